@@ -1,0 +1,1 @@
+"""Time scales, ephemeris tables, forces and the integrator."""

@@ -1,0 +1,30 @@
+"""The work space of a propagation: a centre, and deviations from it that share its steps.
+
+Each row is a quantity and each column a point. The first four columns all hold the centre; the rest hold
+differences from it, which keeps the digits that a tight sigma-point spread would lose. The same columns carry
+the variational equations when the forces on them are linearised.
+"""
+
+import numpy as np
+
+from odtui.compiled.lanes import WIDTH
+from odtui.dynamics.sky import MAX_CHANNELS
+
+POSITION, VELOCITY, REFLECTIVITY, UNMODELLED = 0, 3, 6, 7
+ROWS = 10
+FIRST_DEVIATION = WIDTH
+COLUMNS = FIRST_DEVIATION + 2 * ROWS
+MAX_STAGES = 12
+
+CLOUD = np.dtype(
+    [
+        ("points", "f8", (ROWS, COLUMNS)),
+        ("stage", "f8", (6, COLUMNS)),  # the positions, and the centre's velocity, at which forces are wanted
+        ("accelerations", "f8", (3 * MAX_STAGES, COLUMNS)),
+        ("sky", "f8", (3, MAX_CHANNELS)),
+        ("columns", "i8"),  # in use, the centre's included
+        ("linear", "i8"),
+        ("reached_s", "f8"),  # where the last propagation ended
+    ],
+    align=True,
+)

@@ -1,0 +1,16 @@
+"""The one exception for mistakes that the user can mend."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest of `choices`, or else all of them."""
+    names = {name.lower(): name for name in choices}
+    close = [name for name in names if word and name.startswith(word.lower())]
+    close = sorted(close, key=len) or difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.7)
+    return f"Did you mean {names[close[0]]}?" if close else f"Choose from: {', '.join(names.values())}."

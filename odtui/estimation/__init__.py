@@ -1,0 +1,1 @@
+"""The filters, their switching and health checks, and the smoother."""

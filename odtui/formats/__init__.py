@@ -1,0 +1,1 @@
+"""Trajectory and tracking files, in and out."""

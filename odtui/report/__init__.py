@@ -1,0 +1,1 @@
+"""Tables, figures and exports of stored runs and studies."""

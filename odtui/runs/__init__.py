@@ -1,0 +1,1 @@
+"""From a scenario to stored results: preparation, workers, control, the run store and studies."""

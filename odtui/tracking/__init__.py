@@ -1,0 +1,1 @@
+"""Stations, the measurement model, and simulated tracking."""

@@ -1,0 +1,48 @@
+"""The table that a filter works through: one row for each step, with whatever was measured then.
+
+A step holds the measurements of one link at one instant. Several stations at one instant are consecutive steps.
+"""
+
+import numpy as np
+
+from odtui.arrays import Array
+
+# Channels of a radio link. Direct state measurements use all six instead.
+RANGE, RANGE_RATE, FREQUENCY = range(3)
+MAX_CHANNELS = 6
+LINK_CHANNELS = ("range", "range_rate", "frequency")
+STATE_CHANNELS = ("x", "y", "z", "vx", "vy", "vz")
+
+# What a step observes through.
+NO_LINK, DIRECT_STATE, FROM_OBSERVER, GEOMETRIC, ONE_WAY, TWO_WAY = range(6)
+
+STEP = np.dtype(
+    [
+        ("time_s", "<f8"),  # from the run's epoch
+        ("values", "<f8", (MAX_CHANNELS,)),  # km, km/s and Hz, two-way ones halved; NaN where not measured
+        ("site", "<f8", (6,)),  # the station in ITRF93, or the observer's Moon-centred state
+        ("count_s", "<f8"),  # the interval that Doppler is averaged over; 0 if instantaneous
+        ("count_middle_s", "<f8"),  # the middle of that interval, from the time tag
+        ("modulus_km", "<f8"),  # of range; 0 if there is none
+        ("truth", "<f8", (6,)),  # for scoring alone; NaN where unknown
+        ("station", "<i2"),  # −1 if there is none
+        ("link", "<i2"),
+        ("tagged_at_transmit", "<i2"),
+        ("new_pass", "<i2"),
+    ],
+    align=True,
+)
+
+
+def blank_steps(times_s: Array) -> Array:
+    """Steps with nothing measured."""
+    steps = np.zeros(len(times_s), STEP)
+    steps["time_s"], steps["values"], steps["truth"], steps["station"] = times_s, np.nan, np.nan, -1
+    return steps
+
+
+def mark_passes(steps: Array, longest_silence_s: float) -> None:
+    """Flag each station's first step, and its first after a silence."""
+    for station in np.unique(steps["station"][steps["station"] >= 0]):
+        own = np.flatnonzero(steps["station"] == station)
+        steps["new_pass"][own] = np.diff(steps["time_s"][own], prepend=-np.inf) > longest_silence_s
