@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from odtui.compiled.cache import engine_folder
+from odtui.compiled.pipeline import InnerDispatcher, InnerPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-add is allowed, but no reordering: NaN and round-off behave as written.
@@ -19,7 +20,8 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, InnerDispatcher(function, targetoptions=options, pipeline_class=InnerPipeline))
 
 
 def entry_point(function: Function) -> Function:

@@ -91,7 +91,7 @@ def _read_link(model: Model, cloud: Struct, step: Struct, time_s: float, reading
         columns, cloud.columns = cloud.columns, WIDTH
         store(cloud.stage, POSITION, 0, centre)
         store(cloud.stage, VELOCITY, 0, centre_velocity)
-        accelerate(model, cloud, time_s, 0.0, np.intp(0))
+        accelerate(model, cloud, time_s, 0.0, 0)
         cloud.columns = columns
         perturbation = load_triple(cloud.accelerations, 0, 0) - inverse_square(centre, -moon_gm)
     look_up_motion(model.table, time_s, sky)

@@ -1,0 +1,74 @@
+"""Small dense linear algebra. Rows are handled four columns at a time; the padding is kept at zero."""
+
+import math
+
+from odtui.arrays import Array
+from odtui.compiled.jit import compiled
+from odtui.compiled.lanes import WIDTH, load, splat, store
+
+_ROUND_OFF = 1e-15
+
+
+@compiled
+def cholesky(matrix: Array, size: int, root: Array) -> bool:
+    """Factor a leading block, and say whether it is positive definite. If not, the factor holds NaN.
+
+    Each pivot is judged against its own diagonal entry, which is to judge the correlation matrix: the units of
+    the states play no part. `root` may be `matrix`.
+    """
+    definite = True
+    for j in range(size):
+        pivot = matrix[j, j]
+        for k in range(j):
+            pivot -= root[j, k] * root[j, k]
+        if not pivot > _ROUND_OFF * abs(matrix[j, j]):
+            definite, pivot = False, math.nan
+        root[j, j] = math.sqrt(pivot)
+        inverse = 1.0 / root[j, j]
+        for i in range(j + 1, size):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= root[i, k] * root[j, k]
+            root[i, j] = total * inverse
+    return definite
+
+
+@compiled
+def whiten(root: Array, size: int, vector: Array) -> float:
+    """Replace v by L⁻¹v, and return its squared length: v's squared Mahalanobis distance."""
+    squared = 0.0
+    for i in range(size):
+        total = vector[i]
+        for k in range(i):
+            total -= root[i, k] * vector[k]
+        vector[i] = total / root[i, i]
+        squared += vector[i] * vector[i]
+    return squared
+
+
+@compiled
+def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out: Array) -> None:
+    for i in range(rows):
+        for column in range(0, columns, WIDTH):
+            total = splat(0.0)
+            for k in range(inner):
+                total += load(right, k, column) * left[i, k]
+            store(out, i, column, total)
+
+
+@compiled
+def multiply_symmetric(left: Array, right: Array, size: int, inner: int, added: Array, out: Array) -> None:
+    """left · rightᵀ + added, where the result is known to be symmetric."""
+    for i in range(size):
+        for j in range(i + 1):
+            total = added[i, j]
+            for k in range(inner):
+                total += left[i, k] * right[j, k]
+            out[i, j] = out[j, i] = total
+
+
+@compiled
+def copy_rows(source: Array, rows: int, columns: int, out: Array) -> None:
+    for i in range(rows):
+        for column in range(0, columns, WIDTH):
+            store(out, i, column, load(source, i, column))

@@ -1,0 +1,61 @@
+"""Eigenvalues of the recorded covariances, four records at a time.
+
+Jacobi's method keeps the relative accuracy of an eigenvalue 1e-20 times the largest, which QR does not. The
+number of sweeps is fixed, so a record's values never depend on the records beside it.
+"""
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.compiled.jit import compiled
+from odtui.compiled.lanes import WIDTH, copysign, load, sqrt, store
+from odtui.estimation.record import EIGENVALUES
+
+_SWEEPS = 6
+# Each three of these share no index, so the processor can overlap their square roots.
+_PIVOTS = np.array(
+    [[0, 1], [2, 3], [4, 5], [0, 2], [1, 4], [3, 5], [0, 3], [1, 5], [2, 4], [0, 4], [1, 3], [2, 5], [0, 5], [1, 2], [3, 4]]
+)  # fmt: skip
+
+
+@compiled
+def _diagonalise(matrix: Array) -> None:
+    """Entry (i, j) of the four matrices is matrix[i, 4j:4j + 4]."""
+    for turn in range(_SWEEPS * len(_PIVOTS)):
+        p, q = _PIVOTS[turn % len(_PIVOTS), 0], _PIVOTS[turn % len(_PIVOTS), 1]
+        upper, lower, off = load(matrix, p, WIDTH * p), load(matrix, q, WIDTH * q), load(matrix, p, WIDTH * q)
+        gap = (lower - upper) * 0.5
+        tangent = off / (gap + copysign(sqrt(gap * gap + off * off + 1e-300), gap))
+        cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+        sine = tangent * cosine
+        for k in range(6):
+            a, b = load(matrix, p, WIDTH * k), load(matrix, q, WIDTH * k)
+            a, b = a * cosine - b * sine, a * sine + b * cosine
+            if k != p and k != q:
+                store(matrix, p, WIDTH * k, a)
+                store(matrix, k, WIDTH * p, a)
+                store(matrix, q, WIDTH * k, b)
+                store(matrix, k, WIDTH * q, b)
+        store(matrix, p, WIDTH * p, upper - tangent * off)
+        store(matrix, q, WIDTH * q, lower + tangent * off)
+        store(matrix, p, WIDTH * q, 0.0)
+        store(matrix, q, WIDTH * p, 0.0)
+
+
+@compiled
+def record_eigenvalues(rows: Array, count: int, covariance_at: int, matrix: Array) -> None:
+    for start in range(0, count, WIDTH):
+        for lane in range(WIDTH):
+            k, at = min(start + lane, count - 1), covariance_at
+            for i in range(6):
+                for j in range(i + 1):
+                    matrix[i, WIDTH * j + lane] = matrix[j, WIDTH * i + lane] = rows[k, at]
+                    at += 1
+        _diagonalise(matrix)
+        for lane in range(min(WIDTH, count - start)):
+            for i in range(6):  # an insertion sort
+                k, value, at = start + lane, matrix[i, WIDTH * i + lane], EIGENVALUES + i
+                while at > EIGENVALUES and rows[k, at - 1] > value:
+                    rows[k, at] = rows[k, at - 1]
+                    at -= 1
+                rows[k, at] = value

@@ -1,0 +1,99 @@
+"""Drives the compiled loop. Python runs once a chunk, and at a reset."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces import Model
+from odtui.dynamics.outcomes import ARRIVED, MISHAPS
+from odtui.estimation import record
+from odtui.estimation.design import Design
+from odtui.estimation.loop import NEEDS_RESET, NO_SIGMA_POINTS, Filter, advance
+from odtui.estimation.record import Layout, as_rows
+from odtui.estimation.space import WORK, pack_tuning
+from odtui.tracking.survey import NO_BURNS
+
+Recall = Callable[[int], Array]
+"""Gives the record of an earlier step, as an array of one."""
+_NO_TRACES = np.zeros((0, 0, 0))
+
+
+class Chunk(NamedTuple):
+    records: Array
+    failure: str | None = None  # why the filter can go no further
+
+
+class Estimator:
+    """One filter on one table of steps. It holds no estimate: each call goes on from the record that it is given."""
+
+    def __init__(self, design: Design, model: Model, steps: Array, start: Array, burns: Array = NO_BURNS) -> None:
+        self.design, self.steps, self.layout = design, steps, Layout(design.states, design.channels)
+        self._model = model._replace(physics=model.physics.copy())
+        self._model.physics["unmodelled_decay_s"] = design.unmodelled_decay_s
+        switch_times_s = np.array(design.switching.times_s, float)
+        self._space = Filter(pack_tuning(design), np.zeros(1, WORK), burns, switch_times_s)
+        self.prior = np.zeros(1, self.layout.dtype)
+        self.prior["state"] = [*start, *(parameter.value for parameter in design.parameters)]
+        self.prior["covariance"] = record.pack(np.diag(np.square(design.initial_sigma)))
+        self.prior["entropy"] = np.nan
+
+    def advance(
+        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, traces: Array = _NO_TRACES
+    ) -> Chunk:
+        """Make up to `count` steps after the first `done`. A chunk may be short, but is empty only on failure."""
+        last = recall(done - 1) if done else self.prior
+        if record.flags(last)[0] & record.NON_FINITE:
+            return Chunk(last[:0], "the estimate is no longer finite")
+        records, outcome = self._run(last, done, count, halt_on_alert, traces)
+        if outcome == NEEDS_RESET and not len(records):
+            records, outcome = self._reset(last, done, recall, traces)
+        if outcome == NO_SIGMA_POINTS:
+            return Chunk(records, "the covariance is not positive definite, so it has no sigma points")
+        if outcome in MISHAPS:
+            day = self._space.work["cloud"]["reached_s"][0] / DAY_S
+            return Chunk(records, f"the estimated trajectory {MISHAPS[outcome]} on day {day:.3f}")
+        return Chunk(records)
+
+    def _run(self, last: Array, done: int, count: int, halt: bool, traces: Array) -> tuple[Array, int]:
+        steps = self.steps[done : done + count]
+        records = np.empty(len(steps), self.layout.dtype)
+        self._space.tuning["halt_on_alert"] = halt
+        made, outcome = advance(self._model, self._space, as_rows(last)[0], steps, as_rows(records), traces)
+        self._opened = records[made : made + 1]
+        return records[:made], outcome
+
+    def _reset(self, last: Array, step: int, recall: Recall, traces: Array) -> tuple[Array, int]:
+        """The study's hand-over: go back, widen the initial covariance, and let the new filter converge unrecorded."""
+        switching, switch_value = self.design.switching, self._opened["switch_value"][0]
+        done = max(step - switching.burn_in_steps, 0)
+        start = (recall(done - 1) if done else self.prior).copy()
+        start["covariance"] = self.prior["covariance"] * switching.reset_factor
+        start["side"] = 1 - last["side"]
+        self._space.tuning["burning_in"] = True
+        try:
+            if done < step:
+                discarded, outcome = self._run(start, done, step - done, False, _NO_TRACES)
+                if outcome != ARRIVED:
+                    return discarded[:0], outcome if outcome in MISHAPS else NO_SIGMA_POINTS
+                start = discarded[-1:]
+            resumed = last.copy()
+            for name in ("state", "covariance", "side"):
+                resumed[name] = start[name]
+            records, outcome = self._run(resumed, step, 1, False, traces)
+        finally:
+            self._space.tuning["burning_in"] = False
+        records["flags"] = record.flags(records) | record.SWITCHED | record.RESET
+        records["switch_value"], records["switch_count"] = switch_value, 0
+        return records, outcome
+
+    def run(self) -> Chunk:
+        """Every step, in memory."""
+        records, done, failure = np.empty(len(self.steps), self.layout.dtype), 0, None
+        while done < len(records) and not failure:
+            made, failure = self.advance(done, len(records), lambda step: records[step : step + 1])
+            records[done : done + len(made)] = made
+            done += len(made)
+        return Chunk(records[:done], failure)

@@ -1,0 +1,12 @@
+"""When a filter is in trouble. docs/tuning.md gives the reasoning."""
+
+# Surprise is a cumulative sum: each step adds its NIS, less this much for each scalar, and it never goes below 0.
+NIS_ALLOWANCE = 3.0
+# One step can add no more than this, so that an alert takes at least four bad steps.
+SURPRISE_STEP = 16.0
+# A healthy filter gets here with a chance of about 1e-12 a step.
+SURPRISE_ALERT = 60.0
+# An adaptive filter acts one step sooner.
+SURPRISE_ADAPT = 40.0
+REJECTIONS_ALERT = 5  # in a row, on one channel
+CALM_STEPS_TO_RECOVER = 30

@@ -1,0 +1,102 @@
+"""The record of one step. It holds all that a filter remembers, so every step is a checkpoint.
+
+Compiled code sees a record as a row of doubles, by the offsets here. Python sees the same bytes by field name.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odtui.arrays import Array
+
+KINDS = ("ekf", "ckf", "ukf")
+EKF, CKF, UKF = range(3)
+
+_HEAD = {
+    "time_s": 1,  # from the run's epoch
+    "station": 1,  # an index, or −1
+    "active": 1,  # the kind of filter that made this step
+    "flags": 1,
+    "measured": 1,  # how many scalars
+    "rejected": 1,  # how many of them
+    "nis": 1,  # summed over the scalars; a rejected one counts as if it lay on the gate
+    "nees": 1,  # of position and velocity
+    "entropy": 1,  # of position and velocity
+    "side": 1,  # a hybrid's: 0 stable, 1 unstable
+    "switch_value": 1,  # what its rule last saw
+    "switch_count": 1,
+    "surprise": 1,  # the running excess of NIS
+    "alarms": 1,  # the alert flags raised since the filter was last healthy
+    "calm_steps": 1,
+    "fitted_s": 1,  # when the innovations last fitted
+    "widened_km_s": 1,  # the velocity σ that adaptation added at this step
+    "extra_psd": 1,  # the process noise that adaptation is adding, km²/s³
+    "extra_steps": 1,  # and for how many more measurements
+    "eigenvalues": 6,  # of the covariance of position and velocity, smallest first
+    "truth": 6,
+    "earth": 6,  # its position and velocity, for other frames
+}
+(
+    TIME, STATION, ACTIVE, FLAGS, MEASURED, REJECTED, NIS, NEES, ENTROPY, SIDE, SWITCH_VALUE, SWITCH_COUNT, SURPRISE,
+    ALARMS, CALM_STEPS, FITTED, WIDENED, EXTRA_PSD, EXTRA_STEPS, EIGENVALUES, TRUTH, EARTH_STATE, INNOVATIONS,
+) = (sum(list(_HEAD.values())[:i]) for i in range(len(_HEAD) + 1))  # fmt: skip
+
+# Flags.
+IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED = (
+    1 << bit for bit in range(11)
+)
+ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names of a filter's states and measurement channels, which fix the size of its records."""
+
+    states: tuple[str, ...]
+    channels: tuple[str, ...]
+
+    @cached_property
+    def dtype(self) -> np.dtype:
+        n, m = len(self.states), len(self.channels)
+        fields: list[tuple[str, str, tuple[int, ...]]]
+        fields = [(name, "<f8", (size,) if size > 1 else ()) for name, size in _HEAD.items()]
+        fields += [(name, "<f8", (m,)) for name in ("innovation", "innovation_sigma", "rejected_in_a_row")]
+        fields += [("state", "<f8", (n,)), ("covariance", "<f8", (n * (n + 1) // 2,))]  # lower triangle, by rows
+        return np.dtype([*fields, ("checksum", "<u8")])
+
+
+def as_rows(records: Array) -> Array:
+    """The same memory, as compiled code sees it."""
+    return records.view(np.float64).reshape(len(records), records.itemsize // 8)
+
+
+def flags(records: Array) -> Array:
+    return records["flags"].astype(np.int64)
+
+
+def covariances(records: Array, size: int | None = None) -> Array:
+    """Full matrices, of the first `size` states."""
+    index = np.arange(size or records["state"].shape[-1])
+    high, low = np.maximum.outer(index, index), np.minimum.outer(index, index)
+    return records["covariance"][..., high * (high + 1) // 2 + low]
+
+
+def pack(matrices: Array) -> Array:
+    row, column = np.tril_indices(matrices.shape[-1])
+    return matrices[..., row, column]
+
+
+def position_variance(records: Array) -> Array:
+    packed = records["covariance"]
+    return packed[..., 0] + packed[..., 2] + packed[..., 5]
+
+
+def position_sigma_km(records: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(position_variance(records))
+
+
+def position_error_km(records: Array) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.linalg.norm(records["state"][..., :3] - records["truth"][..., :3], axis=-1)
