@@ -1,0 +1,197 @@
+"""The syntax that OEM and TDM share, in KVN or XML, with the line of every value.
+
+ccsds-ndm-py writes our messages but does not read them: it keeps no line numbers, and cannot take a message
+that is still being written.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from xml.parsers import expat
+
+from odtui.dynamics.timescales import SYSTEMS, parse_epoch
+from odtui.errors import InputError
+from odtui.formats.text import Document, parse_number
+
+MAX_XML_DEPTH = 32
+_VERSION = re.compile(r"^\s*CCSDS_([A-Z]{3})_VERS\s*=|<(?:\w+:)?(oem|tdm|opm|omm|aem|cdm)[\s>]", re.I | re.M)
+_UNIT = re.compile(r"\s*\[([^\]]*)\]$")
+_STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+_TRIANGLE = [f"C{row}_{column}" for i, row in enumerate(_STATE[1:], start=2) for column in _STATE[1:i]]
+
+
+class Entry(NamedTuple):
+    line: int
+    key: str  # empty for a row of bare values
+    value: str
+
+
+@dataclass
+class Segment:
+    document: Document
+    line: int
+    metadata: dict[str, Entry] = field(default_factory=dict)
+    data: list[Entry] = field(default_factory=list)
+    covariance: list[Entry] = field(default_factory=list)
+
+    def error(self, key: str, message: str) -> InputError:
+        return self.document.error(self.metadata[key].line if key in self.metadata else self.line, message)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key in self.metadata:
+            return self.metadata[key].value
+        if default is None:
+            raise self.error(key, f"this segment has no {key}. Add it to the metadata.")
+        return default
+
+    def choice(self, key: str, choices: tuple[str, ...], default: str | None = None) -> str:
+        value = self.text(key, default).upper()
+        if value not in choices:
+            raise self.error(key, f"{key} = {value} is not supported. Use one of {', '.join(choices)}.")
+        return value
+
+    def number(self, key: str, default: str | None = None) -> float:
+        text = _UNIT.sub("", self.text(key, default))
+        try:
+            return parse_number(text)
+        except ValueError as error:
+            raise self.error(key, f"{key}: {error}. Mend it.") from None
+
+    def time_system(self) -> str:
+        return self.choice("TIME_SYSTEM", SYSTEMS)
+
+    def epoch(self, key: str) -> float:
+        text, system = self.text(key), self.time_system()
+        try:
+            return parse_epoch(text, system)
+        except ValueError as error:
+            raise self.error(key, f"{key}: {error}.") from None
+
+    def add_metadata(self, entry: Entry) -> None:
+        if entry.key in self.metadata:
+            raise self.document.error(entry.line, f"{entry.key} is given twice in this segment. Keep one.")
+        self.metadata[entry.key] = entry
+
+
+def message_kind(document: Document) -> str | None:
+    """OEM, TDM or another CCSDS message's name, if the file is one."""
+    match = _VERSION.search(document.text[:65_536])
+    return (match[1] or match[2]).upper() if match else None
+
+
+def read_segments(document: Document) -> list[Segment]:
+    return _XmlReader(document).read() if document.text.lstrip().startswith("<") else _read_kvn(document)
+
+
+def _read_kvn(document: Document) -> list[Segment]:
+    segments: list[Segment] = []
+    block, opened = "HEADER", 0  # or META, DATA, COVARIANCE, or "" between blocks
+    is_oem = message_kind(document) == "OEM"
+    for number, line in document.lines():
+        key, equals, value = line.partition("=")
+        key = key.strip().upper()
+        if key.startswith("COMMENT"):
+            continue
+        name, _, edge = key.rpartition("_")
+        if not equals and name in ("META", "DATA", "COVARIANCE") and edge in ("START", "STOP"):
+            may_start = ("", "HEADER") if name == "META" else ("",)
+            if block not in (may_start if edge == "START" else (name,)):
+                wanted = {"HEADER": "META_START", "": f"{name}_START"}.get(block, f"{block}_STOP")
+                raise document.error(number, f"{key} is out of place. Put {wanted} before it.")
+            if key == "META_START":
+                segments.append(Segment(document, number))
+            block, opened = name if edge == "START" else "", number
+            continue
+        entry = Entry(number, key, value.strip()) if equals else Entry(number, "", line.strip())
+        if block == "" and key.startswith("CCSDS_"):  # one message after another
+            block = "HEADER"
+        elif block == "META" and equals:
+            segments[-1].add_metadata(entry)
+        elif block == "COVARIANCE":
+            segments[-1].covariance.append(entry)
+        elif block == "DATA" or (block == "" and is_oem):
+            segments[-1].data.append(entry)
+        elif block != "HEADER" or re.match(r"\d{4}-\d", entry.value if key != "CREATION_DATE" else ""):
+            document.bad_row(number, f"{line.strip()[:40]!r} is outside any block of data, and is not metadata")
+    if block not in ("", "HEADER") and not document.growing:
+        remedy = "" if is_oem else ", or use --follow if it is still being written"
+        raise document.error(opened, f"the file ends before {block}_STOP. Check that it is whole{remedy}.")
+    return segments[:-1] if block == "META" else segments
+
+
+class _XmlReader:
+    """Turns XML into the entries that the same message would have in KVN."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.segments: list[Segment] = []
+        self.open: list[str] = []
+        self.fields: dict[str, Entry] = {}
+        self.characters: list[str] = []
+        self.metadata_open = False
+        self.parser = expat.ParserCreate("utf-8")
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.CharacterDataHandler = self.characters.append
+        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
+
+    def read(self) -> list[Segment]:
+        text = self.document.text.lstrip()
+        self.skipped = self.document.text[: -len(text)].count("\n")
+        try:
+            self.parser.Parse(text.encode(), not self.document.growing)
+        except expat.ExpatError as error:
+            cause = f"the XML is broken: {expat.ErrorString(error.code)}. Check that the file is whole."
+            raise self.document.error(error.lineno + self.skipped, cause) from None
+        return self.segments[:-1] if self.metadata_open else self.segments
+
+    @property
+    def _line(self) -> int:
+        return self.parser.CurrentLineNumber + self.skipped
+
+    def _refuse_doctype(self, *_: object) -> None:
+        raise self.document.error(self._line, "a CCSDS message has no DOCTYPE or XML entities. Remove them.")
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        self.open.append(name.rpartition(":")[2].upper())
+        self.characters.clear()
+        if len(self.open) > MAX_XML_DEPTH:
+            raise self.document.error(self._line, f"the XML nests deeper than {MAX_XML_DEPTH}. Is this the right file?")
+        if self.open[-1] == "SEGMENT":
+            self.segments.append(Segment(self.document, self._line))
+            self.metadata_open = True
+        units = attributes.get("units", "km")
+        if self.open[-1] in (*_STATE, *_TRIANGLE) and not units.lower().startswith("km"):
+            raise self.document.error(self._line, f"{name} is in {units}. The standard asks for km and seconds.")
+
+    def _end(self, _: str) -> None:
+        name = self.open.pop()
+        if "SEGMENT" not in self.open or name in ("COMMENT", "DATA"):
+            return
+        segment, entry = self.segments[-1], Entry(self._line, name, "".join(self.characters).strip())
+        if name == "METADATA":
+            self.metadata_open = False
+        elif self.open[-1] == "METADATA":
+            segment.add_metadata(entry)
+        elif self.open[-1] != "DATA":
+            if self.fields.setdefault(name, entry) is not entry:
+                self.document.bad_row(entry.line, f"{name} is given twice")
+        else:
+            fields, self.fields = self.fields, {}
+            try:
+                self._add_row(segment, name, fields)
+            except KeyError as missing:
+                self.document.bad_row(entry.line, f"this {name.lower()} has no {missing.args[0]}")
+
+    @staticmethod
+    def _add_row(segment: Segment, name: str, fields: dict[str, Entry]) -> None:
+        epoch = fields["EPOCH"]
+        if name == "STATEVECTOR":
+            segment.data.append(Entry(epoch.line, "", " ".join(fields[key].value or "?" for key in _STATE)))
+        elif name == "COVARIANCEMATRIX":
+            segment.covariance += [fields[key] for key in ("EPOCH", "COV_REF_FRAME") if key in fields]
+            segment.covariance.append(Entry(epoch.line, "", " ".join(fields[key].value for key in _TRIANGLE)))
+        elif len(fields) == 1:
+            raise KeyError("value")
+        else:
+            values = (entry for entry in fields.values() if entry is not epoch)
+            segment.data += [Entry(entry.line, entry.key, f"{epoch.value} {entry.value}") for entry in values]

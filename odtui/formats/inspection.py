@@ -1,0 +1,90 @@
+"""Says what a data file holds, and what odtui would use of it."""
+
+from collections import Counter
+from pathlib import Path
+
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.timescales import format_epoch
+from odtui.errors import InputError
+from odtui.formats import binary
+from odtui.formats.ccsds import message_kind
+from odtui.formats.csv_data import TRUTH_HEADER, holds_tracking
+from odtui.formats.horizons import is_horizons
+from odtui.formats.measurements import TrackingFile
+from odtui.formats.reading import file_mark, read_tracking, read_trajectory
+from odtui.formats.table import Table
+from odtui.formats.text import read_document
+from odtui.formats.trajectory import CENTERS, Arc, Trajectory
+from odtui.tracking.stations import dsn_name
+from odtui.tracking.steps import FROM_OBSERVER, TWO_WAY
+
+Facts = list[tuple[str, str]]
+_UNSAID = ("needs", "truth.center and truth.frame, since the file does not say")
+_SEGMENTS_SHOWN = 20
+
+
+def describe_span(start_et_s: float, end_et_s: float) -> str:
+    if not max(abs(start_et_s), abs(end_et_s)) < 3e10:
+        return f"{start_et_s:g} to {end_et_s:g} s past J2000"
+    return f"{format_epoch(start_et_s)} to {format_epoch(end_et_s)} UTC, {(end_et_s - start_et_s) / DAY_S:.4g} days"
+
+
+def describe_counts(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items())
+
+
+def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
+    facts = [("format", trajectory.format), ("object", trajectory.name), ("span", describe_span(*trajectory.span_et_s))]
+    for number, arc in enumerate(trajectory.arcs[:_SEGMENTS_SHOWN], start=1):
+        parts = [describe_span(*arc.span_et_s)] if len(trajectory.arcs) > 1 else []
+        if isinstance(arc, Arc):
+            center = next(name for name, naif_id in CENTERS.items() if naif_id == arc.center).title()
+            parts += [f"{len(arc.states):,} states"] + [f"centre {center}", f"frame {arc.frame}"] * labelled
+            parts += [f"{len(arc.covariances):,} covariances"] * bool(arc.covariances)
+        facts.append((f"segment {number}", ", ".join(parts)))
+    if len(trajectory.arcs) > _SEGMENTS_SHOWN:
+        facts.append(("segments", f"{len(trajectory.arcs):,} in all"))
+    facts.append(("spacing", f"{trajectory.spacing_s:g} s (median)" if trajectory.spacing_s else ""))
+    facts += [("note", note) for note in trajectory.notes]
+    return [*facts, ("use", "as truth.file or initial_state.file"), *[_UNSAID] * (not labelled)]
+
+
+def _tracking_facts(file: TrackingFile) -> Facts:
+    rows, facts = file.rows, [("format", file.format), ("spacecraft", ", ".join(file.spacecraft))]
+    if len(rows):
+        facts.append(("span", describe_span(rows["time_et_s"].min(), rows["time_et_s"].max())))
+    facts += [("stations", ", ".join(file.stations)), ("would use", describe_counts(file.used) or "nothing")]
+    facts += [("not used", describe_counts(file.unused)), *(("note", note) for note in file.notes)]
+    facts += [("refused", refusal) for refusal in file.refusals]
+    if file.two_way_is_open and (rows["link"] == TWO_WAY).any():
+        facts.append(("needs", "tracking.two_way: half or round_trip"))
+    grounded = set(rows["station"][rows["link"] != FROM_OBSERVER])
+    if unknown := [name for i, name in enumerate(file.stations) if i in grounded and not dsn_name(name)]:
+        facts.append(("needs", f"the place of {', '.join(unknown)}, in tracking.stations or by tracking.aliases"))
+    return facts
+
+
+def _facts(path: Path) -> Facts:
+    mark = file_mark(path)
+    if mark.startswith(binary.SPK_MARKS):
+        return [fact for target in binary.spk_objects(path) for fact in _trajectory_facts(binary.read_spk(path, target))]
+    if mark.startswith(binary.NUMPY_MARKS):
+        arrays = binary.load_arrays(path)
+        if len(arrays) > 1:
+            return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
+        pair = ("use", "with its other half, as truth.file: [times.npy, states.npy]")
+        return [("format", "NumPy array"), ("shape", str([array.shape for array in arrays])[1:-1]), pair, _UNSAID]
+    document = read_document(path)
+    kind = message_kind(document)
+    if kind not in (None, "OEM", "TDM"):
+        raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM or a TDM.")
+    table = None if kind or is_horizons(document) else Table(document)
+    if kind == "TDM" or (table and holds_tracking(table)):
+        return _tracking_facts(read_tracking(path))
+    if table and not set(TRUTH_HEADER) <= set(table.names):
+        return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
+    return _trajectory_facts(read_trajectory([path]))
+
+
+def inspect_file(path: Path) -> Facts:
+    return [(label, value) for label, value in _facts(path) if value]

@@ -1,0 +1,38 @@
+"""Piecewise polynomial interpolation of tabulated states, from the points around each time."""
+
+import numpy as np
+
+from odtui.arrays import Array
+
+_HERMITE_POINTS = 4  # degree 7
+_BLOCK = 20_000
+
+
+def _newton(offsets: Array, values: Array, slopes: Array | None) -> tuple[Array, Array]:
+    """The value and slope at 0 of the polynomial through (times, points, columns) values, and slopes if given."""
+    if slopes is not None:
+        offsets, values = np.repeat(offsets, 2, axis=1), np.repeat(values, 2, axis=1)
+    nodes, table, count = offsets[:, :, None], values.copy(), offsets.shape[1]
+    for order in range(1, count):
+        with np.errstate(invalid="ignore"):  # 0/0 at a doubled node, where the slope goes in
+            table[:, order:] = np.diff(table[:, order - 1 :], axis=1) / (nodes[:, order:] - nodes[:, :-order])
+        if order == 1 and slopes is not None:
+            table[:, 1::2] = slopes
+    value, slope = table[:, -1], np.zeros_like(table[:, -1])
+    for order in range(count - 2, -1, -1):
+        value, slope = table[:, order] - value * nodes[:, order], value - slope * nodes[:, order]
+    return value, slope
+
+
+def interpolate(times_s: Array, states: Array, wanted_s: Array, lagrange_points: int = 0) -> Array:
+    """Hermite interpolation, or Lagrange through so many points. `times_s` rise strictly."""
+    points = min(lagrange_points or _HERMITE_POINTS, len(times_s))
+    result = np.empty((len(wanted_s), 6))
+    for start in range(0, len(wanted_s), _BLOCK):
+        block = wanted_s[start : start + _BLOCK]
+        first = np.clip(np.searchsorted(times_s, block) - points // 2, 0, len(times_s) - points)
+        window = first[:, None] + np.arange(points)
+        offsets, near = times_s[window] - block[:, None], states[window]
+        found = _newton(offsets, near, None)[:1] if lagrange_points else _newton(offsets, near[..., :3], near[..., 3:])
+        result[start : start + _BLOCK] = np.hstack(found)
+    return result

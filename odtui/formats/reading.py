@@ -1,0 +1,79 @@
+"""Opens a data file by what is in it, whatever its name."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.errors import InputError
+from odtui.formats import binary, csv_data
+from odtui.formats.ccsds import message_kind
+from odtui.formats.horizons import is_horizons, read_horizons
+from odtui.formats.measurements import TrackingFile
+from odtui.formats.oem import read_oem
+from odtui.formats.table import Table
+from odtui.formats.tdm import read_tdm
+from odtui.formats.text import read_bytes, read_document
+from odtui.formats.trajectory import Arc, Trajectory, center_id, frame_name
+
+_ANY_SIZE = 2**62  # kernels are read in place
+
+
+def file_mark(path: Path) -> bytes:
+    return read_bytes(path, _ANY_SIZE, count=8)
+
+
+def _unlabelled(kind: str, path: Path, rows: Array, center: str | None, frame: str | None) -> Trajectory:
+    if center is None or frame is None:
+        raise InputError(
+            f"{path}: the file does not say what its states are measured from. "
+            "Beside `file`, set truth.center (such as moon) and truth.frame (such as J2000)."
+        )
+    return Trajectory(kind, "", [Arc(rows[:, 0], rows[:, 1:], center_id(center), frame_name(frame))])
+
+
+def read_trajectory(
+    paths: list[Path], center: str | None = None, frame: str | None = None, target: int | None = None
+) -> Trajectory:
+    """One file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
+    path, marks = paths[0], [file_mark(path) for path in paths]
+    if all(mark.startswith(binary.NUMPY_MARKS) for mark in marks):
+        return _unlabelled("NumPy arrays", path, binary.read_arrays(paths), center, frame)
+    if len(paths) > 1:
+        raise InputError(f"{paths[1]}: a trajectory is one file, or two NumPy files of times and states. Name one.")
+    if marks[0].startswith(binary.SPK_MARKS):
+        return binary.read_spk(path, target)
+    document = read_document(path)
+    kind = message_kind(document)
+    if kind not in (None, "OEM"):
+        raise document.error(None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file.")
+    if not kind and not is_horizons(document):
+        table = Table(document)
+        rows = np.array(csv_data.read_states(table))
+        if set(csv_data.TRUTH_HEADER) <= set(table.names):
+            center, frame = center or "moon", frame or "J2000"
+        trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)
+        trajectory.notes = table.notes()
+        return trajectory
+    trajectory = read_oem(document) if kind else read_horizons(document)
+    for arc in (arc for arc in trajectory.arcs if isinstance(arc, Arc)):
+        if (center and center_id(center) != arc.center) or (frame and frame_name(frame) != arc.frame):
+            raise document.error(None, "the file's own centre or frame differs from the scenario's. Remove those keys.")
+    return trajectory
+
+
+def read_tracking(path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:
+    """With `warn`, the file may be unfinished, and bad rows are reported to it."""
+    document = read_document(path, warn=warn)
+    kind = message_kind(document)
+    if kind == "TDM":
+        return read_tdm(document)
+    if kind or is_horizons(document):
+        raise document.error(None, "this is not tracking data. Give a TDM or CSV; a trajectory goes in truth.file.")
+    if warn and len(document.lines()) < 20 and not any(line.lstrip()[:1].isdigit() for _, line in document.lines()):
+        try:
+            Table(document)
+        except InputError:
+            return TrackingFile(path, "not yet known")  # not even the header is there yet
+    return csv_data.read_tracking(Table(document))

@@ -1,0 +1,88 @@
+"""The one place where a user's text file becomes a string, and its words become numbers."""
+
+import codecs
+import math
+import re
+import stat
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from odtui.errors import InputError
+
+MAX_DATA_BYTES = 256 * 2**20
+MAX_LINE_LENGTH = 100_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
+
+
+class Document(NamedTuple):
+    """A file's text. While a file is being followed, a bad row is passed to `warn` and left out."""
+
+    path: Path
+    text: str
+    warn: Callable[[str], None] | None = None
+
+    @property
+    def growing(self) -> bool:
+        return self.warn is not None
+
+    def error(self, line: int | None, message: str) -> InputError:
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
+
+    def bad_row(self, line: int, cause: object) -> None:
+        error = self.error(line, f"{cause}. Mend or remove this row.")
+        if self.warn is None:
+            raise error from None
+        self.warn(str(error))
+
+    def lines(self) -> list[tuple[int, str]]:
+        """The lines that are not blank, trimmed, with their true numbers. One still being written is left out."""
+        lines = self.text.split("\n")
+        if max(map(len, lines)) > MAX_LINE_LENGTH:
+            number = next(i for i, line in enumerate(lines, start=1) if len(line) > MAX_LINE_LENGTH)
+            raise self.error(number, f"a line is over {MAX_LINE_LENGTH:,} characters. Is this the right file?")
+        whole = lines[:-1] if self.growing else lines
+        return [(number, line.rstrip(" ")) for number, line in enumerate(whole, start=1) if line.strip()]
+
+
+def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: this is not a regular file. Name the file itself.")
+        if status.st_size > limit:
+            raise InputError(f"{path}: the file is over the limit of {limit // 2**20} MB. Split it or thin it.")
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def read_document(path: Path, limit: int = MAX_DATA_BYTES, warn: Callable[[str], None] | None = None) -> Document:
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2] and any(data[:2]):  # UTF-16 with no mark: ASCII leaves every other byte 0
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(data, final=warn is None)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+    # A mark can also stand in mid-file, where files were joined. Ctrl-Z ends some DOS files.
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    return Document(path, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, warn)
+
+
+def parse_number(text: str) -> float:
+    """A finite number, which may have a Fortran exponent or a typographic minus."""
+    word = text.strip().replace("−", "-")
+    if not _NUMBER.fullmatch(word) or not math.isfinite(value := float(word.lower().replace("d", "e"))):
+        raise ValueError(f"{text.strip()[:40]!r} is not a finite number" if word else "a number is missing")
+    return value

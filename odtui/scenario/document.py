@@ -1,0 +1,116 @@
+"""YAML as plain data, with the place where each key was written."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from odtui.errors import InputError
+from odtui.formats.text import read_document
+
+MAX_BYTES = 2**20
+MAX_DEPTH = 20
+MAX_VALUES = 50_000  # counted after aliases are expanded
+
+KeyPath = tuple[str | int, ...]
+Origins = dict[KeyPath, str]
+
+_INTEGER = re.compile(r"[+-]?\d[\d_]{0,30}(?<!_)", re.ASCII)
+_FLOAT = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WORDS = {"true": True, "false": False, "null": None, "~": None}
+
+
+def dotted(path: KeyPath) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    """As YAML 1.2 reads it: 1e-20 is a number, while a date, 12:30 and `no` stay text."""
+    text = node.value
+    if node.style:
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text.replace("_", ""))
+    return float(text.replace("_", "")) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+class _Reader:
+    def __init__(self, source: str, numbered: bool) -> None:
+        self.source, self.numbered = source, numbered
+        self.origins: Origins = {}
+        self.values = 0
+
+    def place(self, mark: Any) -> str:
+        return f"{self.source}, line {mark.line + 1}" if self.numbered and mark else self.source
+
+    def read(self, text: str, path: KeyPath) -> Any:
+        try:
+            depth = 0
+            for event in yaml.parse(text, yaml.SafeLoader):  # before composing, which recurses
+                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+                self._count(depth, event.start_mark)
+            node, self.values = yaml.compose(text, yaml.SafeLoader), 0
+        except yaml.MarkedYAMLError as error:
+            start = error.context_mark
+            context = f" ({error.context}, from line {start.line + 1})" if start and self.numbered else ""
+            remedy = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indentation, colons, brackets and quotes."
+            raise InputError(f"{self.place(error.problem_mark)}: broken YAML: {error.problem}{context}. {remedy}") from None
+        except yaml.reader.ReaderError as error:
+            line = text.count("\n", 0, error.position) + 1
+            raise InputError(f"{self.source}, line {line}: there is a control character here. Remove it.") from None
+        return None if node is None else self._value(node, path)
+
+    def _count(self, depth: int, mark: Any) -> None:
+        self.values += 1
+        if depth > MAX_DEPTH or self.values > MAX_VALUES:
+            raise InputError(
+                f"{self.place(mark)}: the YAML nests deeper than {MAX_DEPTH} or, with its aliases expanded, has over "
+                f"{MAX_VALUES:,} values. Simplify it."
+            )
+
+    def _value(self, node: yaml.Node, path: KeyPath) -> Any:
+        self._count(len(path), node.start_mark)
+        place = self.origins.setdefault(path, self.place(node.start_mark))
+        if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
+            raise InputError(f"{place}: {dotted(path)}: YAML tags such as {node.tag} are not read. Remove it.")
+        if isinstance(node, yaml.ScalarNode):
+            if not node.value and not node.style:
+                raise InputError(f"{place}: {dotted(path)}: there is no value. Give one, or remove the key.")
+            return _scalar(node)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._value(item, (*path, index)) for index, item in enumerate(node.value)]
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            key, place = key_node.value, self.place(key_node.start_mark)
+            if not isinstance(key, str):
+                raise InputError(f"{place}: a key must be a word. Check the brackets and colons.")
+            if key == "<<":
+                bases = self._value(value_node, (*path, key))
+                for base in bases if isinstance(bases, list) else [bases]:
+                    if not isinstance(base, dict):
+                        raise InputError(f"{place}: << merges mappings only. Point it at one.")
+                    merged = base | merged
+            elif key in own:
+                first = self.origins[(*path, key)].rpartition(", ")[2]
+                raise InputError(f"{place}: {dotted((*path, key))}: repeated key, first at {first}. Keep one.")
+            else:
+                self.origins[(*path, key)] = place
+                own[key] = self._value(value_node, (*path, key))
+        return merged | own
+
+
+def read_file(path: Path) -> tuple[dict[str, Any], Origins]:
+    reader = _Reader(str(path), numbered=True)
+    data = reader.read(read_document(path, MAX_BYTES).text, ())
+    if not isinstance(data, dict):
+        raise InputError(f"{path}, line 1: a scenario is a mapping of keys to values. `odtui init` writes one.")
+    return data, reader.origins
+
+
+def read_value(text: str, path: KeyPath, source: str) -> Any:
+    """A value typed on the command line or in a form."""
+    if not text.strip():
+        raise InputError(f"{source}: there is no value. Give one, or null to remove the key.")
+    return _Reader(source, numbered=False).read(text, path)

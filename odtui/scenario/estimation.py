@@ -1,0 +1,191 @@
+"""The scenario's `estimation` and `filters` sections."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from odtui.dynamics.timescales import format_epoch, parse_epoch
+from odtui.scenario.fields import Count, Epoch, KeyProblem, NonNegative, Number, Positive, Section
+from odtui.scenario.tracking import Noise
+from odtui.scenario.world import Forces, Spacecraft
+
+Kind = Literal["ekf", "ckf", "ukf"]
+Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier"]
+Percentile = Annotated[Number, Field(gt=0, lt=100)]
+
+
+class InitialSigma(Section):
+    position_m: Positive = 10
+    """On each axis."""
+    velocity_mm_s: Positive = 10
+    """On each axis."""
+    range_bias_m: Positive | None = None
+    """Of each station's range bias; `tracking.bias` if left out."""
+    range_rate_bias_mm_s: Positive | None = None
+    """The same for range rate."""
+    reflectivity: Positive = 0.5
+    """Of the radiation-pressure coefficient."""
+    carrier_hz: Positive = 10_000
+    """Of the carrier, which starts from the first frequency measured."""
+
+
+class ProcessNoise(Section):
+    acceleration_psd_km2_s3: NonNegative = 0
+    """White acceleration, on each axis."""
+    position_m: NonNegative = 0
+    """A σ added once a step, whatever its length, as the study did."""
+    velocity_mm_s: NonNegative = 0
+    """Likewise."""
+    carrier_psd_hz2_s: NonNegative = 0
+    """A random walk of the carrier."""
+
+
+class GaussMarkov(Section):
+    sigma_km_s2: Positive = 1e-11
+    """The steady σ of the unmodelled acceleration, on each axis."""
+    decay_s: Annotated[Positive, Field(ge=1, le=1e8)] = 86_400
+    """Its correlation time."""
+
+
+class Estimation(Section):
+    forces: Forces | None = None
+    """What the filter believes moves the spacecraft; `standard` if left out."""
+    spacecraft: Spacecraft | None = None
+    """What it believes of the spacecraft, where that differs from the truth."""
+    initial_sigma: InitialSigma = Field(default_factory=InitialSigma)
+    """The initial uncertainty, 1σ."""
+    initial_error: Literal["none", "sampled"] = "none"
+    """Start on the initial state, or off it by a draw from that uncertainty."""
+    process_noise: ProcessNoise = Field(default_factory=ProcessNoise)
+    """What each prediction adds to the covariance."""
+    measurement_sigma: Noise | None = None
+    """The noise that the filter assumes; `tracking.noise` for any key left out."""
+    gate_sigma: Annotated[Positive, Field(ge=1, le=1e9)] = 5
+    """Reject a measurement whose innovation is beyond this many σ. 1e9 rejects none."""
+    solve_for: list[Parameter] = []
+    """More states to estimate. With frequency data, the carrier is always one."""
+    consider: list[Parameter] = []
+    """States whose uncertainty counts, but which are never updated (Schmidt)."""
+    gauss_markov: GaussMarkov = Field(default_factory=GaussMarkov)
+    """The model of the `acceleration` states."""
+    adaptive: bool = False
+    """Widen the covariance when innovations stay too large."""
+    adaptive_limit_m_s: Positive = 10
+    """The largest velocity change that adaptation will believe in. Beyond it, there is an alert."""
+    smooth: bool = False
+    """Run the smoother when the filter has finished."""
+    alpha: Annotated[Positive, Field(ge=1e-4, le=1)] = 1
+    """The UKF's spread."""
+    beta: NonNegative = 2
+    """The UKF's weight on the centre's covariance; 2 suits a Gaussian."""
+    kappa: Annotated[Number, Field(gt=-6, le=100)] = 0
+    """The UKF's second scale."""
+
+    @model_validator(mode="after")
+    def _solved_or_considered(self) -> Self:
+        if both := set(self.solve_for) & set(self.consider):
+            raise KeyProblem(("consider",), f"{both.pop()} is also in solve_for. Remove it from one")
+        return self
+
+
+class EntropyThreshold(Section):
+    above: Number | None = None
+    """Switch when the signed entropy is above this."""
+    below: Number | None = None
+    """Or below this."""
+    above_percentile: Percentile | None = None
+    """Or above this percentile of a plain pass of the EKF."""
+    below_percentile: Percentile | None = None
+    """Or below it."""
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        self.only_one_of("above", "below", "above_percentile", "below_percentile")
+        return self
+
+
+def _by_step(kind: Any) -> Any:
+    """One value, or a mapping from step size in seconds (or `default`) to a value."""
+
+    def as_mapping(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return {"default": value}
+        try:
+            return {key if key == "default" else f"{float(key):g}": item for key, item in value.items()}
+        except ValueError:
+            raise ValueError("the keys here are step sizes in seconds, or `default`. Mend them") from None
+
+    return BeforeValidator(as_mapping, json_schema_input_type=kind | dict[str, kind])
+
+
+class Reset(Section):
+    factor: Annotated[dict[str, Positive], _by_step(float)]
+    """The covariance becomes the initial one times this. May be a mapping by step size."""
+    burn_in_steps: Annotated[dict[str, Count], _by_step(int)] = {"default": 0}
+    """Go back so many steps, to let the new filter converge. May be a mapping by step size."""
+
+
+_KEYS_OF_RULE = {
+    "time": {"epochs"},
+    "distance": {"within_km"},
+    "entropy": {"enter", "leave", "consecutive_steps"},
+    "nonlinearity": {"threshold_sigma"},
+}
+
+
+def _seconds_as_text(value: Any) -> Any:
+    return format_epoch(value, "TDB", 6) + " TDB" if type(value) in (int, float) and abs(value) < 3e10 else value
+
+
+class Switch(Section):
+    by: Literal["time", "distance", "entropy", "nonlinearity"]
+    """The rule."""
+    epochs: list[Annotated[Epoch, BeforeValidator(_seconds_as_text, json_schema_input_type=str | float)]] = []
+    """By time: change sides at each, starting stable. Dates, or TDB seconds past J2000."""
+    within_km: Positive = 50_000
+    """By distance: unstable when the estimate is this near the Moon's centre."""
+    enter: EntropyThreshold = Field(default={"below_percentile": 30}, validate_default=True)
+    """By entropy: when to go unstable."""
+    leave: EntropyThreshold = Field(default={"above_percentile": 40}, validate_default=True)
+    """By entropy: when to go back."""
+    consecutive_steps: Annotated[dict[str, Annotated[Count, Field(ge=1)]], _by_step(int)] = {"default": 1}
+    """By entropy: how long a threshold must stay passed. May be a mapping by step size."""
+    threshold_sigma: Positive = 0.1
+    """By nonlinearity: the error of linearising, in σ, that calls for sigma points."""
+    handover: Literal["carry", "reset"] = "carry"
+    """Pass the covariance on unchanged, or reset it as the study did."""
+    reset: Reset | None = None
+    """How to reset."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_rule(self) -> Self:
+        for rule, keys in _KEYS_OF_RULE.items():
+            if rule != self.by and (stray := keys & self.model_fields_set):
+                raise KeyProblem((stray.pop(),), f"this is for `by: {rule}`. Remove it, or change the rule")
+        times = [parse_epoch(epoch) for epoch in self.epochs]
+        if self.by == "time" and (not times or times != sorted(set(times))):
+            raise KeyProblem(("epochs",), "switching by time needs epochs, in rising order. List them")
+        if self.handover == "reset" and self.by == "nonlinearity":
+            raise KeyProblem(("handover",), "this rule judges the covariance, so it cannot reset it. Use carry")
+        if self.handover == "reset" and self.reset is None:
+            raise KeyProblem(("handover",), "a reset needs its size. Add reset: {factor: …, burn_in_steps: …}")
+        return self
+
+
+class Filter(Estimation):
+    kind: Literal[Kind, "hybrid"]
+    """The filter. Any `estimation` key may stand beside it."""
+    stable: Kind = "ekf"
+    """A hybrid's usual filter."""
+    unstable: Kind = "ukf"
+    """The one that it switches to."""
+    switch: Switch | None = None
+    """When a hybrid switches."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        if self.kind != "hybrid" and (stray := {"stable", "unstable", "switch"} & self.model_fields_set):
+            raise KeyProblem((min(stray),), "this is for `kind: hybrid`. Remove it, or change the kind")
+        if self.kind == "hybrid" and self.switch is None:
+            raise KeyProblem(("kind",), "a hybrid needs a rule. Add, say, switch: {by: nonlinearity}")
+        return self

@@ -1,0 +1,109 @@
+"""Loads a scenario: its file, those that it extends, and any overrides."""
+
+import copy
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from odtui.errors import InputError, suggest
+from odtui.paths import CONFIGS
+from odtui.scenario.document import Origins, read_file, read_value
+from odtui.scenario.overlay import overlay
+from odtui.scenario.schema import Scenario
+from odtui.scenario.validation import validate
+
+PATH_KEYS = (("kernels",), ("initial_state", "file"), ("truth", "file"), ("tracking", "file"))
+_MAX_EXTENDS = 16
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+
+
+def _find(name: str, folder: Path, place: str = "", excluding: Path | None = None) -> Path:
+    path = folder / Path(name).expanduser()
+    if os.path.isfile(path) and not (name in bundled_names() and path.resolve() == excluding):  # noqa: PTH113
+        return path
+    if name in bundled_names():
+        return CONFIGS / f"{name}.yaml"
+    remedy = suggest(name, bundled_names())
+    raise InputError(f"{place}{name}: there is no such file, and no bundled scenario of that name. {remedy}")
+
+
+def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+    """Make the paths in one layer absolute, since each is relative to the file that names it."""
+    for *sections, key in PATH_KEYS:
+        holder = data.get(sections[0]) if sections else data
+        if isinstance(holder, dict) and holder.get(key) is not None:
+            names = holder[key] if isinstance(holder[key], list) else [holder[key]]
+            holder[key] = [
+                str((folder / os.path.expanduser(name)).absolute()) if isinstance(name, str | Path) else name  # noqa: PTH111
+                for name in names
+            ]
+
+
+def _read_layers(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Origins]:
+    data, origins = read_file(path)
+    _anchor_paths(data, path.parent)
+    if "extends" not in data:
+        return data, origins
+    name, place, chain = data.pop("extends"), f"{origins.get(('extends',), path)}: extends: ", (*below, path.resolve())
+    if not isinstance(name, str):
+        raise InputError(f"{place}give one path or bundled name.")
+    parent = _find(name, path.parent, place, excluding=chain[-1])
+    if parent.resolve() in chain or len(chain) > _MAX_EXTENDS:
+        raise InputError(f"{place}the files extend each other in a circle, or over {_MAX_EXTENDS} deep. Cut the chain.")
+    base, base_origins = _read_layers(parent, chain)
+    base.pop("description", None)
+    own, inherited = data.get("filters"), base.get("filters")
+    if isinstance(own, dict) and isinstance(inherited, dict) and any(keys is not None for keys in own.values()):
+        base["filters"] = {name: inherited[name] for name in own if name in inherited}  # those named are those run
+    return overlay(base, data), base_origins | origins
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """`key.path=value` texts, as overrides."""
+    overrides = {}
+    for setting in settings:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not (equals and key):
+            raise InputError(f"--set {setting}: this is not a setting. Write key.path=value, as in step_s=60.")
+        overrides[key] = read_value(value, tuple(key.split(".")), f"--set {key}")
+    return overrides
+
+
+def nest(key: str, value: Any) -> dict[str, Any]:
+    for part in reversed(key.split(".")):
+        value = {part: value}
+    return dict(value)
+
+
+def scenario_from(data: Any, name: str, origins: Origins | None = None) -> Scenario:
+    scenario = validate(Scenario, data, origins or {}, name)
+    scenario._name, scenario._origins = name, origins or {}
+    return scenario
+
+
+def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a scenario from a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
+    path = _find(os.fspath(source), Path())
+    data, origins = _read_layers(path)
+    for key, value in (overrides or {}).items():
+        layer = nest(key, copy.deepcopy(value))
+        _anchor_paths(layer, Path())
+        data = overlay(data, layer)
+        parts = tuple(key.split("."))
+        origins = {known: place for known, place in origins.items() if known[: len(parts)] != parts}
+        for length in range(1, len(parts) + 1):
+            origins.setdefault(parts[:length], f"--set {key}")
+    return scenario_from(data, path.stem, origins)
+
+
+def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
+    """The scenario with only these of its filters; with all of them if none is named."""
+    names = list(names)
+    for name in names:
+        if name not in scenario.filters:
+            raise InputError(f"--filter {name}: {scenario.name} has no such filter. {suggest(name, scenario.filters)}")
+    return scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario

@@ -1,0 +1,40 @@
+"""Lays one set of scenario keys over another: for `extends`, `--set`, a filter's own keys, and branches."""
+
+from typing import Any
+
+# Under each key, ways of saying one thing that exclude each other. Choosing one drops what was inherited of the rest.
+_ALTERNATIVES = {
+    "truth": [{"forces", "venting"}, {"file", "center", "frame", "target"}],
+    "initial_state": [{"position_km", "velocity_km_s"}, {"file", "target", "use_covariance"}, {"cr3bp"}],
+    "process_noise": [{"acceleration_psd_km2_s3"}, {"position_m", "velocity_mm_s"}],
+    "enter": [{"above"}, {"below"}, {"above_percentile"}, {"below_percentile"}],
+}
+_ALTERNATIVES["leave"] = _ALTERNATIVES["enter"]
+_OF_A_KIND = {"stable", "unstable", "switch"}
+
+
+def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
+    ways = _ALTERNATIVES.get(key, [])
+    chosen = [way for way in ways if any(over.get(name) is not None for name in way)]
+    dropped = set().union(*(way for way in ways if chosen and way not in chosen))
+    if key == "switch" and over.get("by", base.get("by")) != base.get("by"):
+        dropped = set(base) - {"handover", "reset"}
+    if base.get("kind") == "hybrid" and over.get("kind", "hybrid") != "hybrid":
+        dropped = _OF_A_KIND
+    return dropped
+
+
+def overlay(base: Any, over: Any, key: str = "") -> Any:
+    """Mappings merge, null removes a key, and anything else replaces."""
+    if key == "forces" and isinstance(base, str) and isinstance(over, dict):
+        base = {"preset": base}
+    if not (isinstance(base, dict) and isinstance(over, dict)) or (key == "forces" and "preset" in over):
+        return over
+    dropped = _outdated(key, base, over)
+    merged = {name: value for name, value in base.items() if name not in dropped}
+    for name, value in over.items():
+        if value is None and name in merged:
+            del merged[name]
+        else:
+            merged[name] = overlay(merged.get(name), value, name)
+    return merged

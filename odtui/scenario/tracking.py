@@ -1,0 +1,129 @@
+"""The scenario's `tracking` section."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from odtui.errors import suggest
+from odtui.scenario.fields import KeyProblem, Name, NonNegative, Number, Paths, Positive, Section
+from odtui.tracking.stations import Station, dsn_antennas, dsn_name, dsn_station, geodetic_station, name_key
+
+# The scenario's key for the σ of each measurement channel, and its size in the engine's units.
+CHANNEL_KEYS = {"range": ("range_m", 1e-3), "range_rate": ("range_rate_mm_s", 1e-6), "frequency": ("frequency_hz", 1.0)}
+CHANNEL_KEYS |= dict.fromkeys(("x", "y", "z"), ("position_m", 1e-3))
+CHANNEL_KEYS |= dict.fromkeys(("vx", "vy", "vz"), ("velocity_mm_s", 1e-6))
+OWN_STATION = "Give your own as {name: …, latitude_deg: …, longitude_deg: …, height_m: …}"
+
+
+class StationKeys(Section):
+    name: Name
+    """A DSN antenna's name alone, such as DSS-24, may stand for this whole mapping."""
+    latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    """Geodetic, on WGS 84."""
+    longitude_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
+    """East of Greenwich."""
+    height_m: Annotated[Number, Field(ge=-1000, le=20_000)] = 0
+    """Above the ellipsoid."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if self.model_fields_set == {"name"}:
+            if not dsn_name(self.name):
+                raise ValueError(f"unknown station {self.name}. {suggest(self.name, dsn_antennas())} {OWN_STATION}")
+        elif self.latitude_deg is None or self.longitude_deg is None:
+            raise ValueError("a station needs both latitude_deg and longitude_deg. Add what is missing")
+        return self
+
+    def locate(self, time_et_s: float) -> Station:
+        if self.latitude_deg is None or self.longitude_deg is None:
+            return dsn_station(dsn_name(self.name) or self.name, time_et_s)
+        return geodetic_station(self.name, self.latitude_deg, self.longitude_deg, self.height_m)
+
+
+def _name_as_keys(value: Any) -> Any:
+    return value if isinstance(value, dict | StationKeys) else {"name": value}
+
+
+StationEntry = Annotated[StationKeys, BeforeValidator(_name_as_keys, json_schema_input_type=str | StationKeys)]
+
+
+class Noise(Section):
+    range_m: Positive = 1
+    """Of range, as half the round trip."""
+    range_rate_mm_s: Positive = 0.333
+    """Of range rate, likewise."""
+    frequency_hz: Positive = 1
+    """Of one-way received frequency."""
+    position_m: Positive = 10
+    """Of a direct measurement of position."""
+    velocity_mm_s: Positive = 1
+    """Of a direct measurement of velocity."""
+
+
+class Bias(Section):
+    range_m: NonNegative = 0
+    """The σ that each range bias is drawn from."""
+    range_rate_mm_s: NonNegative = 0
+    """The same for range rate."""
+    kind: Literal["constant", "per_pass", "white"] = "constant"
+    """Drawn once for each station, for each pass, or for each measurement."""
+
+
+class Window(Section):
+    from_day: NonNegative = 0
+    """The start, in days from the epoch."""
+    to_day: Positive
+    """The end, which is not included."""
+    every_days: Positive | None = None
+    """Repeat at this period."""
+    station: Name | None = None
+    """For this station alone."""
+
+    @model_validator(mode="after")
+    def _forwards(self) -> Self:
+        if self.to_day <= self.from_day:
+            raise KeyProblem(("to_day",), "this must be after from_day. Swap or mend them")
+        return self
+
+
+class Tracking(Section):
+    stations: Annotated[list[StationEntry], Field(min_length=1, max_length=64)] = Field(
+        default=["DSS-24", "DSS-34", "DSS-54"], validate_default=True
+    )
+    """Who tracks. With a file, this only places the stations that are not of the DSN."""
+    measure: Annotated[list[Literal["range", "range_rate", "state"]], Field(min_length=1)] = ["range", "range_rate"]
+    """What is simulated. `state`, alone, measures position and velocity directly."""
+    elevation_mask_deg: Annotated[Number, Field(ge=-90, lt=90)] = 10
+    """Nothing is simulated below this."""
+    light_time: bool = True
+    """If false, range and range rate are geometric."""
+    noise: Noise = Field(default_factory=Noise)
+    """White noise, 1σ."""
+    bias: Bias = Field(default_factory=Bias)
+    """Simulated biases, and the default σ of those solved for."""
+    outages: list[Window] = []
+    """When there is no tracking. Measured data in these times is left out, and counted."""
+    passes: list[Window] = []
+    """If any are given, there is tracking only in these."""
+    file: Paths | None = None
+    """Measured data, in place of simulation: one or several TDM or CSV files."""
+    two_way: Literal["half", "round_trip"] | None = None
+    """What the file's two-way values mean. A TDM needs this; CSV is half unless told."""
+    aliases: dict[Name, Name] = {}
+    """A name in the file, and the station or spacecraft that it means."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        keys = [name_key(station.name) for station in self.stations]
+        for index, key in enumerate(keys):
+            if key in keys[:index]:
+                raise KeyProblem(("stations", index), f"{self.stations[index].name} is listed twice. Keep one")
+        if "state" in self.measure and len(self.measure) > 1:
+            raise KeyProblem(("measure",), "state cannot be mixed with range or range rate. Keep one kind")
+        for group in ("outages", "passes"):
+            for index, window in enumerate(getattr(self, group)):
+                name = window.station
+                if name and name_key(name) not in keys and not (self.file and dsn_name(name)):
+                    remedy = suggest(name, [station.name for station in self.stations])
+                    raise KeyProblem((group, index, "station"), f"{name} is not in tracking.stations. {remedy}")
+        return self

@@ -1,0 +1,150 @@
+"""The scenario's sections on the spacecraft and how it truly moves."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from odtui.dynamics.constants import BODIES
+from odtui.dynamics.settings import PRESETS, ForceSet
+from odtui.errors import suggest
+from odtui.formats.trajectory import center_id, frame_name
+from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Paths, Positive, Section, Vector
+
+Preset = Literal["full", "reference", "standard", "fast", "cr3bp"]
+
+
+def _known_bodies(names: list[str]) -> list[str]:
+    for name in names:
+        if name.lower() not in BODIES:
+            raise ValueError(f"{name} is not one of the other bodies of DE440. {suggest(name, BODIES)}")
+    return list(dict.fromkeys(name.lower() for name in names))
+
+
+class ForceKeys(Section):
+    preset: Preset | None = None
+    """The set that the other keys change. A preset's name alone may stand for this whole mapping."""
+    moon_degree: Annotated[Count, Field(le=350)] | None = None
+    """Degree and order of the Moon's field; 0 is a point mass."""
+    earth_degree: Annotated[Count, Field(le=100)] | None = None
+    """Degree and order of the Earth's field; 0 is a point mass."""
+    earth: bool | None = None
+    """Whether the Earth pulls at all."""
+    bodies: Annotated[list[str], AfterValidator(_known_bodies)] | None = None
+    """Other point masses: sun, and any planet or pluto."""
+    radiation_pressure: bool | None = None
+    """Sunlight on a sphere."""
+    shadow: bool | None = None
+    """Whether the Moon and the Earth block that light."""
+    albedo: bool | None = None
+    """Sunlight reflected by the Earth."""
+    relativity: bool | None = None
+    """The Moon's Schwarzschild term."""
+
+    def resolve(self, default_preset: str) -> ForceSet:
+        changes = self.model_dump(exclude_none=True, exclude={"preset"})
+        if "bodies" in changes:
+            changes["bodies"] = tuple(changes["bodies"])
+        return replace(PRESETS[self.preset or default_preset], **changes)
+
+
+def _preset_as_keys(value: Any) -> Any:
+    return {"preset": value} if isinstance(value, str) else value
+
+
+Forces = Annotated[ForceKeys, BeforeValidator(_preset_as_keys, json_schema_input_type=Preset | ForceKeys)]
+
+
+class Spacecraft(Section):
+    name: Name = "SPACECRAFT"
+    """For the files that odtui writes."""
+    mass_kg: Positive = 1000
+    """With the area, this sets the push of sunlight."""
+    area_m2: NonNegative = 2
+    """The area that faces the Sun."""
+    reflectivity: NonNegative = 1.3
+    """The radiation-pressure coefficient."""
+
+
+class StateSource(Section):
+    file: Paths | None = None
+    """A trajectory: OEM, Horizons table, SPK, CSV, NPZ, or two NPY files of times and states."""
+    center: str | None = None
+    """The origin, where no file says: moon, earth, sun or a barycentre."""
+    frame: str | None = None
+    """The axes, where no file says: J2000, ECLIPJ2000, ITRF93, MOON_PA or MOON_ME."""
+    target: Annotated[int, Field(strict=True)] | None = None
+    """The NAIF id, where an SPK holds several spacecraft."""
+
+    @model_validator(mode="after")
+    def _known_axes(self) -> Self:
+        for key, check in (("center", center_id), ("frame", frame_name)):
+            try:
+                if getattr(self, key) is not None:
+                    check(getattr(self, key))
+            except ValueError as error:
+                raise KeyProblem((key,), str(error)) from None
+        return self
+
+
+class InitialState(StateSource):
+    position_km: Vector | None = None
+    """At the epoch; Moon-centred J2000 unless `center` or `frame` say otherwise."""
+    velocity_km_s: Vector | None = None
+    """Goes with the position."""
+    cr3bp: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
+    """A state of the three-body problem: barycentric, rotating and without dimensions."""
+    use_covariance: bool = False
+    """Start the filters from the OEM's covariance at the epoch, in place of `initial_sigma`."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.position_km is None) != (self.velocity_km_s is None):
+            raise ValueError("a state needs both position_km and velocity_km_s. Add the other")
+        self.only_one_of("position_km", "file", "cr3bp")
+        if self.use_covariance and not self.file:
+            raise KeyProblem(("use_covariance",), "the covariance comes from an OEM. Set initial_state.file")
+        return self
+
+
+class Venting(Section):
+    per_day: Annotated[Positive, Field(le=10_000)]
+    """The mean number of impulses, which come at random times."""
+    sigma_mm_s: Positive
+    """The σ of each, on each axis."""
+
+
+class Truth(StateSource):
+    forces: Forces | None = None
+    """What moves a simulated truth; `reference` if left out."""
+    venting: Venting | None = None
+    """Small random impulses that no filter is told of."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        for key in ("forces", "venting") if self.file else ("center", "frame", "target"):
+            if getattr(self, key) is not None:
+                raise KeyProblem((key,), f"this goes only {'without' if self.file else 'with'} truth.file. Remove it")
+        return self
+
+
+class Burn(Section):
+    day: Positive | None = None
+    """When, in days from the epoch."""
+    epoch: Epoch | None = None
+    """When, as a date, in place of `day`."""
+    delta_v_m_s: Vector
+    """The change of velocity."""
+    axes: Literal["inertial", "vnb"] = "inertial"
+    """J2000, or velocity, orbit normal and binormal about the Moon."""
+    announced: bool = True
+    """Whether the filters know of it."""
+    error_mm_s: NonNegative = 0
+    """Execution error, 1σ on each axis."""
+    error_percent: NonNegative = 0
+    """Further execution error, as a part of the burn."""
+
+    @model_validator(mode="after")
+    def _one_time(self) -> Self:
+        self.only_one_of("day", "epoch")
+        return self

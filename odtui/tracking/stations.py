@@ -1,0 +1,58 @@
+"""Ground stations, in ITRF93."""
+
+import csv
+import functools
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
+from odtui.paths import KERNELS
+
+_YEAR_S = 365.25 * DAY_S
+_DSN_EPOCH_ET_S = 3 * _YEAR_S  # 2003.0
+_ECCENTRICITY_SQUARED = EARTH_FLATTENING * (2 - EARTH_FLATTENING)
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    position_km: tuple[float, ...]
+
+    @property
+    def zenith(self) -> Array:
+        """The normal to the ellipsoid. Taking the station to be on it costs 1e-6 rad for each km of height."""
+        normal = np.array(self.position_km) / [1, 1, 1 - _ECCENTRICITY_SQUARED]
+        return normal / np.linalg.norm(normal)
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when letter case and punctuation are set aside: dss24 for DSS-24."""
+    return re.sub(r"[\W_]+", "", name.casefold()) or name
+
+
+@functools.cache
+def dsn_antennas() -> dict[str, Array]:
+    """Position at 2003.0 and plate motion, in km and km a year."""
+    with (KERNELS / "dsn.csv").open() as file:
+        return {name: np.array(values, float) / 1e3 for name, *values in list(csv.reader(file))[1:]}
+
+
+def dsn_name(name: str) -> str | None:
+    return next((known for known in dsn_antennas() if name_key(known) == name_key(name)), None)
+
+
+def dsn_station(name: str, time_et_s: float) -> Station:
+    position, motion = dsn_antennas()[name].reshape(2, 3)
+    return Station(name, tuple(position + motion * (time_et_s - _DSN_EPOCH_ET_S) / _YEAR_S))
+
+
+def geodetic_station(name: str, latitude_deg: float, longitude_deg: float, height_m: float) -> Station:
+    latitude, longitude = math.radians(latitude_deg), math.radians(longitude_deg)
+    normal_km = EARTH_RADIUS_KM / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
+    from_axis_km = (normal_km + height_m / 1e3) * math.cos(latitude)
+    z_km = (normal_km * (1 - _ECCENTRICITY_SQUARED) + height_m / 1e3) * math.sin(latitude)
+    return Station(name, (from_axis_km * math.cos(longitude), from_axis_km * math.sin(longitude), z_km))
