@@ -12,6 +12,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import BODIES, CR3BP_LENGTH_KM, CR3BP_TIME_S
+from odtui.dynamics.frames import orbit_axes
 from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
 
 PIECE_S = 10_800.0
@@ -64,10 +65,7 @@ def evaluate(table: Array, times_s: Array, channel: int, count: int, rate: bool 
 def circular_axes(span: Span) -> Array:
     """Rows: from the Earth to the Moon, along the Moon's motion, and the pole of its orbit, at the epoch."""
     with spice(span.kernels) as toolkit:
-        moon = np.array(toolkit.spkgeo(MOON_ID, span.epoch_et_s, "J2000", EARTH_ID)[0])
-    outward, pole = moon[:3], np.cross(moon[:3], moon[3:])
-    axes = np.array([outward, np.cross(pole, outward), pole])
-    return axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        return orbit_axes(np.array(toolkit.spkgeo(MOON_ID, span.epoch_et_s, "J2000", EARTH_ID)[0]))
 
 
 @functools.lru_cache(maxsize=32)

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from odtui.arrays import Array
 from odtui.estimation.record import EKF
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -65,6 +68,7 @@ class Design:
     parameters: tuple[Parameter, ...] = ()
     unmodelled_decay_s: float = 0.0
     bias_per_pass: bool = False
+    orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
     widest_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
 
     @property
@@ -75,3 +79,10 @@ class Design:
     def initial_sigma(self) -> list[float]:
         orbit = [self.position_sigma_km] * 3 + [self.velocity_sigma_km_s] * 3
         return orbit + [parameter.sigma for parameter in self.parameters]
+
+    @property
+    def initial_covariance(self) -> Array:
+        covariance = np.diag(np.square(self.initial_sigma))
+        if self.orbit_covariance:
+            covariance[:6, :6] = self.orbit_covariance
+        return covariance

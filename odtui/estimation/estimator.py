@@ -18,7 +18,7 @@ from odtui.tracking.survey import NO_BURNS
 
 Recall = Callable[[int], Array]
 """Gives the record of an earlier step, as an array of one."""
-_NO_TRACES = np.zeros((0, 0, 0))
+NO_TRACES = np.zeros((0, 0, 0))
 
 
 class Chunk(NamedTuple):
@@ -37,11 +37,11 @@ class Estimator:
         self._space = Filter(pack_tuning(design), np.zeros(1, WORK), burns, switch_times_s)
         self.prior = np.zeros(1, self.layout.dtype)
         self.prior["state"] = [*start, *(parameter.value for parameter in design.parameters)]
-        self.prior["covariance"] = record.pack(np.diag(np.square(design.initial_sigma)))
-        self.prior["entropy"] = np.nan
+        self.prior["covariance"] = record.pack(design.initial_covariance)
+        self.prior["entropy"] = self._switch_value = np.nan
 
     def advance(
-        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, traces: Array = _NO_TRACES
+        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, traces: Array = NO_TRACES
     ) -> Chunk:
         """Make up to `count` steps after the first `done`. A chunk may be short, but is empty only on failure."""
         last = recall(done - 1) if done else self.prior
@@ -62,12 +62,13 @@ class Estimator:
         records = np.empty(len(steps), self.layout.dtype)
         self._space.tuning["halt_on_alert"] = halt
         made, outcome = advance(self._model, self._space, as_rows(last)[0], steps, as_rows(records), traces)
-        self._opened = records[made : made + 1]
+        if outcome == NEEDS_RESET:
+            self._switch_value = records["switch_value"][made]
         return records[:made], outcome
 
     def _reset(self, last: Array, step: int, recall: Recall, traces: Array) -> tuple[Array, int]:
         """The study's hand-over: go back, widen the initial covariance, and let the new filter converge unrecorded."""
-        switching, switch_value = self.design.switching, self._opened["switch_value"][0]
+        switching = self.design.switching
         done = max(step - switching.burn_in_steps, 0)
         start = (recall(done - 1) if done else self.prior).copy()
         start["covariance"] = self.prior["covariance"] * switching.reset_factor
@@ -75,7 +76,7 @@ class Estimator:
         self._space.tuning["burning_in"] = True
         try:
             if done < step:
-                discarded, outcome = self._run(start, done, step - done, False, _NO_TRACES)
+                discarded, outcome = self._run(start, done, step - done, False, NO_TRACES)
                 if outcome != ARRIVED:
                     return discarded[:0], outcome if outcome in MISHAPS else NO_SIGMA_POINTS
                 start = discarded[-1:]
@@ -86,14 +87,5 @@ class Estimator:
         finally:
             self._space.tuning["burning_in"] = False
         records["flags"] = record.flags(records) | record.SWITCHED | record.RESET
-        records["switch_value"], records["switch_count"] = switch_value, 0
+        records["switch_value"], records["switch_count"] = self._switch_value, 0
         return records, outcome
-
-    def run(self) -> Chunk:
-        """Every step, in memory."""
-        records, done, failure = np.empty(len(self.steps), self.layout.dtype), 0, None
-        while done < len(records) and not failure:
-            made, failure = self.advance(done, len(records), lambda step: records[step : step + 1])
-            records[done : done + len(made)] = made
-            done += len(made)
-        return Chunk(records[:done], failure)

@@ -48,6 +48,10 @@ IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RES
 )
 ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE
 
+SMOOTHED = np.dtype(
+    [("time_s", "<f8"), ("truth", "<f8", 6), ("earth", "<f8", 6), ("state", "<f8", 6), ("covariance", "<f8", 21)]
+)
+
 
 @dataclass(frozen=True)
 class Layout:

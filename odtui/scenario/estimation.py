@@ -103,6 +103,10 @@ class EntropyThreshold(Section):
         self.only_one_of("above", "below", "above_percentile", "below_percentile")
         return self
 
+    @property
+    def is_percentile(self) -> bool:
+        return self.above is None and self.below is None
+
 
 def _by_step(kind: Any) -> Any:
     """One value, or a mapping from step size in seconds (or `default`) to a value."""
@@ -170,6 +174,11 @@ class Switch(Section):
         if self.handover == "reset" and self.reset is None:
             raise KeyProblem(("handover",), "a reset needs its size. Add reset: {factor: …, burn_in_steps: …}")
         return self
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the thresholds come from a pass over all the data."""
+        return self.by == "entropy" and (self.enter.is_percentile or self.leave.is_percentile)
 
 
 class Filter(Estimation):

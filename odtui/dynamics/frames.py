@@ -1,0 +1,42 @@
+"""The other centres and frames that states are shown and exported in."""
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import CR3BP_LENGTH_KM, CR3BP_MASS_RATIO, CR3BP_TIME_S, EARTH_GM, EARTH_MOON_GM
+
+# How far each centre is along the line from the Moon to the Earth.
+CENTER_SHARES = {"moon": 0.0, "earth": 1.0, "barycenter": EARTH_GM / EARTH_MOON_GM}
+
+
+def orbit_axes(states: Array) -> Array:
+    """For each state, rows of: outward, along the motion, and the orbit's pole."""
+    outward, pole = states[..., :3], np.cross(states[..., :3], states[..., 3:])
+    axes = np.stack([outward, np.cross(pole, outward), pole], axis=-2)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
+
+
+def rotating_transform(earth: Array) -> Array:
+    """6×6 matrices from J2000 to the Earth–Moon rotating frame: x from the Earth to the Moon, z the orbit's pole.
+
+    The frame turns about z alone. The slow nodding of the pole, under a thousandth of that, is left out.
+    """
+    axes = orbit_axes(-earth)
+    rate = np.einsum("ki,ki->k", -earth[:, 3:], axes[:, 1]) / np.linalg.norm(earth[:, :3], axis=1)
+    transform = np.zeros((len(earth), 6, 6))
+    transform[:, :3, :3] = transform[:, 3:, 3:] = axes
+    transform[:, 3, :3], transform[:, 4, :3] = rate[:, None] * axes[:, 1], -rate[:, None] * axes[:, 0]
+    return transform
+
+
+def convert(states: Array, earth: Array, center: str, rotating: bool) -> Array:
+    """Moon-centred J2000 states, given the Earth's at the same times."""
+    states = states - CENTER_SHARES[center] * earth
+    return np.einsum("kij,kj->ki", rotating_transform(earth), states) if rotating else states
+
+
+def from_cr3bp(state: Array, axes: Array) -> Array:
+    """A barycentric rotating state without dimensions, as a Moon-centred J2000 one, given the frame's axes."""
+    position = state[:3] - [1 - CR3BP_MASS_RATIO, 0, 0]
+    velocity = state[3:] + np.cross([0, 0, 1], position)
+    return CR3BP_LENGTH_KM * np.concatenate([position @ axes, velocity @ axes / CR3BP_TIME_S])

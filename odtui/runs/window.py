@@ -1,0 +1,74 @@
+"""The times of a run: from the scenario, or else from its data files."""
+
+import math
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.sky import Span
+from odtui.dynamics.spice import BUNDLED_SPAN, within_bundled_kernels
+from odtui.dynamics.timescales import parse_epoch
+from odtui.formats.inspection import describe_span
+from odtui.formats.trajectory import EDGE_S, Trajectory
+from odtui.scenario.schema import MAX_DAYS, MAX_STEPS, Scenario
+from odtui.scenario.tracking import Tracking, Window
+from odtui.tracking.stations import name_key
+
+DEFAULT_STEP_S = 600.0
+ROUNDING_S = 1e-5  # how far a time printed to the microsecond may be from the one meant
+
+
+def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: Array | None) -> Span:
+    """With measured data the run covers that data, starting where the initial state is known."""
+    known = trajectory.span_et_s if trajectory else (-math.inf, math.inf)
+    first, last = known if measured_et_s is None else (float(measured_et_s.min()), float(measured_et_s.max()))
+    epoch = parse_epoch(scenario.epoch) if scenario.epoch else min(max(first, known[0]), known[1])
+    duration_s = scenario.duration_days * DAY_S if scenario.duration_days else last - epoch
+    if not known[0] - EDGE_S <= epoch <= known[1] + EDGE_S:
+        cause = f"the trajectory file covers {describe_span(*known)}. Choose an epoch in that, or set epoch to null"
+        raise scenario.error(("epoch",), cause)
+    if duration_s < -ROUNDING_S:
+        raise scenario.error(("epoch",), f"the data covers {describe_span(first, last)}, all before the start. Start earlier")
+    if not scenario.kernels:
+        for key, time_et_s in (("epoch", epoch), ("duration_days", epoch + duration_s)):
+            if not within_bundled_kernels(time_et_s):
+                raise scenario.error(
+                    (key,),
+                    f"the run, {describe_span(epoch, epoch + duration_s)}, is outside the bundled kernels, which cover "
+                    f"{' to '.join(BUNDLED_SPAN)}. Stay within them, or list your own under `kernels`",
+                )
+    if duration_s > MAX_DAYS * DAY_S:
+        raise scenario.error(("duration_days",), f"the data spans over {MAX_DAYS} days. Set a shorter duration")
+    return Span(epoch, max(duration_s, 0.0), tuple(scenario.kernels or ()))
+
+
+def check_step_count(scenario: Scenario, duration_s: float, step_s: float) -> None:
+    if duration_s / step_s > MAX_STEPS:
+        raise scenario.error(
+            ("step_s",),
+            f"{step_s:g} s for {duration_s / DAY_S:g} days is {duration_s / step_s:,.0f} steps, over the limit of "
+            f"{MAX_STEPS:,}. Lengthen step_s, or shorten duration_days",
+        )
+
+
+def regular_times_s(scenario: Scenario, span: Span, trajectory: Trajectory | None) -> Array:
+    step_s = scenario.step_s or (trajectory and trajectory.spacing_s) or DEFAULT_STEP_S
+    check_step_count(scenario, span.duration_s, step_s)
+    slack_s = ROUNDING_S if scenario.duration_days else min(EDGE_S, step_s / 2)
+    return np.arange(math.floor((span.duration_s + slack_s) / step_s) + 1) * float(step_s)
+
+
+def scheduled(tracking: Tracking, station: str, times_s: Array) -> Array:
+    """Whether a station may track at each time, by the outages and passes."""
+
+    def within(windows: list[Window]) -> Array:
+        inside = np.zeros(len(times_s), bool)
+        for window in windows:
+            if window.station is None or name_key(window.station) == name_key(station):
+                since_s = times_s - window.from_day * DAY_S + ROUNDING_S
+                phase_s = since_s % (window.every_days * DAY_S) if window.every_days else since_s
+                inside |= (since_s >= 0) & (phase_s < (window.to_day - window.from_day) * DAY_S)
+        return inside
+
+    return ~within(tracking.outages) & (within(tracking.passes) if tracking.passes else True)

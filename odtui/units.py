@@ -1,0 +1,34 @@
+"""Quantities as people read them."""
+
+import math
+
+MISSING = "–"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """So many significant digits, with an exponent only where the plain form would be long."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if not value or not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e") if value else "0"
+    value = float(f"{value:.{digits - 1}e}") if abs(value) < 10**digits else value
+    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    size, unit = next((entry for entry in units if abs(value) >= entry[0]), units[-1])
+    return f"{figure(value / size)} {unit}"
+
+
+def length(km: float | None) -> str:
+    return _scaled(km, ((1.0, "km"), (1e-3, "m")))
+
+
+def speed(km_s: float | None) -> str:
+    return _scaled(km_s, ((1.0, "km/s"), (1e-3, "m/s"), (1e-6, "mm/s")))
+
+
+def duration(seconds: float | None) -> str:
+    return _scaled(seconds, ((31_557_600.0, "years"), (86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms")))
