@@ -1,0 +1,21 @@
+"""Orbit determination near the Moon. Only the names in `__all__` are public."""
+
+from typing import TYPE_CHECKING, Any
+
+__all__ = ["InputError", "Run", "Scenario", "load_scenario", "open_run", "run"]
+
+if TYPE_CHECKING:
+    from odtui.api import InputError, Run, Scenario, load_scenario, open_run, run
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'odtui' has no attribute {name!r}")
+    from odtui import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -31,4 +31,6 @@ def speed(km_s: float | None) -> str:
 
 
 def duration(seconds: float | None) -> str:
-    return _scaled(seconds, ((31_557_600.0, "years"), (86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms")))
+    return _scaled(
+        seconds, ((31_557_600.0, "years"), (86_400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms"))
+    )

@@ -89,7 +89,9 @@ def fly(model: Model, cloud: Struct, start_s: float, end_s: float) -> int:
         outcome = _try_step(model, cloud, pair, time_s, time_s - start_s, step_s)
         error = _error_km(accelerations, pair, pairs.POSITION_ERROR, step_s, scale_s)
         if pair == len(STAGES) - 1 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
-            error *= error / math.hypot(error, 0.1 * _error_km(accelerations, pair, pairs.POSITION_ROUGH, step_s, scale_s))
+            error *= error / math.hypot(
+                error, 0.1 * _error_km(accelerations, pair, pairs.POSITION_ROUGH, step_s, scale_s)
+            )
         error /= physics.tolerance * math.sqrt(first(dot(position, position)))
         if error <= 1.0:
             for column in range(0, cloud.columns, WIDTH):

@@ -86,6 +86,11 @@ def covariances(records: Array, size: int | None = None) -> Array:
     return records["covariance"][..., high * (high + 1) // 2 + low]
 
 
+def variances(records: Array) -> Array:
+    index = np.arange(records["state"].shape[-1])
+    return records["covariance"][..., index * (index + 3) // 2]
+
+
 def pack(matrices: Array) -> Array:
     row, column = np.tril_indices(matrices.shape[-1])
     return matrices[..., row, column]

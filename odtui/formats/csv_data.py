@@ -4,6 +4,7 @@ import numpy as np
 
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
 from odtui.formats.table import LENGTHS, SPEEDS, Table
+from odtui.formats.trajectory import center_id, frame_name
 from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, ONE_WAY, RANGE, RANGE_RATE, TWO_WAY
 
 TRUTH_HEADER = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -30,6 +31,22 @@ def read_states(table: Table) -> list[list[float]]:
     if not rows:
         raise table.document.error(table.line, "no rows follow the header. Check that the file is whole.")
     return sorted(rows.values())
+
+
+def read_axes(table: Table, center: str | None, frame: str | None) -> tuple[str | None, str | None]:
+    """The centre and frame that the file's own columns give, as an export's do; or else the scenario's."""
+    axes = {"center": center, "frame": frame}
+    for key, meaning in (("center", center_id), ("frame", frame_name)):
+        column = table.column(key, {"": 1.0})
+        for line, cells in table.rows() if column else ():
+            assert column
+            try:
+                if meaning(cells[column.index]) != meaning(axes[key] or cells[column.index]):
+                    raise ValueError(f"the {key} is {cells[column.index]} here and {axes[key]} elsewhere. Keep to one")
+            except ValueError as error:
+                raise table.document.error(line, f"{error}.") from None
+            axes[key] = cells[column.index]
+    return axes["center"], axes["frame"]
 
 
 def read_tracking(table: Table) -> TrackingFile:

@@ -31,7 +31,9 @@ class _Header:
 
     def text(self, key: str, default: str | None = None) -> str:
         if key not in self.entries and default is None:
-            raise self.document.error(None, f"the header has no '{key.capitalize()}' line. Save all that Horizons gave.")
+            raise self.document.error(
+                None, f"the header has no '{key.capitalize()}' line. Save all that Horizons gave."
+            )
         return self.entries[key][1] if key in self.entries else default or ""
 
     def require(self, key: str, acceptable: object, remedy: str) -> None:
@@ -44,7 +46,9 @@ class _Header:
         self.require("CENTER-SITE NAME", on_centre, "Ask for a body's centre, such as 500@301")
         match = re.search(r"\((-?\d+)\)", self.text("CENTER BODY NAME"))
         center = int(match[1]) if match else -1
-        self.require("CENTER BODY NAME", center in CENTERS.values(), "Ask for the Moon, the Earth, the Sun or a barycentre")
+        self.require(
+            "CENTER BODY NAME", center in CENTERS.values(), "Ask for the Moon, the Earth, the Sun or a barycentre"
+        )
         return center
 
     def frame(self) -> str:

@@ -67,7 +67,9 @@ def _tracking_facts(file: TrackingFile) -> Facts:
 def _facts(path: Path) -> Facts:
     mark = file_mark(path)
     if mark.startswith(binary.SPK_MARKS):
-        return [fact for target in binary.spk_objects(path) for fact in _trajectory_facts(binary.read_spk(path, target))]
+        return [
+            fact for target in binary.spk_objects(path) for fact in _trajectory_facts(binary.read_spk(path, target))
+        ]
     if mark.startswith(binary.NUMPY_MARKS):
         arrays = binary.load_arrays(path)
         if len(arrays) > 1:

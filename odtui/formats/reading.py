@@ -47,10 +47,13 @@ def read_trajectory(
     document = read_document(path)
     kind = message_kind(document)
     if kind not in (None, "OEM"):
-        raise document.error(None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file.")
+        raise document.error(
+            None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file."
+        )
     if not kind and not is_horizons(document):
         table = Table(document)
         rows = np.array(csv_data.read_states(table))
+        center, frame = csv_data.read_axes(table, center, frame)
         if set(csv_data.TRUTH_HEADER) <= set(table.names):
             center, frame = center or "moon", frame or "J2000"
         trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)

@@ -94,7 +94,9 @@ def write_tdm(path: Path, name: str, epoch_et_s: float, steps: Array, stations: 
     for index, station in enumerate(stations):
         own = steps[steps["station"] == index]
         observations = [
-            ndm.TdmObservation(epoch=format_epoch(epoch_et_s + time_s, "UTC", _DIGITS), keyword=key, value=values[channel])
+            ndm.TdmObservation(
+                epoch=format_epoch(epoch_et_s + time_s, "UTC", _DIGITS), keyword=key, value=values[channel]
+            )
             for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True)
             for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE))
             if values[channel] == values[channel]

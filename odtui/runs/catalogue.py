@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from odtui.errors import InputError
 from odtui.paths import runs_folder
@@ -44,7 +45,7 @@ def find(reference: str | os.PathLike[str] | None = None) -> Stored:
     return open_folder(matches[0])
 
 
-def overview(path: Path) -> dict[str, object]:
+def overview(path: Path) -> dict[str, Any]:
     """One line's worth on a stored run or study."""
     try:
         stored = open_folder(path)
@@ -56,7 +57,10 @@ def overview(path: Path) -> dict[str, object]:
             status = min((state.status for state in states), key=_BY_URGENCY.index)
             progress = min(len(each.records) for each in filters) / stored.data_facts().get("steps", 1)
             alike = len({state.status for state in states}) == 1
-            parts = ", ".join(each.name if alike else f"{each.name} {state.status}" for each, state in zip(filters, states, strict=False))
+            parts = ", ".join(
+                each.name if alike else f"{each.name} {state.status}"
+                for each, state in zip(filters, states, strict=False)
+            )
         return {
             "id": stored.id, "kind": stored.KIND, "scenario": stored.name, "created": stored.created,
             "status": status, "live": stored.is_live, "progress": progress, "detail": parts, "folder": str(path),
@@ -66,3 +70,9 @@ def overview(path: Path) -> dict[str, object]:
             "id": path.name, "kind": None, "scenario": None, "created": None,
             "status": "unreadable", "live": False, "progress": None, "detail": str(error), "folder": str(path),
         }  # fmt: skip
+
+
+def describe_status(row: dict[str, Any]) -> str:
+    """An overview's status, with how far it got and whether a process owns it."""
+    progress = "" if row["progress"] is None or row["status"] == FINISHED else f" {row['progress']:.0%}"
+    return f"{row['status']}{progress}{', live' * row['live']}"

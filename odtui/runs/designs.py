@@ -67,10 +67,14 @@ class _Designer:
             times_s = tuple(parse_epoch(epoch) - self.dataset.epoch_et_s for epoch in switch.epochs)
             rule = Switching(engine.BY_TIME, times_s)
         elif switch.by == "distance":
-            rule = Switching(engine.BY_DISTANCE, (), Threshold(switch.within_km), Threshold(switch.within_km, above=True))
+            rule = Switching(
+                engine.BY_DISTANCE, (), Threshold(switch.within_km), Threshold(switch.within_km, above=True)
+            )
         elif switch.by == "entropy":
             steps = self.at_step(("consecutive_steps",), switch.consecutive_steps)
-            rule = Switching(engine.BY_ENTROPY, (), entropy_threshold(switch.enter), entropy_threshold(switch.leave), steps)
+            rule = Switching(
+                engine.BY_ENTROPY, (), entropy_threshold(switch.enter), entropy_threshold(switch.leave), steps
+            )
         else:
             rule = Switching(engine.BY_NONLINEARITY, (), Threshold(switch.threshold_sigma, above=True))
         if switch.handover == "reset" and switch.reset:
@@ -102,9 +106,14 @@ class _Designer:
         if "reflectivity" in keys:
             craft = amended(self.scenario.spacecraft, settings.spacecraft)
             if not ((settings.forces or ForceKeys()).resolve("standard").radiation_pressure and craft.area_m2):
-                raise self.error((keys["reflectivity"],), "reflectivity does nothing without radiation pressure and an area. Give both")
+                raise self.error(
+                    (keys["reflectivity"],),
+                    "reflectivity does nothing without radiation pressure and an area. Give both",
+                )
             role = engine.REFLECTIVITY_STATE
-            found.append(Parameter("reflectivity", role, craft.reflectivity, sigma.reflectivity, "reflectivity" in considered))
+            found.append(
+                Parameter("reflectivity", role, craft.reflectivity, sigma.reflectivity, "reflectivity" in considered)
+            )
         if "acceleration" in keys:
             size, role = settings.gauss_markov.sigma_km_s2, engine.UNMODELLED_STATE
             found += [Parameter(f"a{axis}_km_s2", role, 0.0, size, "acceleration" in considered) for axis in "xyz"]
@@ -131,7 +140,9 @@ def make_design(scenario: Scenario, dataset: Dataset, name: str, keys: dict[str,
         velocity_sigma_km_s=settings.initial_sigma.velocity_mm_s * 1e-6,
         orbit_covariance=tuple(map(tuple, dataset.start_covariance)) if dataset.start_covariance else None,
         channels=tuple(dataset.channels),
-        measurement_sigma=tuple(getattr(assumed, key) * unit for key, unit in map(CHANNEL_KEYS.__getitem__, dataset.channels)),
+        measurement_sigma=tuple(
+            getattr(assumed, key) * unit for key, unit in map(CHANNEL_KEYS.__getitem__, dataset.channels)
+        ),
         stable=KINDS.index(sides[0]),
         unstable=KINDS.index(sides[1]),
         switching=designer.switching(),

@@ -18,7 +18,12 @@ from odtui.units import length, speed
 ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
 _LOOK_BACK_STEPS = 2000
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
-_RULES = {design.BY_TIME: "time", design.BY_DISTANCE: "distance", design.BY_ENTROPY: "entropy", design.BY_NONLINEARITY: "nonlinearity"}
+_RULES = {
+    design.BY_TIME: "time",
+    design.BY_DISTANCE: "distance",
+    design.BY_ENTROPY: "entropy",
+    design.BY_NONLINEARITY: "nonlinearity",
+}
 
 
 def note(text: str, kind: str = NOTE) -> dict[str, Any]:
@@ -69,7 +74,9 @@ class Narrator:
     def _outlier(self, row: Array) -> dict[str, Any]:
         sizes = row["innovation"] / row["innovation_sigma"]
         beyond = zip(self.design.channels, sizes, strict=True)
-        what = " and ".join(f"{name.replace('_', ' ')} at {size:+.3g}σ" for name, size in beyond if abs(size) > self.design.gate_sigma)
+        what = " and ".join(
+            f"{name.replace('_', ' ')} at {size:+.3g}σ" for name, size in beyond if abs(size) > self.design.gate_sigma
+        )
         source = f" from {self.stations[int(row['station'])]}" if row["station"] >= 0 else ""
         return note(f"rejected {what}{source}", WARNING)
 
@@ -95,7 +102,13 @@ class Narrator:
         own = sizes[~np.isnan(sizes[:, worst]), worst]
         rejected = int((own > self.design.gate_sigma).sum())
         channel = self.design.channels[worst].replace("_", " ")
-        mean = f"{own.mean():.2g}" if own.mean() < 100 else f"{own.mean():,.0f}" if own.mean() < 1e6 else f"{own.mean():.1e}"
+        mean = (
+            f"{own.mean():.2g}"
+            if own.mean() < 100
+            else f"{own.mean():,.0f}"
+            if own.mean() < 1e6
+            else f"{own.mean():.1e}"
+        )
         return f"the last {len(own)} {channel} innovations average {mean}σ, and {rejected or 'none'} {'was' if rejected == 1 else 'were'} rejected"
 
     def _advice(self, history: Array, trouble_steps: int) -> str:
@@ -112,5 +125,7 @@ class Narrator:
             name = self.stations[int(stations[-1])]
             return f"This began as {name} took over. Its bias or place may be wrong, or the process noise too low."
         if history["rejected"][-1]:
-            return "They fitted until just before. An unannounced burn or a fault in the data would do this. Try adaptive."
+            return (
+                "They fitted until just before. An unannounced burn or a fault in the data would do this. Try adaptive."
+            )
         return "The filter trusts itself too much. Raise the process noise or the measurement σ."

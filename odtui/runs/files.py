@@ -35,7 +35,9 @@ def read_json(path: Path) -> dict[str, Any]:
     except FileNotFoundError:
         return {}
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: this file of a stored run cannot be read ({error}). Restore it from a copy.") from None
+        raise InputError(
+            f"{path}: this file of a stored run cannot be read ({error}). Restore it from a copy."
+        ) from None
 
 
 def write_json(path: Path, data: dict[str, Any], durable: bool = True) -> None:

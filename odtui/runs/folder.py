@@ -78,7 +78,9 @@ class Folder:
             cls._furnish(path, scenario)
             write_json(path / MANIFEST, manifest | details)  # last, so that a folder with a manifest is complete
         except OSError as error:
-            raise InputError(f"{path.parent}: no run can be stored here ({error.strerror}). Set ODTUI_RUNS to another folder.") from None
+            raise InputError(
+                f"{path.parent}: no run can be stored here ({error.strerror}). Set ODTUI_RUNS to another folder."
+            ) from None
         return cls(path), lock
 
     @staticmethod
@@ -117,9 +119,13 @@ class Folder:
         try:
             lock = locks.acquire(self.path / "owner.lock")
         except OSError as error:
-            raise InputError(f"{self.path}: this cannot be written to ({error.strerror}). Copy it to a folder of yours.") from None
+            raise InputError(
+                f"{self.path}: this cannot be written to ({error.strerror}). Copy it to a folder of yours."
+            ) from None
         if lock is None:
-            raise InputError(f"{self.id}: this is already running. Use `odtui watch {self.id}` or `odtui stop {self.id}`.")
+            raise InputError(
+                f"{self.id}: this is already running. Use `odtui watch {self.id}` or `odtui stop {self.id}`."
+            )
         self.commands.cut()
         self.log.cut()
         return lock

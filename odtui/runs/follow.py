@@ -23,7 +23,9 @@ _REST_PER_READ = 4  # reading takes at most a fifth of the time, however long th
 
 def unchanged_steps(old: Dataset | None, new: Dataset) -> int:
     """How many steps at the start would give the same records."""
-    if old is None or any(getattr(old, key) != getattr(new, key) for key in ("epoch_et_s", "start", "stations", "channels", "links")):
+    if old is None or any(
+        getattr(old, key) != getattr(new, key) for key in ("epoch_et_s", "start", "stations", "channels", "links")
+    ):
         return 0
     count = min(len(old.steps), len(new.steps))
     before, after = (steps[:count].view("u8").reshape(count, -1) for steps in (old.steps, new.steps))
@@ -39,7 +41,9 @@ def check_followable(scenario: Scenario) -> None:
         if settings.switch and settings.switch.calibrated:
             cause = "percentiles need all the data, which --follow does not have. Give `above` and `below` values"
             raise scenario.error(("filters", name, "switch"), cause)
-    Planner(scenario).plan([read_tracking(Path(name), lambda _: None) for name in scenario.tracking.file], following=True)
+    Planner(scenario).plan(
+        [read_tracking(Path(name), lambda _: None) for name in scenario.tracking.file], following=True
+    )
 
 
 class _FollowedFile:

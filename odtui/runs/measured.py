@@ -45,7 +45,9 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     aliases = {name_key(alias): name for alias, name in scenario.tracking.aliases.items()}
     if refusals := [refusal for file in files for refusal in file.refusals]:
         raise InputError("\n".join(refusals[:8]))
-    crafts = {aliases.get(name_key(name), name): (file, line) for file in files for name, line in file.spacecraft.items()}
+    crafts = {
+        aliases.get(name_key(name), name): (file, line) for file in files for name, line in file.spacecraft.items()
+    }
     if len({name_key(name) for name in crafts}) > 1:
         file, line = list(crafts.values())[-1]
         raise InputError(
@@ -135,7 +137,9 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool) 
         steps[name][step] = rows[name]
     steps["site"][step] = rows["observer"]
     grounded = steps["link"] > kinds.FROM_OBSERVER
-    steps["site"][grounded, :3] = np.reshape([s.position_km for s in measured.stations], (-1, 3))[steps["station"][grounded]]
+    steps["site"][grounded, :3] = np.reshape([s.position_km for s in measured.stations], (-1, 3))[
+        steps["station"][grounded]
+    ]
     if not scenario.tracking.light_time:
         steps["link"][grounded] = kinds.GEOMETRIC
     fillers = _filler_times_s(scenario, steps["time_s"], steps["time_s"][-1] if growing else span.duration_s)

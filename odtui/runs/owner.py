@@ -59,9 +59,24 @@ class Owner:
             self.wait()
         descriptor = self._lock.descriptor
         if descriptor is not None:
-            command = [sys.executable, "-P", "-m", "odtui.runs.background", str(self._folder.path), str(descriptor), str(self._commands_read)]
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                "odtui.runs.background",
+                str(self._folder.path),
+                str(descriptor),
+                str(self._commands_read),
+            ]
             with (self._folder.path / "background.log").open("ab") as log:
-                subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, pass_fds=[descriptor], start_new_session=True)
+                subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    pass_fds=[descriptor],
+                    start_new_session=True,
+                )
             self._lock.release()
         self._started = True
         self._ended.set()

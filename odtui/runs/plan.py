@@ -35,7 +35,9 @@ def _burn_notes(scenario: Scenario, span: Span) -> list[str]:
     for index, burn in enumerate(scenario.burns):
         time_s = burn_time_s(burn, span.epoch_et_s)
         if time_s <= 0:
-            raise scenario.error(("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove the burn")
+            raise scenario.error(
+                ("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove the burn"
+            )
         if time_s > span.duration_s:
             notes.append(f"the burn on day {time_s / DAY_S:g} is after the end of the run")
         elif not (burn.announced or simulated):
@@ -58,7 +60,9 @@ def _simulated_channels(scenario: Scenario) -> tuple[tuple[str, ...], list[list[
     if "state" in tracking.measure:
         return kinds.STATE_CHANNELS, []
     channels = [index for index, name in enumerate(kinds.LINK_CHANNELS) if name in tracking.measure]
-    return kinds.LINK_CHANNELS[:2], [[station, channel] for station in range(len(tracking.stations)) for channel in channels]
+    return kinds.LINK_CHANNELS[:2], [
+        [station, channel] for station in range(len(tracking.stations)) for channel in channels
+    ]
 
 
 class Planner:
@@ -74,7 +78,10 @@ class Planner:
     def plan(self, files: list[TrackingFile], following: bool = False) -> Plan | None:
         """None if files are being followed and hold nothing to use yet."""
         scenario, key = self.scenario, ("tracking", "file")
-        notes = [*(self.source.notes if self.source else []), *(self.truth.notes if self.truth and self.truth is not self.source else [])]
+        notes = [
+            *(self.source.notes if self.source else []),
+            *(self.truth.notes if self.truth and self.truth is not self.source else []),
+        ]
         growing = False
         if files:
             data = measured.gather(scenario, files)
@@ -82,7 +89,9 @@ class Planner:
                 if following:
                     return None
                 found = "; ".join(describe_counts(file.unused) for file in files if file.unused) or "no data"
-                raise scenario.error(key, f"there is nothing to use ({found}). Give range, Doppler or one-way frequency")
+                raise scenario.error(
+                    key, f"there is nothing to use ({found}). Give range, Doppler or one-way frequency"
+                )
             times_et_s = data.rows["time_et_s"]
             span = window.find_span(scenario, self.source, times_et_s)
             over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + window.ROUNDING_S
@@ -92,12 +101,17 @@ class Planner:
                 if growing:
                     return None
                 covered = describe_span(times_et_s.min(), times_et_s.max())
-                raise scenario.error(key, f"no measurement is within the run; they cover {covered}. Mend epoch, duration_days or the schedule")
+                raise scenario.error(
+                    key,
+                    f"no measurement is within the run; they cover {covered}. Mend epoch, duration_days or the schedule",
+                )
             steps, stations = measured.to_steps(scenario, data, span, growing), data.stations
             channels, links = _measured_channels(scenario, data.rows)
             notes += data.notes
             if scenario.truth and not self.truth:
-                notes.append("errors are against a simulated truth; if the data is not of that orbit, set truth to null")
+                notes.append(
+                    "errors are against a simulated truth; if the data is not of that orbit, set truth to null"
+                )
         else:
             span = window.find_span(scenario, self.source or self.truth, None)
             steps = kinds.blank_steps(window.regular_times_s(scenario, span, self.truth or self.source))
@@ -114,7 +128,9 @@ class Planner:
             covariance = start.initial_covariance(scenario, span, self.source).tolist()
         state = start.initial_state(scenario, span, self.source).tolist()
         names = [station.name for station in stations]
-        dataset = Dataset(span.epoch_et_s, steps, state, covariance, names, list(channels), links, notes, growing=growing)
+        dataset = Dataset(
+            span.epoch_et_s, steps, state, covariance, names, list(channels), links, notes, growing=growing
+        )
         for name in scenario.filters:
             make_design(scenario, dataset, name, scenario.filter_keys(name))
         for file in files:
@@ -125,9 +141,14 @@ class Planner:
     def _check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
         if self.truth:
             first, last = self.truth.span_et_s
-            for key, outside in (("epoch", not first - EDGE_S <= start_et_s <= last), ("duration_days", end_et_s > last + EDGE_S)):
+            for key, outside in (
+                ("epoch", not first - EDGE_S <= start_et_s <= last),
+                ("duration_days", end_et_s > last + EDGE_S),
+            ):
                 if outside:
-                    cause = f"truth.file covers only {describe_span(first, last)}. Stay within that, or set {key} to null"
+                    cause = (
+                        f"truth.file covers only {describe_span(first, last)}. Stay within that, or set {key} to null"
+                    )
                     raise self.scenario.error((key,), cause)
 
 

@@ -11,7 +11,9 @@ from odtui.runs.scores import SUMS, figures, root_mean
 from odtui.runs.study_store import StoredStudy
 
 _SMOOTHED = ("scored", "variance", "compared", "position_squares")
-_TRIAL = np.dtype([(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in _SMOOTHED))])
+_TRIAL = np.dtype(
+    [(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in _SMOOTHED))]
+)
 
 
 def _number(value: float | None) -> float:
@@ -25,7 +27,9 @@ class Group:
     def __init__(self, step_s: float | None, name: str, planned: int) -> None:
         self.step_s, self.name = step_s, name
         self._trials = np.zeros(planned, _TRIAL)
-        self._perilunes: list[Array] = []  # for each passage and trial: its day, the squares until then, and their count
+        self._perilunes: list[
+            Array
+        ] = []  # for each passage and trial: its day, the squares until then, and their count
 
     def add(self, result: dict[str, Any]) -> None:
         smoothed = result.get("smoothed", {})
@@ -69,16 +73,22 @@ class Group:
             **figures(sums),
             "diverged": int(self.diverged.sum()),
             "failed": int(sums["failed"]),
+            "measurements_scored": int(sums["nis_scalars"]),
             "switches": int(sums["switches"]),
             "divergence_alerts": int(sums["alerts"]),
             "cpu_s": sums["cpu_s"],
             "perilunes": [
-                {"day": passage[:, 0].sum() / np.count_nonzero(passage[:, 0]), "position_rmse_km": root_mean(*passage[:, 1:].sum(axis=0))}
+                {
+                    "day": passage[:, 0].sum() / np.count_nonzero(passage[:, 0]),
+                    "position_rmse_km": root_mean(*passage[:, 1:].sum(axis=0)),
+                }
                 for passage in self._perilunes
             ],
         }
         if sums["smoothed_scored"]:
-            summary["smoothed_position_rmse_km"] = root_mean(sums["smoothed_position_squares"], sums["smoothed_compared"])
+            summary["smoothed_position_rmse_km"] = root_mean(
+                sums["smoothed_position_squares"], sums["smoothed_compared"]
+            )
             summary["smoothed_position_sigma_km"] = root_mean(sums["smoothed_variance"], sums["smoothed_scored"])
         return dict(plain(summary))
 
@@ -104,4 +114,10 @@ class Pool:
     def summary(self) -> dict[str, Any]:
         study = self.study
         groups = [group.summary() for group in self.groups]
-        return {"id": study.id, "scenario": study.name, "status": study.status(), "first_seed": study.scenario.seed, "groups": groups}
+        return {
+            "id": study.id,
+            "scenario": study.name,
+            "status": study.status(),
+            "first_seed": study.scenario.seed,
+            "groups": groups,
+        }

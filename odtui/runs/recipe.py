@@ -25,7 +25,9 @@ from odtui.tracking.steps import FREQUENCY, blank_steps
 from odtui.tracking.survey import exact_values, propagate
 
 
-def scenario_model(scenario: Scenario, dataset: Dataset, forces: ForceSet, craft: Spacecraft, tolerance: float) -> Model:
+def scenario_model(
+    scenario: Scenario, dataset: Dataset, forces: ForceSet, craft: Spacecraft, tolerance: float
+) -> Model:
     span = Span(dataset.epoch_et_s, dataset.duration_s, tuple(scenario.kernels or ()))
     return build_model(forces, span, craft.area_m2 / craft.mass_kg, craft.reflectivity, tolerance)
 
@@ -54,7 +56,10 @@ class Recipe:
     def __init__(self, scenario: Scenario, dataset: Dataset, name: str, keys: dict[str, Any]) -> None:
         self.settings = settings = filter_settings(name, keys)
         self.design = make_design(scenario, dataset, name, keys)
-        forces, craft = (settings.forces or ForceKeys()).resolve("standard"), amended(scenario.spacecraft, settings.spacecraft)
+        forces, craft = (
+            (settings.forces or ForceKeys()).resolve("standard"),
+            amended(scenario.spacecraft, settings.spacecraft),
+        )
         self.model = scenario_model(scenario, dataset, forces, craft, FILTER_TOLERANCE)
         self.burns = planned_burns(scenario, dataset.epoch_et_s, announced_only=True)
         if "frequency" in dataset.channels:

@@ -28,7 +28,9 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
     writable = os.access(stored.path, os.W_OK)
-    smoothed = smooth(build_lineage(run.scenario, dataset, stored, solve_all=True), steps, stored.path if writable else None)
+    smoothed = smooth(
+        build_lineage(run.scenario, dataset, stored, solve_all=True), steps, stored.path if writable else None
+    )
     if writable:
         stored.save_smoothed(smoothed, steps)
     return smoothed

@@ -56,7 +56,9 @@ class Tally:
         sums, variance = self.sums, record.position_variance(records)
         with np.errstate(over="ignore", invalid="ignore"):
             squares = np.square(records["state"][:, :6] - records["truth"])
-            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(variance + records["state"][:, 0])
+            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(
+                variance + records["state"][:, 0]
+            )
             compared = scored & ~np.isnan(squares[:, 0])
             position = np.where(compared, squares[:, 0] + squares[:, 1] + squares[:, 2], 0.0)
             steps, self._approach = perilune_steps(records["truth"], self._approach)

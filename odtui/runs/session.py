@@ -23,9 +23,7 @@ _LEAVE_WITHIN_S = 3.0
 class Session(Owner):
     """Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching."""
 
-    def __init__(
-        self, run: StoredRun, lock: Lock, plan: Plan | None = None, commands_read: int | None = None
-    ) -> None:
+    def __init__(self, run: StoredRun, lock: Lock, plan: Plan | None = None, commands_read: int | None = None) -> None:
         super().__init__(run, lock, commands_read)
         self.run, self._plan = run, plan
         self._speed: float | None = run.activity().get("speed")
@@ -41,7 +39,9 @@ class Session(Owner):
         for stored in self.run.filters():
             self._hire(stored)
         if changed := self.run.changed_packages():
-            self._say(f"{', '.join(changed)} changed since this run began, so the last digits may differ from an unbroken run")
+            self._say(
+                f"{', '.join(changed)} changed since this run began, so the last digits may differ from an unbroken run"
+            )
         threading.Thread(target=self._supply, name="odtui data", daemon=True).start()
         try:
             while True:
@@ -127,7 +127,9 @@ class Session(Owner):
                     return
                 self.run.save_dataset(dataset, kept, arrived_unix_s=time.time())
                 if old and kept < len(old.steps) - 1:
-                    self._say(f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps to take it in")
+                    self._say(
+                        f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps to take it in"
+                    )
                 for text in dataset.notes:
                     if not (old and (text in old.notes or dataset.growing)):
                         self._say(text)

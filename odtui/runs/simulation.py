@@ -90,7 +90,9 @@ def with_noise(scenario: Scenario, dataset: Dataset, seed: int) -> Dataset:
     if tracking.file:
         return dataset
     steps, keys = dataset.steps.copy(), [CHANNEL_KEYS[channel] for channel in dataset.channels]
-    white, bias = (np.array([getattr(part, key, 0.0) * unit for key, unit in keys]) for part in (tracking.noise, tracking.bias))
+    white, bias = (
+        np.array([getattr(part, key, 0.0) * unit for key, unit in keys]) for part in (tracking.noise, tracking.bias)
+    )
     noise.add_noise(steps, seed, white, bias, tracking.bias.kind)
     return replace(dataset, steps=steps)
 

@@ -27,7 +27,9 @@ def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None)
     if trajectory:
         state = trajectory.states_at(epoch, span.kernels)[0]
         if np.isnan(state).any():
-            raise scenario.error(("epoch",), "this falls between two segments of the trajectory file. Choose a time in one")
+            raise scenario.error(
+                ("epoch",), "this falls between two segments of the trajectory file. Choose a time in one"
+            )
     elif given and given.position_km and given.velocity_km_s:
         axes = center_id(given.center or "moon"), frame_name(given.frame or "J2000")
         state = to_moon_j2000(np.array([given.position_km + given.velocity_km_s], float), epoch, *axes, span.kernels)[0]
@@ -50,7 +52,9 @@ def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -
         if abs(covariance.time_et_s - span.epoch_et_s) <= EDGE_S
     ]
     if not found:
-        raise scenario.error(key, "the file has no covariance at the epoch. Set epoch to the time of one, or remove this")
+        raise scenario.error(
+            key, "the file has no covariance at the epoch. Set epoch to the time of one, or remove this"
+        )
     arc, (time_et_s, frame, matrix) = found[-1]
     if frame in ("RTN", "RSW", "RIC"):
         own = Arc(arc.times_et_s, arc.states, center_id("moon"), arc.frame)  # J2000 axes, but its own centre
@@ -59,7 +63,9 @@ def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -
         with spice(span.kernels) as toolkit:
             transform = toolkit.sxform(FRAMES[frame], "J2000", time_et_s)
     else:
-        raise scenario.error(key, f"the covariance is in the frame {frame}. Give it in RTN or in one of {', '.join(FRAMES)}")
+        raise scenario.error(
+            key, f"the covariance is in the frame {frame}. Give it in RTN or in one of {', '.join(FRAMES)}"
+        )
     covariance = transform @ matrix @ transform.T
     try:
         np.linalg.cholesky(covariance)

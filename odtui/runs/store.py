@@ -95,7 +95,9 @@ class StoredRun(Folder):
     @staticmethod
     def _furnish(path: Path, scenario: Scenario) -> None:
         for index, name in enumerate(scenario.filters):
-            StoredFilter.create(path / f"filter-{index}", name, [{"from_step": 0, "settings": scenario.filter_keys(name)}])
+            StoredFilter.create(
+                path / f"filter-{index}", name, [{"from_step": 0, "settings": scenario.filter_keys(name)}]
+            )
 
     @property
     def follows(self) -> bool:

@@ -27,7 +27,9 @@ def check_study(scenario: Scenario, scheduler: str | None) -> None:
     if scheduler and not importlib.util.find_spec("distributed"):
         raise InputError("--scheduler needs Dask. Install odtui with its `cluster` extra: pip install '.[cluster]'.")
     if scenario.tracking.file and len(step_sizes(scenario)) > 1:
-        raise scenario.error(("study", "steps_s"), "measured data keeps its own times, so step sizes cannot be compared. Give one")
+        raise scenario.error(
+            ("study", "steps_s"), "measured data keeps its own times, so step sizes cannot be compared. Give one"
+        )
     for step_s in step_sizes(scenario):
         make_plan(trial_scenario(scenario, step_s, 0))
 
@@ -44,7 +46,12 @@ def _run_batch(*arguments: Any) -> list[dict[str, Any]]:
 
 class Campaign(Owner):
     def __init__(
-        self, study: StoredStudy, lock: Lock, commands_read: int | None = None, scheduler: str | None = None, continued: bool = False
+        self,
+        study: StoredStudy,
+        lock: Lock,
+        commands_read: int | None = None,
+        scheduler: str | None = None,
+        continued: bool = False,
     ) -> None:
         super().__init__(study, lock, commands_read)
         self.study, self.continued, self._scheduler = study, continued, scheduler
@@ -57,7 +64,9 @@ class Campaign(Owner):
             steps = len(make_plan(trial_scenario(scenario, step_s, 0)).dataset.steps)
             groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
             batch: list[tuple[int, str]] = []
-            for pair in ((trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial]):
+            for pair in (
+                (trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial]
+            ):
                 batch.append(pair)
                 if len(batch) * steps >= _BATCH_STEPS:
                     yield step_s, batch
@@ -81,7 +90,9 @@ class Campaign(Owner):
         try:
             client = Client(self._scheduler, timeout=_CONNECT_WITHIN_S, set_as_default=False)
         except (OSError, ValueError) as error:
-            raise InputError(f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check the address.") from None
+            raise InputError(
+                f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check the address."
+            ) from None
         with client:
             yield client.get_executor(pure=False), max(4 * sum(client.nthreads().values()), 64)
 

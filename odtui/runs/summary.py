@@ -29,10 +29,12 @@ def filter_summary(stored: StoredFilter, state: State, from_day: float) -> dict[
         last = records[-1]
     sums, parameters = tally.sums, {}
     if sums["steps"] < state.steps:
-        state = State(INTERRUPTED, cpu_s=state.cpu_s, message=f"record {sums['steps']:.0f} is damaged; `odtui resume` remakes it")
+        state = State(
+            INTERRUPTED, cpu_s=state.cpu_s, message=f"record {sums['steps']:.0f} is damaged; `odtui resume` remakes it"
+        )
     if last is not None:
         with np.errstate(invalid="ignore"):
-            sigmas = np.sqrt(np.diag(record.covariances(last)))
+            sigmas = np.sqrt(record.variances(last))
         for name, value, sigma in list(zip(stored.layout.states, last["state"], sigmas, strict=True))[6:]:
             parameters[name] = {"value": value, "sigma": sigma}
     summary = {
@@ -58,7 +60,11 @@ def filter_summary(stored: StoredFilter, state: State, from_day: float) -> dict[
     return dict(plain(summary))
 
 
-def run_summary(run: StoredRun) -> dict[str, Any]:
+def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, Any]:
+    """`states` are the owner's own, which a full disk may have kept from the store."""
     from_day = run.scenario.report.from_day
-    filters = [filter_summary(stored, state, from_day) for stored, state in zip(run.filters(), run.states(), strict=False)]
+    filters = [
+        filter_summary(stored, state, from_day)
+        for stored, state in zip(run.filters(), states or run.states(), strict=False)
+    ]
     return {"id": run.id, "scenario": run.name, "notes": run.data_facts().get("notes", []), "filters": filters}

@@ -59,7 +59,9 @@ def _run_filter(bench: _Bench, dataset: Dataset, name: str, seed: int) -> dict[s
     return result
 
 
-def run_trials(study_id: str, scenario_json: str, step_s: float | None, work: list[tuple[int, str]]) -> list[dict[str, Any]]:
+def run_trials(
+    study_id: str, scenario_json: str, step_s: float | None, work: list[tuple[int, str]]
+) -> list[dict[str, Any]]:
     """Results for some pairs of trial and filter. The filters of a trial see the same data."""
     bench = _bench(study_id, scenario_json, step_s)
     dataset_of, results = functools.lru_cache(maxsize=1)(bench.dataset), []

@@ -32,17 +32,31 @@ def _rate_ratio(scenario: Scenario, dataset: Dataset, steps: Array) -> float:
 
 
 def unsaid_two_way(scenario: Scenario, file: TrackingFile, dataset: Dataset, truth: Trajectory | None) -> InputError:
-    steps = dataset.steps[np.isin(dataset.steps["time_s"], _two_way_times_s(file, dataset)) & (dataset.steps["station"] >= 0)]
+    steps = dataset.steps[
+        np.isin(dataset.steps["time_s"], _two_way_times_s(file, dataset)) & (dataset.steps["station"] >= 0)
+    ]
     ranges = steps[~np.isnan(steps["values"][:, RANGE]) & ((steps["modulus_km"] == 0) | (steps["modulus_km"] > 2e6))]
     rates = steps[~np.isnan(steps["values"][:, RANGE_RATE])][:_RATES_COMPARED]
     advice = "Set tracking.two_way to half or round_trip; the data does not show which."
     if len(ranges) or len(rates):
-        ratio = _range_ratio(scenario, dataset, ranges[0], truth) if len(ranges) else _rate_ratio(scenario, dataset, rates)
-        seen = "first value is {:.3f} times the predicted distance" if len(ranges) else "Doppler is {:.3f} times the predicted rate"
+        ratio = (
+            _range_ratio(scenario, dataset, ranges[0], truth) if len(ranges) else _rate_ratio(scenario, dataset, rates)
+        )
+        seen = (
+            "first value is {:.3f} times the predicted distance"
+            if len(ranges)
+            else "Doppler is {:.3f} times the predicted rate"
+        )
         fitting = "half" if 0.6 < ratio < 1.4 else "round_trip" if 1.5 < ratio < 2.8 else None
-        remedy = f": set tracking.two_way to {fitting}." if fitting else ", which fits neither: check the initial state, and set tracking.two_way."
+        remedy = (
+            f": set tracking.two_way to {fitting}."
+            if fitting
+            else ", which fits neither: check the initial state, and set tracking.two_way."
+        )
         advice = f"Its {seen.format(ratio)}{remedy}"
-    return InputError(f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}")
+    return InputError(
+        f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}"
+    )
 
 
 def _two_way_times_s(file: TrackingFile, dataset: Dataset) -> Array:

@@ -29,7 +29,9 @@ def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: 
         cause = f"the trajectory file covers {describe_span(*known)}. Choose an epoch in that, or set epoch to null"
         raise scenario.error(("epoch",), cause)
     if duration_s < -ROUNDING_S:
-        raise scenario.error(("epoch",), f"the data covers {describe_span(first, last)}, all before the start. Start earlier")
+        raise scenario.error(
+            ("epoch",), f"the data covers {describe_span(first, last)}, all before the start. Start earlier"
+        )
     if not scenario.kernels:
         for key, time_et_s in (("epoch", epoch), ("duration_days", epoch + duration_s)):
             if not within_bundled_kernels(time_et_s):

@@ -113,7 +113,9 @@ class Worker:
         if from_step < self._done:
             self._heard_until = max(self._heard_until, self._done) if from_step else 0
             self._cut(from_step)
-            self._settle(RUNNING if self.state.status == FINISHED else self.state.status, self.state.message, self.state.held)
+            self._settle(
+                RUNNING if self.state.status == FINISHED else self.state.status, self.state.message, self.state.held
+            )
 
     def load(self, dataset: Dataset) -> None:
         from odtui.runs.replay import build_lineage
@@ -183,13 +185,20 @@ class Worker:
         count = 1 if self._steps_owed else min(self._steps_due(), self._chunk_steps)
         if count > 0:
             self._advance(self._lineage, count)
-        return 0 if count == self._chunk_steps or self._steps_owed or self._done == len(self._times_s) or not self._speed else _TICK_S
+        return (
+            0
+            if count == self._chunk_steps or self._steps_owed or self._done == len(self._times_s) or not self._speed
+            else _TICK_S
+        )
 
     def _steps_due(self) -> int:
         if not self._speed:
             return _LARGEST_CHUNK
         self._clock = wall_s, mission_s = self._clock or (time.monotonic(), self._times_s[max(self._done - 1, 0)])
-        return int(np.searchsorted(self._times_s, mission_s + (time.monotonic() - wall_s) * self._speed, "right")) - self._done
+        return (
+            int(np.searchsorted(self._times_s, mission_s + (time.monotonic() - wall_s) * self._speed, "right"))
+            - self._done
+        )
 
     def _advance(self, lineage: "Lineage", count: int) -> None:
         began_s, log = time.thread_time(), self.stored.records

@@ -54,8 +54,14 @@ class _Reader:
         except yaml.MarkedYAMLError as error:
             start = error.context_mark
             context = f" ({error.context}, from line {start.line + 1})" if start and self.numbered else ""
-            remedy = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Check the indentation, colons, brackets and quotes."
-            raise InputError(f"{self.place(error.problem_mark)}: broken YAML: {error.problem}{context}. {remedy}") from None
+            remedy = (
+                "Indent with spaces, not tabs."
+                if "\\t" in str(error.problem)
+                else "Check the indentation, colons, brackets and quotes."
+            )
+            raise InputError(
+                f"{self.place(error.problem_mark)}: broken YAML: {error.problem}{context}. {remedy}"
+            ) from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise InputError(f"{self.source}, line {line}: there is a control character here. Remove it.") from None

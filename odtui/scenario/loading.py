@@ -106,4 +106,6 @@ def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
     for name in names:
         if name not in scenario.filters:
             raise InputError(f"--filter {name}: {scenario.name} has no such filter. {suggest(name, scenario.filters)}")
-    return scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario
+    return (
+        scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario
+    )

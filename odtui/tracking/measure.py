@@ -65,7 +65,12 @@ def _leg(
         length = sqrt(dot(line, line))
         far_s = time_s + length * (direction / LIGHT_KM_S)
     stretching = dot(line, far_velocity - velocity)
-    return length, stretching / length, stretching / (length - dot(line, far_velocity) * (direction / LIGHT_KM_S)), far_s
+    return (
+        length,
+        stretching / length,
+        stretching / (length - dot(line, far_velocity) * (direction / LIGHT_KM_S)),
+        far_s,
+    )
 
 
 @compiled

@@ -12,6 +12,7 @@ RANGE, RANGE_RATE, FREQUENCY = range(3)
 MAX_CHANNELS = 6
 LINK_CHANNELS = ("range", "range_rate", "frequency")
 STATE_CHANNELS = ("x", "y", "z", "vx", "vy", "vz")
+CHANNEL_UNITS = dict(zip(LINK_CHANNELS + STATE_CHANNELS, ["km", "km_s", "hz"] + ["km"] * 3 + ["km_s"] * 3, strict=True))
 
 # What a step observes through.
 NO_LINK, DIRECT_STATE, FROM_OBSERVER, GEOMETRIC, ONE_WAY, TWO_WAY = range(6)

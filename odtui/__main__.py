@@ -1,0 +1,3 @@
+from odtui.cli.main import main
+
+main()

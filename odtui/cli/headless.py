@@ -1,0 +1,123 @@
+"""Attends a run or study without the monitor: a progress bar while it goes, and the tables at its end."""
+
+import contextlib
+import functools
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from odtui.cli.outcome import exit_code, farewell
+from odtui.cli.output import FAILED, print_json, print_rich, say
+from odtui.errors import InputError
+from odtui.runs import events
+from odtui.runs.catalogue import Stored
+from odtui.runs.owner import COMPILING, PHASES, WAITING, Owner
+from odtui.runs.pooling import Pool
+from odtui.runs.session import Session
+from odtui.runs.store import FINISHED, STOPPED, StoredRun
+from odtui.runs.summary import run_summary
+from odtui.runs.worker import explain
+from odtui.units import length
+
+_LOOK_EVERY_S = 0.25
+_STUDY_ROWS = 16
+Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much, and a remark
+
+
+def _run_bars(run: StoredRun) -> list[Bar]:
+    steps, filters = run.data_facts().get("steps"), run.filters()
+    return [(each.name, len(each.records), steps, each.state().status) for each in filters]
+
+
+def _study_bars(pool: Pool) -> list[Bar]:
+    pool.refresh()
+    bars: list[Bar] = []
+    for group in [group for group in pool.groups if len(group.numbers)][-_STUDY_ROWS:]:
+        row = group.summary()
+        remark = f"RMSE {length(row['position_rmse_km'])}" + f", {row['diverged']} diverged" * bool(row["diverged"])
+        bars.append(
+            (f"{group.name}{f', {group.step_s:g} s' if group.step_s else ''}", row["trials"], pool.study.trials, remark)
+        )
+    return [*bars, ("all", pool.count, pool.total, "")]
+
+
+@contextlib.contextmanager
+def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
+    """Gives a function that brings the bars up to date. Without a terminal there are none."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.progress_bar import ProgressBar
+    from rich.table import Table
+    from rich.text import Text
+
+    bars = (
+        functools.partial(_run_bars, stored)
+        if isinstance(stored, StoredRun)
+        else functools.partial(_study_bars, Pool(stored))
+    )
+
+    def draw() -> None:
+        grid = Table.grid(padding=(0, 2))
+        for name, done, total, remark in bars():
+            share = f"{done / total:4.0%}" if total else ""
+            grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(share), Text(remark))
+        live.update(grid, refresh=True)
+
+    with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        yield draw
+
+
+def _relay(stored: Stored, owner: Owner) -> None:
+    """Show progress and warnings until the work ends."""
+    heard, said = 0, set()
+    with _progress(stored) as draw:
+        while not owner.wait(_LOOK_EVERY_S):
+            phase = stored.activity().get("phase")
+            if phase in (COMPILING, WAITING) and phase not in said:
+                said.add(phase)
+                say(PHASES[phase])
+            for event, offset in stored.log.read(heard):
+                heard = offset
+                if event["kind"] == events.WARNING and not owner.error:
+                    say(event["text"])
+            draw()
+
+
+def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
+    """Returns the exit code."""
+    signals: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        signals.append(number)
+        owner.halt(STOPPED)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    owner.start()
+    with contextlib.suppress(OSError):  # the terminal has gone, and the work goes on
+        _relay(stored, owner)
+    owner.wait()
+    if isinstance(owner.error, InputError):
+        raise owner.error
+    states = owner.states() if isinstance(owner, Session) else None
+    summary = run_summary(stored, states) if isinstance(stored, StoredRun) else Pool(stored).summary()
+    if as_json:
+        print_json(summary)
+    else:
+        from odtui.report.contents import make_report
+        from odtui.report.terminal import renderable
+
+        print_rich(renderable(make_report(stored, summary, each_trial=False)))
+    if owner.error:
+        say(explain(owner.error))
+    for row in summary.get("filters", ()) if as_json else ():
+        if row["message"]:
+            say(row["message"] if row["message"].startswith(row["filter"]) else f"{row['filter']}: {row['message']}")
+    if any(row["status"] != FINISHED for row in summary.get("filters", [summary])):
+        say(farewell(stored))
+    return 128 + signals[0] if signals else FAILED if owner.error else exit_code(stored, states)

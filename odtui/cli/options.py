@@ -1,0 +1,25 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[
+    str,
+    Argument(metavar="SCENARIO", help="A YAML file, or one of nrho, outage, thesis, burn, crewed, capstone, cr3bp."),
+]
+RunName = Annotated[
+    str | None, Argument(metavar="[RUN]", help="A folder, an id or a part of one. The latest if left out.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in step_s=60.")
+]
+Filters = Annotated[list[str] | None, Option("--filter", metavar="NAME", help="Only this filter. May be repeated.")]
+Headless = Annotated[bool, Option("--headless", help="Show a progress bar and the tables, not the monitor.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
+Speed = Annotated[
+    str | None, Option(metavar="N|max", help="Mission seconds a second. The monitor takes about a minute otherwise.")
+]
+Detach = Annotated[bool, Option("--detach", help="Go on in the background, and print the id.")]
+Ascii = Annotated[bool, Option("--ascii", help="Draw with ASCII alone, for fonts without braille.")]
+LowBandwidth = Annotated[bool, Option("--low-bandwidth", help="Redraw once a second, with fewer colours.")]

@@ -1,0 +1,171 @@
+"""The commands that start or steer work: run, study, watch and resume."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Context, Exit, Option
+
+from odtui.cli.options import (
+    Ascii,
+    Detach,
+    Filters,
+    Headless,
+    Json,
+    LowBandwidth,
+    RunName,
+    ScenarioName,
+    Settings,
+    Speed,
+)
+from odtui.cli.output import has_terminal, prepare_streams, print_json, say
+from odtui.errors import InputError
+
+if TYPE_CHECKING:
+    from odtui.runs.catalogue import Stored
+    from odtui.runs.owner import Owner
+    from odtui.scenario.schema import Scenario
+
+
+def read_scenario(name: str, settings: list[str] | None, filters: list[str] | None = None, **more: Any) -> "Scenario":
+    from odtui.scenario.loading import load_scenario, parse_settings, select_filters
+
+    return select_filters(load_scenario(name, parse_settings(settings or ()) | more), filters or ())
+
+
+def _parse_speed(text: str) -> float | None:
+    if text.lower() == "max":
+        return None
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise InputError(f"--speed {text}: this is not a speed. Give mission seconds a second, such as 3600, or max.")
+
+
+def on_screen(
+    stored: "Stored | None", owner: "Owner | None", low_bandwidth: bool, replay_speed: float | None = None
+) -> None:
+    from odtui.cli.outcome import exit_code, farewell
+    from odtui.tui.app import show
+
+    stored, code = show(stored, owner, low_bandwidth, replay_speed)
+    if stored:
+        say(farewell(stored))
+    raise Exit(code or (exit_code(stored) if stored and not stored.is_live and not replay_speed else 0))
+
+
+def _carry_out(
+    stored: "Stored", owner: "Owner", detach: bool, headless: bool, as_json: bool, low_bandwidth: bool
+) -> None:
+    if detach:
+        from odtui.report.contents import summary_of
+
+        owner.detach()
+        say(f"It goes on in the background. `odtui watch {stored.id}` shows it.")
+        print_json(summary_of(stored)) if as_json else print(stored.id)
+    elif headless:
+        from odtui.cli.headless import attend
+
+        raise Exit(attend(stored, owner, as_json))
+    else:
+        on_screen(stored, owner, low_bandwidth)
+
+
+def run(
+    context: Context,
+    scenario: ScenarioName,
+    headless: Headless = False,
+    as_json: Json = False,
+    filters: Filters = None,
+    settings: Settings = None,
+    speed: Speed = None,
+    detach: Detach = False,
+    follow: Annotated[bool, Option("--follow", help="Filter tracking.file as it grows.")] = False,
+    ascii_only: Ascii = False,
+    low_bandwidth: LowBandwidth = False,
+) -> None:
+    """Run a scenario's filters in the monitor."""
+    from odtui.runs.launching import PACED, new_run
+
+    prepare_streams(ascii_only)
+    headless = headless or as_json or not has_terminal()
+    pace = _parse_speed(speed) if speed is not None else None if headless or detach else PACED
+    session = new_run(read_scenario(scenario, settings, filters), pace, follow)
+    _carry_out(session.run, session, detach, headless, as_json, low_bandwidth or context.obj)
+
+
+def study(
+    context: Context,
+    scenario: ScenarioName,
+    steps: Annotated[str | None, Option(metavar="S,S", help="Step sizes in seconds, as in 3000,300.")] = None,
+    trials: Annotated[int | None, Option(metavar="N", min=1, help="How many seeds.")] = None,
+    headless: Headless = False,
+    as_json: Json = False,
+    filters: Filters = None,
+    settings: Settings = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask cluster.")] = None,
+    detach: Detach = False,
+    ascii_only: Ascii = False,
+    low_bandwidth: LowBandwidth = False,
+) -> None:
+    """Compare filters over step sizes and seeds."""
+    from odtui.runs.launching import new_study
+
+    prepare_streams(ascii_only)
+    keys: dict[str, Any] = {"study.trials": trials} if trials else {}
+    if steps is not None:
+        try:
+            keys["study.steps_s"] = sizes = [float(word) for word in re.split(r"[,\s]+", steps.strip(", "))]
+            if not all(0 < size < math.inf for size in sizes):
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"--steps {steps}: these are not step sizes. Give seconds above 0, as in 3000,300."
+            ) from None
+    campaign = new_study(read_scenario(scenario, settings, filters, **keys), scheduler)
+    if campaign.continued:
+        say(f"Going on with {campaign.study.id}, which is this same study, from {campaign.study.progress():.0%}.")
+    headless = headless or as_json or not has_terminal()
+    _carry_out(campaign.study, campaign, detach, headless, as_json, low_bandwidth or context.obj)
+
+
+def watch(
+    context: Context,
+    run: RunName = None,
+    speed: Speed = None,
+    ascii_only: Ascii = False,
+    low_bandwidth: LowBandwidth = False,
+) -> None:
+    """Attach to a live run, or replay a finished one."""
+    from odtui.runs.catalogue import find
+    from odtui.runs.launching import PACED
+
+    prepare_streams(ascii_only)
+    stored, pace = find(run), PACED if speed is None else _parse_speed(speed) or math.inf
+    if not has_terminal():
+        raise InputError("odtui watch needs a terminal. Use `ssh -t`, or `odtui report` for the figures so far.")
+    on_screen(stored, None, low_bandwidth or context.obj, pace)
+
+
+def resume(
+    context: Context,
+    run: RunName = None,
+    headless: Headless = False,
+    as_json: Json = False,
+    speed: Speed = None,
+    detach: Detach = False,
+    ascii_only: Ascii = False,
+    low_bandwidth: LowBandwidth = False,
+) -> None:
+    """Continue a paused or interrupted run or study."""
+    from odtui.runs.catalogue import find
+    from odtui.runs.launching import take_over
+
+    prepare_streams(ascii_only)
+    stored, headless = find(run), headless or as_json or not has_terminal()
+    pace = [{"do": "speed", "speed": _parse_speed(speed or "max")}] if speed or headless or detach else []
+    owner = take_over(stored)
+    stored.commands.append([*pace, {"do": "resume"}])
+    _carry_out(stored, owner, detach, headless, as_json, low_bandwidth or context.obj)

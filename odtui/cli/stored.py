@@ -1,0 +1,113 @@
+"""The commands on stored runs: runs, stop, report and export."""
+
+import enum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from odtui.cli.options import Json, RunName
+from odtui.cli.output import print_json, print_rich, say
+from odtui.errors import InputError
+
+Center = enum.StrEnum("Center", ["moon", "earth", "barycenter"])
+Frame = enum.StrEnum("Frame", ["inertial", "rotating"])
+
+
+def runs(as_json: Json = False) -> None:
+    """List stored runs and studies, newest last."""
+    from rich.table import Table
+    from rich.text import Text
+
+    from odtui.paths import runs_folder
+    from odtui.runs.catalogue import describe_status, overview, stored_paths
+
+    rows = [overview(path) for path in reversed(stored_paths())]
+    if as_json:
+        print_json({"runs": rows})
+    elif rows:
+        table = Table(box=None, pad_edge=False)
+        table.add_column("id", no_wrap=True)
+        for title in ("status", "filters"):
+            table.add_column(title, overflow="fold")
+        for row in rows:
+            table.add_row(*map(Text, (row["id"], describe_status(row), row["detail"])))
+        print_rich(table)
+    else:
+        say(f"There is no run yet in {runs_folder()}. `odtui run nrho` makes one.")
+
+
+def stop(run: RunName = None) -> None:
+    """Stop a run or study. It can be resumed."""
+    from odtui.cli.outcome import farewell
+    from odtui.runs import launching
+    from odtui.runs.catalogue import find
+
+    stored = find(run)
+    launching.stop(stored)
+    say(farewell(stored))
+
+
+def report(
+    run: RunName = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Tables as .html, .svg, .md, .tex, .csv or .json; figures as .png or .pdf.",
+        ),
+    ] = None,
+    figure: Annotated[
+        str | None, Option(metavar="NAME", help="One figure alone: errors, trajectory, passages, steps or trials.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show or save the tables and figures."""
+    from odtui.report.contents import make_report, summary_of
+    from odtui.report.saving import save_report
+    from odtui.report.terminal import renderable
+    from odtui.runs.catalogue import find
+
+    stored = find(run)
+    if figure and not outputs:
+        raise InputError(f"--figure {figure}: a figure needs a file. Add -o {figure}.pdf.")
+    for path in outputs or ():
+        say(" ".join([f"Wrote {path}.", *save_report(stored, path, figure)]))
+    if as_json:
+        print_json(summary_of(stored))
+    elif not outputs:
+        print_rich(renderable(make_report(stored, summary_of(stored), each_trial=False)))
+
+
+def export(
+    run: RunName = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option("--output", "-o", metavar="FILE", help="An OEM as .oem or .xml; every step as .csv or .npz."),
+    ] = None,
+    name: Annotated[str | None, Option("--filter", metavar="NAME", help="The first if left out.")] = None,
+    center: Annotated[Center, Option(case_sensitive=False, help="The origin.")] = Center.moon,
+    frame: Annotated[
+        Frame, Option(case_sensitive=False, help="J2000, or turning with the Earth and the Moon.")
+    ] = Frame.inertial,
+    smooth: Annotated[bool, Option("--smooth", help="Run the smoother. An OEM then holds its estimate.")] = False,
+) -> None:
+    """Write a filter's estimate or its steps."""
+    from odtui.report.export import Export
+    from odtui.runs.catalogue import find
+    from odtui.runs.store import FINISHED, StoredRun
+
+    stored = find(run)
+    if not isinstance(stored, StoredRun):
+        raise InputError(f"{stored.id}: a study keeps no steps. Use `odtui report -o FILE`, or name a run.")
+    filters = stored.filters()
+    chosen = stored.filter(name) if name else filters[0]
+    remarks = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (
+        len(filters) > 1 and not name
+    )
+    remarks += ["The filter has not finished."] * (chosen.state().status != FINISHED)
+    for path in outputs or [Path(f"{stored.id}.csv")]:
+        notes = Export(stored, chosen, center.value, frame == Frame.rotating, smooth).write(path)
+        say(" ".join([f"Wrote {chosen.name} to {path}.", *notes, *remarks]))

@@ -1,0 +1,120 @@
+"""A report as HTML, Markdown, LaTeX, CSV or JSON. In each, what a user wrote stays text."""
+
+import base64
+import csv
+import html
+import io
+import json
+import re
+from collections.abc import Sequence
+
+from odtui.formats.writing import inert
+from odtui.report.contents import Report
+from odtui.report.table import Table
+from odtui.runs.files import plain
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 56rem; margin: 2rem auto;
+       padding: 0 1rem }
+h2 { font-size: 1.1rem; margin: 2rem 0 .4rem }
+section { overflow-x: auto }
+table { border-collapse: collapse; border-block: 2px solid; font-variant-numeric: tabular-nums }
+thead { border-bottom: 1px solid }
+th, td { padding: .15rem .7rem; text-align: right; white-space: nowrap }
+tbody tr:nth-child(even) { background: #f4f5f7 }
+.text { text-align: left }
+.note, figcaption { color: #555; font-size: .9rem }
+figure { margin: 2rem 0 } img { width: 100% }
+"""
+_FOLDED_ROWS = 40
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
+_LATEX |= {"σ": r"$\sigma$", "–": "--", "×": r"$\times$", "²": "$^2$", "³": "$^3$"}
+
+
+def _html_table(table: Table) -> str:
+    def row(tag: str, cells: Sequence[str]) -> str:
+        kinds = (' class="text"' * column.is_text for column in table.columns)
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+            + "</tr>\n"
+        )
+
+    body = "".join(row("td", cells) for cells in table.texts())
+    text = f"<table><thead>{row('th', [column.title for column in table.columns])}</thead><tbody>{body}</tbody></table>"
+    if len(table.rows) > _FOLDED_ROWS:
+        text = f"<details><summary>{len(table.rows):,} rows</summary>{text}</details>"
+    note = f'<p class="note">{html.escape(table.note)}</p>' * bool(table.note)
+    return f"<section><h2>{html.escape(table.title)}</h2>{text}{note}</section>"
+
+
+def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
+    """`pictures` are captions and PNG data."""
+    title = html.escape(report.title)
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        *(f"<p>{html.escape(line)}</p>" for line in report.lead + report.notes),
+        *map(_html_table, report.tables),
+    ]
+    for caption, data in pictures:
+        source, caption = f"data:image/png;base64,{base64.b64encode(data).decode()}", html.escape(caption)
+        parts.append(f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>')
+    return "\n".join([*parts, "</body></html>\n"])
+
+
+def _markdown(text: str) -> str:
+    text = re.sub(r"([\\`*_\[\]|#~$!])", r"\\\1", " ".join(text.split()))
+    return html.escape(text, quote=False)
+
+
+def as_markdown(report: Report) -> str:
+    parts = [f"# {_markdown(report.title)}", *map(_markdown, report.lead + report.notes)]
+    for table in report.tables:
+        rows = [
+            [_markdown(cell) for cell in row] for row in ([column.title for column in table.columns], *table.texts())
+        ]
+        rows.insert(1, [":--" if column.is_text else "--:" for column in table.columns])
+        parts += [f"## {table.title}", "\n".join(f"| {' | '.join(row)} |" for row in rows), _markdown(table.note)]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _latex(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", text).translate(str.maketrans(_LATEX))
+
+
+def as_latex(report: Report) -> str:
+    """A whole document. Each table can be lifted out of it, given the packages booktabs and longtable."""
+    lines = [r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepackage[margin=2cm]{geometry}"]
+    lines += [r"\usepackage{booktabs,longtable}", r"\begin{document}", rf"\section*{{{_latex(report.title)}}}"]
+    lines += [_latex(line) + "\n" for line in report.lead + report.notes]
+    for table in report.tables:
+        head, *rows = (
+            " & ".join(map(_latex, row)) + r" \\" for row in ([c.title for c in table.columns], *table.texts())
+        )
+        lines.append(rf"\begin{{longtable}}{{{''.join('l' if column.is_text else 'r' for column in table.columns)}}}")
+        lines.append(rf"\caption{{{_latex(f'{table.title}. {table.note}'.strip())}}} \\")
+        lines += [r"\toprule", head, r"\midrule", r"\endfirsthead", r"\toprule", head, r"\midrule", r"\endhead"]
+        lines += [*rows, r"\bottomrule", r"\end{longtable}", ""]
+    return "\n".join([*lines, r"\end{document}", ""])
+
+
+def as_csv(report: Report) -> str:
+    """Every table in one rectangle, told apart by the first column, with all digits."""
+    rows = [{"table": table.name, **row} for table in report.tables for row in plain(table.values())]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def as_json(report: Report) -> str:
+    return (
+        json.dumps(
+            plain(report.summary | {"tables": {table.name: table.values() for table in report.tables}}), indent=2
+        )
+        + "\n"
+    )

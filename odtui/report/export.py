@@ -1,0 +1,165 @@
+"""Writes one filter's steps as an OEM, CSV or NPZ file."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.frames import convert, rotating_transform
+from odtui.dynamics.timescales import format_epoch
+from odtui.errors import InputError
+from odtui.estimation import record
+from odtui.estimation.design import ORBIT_STATES
+from odtui.formats.writing import replacing, write_csv, write_oem
+from odtui.runs.designs import burn_time_s
+from odtui.runs.store import StoredFilter, StoredRun
+from odtui.tracking.steps import CHANNEL_UNITS
+
+_OEM_SUFFIXES = (".oem", ".kvn", ".xml")
+EXPORT_SUFFIXES = (*_OEM_SUFFIXES, ".csv", ".npz")
+_CENTER_NAMES = {"moon": "MOON", "earth": "EARTH", "barycenter": "EARTH BARYCENTER"}
+
+
+@dataclass(frozen=True)
+class Export:
+    run: StoredRun
+    stored: StoredFilter
+    center: str = "moon"
+    rotating: bool = False
+    smooth: bool = False
+
+    def write(self, path: Path) -> list[str]:
+        """Returns what the user should know of the file."""
+        suffix = path.suffix.lower()
+        if suffix not in EXPORT_SUFFIXES:
+            raise InputError(
+                f"{path}: the ending picks the format. End the name with one of {', '.join(EXPORT_SUFFIXES)}."
+            )
+        if suffix in _OEM_SUFFIXES and self.rotating:
+            raise InputError(f"{path}: an OEM has no Earth–Moon rotating frame. Export it inertial, or as CSV or NPZ.")
+        if suffix in _OEM_SUFFIXES:
+            return self._write_oem(path)
+        if suffix == ".csv":
+            tables = map(self._columns, self._blocks())
+            first = next(tables)
+            rows = (row for table in itertools.chain([first], tables) for row in zip(*table.values(), strict=True))
+            write_csv(path, list(first), rows)
+        else:
+            arrays = self.arrays()
+            with replacing(path) as scratch, scratch.open("wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+        return []
+
+    def arrays(self) -> dict[str, Array]:
+        blocks, layout = list(self._blocks()), self.stored.layout
+        labels = {
+            "state_names": layout.states,
+            "channels": layout.channels,
+            "center": self.center,
+            "frame": self._frame,
+        }
+        arrays = {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
+        return arrays | {key: np.array(label) for key, label in labels.items()}
+
+    def _sources(self) -> tuple[Iterator[Array], Array | None]:
+        """The records, and the smoothed ones if there are any or they are asked for."""
+        if not len(self.stored.records.read(0, 1)):
+            raise InputError(
+                f"{self.run.id}: {self.stored.name} has made no step, so there is nothing to export. Resume it."
+            )
+        if not self.smooth:
+            return self.stored.records.chunks(), self.stored.smoothed()
+        from odtui.runs.replay import smoothed_records
+
+        return self.stored.records.chunks(), smoothed_records(self.run, self.stored)
+
+    @property
+    def _frame(self) -> str:
+        return "rotating" if self.rotating else "J2000"
+
+    def _estimate(self, records: Array, size: int | None = None) -> tuple[Array, Array]:
+        """States and covariances, in the frame asked for."""
+        states, covariances = records["state"][:, :size].copy(), record.covariances(records, size)
+        with np.errstate(invalid="ignore", over="ignore"):
+            states[:, :6] = convert(states[:, :6], records["earth"], self.center, self.rotating)
+            if self.rotating:
+                transform = rotating_transform(records["earth"])
+                covariances[:, :6] = transform @ covariances[:, :6]
+                covariances[:, :, :6] = covariances[:, :, :6] @ transform.mT
+        return states, covariances
+
+    def _blocks(self) -> Iterator[dict[str, Array]]:
+        (chunks, smoothed), facts, done = self._sources(), self.run.data_facts(), 0
+        for records in chunks:
+            state, covariance = self._estimate(records)
+            block = {
+                "et_s": facts["epoch_et_s"] + records["time_s"],
+                "state": state,
+                "covariance": covariance,
+                "truth": convert(records["truth"], records["earth"], self.center, self.rotating),
+                "position_error_km": record.position_error_km(records),
+                "position_sigma_km": record.position_sigma_km(records),
+                "station": np.array([*facts["stations"], ""])[records["station"].astype(int)],
+                "active": np.array(record.KINDS)[records["active"].astype(int)],
+                "alert": record.flags(records) & record.ALERT > 0,
+                **{key: records[key].astype(int) for key in ("measured", "rejected")},
+                **{
+                    key: records[key]
+                    for key in ("innovation", "innovation_sigma", "nis", "nees", "entropy", "eigenvalues")
+                },
+            }
+            if smoothed is not None:
+                part = np.full(len(records), np.nan, record.SMOOTHED)  # it stops where the covariance broke
+                known = smoothed[done : done + len(records)]
+                part[: len(known)] = known
+                block["smoothed_state"], block["smoothed_covariance"] = self._estimate(part)
+            done += len(records)
+            yield block
+
+    def _columns(self, block: dict[str, Array]) -> dict[str, list[Any]]:
+        layout, times = self.stored.layout, block["et_s"].tolist()
+        states = [name.replace(" ", "_") for name in layout.states]
+        titles = {
+            "state": states,
+            "covariance": [f"sigma_{name}" for name in states],
+            "truth": [f"true_{name}" for name in ORBIT_STATES],
+            "smoothed_state": [f"smoothed_{name}" for name in ORBIT_STATES],
+            "smoothed_covariance": [f"smoothed_sigma_{name}" for name in ORBIT_STATES],
+            "eigenvalues": [f"eigenvalue_{n}" for n in range(1, 7)],
+            **{
+                key: [f"{key}_{name}_{CHANNEL_UNITS[name]}" for name in layout.channels]
+                for key in ("innovation", "innovation_sigma")
+            },
+        }
+        columns = {"et_s": times, "utc": [format_epoch(time, "UTC", 6) for time in times]}
+        columns |= {"center": [self.center] * len(times), "frame": [self._frame] * len(times)}
+        for key, values in block.items():
+            if values.ndim == 3:
+                with np.errstate(invalid="ignore"):
+                    values = np.sqrt(np.diagonal(values, axis1=1, axis2=2))
+            columns |= (
+                dict(zip(titles[key], values.T.tolist(), strict=True)) if key in titles else {key: values.tolist()}
+            )
+        return columns
+
+    def _write_oem(self, path: Path) -> list[str]:
+        chunks, smoothed = self._sources()
+        if self.smooth and smoothed is not None:
+            chunks = iter([smoothed])
+        parts = [(records["time_s"].copy(), *self._estimate(records, 6)) for records in chunks]
+        times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
+        finite = np.isfinite(states).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
+        if not finite.any():
+            raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
+        kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
+        scenario, epoch_et_s = self.run.scenario, self.run.data_facts()["epoch_et_s"]
+        burns = [epoch_et_s + burn_time_s(burn, epoch_et_s) for burn in scenario.burns if burn.announced]
+        center = _CENTER_NAMES[self.center]
+        write_oem(
+            path, scenario.spacecraft.name, center, epoch_et_s + times_s[kept], states[kept], covariances[kept], burns
+        )
+        return [f"{(~finite).sum():,} steps are not finite, and are left out."] * (not finite.all())

@@ -1,0 +1,82 @@
+"""Errors and paths over time, thinned for a figure."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.estimation import record
+from odtui.runs.store import StoredRun
+from odtui.runs.study_store import StoredStudy, step_sizes, trial_scenario
+
+_POINTS = 2500
+HISTORY = np.dtype(
+    [
+        ("day", "f8"),
+        ("error_km", "f8"),
+        ("error_km_s", "f8"),
+        ("sigma_km", "f8"),
+        ("sigma_km_s", "f8"),
+        ("state", "f8", 6),
+        ("earth", "f8", 6),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class History:
+    name: str
+    points: Array
+    smoothed: bool = False
+    alert_days: tuple[float, ...] = ()
+
+
+def _thinned(chunks: Iterable[Array], steps: int) -> Array:
+    """Each point has the largest error and σ of the steps that it stands for, so that no spike is lost."""
+    stride, parts = max(steps // _POINTS, 1), [np.zeros(0, HISTORY)]
+    for records in chunks:
+        starts = np.arange(0, len(records), stride)
+        part = np.zeros(len(starts), HISTORY)
+        part["day"], part["earth"] = records["time_s"][starts] / DAY_S, records["earth"][starts]
+        part["state"] = np.where(
+            np.isnan(records["truth"][starts]), records["state"][starts, :6], records["truth"][starts]
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = np.square(records["state"][:, :6] - records["truth"])
+            for name, squares in (("error", errors), ("sigma", record.variances(records)[:, :6])):
+                for unit, axes in (("km", squares[:, :3]), ("km_s", squares[:, 3:])):
+                    part[f"{name}_{unit}"] = np.fmax.reduceat(np.sqrt(axes.sum(axis=1)), starts)
+        parts.append(part)
+    return np.concatenate(parts)
+
+
+def run_histories(run: StoredRun) -> Iterator[History]:
+    for stored in run.filters():
+        alerts = tuple(event["time_s"] / DAY_S for event in stored.events.entries() if event["kind"] == "alert")
+        yield History(stored.name, _thinned(stored.records.chunks(), len(stored.records)), alert_days=alerts)
+        if (smoothed := stored.smoothed()) is not None and len(smoothed):
+            yield History(stored.name, _thinned([smoothed], len(smoothed)), smoothed=True)
+
+
+def first_trial_step_s(study: StoredStudy) -> float | None:
+    return max(step_sizes(study.scenario), key=lambda step_s: step_s or 0)
+
+
+def first_trial_histories(study: StoredStudy) -> Iterator[History]:
+    """A study keeps no steps, so its first trial is run again, at its longest step."""
+    from odtui.estimation.lineage import Lineage
+    from odtui.runs.plan import make_plan
+    from odtui.runs.recipe import Recipe
+    from odtui.runs.simulation import simulate
+
+    study.check_inputs()
+    scenario = trial_scenario(study.scenario, first_trial_step_s(study), 0)
+    data = simulate(make_plan(scenario))
+    for name in scenario.filters:
+        estimator = Recipe(scenario, data, name, scenario.filter_keys(name)).estimator(
+            data.steps, data.start, scenario.seed
+        )
+        chunks = (chunk.records for chunk in Lineage(((0, estimator),)).chunks() if len(chunk.records))
+        yield History(name, _thinned(chunks, len(data.steps)))

@@ -1,0 +1,60 @@
+"""Writes a report in the format that its file name asks for."""
+
+import importlib.util
+from collections.abc import Callable
+from pathlib import Path
+
+from odtui.errors import InputError, suggest
+from odtui.formats.writing import replacing
+from odtui.report import documents
+from odtui.report.contents import Report, make_report, summary_of
+from odtui.report.terminal import as_svg
+from odtui.runs.catalogue import Stored
+
+_TEXTS: dict[str, Callable[[Report], str]] = {
+    ".html": documents.as_html,
+    ".svg": as_svg,
+    ".md": documents.as_markdown,
+    ".tex": documents.as_latex,
+    ".csv": documents.as_csv,
+    ".json": documents.as_json,
+}
+_PICTURES = (".png", ".pdf")
+_NEEDS_PLOTS = "Figures need Matplotlib. Install odtui with its `plots` extra: pip install '.[plots]'."
+
+
+def _save_figures(stored: Stored, report: Report, path: Path, name: str | None) -> None:
+    from odtui.report import figures
+
+    drawings, suffix = figures.drawings(stored, report.summary), path.suffix.lower()
+    if not drawings and suffix != ".html":
+        raise InputError(f"{stored.id}: there is nothing to draw yet. Let it run first.")
+    if name and name not in drawings:
+        raise InputError(f"--figure {name}: this {stored.KIND} has no such figure. {suggest(name, drawings)}")
+    chosen = [drawings[name]] if name else list(drawings.values())
+    with replacing(path) as scratch:
+        if suffix == ".html":
+            pictures = [(drawing.caption, figures.picture([drawing])) for drawing in chosen]
+            scratch.write_text(documents.as_html(report, pictures), encoding="utf-8")
+        elif suffix == ".pdf":
+            figures.write_pdf(scratch, chosen)
+        else:
+            scratch.write_bytes(figures.picture(chosen, suffix[1:]))
+
+
+def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[str]:
+    """Returns what the user should know of the file."""
+    suffix, can_draw = path.suffix.lower(), importlib.util.find_spec("matplotlib") is not None
+    allowed = (*_PICTURES, ".svg") if figure else (*_TEXTS, *_PICTURES)
+    if suffix not in allowed:
+        raise InputError(f"{path}: the ending picks the format. End the name with one of {', '.join(allowed)}.")
+    only_figures = bool(figure) or suffix in _PICTURES
+    if only_figures and not can_draw:
+        raise InputError(f"{path}: {_NEEDS_PLOTS}")
+    report = make_report(stored, summary_of(stored), each_trial=suffix != ".svg")
+    if only_figures or (suffix == ".html" and can_draw):
+        _save_figures(stored, report, path, figure)
+        return []
+    with replacing(path) as scratch:
+        scratch.write_text(_TEXTS[suffix](report), encoding="utf-8")
+    return [f"It has tables only. {_NEEDS_PLOTS}"] * (suffix == ".html")

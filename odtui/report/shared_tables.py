@@ -1,0 +1,50 @@
+"""The tables that a run and a study both have. `labels` are the columns that tell the rows apart."""
+
+from typing import Any
+
+from odtui.report.statistics import CONSISTENCY_LEVEL, consistency
+from odtui.report.table import Column, Table
+from odtui.units import length
+
+Rows = list[dict[str, Any]]
+RMSE = Column("position_rmse_km", "position RMSE", length)
+SIGMA = Column("position_sigma_km", "its own σ", length)
+_PASSAGES_SHOWN = 6
+
+
+def perilune_table(labels: list[Column], rows: Rows) -> Table | None:
+    days = [passage["day"] for passage in max((row["perilunes"] for row in rows), key=len)]
+    if not days:
+        return None
+    if len(days) > _PASSAGES_SHOWN:  # too many to stand side by side
+        long = [row | passage for row in rows for passage in row["perilunes"]]
+        columns = [*labels, Column("day", "to day", "{:.2f}".format), RMSE]
+        return Table("perilunes", "Position RMSE up to each perilune", columns, long)
+    columns = [Column(f"perilune_{n}_rmse_km", f"to day {day:.2f}", length) for n, day in enumerate(days, start=1)]
+    wide = [
+        row | {column.key: each["position_rmse_km"] for column, each in zip(columns, row["perilunes"], strict=False)}
+        for row in rows
+    ]
+    total = Column(RMSE.key, "in total", length)
+    return Table("perilunes", "Position RMSE up to each perilune", [*labels, *columns, total], wide)
+
+
+def consistency_table(labels: list[Column], rows: Rows) -> Table:
+    columns = list(labels)
+    for name in ("nis", "nees"):
+        bounds = [Column(f"{name}_{end}", end, "{:.3f}".format) for end in ("low", "high")]
+        columns += [Column(f"mean_{name}", name.upper()), *bounds]
+    note = (
+        f"Means for each degree of freedom, so 1 is ideal, with {CONSISTENCY_LEVEL:.0%} chi-square bounds. An "
+        "overconfident filter errs by more than its σ, and a cautious one by less."
+    )
+    judged = [row | consistency(row, row.get("trials", 1)) for row in rows]
+    return Table("consistency", "Consistency", [*columns, Column("verdict", "verdict", str)], judged, note)
+
+
+def smoother_table(labels: list[Column], rows: Rows) -> Table:
+    columns = [
+        Column(f"smoothed_{column.key}", title, length) for column, title in ((RMSE, "smoothed"), (SIGMA, "smoothed σ"))
+    ]
+    smoothed = [row for row in rows if row.get(columns[1].key) is not None]
+    return Table("smoother", "Filtered and smoothed", [*labels, RMSE, SIGMA, *columns], smoothed)

@@ -1,0 +1,139 @@
+"""The tables of a study."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.report.shared_tables import RMSE, SIGMA, Rows, consistency_table, perilune_table, smoother_table
+from odtui.report.statistics import CONFIDENCE, paired_difference, rmse_interval
+from odtui.report.table import FILTER, Column, Table, count, percent
+from odtui.runs.pooling import Group, Pool
+from odtui.units import duration, length, speed
+
+STEP = Column("step_s", "step", "{:,g} s".format)
+_TRIALS = Column("trials", "trials", count)
+_DIVERGED = Column("diverged", "diverged", count)
+
+
+def _by_step(name: str, title: str, quantity: Column, rows: Rows, note: str = "") -> Table:
+    """Filters down, step sizes across."""
+    steps = list(dict.fromkeys(row["step_s"] for row in rows))
+    columns = {step: Column(f"{quantity.key}_at_{step:g}_s", STEP.show(step), quantity.show) for step in steps}
+    filters: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        filters.setdefault(row["filter"], {"filter": row["filter"]})[columns[row["step_s"]].key] = row[quantity.key]
+    return Table(name, title, [FILTER, *columns.values()], list(filters.values()), note)
+
+
+def _spread(name: str, values: Array, unit: str) -> dict[str, float]:
+    with np.errstate(invalid="ignore", over="ignore"):
+        deviation = values.std(ddof=1) if len(values) > 1 else np.nan
+        return {f"mean_{name}_{unit}": values.mean(), f"{name}_deviation_{unit}": deviation}
+
+
+def _row(group: Group) -> dict[str, Any]:
+    low, high = rmse_interval(group.rmse_km)
+    spreads = _spread("rmse", group.rmse_km, "km") | _spread("cpu", group.trials["cpu_s"], "s")
+    return (
+        group.summary()
+        | spreads
+        | {"rmse_low_km": low, "rmse_high_km": high, "median_rmse_km": np.median(group.rmse_km)}
+    )
+
+
+def _pairs(labels: list[Column], groups: list[Group]) -> Table:
+    rows = []
+    order = list(dict.fromkeys(group.name for group in groups))
+    pairs = [(base, own) for base, own in itertools.combinations(groups, 2) if base.step_s == own.step_s]
+    for base, own in sorted(pairs, key=lambda pair: order.index(pair[0].name)):
+        _, mine, theirs = np.intersect1d(own.numbers, base.numbers, return_indices=True)
+        if len(mine) > 1 and not np.isnan(own.rmse_km).all():
+            difference = paired_difference(own.rmse_km[mine], base.rmse_km[theirs])
+            rows.append({"step_s": own.step_s, "filter": own.name, "against": base.name, **difference})
+    columns = [
+        Column("against", "against", str),
+        Column("difference_km", "difference", length),
+        Column("difference_low_km", "low", length),
+        Column("difference_high_km", "high", length),
+        Column("better_share", "wins", percent),
+        Column("verdict", "verdict", str),
+    ]
+    note = (
+        f"The mean difference of position RMSE on the same data, with its {CONFIDENCE:.0%} interval. A gap counts as "
+        "real where that leaves out zero, which one row in twenty will do by chance."
+    )
+    return Table("pairs", "Paired differences", [*labels, *columns], rows, note)
+
+
+def _trials(labels: list[Column], groups: list[Group], first_seed: int) -> Table:
+    rows = [
+        {
+            "step_s": group.step_s,
+            "filter": group.name,
+            "seed": first_seed + number,
+            RMSE.key: rmse,
+            "cpu_s": cpu_s,
+            "diverged": diverged,
+        }
+        for group in groups
+        for number, rmse, cpu_s, diverged in zip(
+            *(values.tolist() for values in (group.numbers, group.rmse_km, group.trials["cpu_s"], group.diverged)),
+            strict=True,
+        )
+    ]
+    diverged = Column("diverged", "diverged", lambda value: "yes" if value else "no")
+    columns = [*labels, Column("seed", "seed", "{}".format), RMSE, Column("cpu_s", "CPU time", duration), diverged]
+    return Table("trials", "Each trial", columns, rows)
+
+
+def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
+    groups = [group for group in pool.groups if len(group.numbers)]
+    if not groups:
+        return []
+    rows, several_steps = [_row(group) for group in groups], len({group.step_s for group in groups}) > 1
+    labels, repeated = [STEP] * several_steps + [FILTER], max(row["trials"] for row in rows) > 1
+    velocity, cpu = Column("velocity_rmse_km_s", "velocity RMSE", speed), Column("mean_cpu_s", "CPU time", duration)
+    counted = "A trial that diverged stays in every figure; one that failed, as far as it got."
+    counted *= any(row["diverged"] for row in rows)
+    tables: list[Table | None] = [
+        Table("results", "Run time and RMSE", [*labels, cpu, RMSE, velocity, SIGMA], rows, counted)
+    ]
+    if several_steps:
+        tables = [
+            _by_step("time", "CPU time of a trial", cpu, rows),
+            _by_step("position", "Position RMSE", RMSE, rows, counted),
+            _by_step("velocity", "Velocity RMSE", velocity, rows),
+        ]
+    tables += [perilune_table(labels, rows), smoother_table(labels, rows)]
+    if repeated:
+        spread = [
+            *(
+                Column(key, title, length)
+                for key, title in (("mean_rmse_km", "mean RMSE"), ("rmse_deviation_km", "std dev"))
+            ),
+            Column("median_rmse_km", "median", length),
+            *(
+                Column(key, title, duration)
+                for key, title in (("mean_cpu_s", "mean time"), ("cpu_deviation_s", "std dev"))
+            ),
+        ]
+        interval = [RMSE, Column("rmse_low_km", "low", length), Column("rmse_high_km", "high", length), SIGMA]
+        tables += [
+            Table("monte_carlo", "Monte Carlo", [*labels, _TRIALS, *spread], rows),
+            Table("intervals", f"Pooled RMSE and its {CONFIDENCE:.0%} interval", [*labels, *interval], rows),
+            _pairs(labels, groups),
+        ]
+    activity = [
+        _TRIALS,
+        _DIVERGED,
+        Column("failed", "failed", count),
+        Column("divergence_alerts", "alerts", count),
+        Column("switches", "switches", count),
+        Column("sigma_point_share", "sigma points", percent),
+    ]
+    tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
+    if repeated and (each_trial or pool.count <= 40):
+        tables.append(_trials(labels, groups, pool.study.scenario.seed))
+    return tables

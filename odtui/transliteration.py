@@ -1,0 +1,41 @@
+"""ASCII in place of what odtui draws, one cell for one cell. It works as an error handler of the output's codec."""
+
+import codecs
+import functools
+import unicodedata
+
+ERROR_HANDLER = "odtui"
+_NEAREST = dict(zip("σ×±−–—…·•●○◆▲△▼▶◀←→↑↓²³µ°✓⏎≤≥’‘“”", "sx+---..*OoS^^v><<>^v23uo+<<>''\"\"", strict=True))
+_NEAREST |= dict.fromkeys("─╌╴╶▔▁", "-") | dict.fromkeys("━═╸╺", "=") | dict.fromkeys("│┃║╎┊▏▕▎▊", "|")
+_NEAREST |= {"┄": ".", "█": "#", "░": "."}
+
+
+def _dots(pattern: int) -> str:
+    """A braille cell, by which of its upper and lower halves have dots."""
+    upper, lower = pattern & 0b00011011, pattern & 0b11100100
+    if upper and lower:
+        return "#" if pattern.bit_count() > 4 else ":"
+    return "'" if upper & 0b1001 else "-" if upper else "." if lower else " "
+
+
+@functools.cache
+def nearest_ascii(letter: str) -> str:
+    code = ord(letter)
+    if letter in _NEAREST:
+        return _NEAREST[letter]
+    if 0x2800 <= code <= 0x28FF:
+        return _dots(code - 0x2800)
+    if 0x2500 <= code < 0x25A0:
+        return "+" if code < 0x2580 else "#"
+    if unicodedata.combining(letter):
+        return ""
+    bare = unicodedata.normalize("NFD", letter)[0]
+    return bare if bare.isascii() else "?" * (1 + (unicodedata.east_asian_width(letter) in "WF"))
+
+
+def _replace(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(nearest_ascii, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(ERROR_HANDLER, _replace)
