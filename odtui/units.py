@@ -3,6 +3,7 @@
 import math
 
 MISSING = "–"
+SMALL_UNITS = {"km": ("m", 1e3), "km_s": ("mm/s", 1e6), "hz": ("Hz", 1.0)}  # for innovations
 
 
 def figure(value: float | None, digits: int = 3) -> str:

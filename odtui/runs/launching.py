@@ -8,7 +8,7 @@ from odtui.runs.catalogue import Stored, open_folder, stored_paths
 from odtui.runs.follow import check_followable
 from odtui.runs.locks import Lock
 from odtui.runs.plan import make_plan
-from odtui.runs.session import DEFAULT_PACE_S, Session
+from odtui.runs.session import Session, default_speed
 from odtui.runs.store import FINISHED, PAUSED, RUNNING, STOPPED, StoredRun
 from odtui.runs.study import Campaign, check_study
 from odtui.runs.study_store import StoredStudy
@@ -30,10 +30,6 @@ def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False
         speed = default_speed(plan.dataset.duration_s) if plan else None
     run.announce(speed=speed)
     return Session(run, lock, plan)
-
-
-def default_speed(duration_s: float) -> float:
-    return max(float(f"{duration_s / DEFAULT_PACE_S:.2g}"), 1.0)
 
 
 def new_study(scenario: Scenario, scheduler: str | None = None) -> Campaign:

@@ -16,8 +16,12 @@ from odtui.runs.plan import Plan, make_plan
 from odtui.runs.store import PAUSED, STOPPED, State, StoredFilter, StoredRun
 from odtui.runs.worker import Worker, explain, yield_to_the_screen
 
-DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
+_DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
 _LEAVE_WITHIN_S = 3.0
+
+
+def default_speed(duration_s: float) -> float:
+    return max(float(f"{duration_s / _DEFAULT_PACE_S:.2g}"), 1.0)
 
 
 class Session(Owner):

@@ -1,0 +1,121 @@
+"""The Textual application."""
+
+import functools
+import os
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from rich.color import ColorSystem
+from textual.app import App, SystemCommand
+from textual.screen import Screen
+from textual.theme import Theme
+
+from odtui.runs.catalogue import Stored
+from odtui.runs.launching import PACED
+from odtui.runs.owner import Owner
+from odtui.runs.store import StoredRun
+from odtui.tui.holdings import Holdings
+from odtui.tui.lifeline import Lifeline
+from odtui.tui.screens import KeyedScreen
+
+if TYPE_CHECKING:
+    from odtui.tui.launcher import Launcher
+
+_FRAME_S, _SLOW_FRAME_S = 0.2, 1.0
+_DARK = Theme(
+    "odtui-dark",
+    "#5fd7ff",
+    foreground="#e4e4e4",
+    background="#0c0e12",
+    surface="#0c0e12",
+    warning="#ffd75f",
+    error="#ff5f5f",
+)
+_LIGHT = Theme(
+    "odtui-light",
+    "#0037c8",
+    foreground="#1a1a1a",
+    background="#ffffff",
+    surface="#ffffff",
+    warning="#9a5b00",
+    error="#c80000",
+    dark=False,
+)
+
+
+class Odtui(App[Stored]):
+    """It ends with the run or study that it last showed."""
+
+    TITLE = "odtui"
+    CSS_PATH = "app.tcss"
+
+    def __init__(
+        self, stored: Stored | None, owner: Owner | None, low_bandwidth: bool = False, replay_speed: float | None = None
+    ) -> None:
+        super().__init__()
+        self.holdings, self.animation_level = Holdings(), "none"
+        self._stored, self._replay_speed, self._frame_s = (
+            stored,
+            replay_speed,
+            _SLOW_FRAME_S if low_bandwidth else _FRAME_S,
+        )
+        if stored:
+            self.holdings.hold(stored, owner)
+        if low_bandwidth and self.console.color_system:
+            self.console._color_system = ColorSystem.STANDARD  # the shortest codes
+        for theme in (_DARK, _LIGHT):
+            self.register_theme(theme)
+        self.theme = (_LIGHT if os.environ.get("COLORFGBG", "").endswith((";7", ";15")) else _DARK).name
+
+    def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:
+        if isinstance(stored, StoredRun):
+            from odtui.tui.monitor import Monitor
+
+            return Monitor(self.holdings, self._frame_s, stored, replay_speed)
+        if stored:
+            from odtui.tui.study_screen import StudyScreen
+
+            return StudyScreen(self.holdings, self._frame_s, stored)
+        from odtui.tui.launcher import Launcher
+
+        return Launcher(self.holdings, self._frame_s)
+
+    def on_mount(self) -> None:
+        self.push_screen(self._screen_for(self._stored, self._replay_speed))
+
+    def on_launcher_chosen(self, chosen: "Launcher.Chosen") -> None:
+        self.holdings.hold(chosen.stored, chosen.owner)
+        self.switch_screen(self._screen_for(chosen.stored, PACED))
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        for key in screen.KEYS if isinstance(screen, KeyedScreen) else ():
+            yield SystemCommand(
+                key.meaning,
+                f"key: {key.shown}".replace("[", r"\["),
+                functools.partial(self.run_action, key.action, screen),
+            )
+
+    def action_toggle_dark(self) -> None:
+        self.theme = (_LIGHT if self.current_theme.dark else _DARK).name
+
+    async def action_quit(self) -> None:
+        """Ctrl+Q asks what q asks."""
+        while len(self.screen_stack) > 2 and not isinstance(self.screen, KeyedScreen):
+            await self.pop_screen()
+        await self.run_action("leave", self.screen)
+
+
+def show(
+    stored: Stored | None, owner: Owner | None, low_bandwidth: bool, replay_speed: float | None
+) -> tuple[Stored | None, int]:
+    """Take over the terminal until the user leaves. Whatever is then still running goes on in the background."""
+    sys.setswitchinterval(0.001)  # the screen shares the interpreter with the compiler
+    app = Odtui(stored, owner, low_bandwidth, replay_speed)
+    lifeline = Lifeline(app.holdings, app.exit)
+    try:
+        last = app.run(mouse=not low_bandwidth)
+    finally:
+        lifeline.screen_closed()
+        app.holdings.leave_all()
+    return last or stored, app.return_code or 0

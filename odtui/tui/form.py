@@ -1,0 +1,96 @@
+"""A dialog of one-line fields. It stays open until its work is done, and shows any fault beside what was typed."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import Horizontal, VerticalScroll
+from textual.screen import ModalScreen
+from textual.widget import Widget
+from textual.widgets import Input, Static
+
+from odtui.errors import InputError
+from odtui.tui.threads import in_background
+
+
+class Field(NamedTuple):
+    key: str
+    label: str
+    value: str
+    choices: Sequence[str] = ()
+
+
+class Choice(Widget, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("left", "move(-1)"), Binding("right,space", "move(1)"), Binding("enter", "screen.submit"),
+    ]  # fmt: skip
+
+    def __init__(self, choices: Sequence[str], value: str) -> None:
+        super().__init__(classes="entry")
+        self.choices, self.value = choices, value
+
+    def render(self) -> Text:
+        return Text("  ").join(
+            Text(f"[{each}]", "bold") if each == self.value else Text(f" {each} ") for each in self.choices
+        )
+
+    def action_move(self, direction: int) -> None:
+        self.value = self.choices[(self.choices.index(self.value) + direction) % len(self.choices)]
+        self.refresh()
+
+
+class Form(ModalScreen[object]):
+    """`work` gets the values by key, in a thread. The form closes with what it returns."""
+
+    AUTO_FOCUS = ".entry"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("escape", "dismiss"), Binding("down", "app.focus_next", priority=True), Binding("up", "app.focus_previous", priority=True),
+    ]  # fmt: skip
+
+    def __init__(
+        self, title: str, about: str, fields: Sequence[Field], work: Callable[[dict[str, str]], object]
+    ) -> None:
+        super().__init__()
+        self._heading, self._about, self._fields, self._work = title, about, fields, work
+        self._entries: dict[str, Choice | Input] = {}
+        self._busy = False
+
+    def compose(self) -> ComposeResult:
+        with VerticalScroll(classes="dialog", can_focus=False) as box:
+            box.border_title, box.border_subtitle = Text(self._heading), "enter go  ↑↓ field  ←→ choose  esc cancel"
+            yield Static(Text(self._about))
+            for field in self._fields:
+                entry = (
+                    Choice(field.choices, field.value)
+                    if field.choices
+                    else Input(field.value, compact=True, classes="entry")
+                )
+                if isinstance(entry, Input):
+                    entry.cursor_blink = False
+                self._entries[field.key] = entry
+                yield Horizontal(Static(Text(field.label), classes="label"), entry, classes="field")
+            yield Static(id="fault")
+
+    def on_input_submitted(self) -> None:
+        self.action_submit()
+
+    def action_submit(self) -> None:
+        if not self._busy:
+            self._busy = True
+            self._show("Working…")
+            values = {key: entry.value.strip() for key, entry in self._entries.items()}
+            self.run_worker(self._submit(values))
+
+    async def _submit(self, values: dict[str, str]) -> None:
+        try:
+            result = await in_background(self._work, values)
+        except (InputError, OSError) as error:
+            self._show(str(error))
+            self._busy = False
+        else:
+            self.dismiss(result)
+
+    def _show(self, text: str) -> None:
+        self.query_one("#fault", Static).update(Text(text))

@@ -1,0 +1,107 @@
+"""The first screen: scenarios to run, and stored runs to open."""
+
+import functools
+from pathlib import Path
+from typing import ClassVar
+
+from rich.table import Table
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.message import Message
+from textual.widgets import OptionList, Static
+from textual.widgets.option_list import Option
+
+from odtui.errors import InputError
+from odtui.paths import CONFIGS
+from odtui.runs.catalogue import Stored, describe_status, open_folder, overview, stored_paths
+from odtui.runs.launching import PACED, new_run, new_study
+from odtui.runs.owner import Owner
+from odtui.scenario.document import read_file
+from odtui.scenario.loading import bundled_names, load_scenario
+from odtui.scenario.schema import Scenario
+from odtui.tui import keys
+from odtui.tui.screens import KeyedScreen
+from odtui.tui.sheet import Sheet
+from odtui.tui.text_panels import draw_hints
+
+_HINTS = [("↑↓", "choose"), ("enter", "run or open"), ("s", "study"), ("?", "help"), ("q", "quit")]
+_LISTED = 100
+_FIRST = ("nrho", "outage", "thesis")
+
+
+def _description(path: Path) -> str | None:
+    """None for a YAML file that is plainly not a scenario."""
+    try:
+        keys_given = read_file(path)[0]
+    except InputError:
+        return "This file cannot be read. Press enter to see why."
+    return (
+        str(keys_given.get("description", ""))
+        if keys_given.keys() & {"extends", *Scenario.model_fields} - {"description"}
+        else None
+    )
+
+
+def _line(name: str, about: str, width: int) -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(width=width, overflow="fold")
+    grid.add_row(Text(name, "bold"), Text(about))
+    return grid
+
+
+def _options() -> list[Option]:
+    own = {path.name: path for pattern in ("*.yaml", "*.yml") for path in sorted(Path().glob(pattern))[:_LISTED]}
+    bundled = {name: CONFIGS / f"{name}.yaml" for name in dict.fromkeys([*_FIRST, *bundled_names()])}
+    scenarios = {name: about for name, path in (own | bundled).items() if (about := _description(path)) is not None}
+    rows, width = [overview(path) for path in stored_paths()[:_LISTED]], min(max(map(len, scenarios)), 30)
+    options = [Option(Text("Scenarios", "underline"), disabled=True)]
+    options += [Option(_line(name, about, width), f"scenario {name}") for name, about in scenarios.items()]
+    options += [Option(Text("\nStored runs and studies", "underline"), disabled=True)] * bool(rows)
+    width = min(max((len(row["id"]) for row in rows), default=0), 40)
+    return options + [
+        Option(_line(row["id"], f"{describe_status(row)}: {row['detail']}", width), f"stored {row['folder']}")
+        for row in rows
+    ]
+
+
+class Launcher(KeyedScreen):
+    KEYS: ClassVar[list[keys.Key]] = keys.LAUNCHER
+    BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
+
+    class Chosen(Message):
+        def __init__(self, stored: Stored, owner: Owner | None = None) -> None:
+            super().__init__()
+            self.stored, self.owner = stored, owner
+
+    def compose(self) -> ComposeResult:
+        yield Static(Text.assemble((" odtui", "bold"), "  orbit determination near the Moon"), id="title")
+        yield OptionList(*_options())
+        yield Sheet(functools.partial(draw_hints, _HINTS), "hints")
+
+    def on_mount(self) -> None:
+        self.query_one(OptionList).highlighted = 1
+
+    def _choice(self) -> tuple[str, str]:
+        option = self.query_one(OptionList).highlighted_option
+        return (option.id or "" if option else "").partition(" ")[::2]
+
+    def on_option_list_option_selected(self) -> None:
+        self.action_open()
+
+    def action_open(self) -> None:
+        kind, name = self._choice()
+        with self.faults_told():
+            if kind == "scenario":
+                session = new_run(load_scenario(name), PACED)
+                self.post_message(self.Chosen(session.run, session))
+            elif kind:
+                self.post_message(self.Chosen(open_folder(Path(name))))
+
+    def action_study(self) -> None:
+        kind, name = self._choice()
+        with self.faults_told():
+            if kind != "scenario":
+                raise InputError("A study starts from a scenario. Choose one of those above.")
+            campaign = new_study(load_scenario(name))
+            self.post_message(self.Chosen(campaign.study, campaign))

@@ -1,0 +1,185 @@
+"""The parts of the monitor that are words: the status line, the table of runs, the events and the key hints."""
+
+import bisect
+import math
+import textwrap
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.timescales import format_epoch, parse_epoch
+from odtui.estimation import record
+from odtui.runs import events, store
+from odtui.runs.owner import WORKING
+from odtui.runs.scores import figures
+from odtui.tui.page import Ink, Page, Span, series_ink
+from odtui.tui.view import View
+from odtui.units import MISSING, duration, figure, length
+
+_STATUS_INKS = {store.RUNNING: Ink.GOOD, store.PAUSED: Ink.WARN, store.FINISHED: Ink.PLAIN, store.STOPPED: Ink.WARN}
+_EVENT_MARKS = {
+    events.ALERT: ("!", Ink.BAD),
+    events.WARNING: ("?", Ink.WARN),
+    events.SWITCH: ("◆", Ink.KEY),
+    events.ADAPTATION: ("~", Ink.KEY),
+}
+_NEVER_DROPPED = 0
+
+
+def _status(view: View, index: int) -> Span:
+    state, last = view.feed.states[index], view.feed.tracks[index].last
+    if view.replay:
+        return ("diverged", Ink.BAD) if last is not None and last["alarms"] else ("replay", Ink.PLAIN)
+    if state.held:
+        return "ALERT" if state.status == store.PAUSED else "stopped!", Ink.BAD
+    if last is not None and last["alarms"] and state.status in (store.RUNNING, store.FINISHED):
+        return "diverged", Ink.BAD
+    if state.status == store.RUNNING and view.feed.activity.get("phase") != WORKING:
+        return view.feed.activity.get("phase", "preparing"), Ink.WARN
+    return state.status, _STATUS_INKS.get(state.status, Ink.BAD)
+
+
+def _fitting(parts: Sequence[tuple[int, int]], room: int) -> list[int]:
+    """Which parts to keep, given each one's width and how soon it may go."""
+    kept = list(range(len(parts)))
+    while (
+        sum(parts[i][0] for i in kept) > room
+        and parts[worst := max(kept, key=lambda i: parts[i][1])][1] != _NEVER_DROPPED
+    ):
+        kept.remove(worst)
+    return kept
+
+
+def _data_age(facts: dict[str, Any]) -> str:
+    now_et_s = parse_epoch(time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime()))
+    ages_s = (now_et_s - facts["epoch_et_s"] - facts["duration_s"], time.time() - facts["arrived_unix_s"])
+    age, since = (f"{seconds:.0f} s" if abs(seconds) < 100 else duration(seconds) for seconds in ages_s)
+    return f"data {age} old, came {since} ago"
+
+
+def draw_status(view: View, page: Page) -> None:
+    facts, row, (status, ink) = view.feed.facts, view.record, _status(view, view.selected)
+    speed = view.replay.speed if view.replay else view.feed.activity.get("speed") or math.inf
+    parts = [(textwrap.shorten(view.feed.run.name, 30, placeholder="…") or "…", Ink.BOLD, 2)]
+    if row is not None and facts:
+        place = f"day {row['time_s'] / DAY_S:.{2 + (view.cursor is not None) + (facts['duration_s'] < DAY_S)}f}"
+        with np.errstate(over="ignore"):
+            distance_km = float(np.linalg.norm(row["state"][:3]))
+        parts += [
+            (f"cursor at {place}", Ink.CURSOR, 0)
+            if view.cursor is not None
+            else (f"{place} of {facts['duration_s'] / DAY_S:.3g}", Ink.PLAIN, 0),
+            (format_epoch(facts["epoch_et_s"] + row["time_s"], digits=0)[:16].replace("T", " ") + " UTC", Ink.PLAIN, 6),
+            (f"{figure(distance_km, 4)} km from the Moon", Ink.PLAIN, 5),
+            (facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station", Ink.PLAIN, 4),
+        ]
+    if facts.get("growing"):
+        parts.append((_data_age(facts), Ink.WARN, 1))
+    elif view.replay or view.state.status != store.FINISHED:
+        parts.append(("max speed" if speed == math.inf else f"×{speed:,.10g}", Ink.PLAIN, 3))
+    parts.append((status.upper() + " PAUSED" * bool(view.replay and view.replay.paused), ink, 0))
+    column = 1
+    for index in _fitting([(cell_len(text) + 2, rank) for text, _, rank in parts], page.width):
+        column = page.write(0, column, *parts[index][:2]) + 2
+
+
+def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
+    track, plain = view.feed.tracks[index], Ink.PLAIN
+    row, scores, sums = track.record(view.cursor), figures(track.tally.sums), track.tally.sums
+    share = min(track.count / view.feed.facts.get("steps", 1), 1.0)
+    done, name = int(share * bar_width), track.name if len(track.name) < 22 else f"{track.name[:14]}…{track.name[-6:]}"
+    now = [MISSING] * 3
+    if row is not None:
+        now = [
+            record.KINDS[int(row["active"])],
+            length(float(record.position_error_km(row))),
+            length(float(record.position_sigma_km(row))),
+        ]
+    return [
+        (f"{'▶' if index == view.selected else ' '}{index + 1} {name}", series_ink(index)),
+        _status(view, index),
+        (now[0], plain),
+        ("█" * done + "░" * (bar_width - done), series_ink(index)),
+        (f"{math.floor(100 * share)}%", plain),
+        (now[1], plain),
+        (now[2], plain),
+        (length(scores["position_rmse_km"]), plain),
+        (figure(scores["mean_nis"]) if (scores["mean_nis"] or 1) >= 0.01 else "<0.01", plain),
+        (f"{sums['rejected']:,.0f}", Ink.WARN if sums["rejected"] else plain),
+        (f"{sums['switches']:,.0f}", plain),
+        (f"{sums['alerts']:,.0f}", Ink.BAD if sums["alerts"] else plain),
+    ]
+
+
+def draw_runs(view: View, page: Page) -> None:
+    count, bar_width = len(view.feed.tracks), 8 if page.width < 100 else page.width // 8
+    if not view.compact:
+        page = page.framed([[("Runs", Ink.BOLD)]], [], boxed=True)
+    first = min(max(view.selected - (page.height - 1) // 2, 0), max(count - page.height + 1, 0))
+    rows = [_run_cells(view, index, bar_width) for index in range(first, min(first + page.height - 1, count))]
+    # A title, its least width, and how soon it may go. The first four stand to the left.
+    columns = [
+        (f" filter{f' ({count})' * (len(rows) < count)}", 7, 0), ("status", 9, 0), ("active", 6, 2), ("progress", 8, 4), ("", 4, 0),
+        ("error", 8, 0), ("σ", 8, 0), ("RMSE", 8, 3), ("NIS", 5, 1), ("rejected", 8, 5), ("switches", 8, 6), ("alerts", 6, 1),
+    ]  # fmt: skip
+    widths = [
+        max([least, len(title), *(cell_len(row[i][0]) for row in rows)]) for i, (title, least, _) in enumerate(columns)
+    ]
+    gap, at = 1 + (page.width >= 110), 0
+    for i in _fitting(
+        [(width + gap, column[2]) for width, column in zip(widths, columns, strict=True)], page.width + gap
+    ):
+        for line, (text, ink) in enumerate([(columns[i][0], Ink.DIM), *(row[i] for row in rows)]):
+            page.write(line, at + (widths[i] - cell_len(text)) * (i > 3), text, ink)
+        at += widths[i] + gap
+
+
+def draw_events(view: View, page: Page) -> None:
+    """The newest at the bottom, or else the one at the cursor."""
+    track = view.track
+    reached = (
+        len(track.events)
+        if view.cursor is None
+        else bisect.bisect_right(track.events, view.cursor, key=lambda event: event["step"])
+    )
+    titles = [
+        [
+            (f"Events of {track.name}", Ink.BOLD),
+            (f" {reached:,} of {len(track.events):,}" * (view.cursor is not None), Ink.DIM),
+        ]
+    ]
+    inside = page.framed(titles, [[("n next  b back", Ink.DIM)]] * bool(track.events), boxed=not view.compact)
+    listed = [*view.feed.notes, *track.events[max(reached - inside.height, 0) : reached]]
+    if view.feed.facts.get("growing"):  # what is said of a followed file is then the latest news
+        listed = [*listed[len(view.feed.notes) :], *view.feed.notes]
+    lines: list[list[Span]] = []
+    for event in reversed(listed):
+        mark, ink = _EVENT_MARKS.get(event["kind"], ("·", Ink.PLAIN))
+        day = f"{event['time_s'] / DAY_S:5.2f}" if "time_s" in event else " " * 5
+        head = (day, Ink.CURSOR if event.get("step", -1) == view.cursor else Ink.DIM)
+        first, *rest = textwrap.wrap(event["text"], max(inside.width - len(day) - 3, 8)) or [""]
+        own = [[head, (f" {mark} {first}", ink)], *([(" " * (len(day) + 3) + text, ink)] for text in rest)]
+        if lines and len(lines) + len(own) > inside.height:
+            break
+        lines = own + lines
+    for row, spans in enumerate(lines):
+        inside.write_spans(row, 0, spans)
+    if not lines:
+        inside.centre("no alerts, rejections or switches")
+
+
+def draw_hints(hints: Sequence[tuple[str, str]], page: Page) -> None:
+    """As many as fit. The last two always stay."""
+    parts = [(len(key) + len(meaning) + 3, (i < len(hints) - 2) * (i + 1)) for i, (key, meaning) in enumerate(hints)]
+    kept = [hints[index] for index in _fitting(parts, page.width + 1)]
+    page.write_spans(
+        0,
+        1,
+        [span for key, meaning in kept for span in ((key, Ink.KEY), (f" {meaning}", Ink.PLAIN), ("  ", Ink.PLAIN))][
+            :-1
+        ],
+    )

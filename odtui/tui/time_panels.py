@@ -1,0 +1,130 @@
+"""The four charts against time."""
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.estimation import record
+from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.tui import envelope as kept
+from odtui.tui import scales
+from odtui.tui.chart import DOTTED, LINE, MARKS, POINTS, Curve, curve_of, draw_chart, extremes, plot_rows
+from odtui.tui.page import SERIES_INKS, Ink, Page, Span, series_ink
+from odtui.tui.view import View
+from odtui.units import SMALL_UNITS
+
+
+def open_panel(
+    page: Page, view: View, titles: list[str], legends: list[list[Span]], verdict: Span = ("", 0)
+) -> Page | None:
+    """Draw the frame and return its inside, or None while there is nothing to draw."""
+    inside = page.framed([[(title, Ink.BOLD), verdict] for title in titles], legends, boxed=not view.compact)
+    if not view.track.count:
+        inside.centre("no steps yet")
+    return inside if view.track.count else None
+
+
+def filter_legend(view: View) -> list[list[Span]]:
+    tracks = view.feed.tracks
+    return [[(f"{' ' * bool(i)}{i + 1} {track.name}", series_ink(i)) for i, track in enumerate(tracks)]] * view.overlay
+
+
+def _curves(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -> list[Curve]:
+    """One for each filter shown. Overlaid, each ends in its number, so that colour is not the only sign."""
+    window = view.track.envelope.window
+    return [
+        curve_of(
+            envelope, quantity, series_ink(index), style, factor, str(index + 1) * (view.overlay and style == LINE)
+        )
+        for index in view.shown
+        if (envelope := view.feed.tracks[index].envelope).window == window
+    ]
+
+
+def draw_innovations(view: View, page: Page) -> None:
+    envelope, channels, stations = (
+        view.track.envelope,
+        view.track.stored.layout.channels,
+        view.feed.facts.get("stations", []),
+    )
+    unit, factor, name = "σ", 1.0, ""
+    if view.channel is not None:
+        (unit, factor), name = (
+            SMALL_UNITS[CHANNEL_UNITS[channels[view.channel]]],
+            channels[view.channel].replace("_", " "),
+        )
+    source = f", {stations[view.station]}" if view.station is not None else ""
+    titles = [f"Innovations{' of ' * bool(name)}{name} in {unit}{source}", f"{name or 'Innovations'}, {unit}{source}"]
+    by_station = [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(stations)]
+    legends = filter_legend(view) if view.overlay else [by_station] * (channels[:1] == ("range",))
+    if not (inside := open_panel(page, view, titles, legends)):
+        return
+    quantities = (
+        [kept.IN_SIGMA + i for i in range(len(channels))] if view.channel is None else [kept.INNOVATION + view.channel]
+    )
+    inks = Ink.SERIES + np.fmax(envelope.high[kept.STATION], 0).astype(int) % SERIES_INKS
+    curves = [
+        curve
+        for quantity in quantities
+        for curve in (
+            _curves(view, quantity, POINTS, factor)
+            if view.overlay
+            else [curve_of(envelope, quantity, inks, POINTS, factor)]
+        )
+    ]
+    values = extremes(curves)
+    if view.channel is None:
+        scale, guides = scales.in_sigma(values), [3.0, -3.0]
+    else:
+        scale, guides = scales.linear(np.append(values, -values), plot_rows(inside)), [0.0]
+    draw_chart(inside, envelope, curves, scale, guides, cursor_s=view.cursor_s)
+
+
+def draw_error(view: View, page: Page) -> None:
+    track, ink = view.track, series_ink(view.selected)
+    known = not np.isnan(track.envelope.high[kept.ERROR]).all() or not track.count
+    quantity, factor = (kept.ERROR, 1.0) if known else (kept.SIGMA, 3.0)
+    bounds = [curve_of(track.envelope, kept.SIGMA, Ink.PLAIN, DOTTED, 3.0)] * known
+    legend = [("── error  ", ink), ("┄┄ 3σ", Ink.PLAIN)] if known else [("── 3σ; there is no truth", ink)]
+    curves = [*bounds, *_curves(view, quantity, LINE, factor)]
+    if track.smoothed and track.smoothed.window == track.envelope.window:
+        smoothed_ink = series_ink(view.selected + 3)
+        curves.append(curve_of(track.smoothed, quantity, smoothed_ink, LINE, factor, "s"))
+        legend.append(("  s smoothed", smoothed_ink))
+    titles = ["Position error and 3σ" if known else "Position 3σ"]
+    if inside := open_panel(page, view, titles, [*filter_legend(view), legend]):
+        values = np.concatenate([curve.high for curve in curves])
+        values = values[values > 1e-9]  # a filter may start on the truth
+        scale = scales.logarithmic(values, plot_rows(inside), scales.length_decade)
+        draw_chart(inside, track.envelope, curves, scale, cursor_s=view.cursor_s)
+
+
+def definiteness(row: Array) -> Span:
+    if not np.isfinite(row["covariance"]).all():
+        return "NOT FINITE", Ink.BAD
+    definite = np.isfinite(row["entropy"]) and not int(row["flags"]) & record.INDEFINITE
+    return ("definite", Ink.GOOD) if definite else ("INDEFINITE", Ink.BAD)
+
+
+def draw_eigenvalues(view: View, page: Page) -> None:
+    verdict = ("", 0) if (row := view.record) is None else definiteness(row)
+    titles = [f"{title}{': ' * bool(verdict[0])}" for title in ("Eigenvalues of P", "Eigenvalues", "Eigen")]
+    legends = [[(f"of {words}", Ink.DIM)] for words in ("position and velocity, in km and s", "P, in km and s")]
+    if inside := open_panel(page, view, titles, legends, verdict):
+        rows = plot_rows(inside)
+        middle = [curve_of(view.track.envelope, kept.EIGENVALUES + i, Ink.DIM, DOTTED) for i in range(1, 5) if rows > 6]
+        curves = [*middle, *_curves(view, kept.EIGENVALUES), *_curves(view, kept.EIGENVALUES + 5)]
+        scale = scales.logarithmic(extremes(curves), rows)
+        draw_chart(inside, view.track.envelope, curves, scale, broken=kept.INDEFINITE, cursor_s=view.cursor_s)
+
+
+def draw_entropy(view: View, page: Page) -> None:
+    thresholds = view.track.stored.details.get("entropy_thresholds", [])
+    marks = [
+        span for mark, ink, meaning in reversed(MARKS.values()) for span in ((mark, ink), (f" {meaning} ", Ink.DIM))
+    ]
+    legends = [marks[:count] for count in (10, 8, 6, 4)]
+    titles = ["Entropy, nats, and thresholds"] * bool(thresholds) + ["Entropy, nats"]
+    if inside := open_panel(page, view, titles, legends):
+        curves = _curves(view, kept.ENTROPY)
+        scale = scales.linear(extremes(curves, *thresholds), plot_rows(inside))
+        draw_chart(inside, view.track.envelope, curves, scale, thresholds, kept.INDEFINITE, view.cursor_s)
