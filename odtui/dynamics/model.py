@@ -14,6 +14,7 @@ from odtui.dynamics.settings import ForceSet
 # The error allowed in one step, as a part of the distance from the Moon.
 TRUTH_TOLERANCE = 1e-13
 FILTER_TOLERANCE = 1e-12
+_ROUGH_TOLERANCE = 1e-5
 
 
 def build_model(
@@ -47,3 +48,10 @@ def build_model(
     moon_accelerations(model, np.zeros(1, CLOUD), times_s, pulls)
     table[:, :, sky.MOON_ACCELERATION : sky.MOON_ACCELERATION + 3] = sky.fit(pulls)
     return model
+
+
+def roughened(model: Model) -> Model:
+    """Point masses, loosely integrated: enough to tell how nearby paths bend, at a small part of the cost."""
+    physics = model.physics.copy()
+    physics["tolerance"], physics["reach"], physics["sunlight"] = _ROUGH_TOLERANCE, reaches(_ROUGH_TOLERANCE), 0.0
+    return Model(physics, model.table, pack_field("moon", 0, 0.0), pack_field("earth", 0, 0.0))

@@ -14,7 +14,8 @@ from odtui.estimation.record import EIGENVALUES
 _SWEEPS = 6
 # Each three of these share no index, so the processor can overlap their square roots.
 _PIVOTS = np.array(
-    [[0, 1], [2, 3], [4, 5], [0, 2], [1, 4], [3, 5], [0, 3], [1, 5], [2, 4], [0, 4], [1, 3], [2, 5], [0, 5], [1, 2], [3, 4]]
+    [[0, 1], [2, 3], [4, 5], [0, 2], [1, 4], [3, 5], [0, 3], [1, 5], [2, 4],
+     [0, 4], [1, 3], [2, 5], [0, 5], [1, 2], [3, 4]]
 )  # fmt: skip
 
 

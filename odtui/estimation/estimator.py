@@ -8,6 +8,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces import Model
+from odtui.dynamics.model import roughened
 from odtui.dynamics.outcomes import ARRIVED, MISHAPS
 from odtui.estimation import record
 from odtui.estimation.design import Design
@@ -34,7 +35,7 @@ class Estimator:
         self._model = model._replace(physics=model.physics.copy())
         self._model.physics["unmodelled_decay_s"] = design.unmodelled_decay_s
         switch_times_s = np.array(design.switching.times_s, float)
-        self._space = Filter(pack_tuning(design), np.zeros(1, WORK), burns, switch_times_s)
+        self._space = Filter(pack_tuning(design), np.zeros(1, WORK), burns, switch_times_s, roughened(self._model))
         self.prior = np.zeros(1, self.layout.dtype)
         self.prior["state"] = [*start, *(parameter.value for parameter in design.parameters)]
         self.prior["covariance"] = record.pack(design.initial_covariance)

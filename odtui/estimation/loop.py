@@ -31,6 +31,7 @@ class Filter(NamedTuple):
     work: Array  # one WORK
     burns: Array
     switch_times_s: Array
+    rough_model: Model
 
 
 @compiled
@@ -93,7 +94,7 @@ def advance(model: Model, space: Filter, last: Array, steps: Array, rows: Array,
     while made < len(steps) and outcome == ARRIVED:
         step, row = steps[made], rows[made]
         _open_record(tuning, last, step, row)
-        side = 0 if probing else int(last[SIDE])
+        side, judged = int(last[SIDE]), not probing
         if probing:
             _copy_estimate(n, work.state, work.covariance, work.saved_state, work.saved_covariance)
         elif tuning.switch_by != NEVER and not tuning.burning_in:
@@ -101,18 +102,18 @@ def advance(model: Model, space: Filter, last: Array, steps: Array, rows: Array,
             if tuning.resets and side != last[SIDE]:
                 outcome = NEEDS_RESET
                 break
-        while True:
+        while True:  # the rule of nonlinearity judges a prediction, so a switch by it makes the prediction again
             kind = tuning.kinds[side]
             outcome = NO_SIGMA_POINTS
             if kind == EKF or definite:
                 outcome = predict(model, tuning, work, space.burns, step, row, kind)
-            if outcome != ARRIVED or side or not probing:
+            if outcome != ARRIVED or judged:
                 break
-            row[record.SWITCH_VALUE] = nonlinearity(model, tuning, work, step, last[TIME])
-            if not row[record.SWITCH_VALUE] > tuning.threshold[0]:
+            row[record.SWITCH_VALUE] = nonlinearity(space.rough_model, tuning, work, step, last[TIME])
+            if side == (row[record.SWITCH_VALUE] > tuning.threshold[0]):
                 break
             _copy_estimate(n, work.saved_state, work.saved_covariance, work.state, work.covariance)
-            side = 1
+            side, judged = 1 - side, True
         if outcome != ARRIVED:
             break
         row[TIME], row[SIDE], row[record.ACTIVE] = step.time_s, side, kind

@@ -52,7 +52,7 @@ def _push(physics: Struct, tuning: Struct, work: Struct, state: Array, covarianc
 
 @compiled
 def _bounds(physics: Struct, tuning: Struct, work: Struct, step: Struct, span_s: float) -> tuple[float, float]:
-    """Upper bounds for the prediction and the measurement, from the EKF's prediction and the last root."""
+    """Upper bounds for the prediction and the measurement, from the prediction and the last root."""
     covariance, root, points, bound = work.covariance, work.root, work.cloud.points, work.vector
     position, velocity = load_triple(points, POSITION, 0), load_triple(points, VELOCITY, 0)
     from_earth = position - splat_triple(work.cloud.sky, VALUE, EARTH)
@@ -85,7 +85,7 @@ def _bounds(physics: Struct, tuning: Struct, work: Struct, step: Struct, span_s:
 
 @compiled
 def nonlinearity(model: Model, tuning: Struct, work: Struct, step: Struct, start_s: float) -> float:
-    """The larger of the two errors, or a bound on it below the threshold. Call it after the EKF's prediction."""
+    """The larger of the two errors, or a bound on it below the threshold. Call it after the prediction."""
     physics, cloud, readings, threshold = model.physics[0], work.cloud, work.readings, tuning.threshold[0]
     prediction = measurement = math.inf
     if step.time_s > start_s:

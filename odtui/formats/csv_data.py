@@ -65,7 +65,8 @@ def read_tracking(table: Table) -> TrackingFile:
         try:
             time_et_s = table.time_et_s(cells)
             values = {key: table.number(cells, column) for key, column in columns.items() if table.has(cells, column)}
-            name, link, state = cells[station.index] if station else "", TWO_WAY, (0.0,) * 6
+            name, link = cells[station.index] if station else "", TWO_WAY
+            state: tuple[float, ...] = (0.0,) * 6
             if any(table.has(cells, column) for column in observer):
                 name, link = name or "observer", FROM_OBSERVER
                 state = tuple(table.number(cells, column) for column in observer)

@@ -54,7 +54,8 @@ def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
     """`pictures` are captions and PNG data."""
     title = html.escape(report.title)
     parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
         *(f"<p>{html.escape(line)}</p>" for line in report.lead + report.notes),
         *map(_html_table, report.tables),

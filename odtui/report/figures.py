@@ -192,7 +192,8 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
     else:
         rows, histories = [row for row in summary["groups"] if row["trials"]], list(first_trial_histories(stored))
         step_s = first_trial_step_s(stored)
-        which = " of the first trial" + (f", at a step of {step_s:,g} s" if step_s else "")
+        at_step = f", at a step of {step_s:,g} s" if step_s else ""
+        which = f" in the first trial{at_step}"
     names = list(dict.fromkeys(history.name for history in histories))
     if any(len(history.points) for history in histories):
         found["errors"] = Drawing(f"Errors against time{which}.", 4.6, functools.partial(_errors, names, histories))
@@ -206,7 +207,7 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
     if not isinstance(stored, StoredRun):
         groups = [group for group in Pool(stored).groups if group.step_s == step_s and len(group.numbers) > 1]
         if groups:
-            caption = f"Monte Carlo distributions{f' at a step of {step_s:,g} s' if step_s else ''}. Boxes span the quartiles."
+            caption = f"Monte Carlo distributions{at_step}. Boxes span the quartiles."
             found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
     return found
 

@@ -51,8 +51,8 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     if len({name_key(name) for name in crafts}) > 1:
         file, line = list(crafts.values())[-1]
         raise InputError(
-            f"{file.path}, line {line}: the data is of {' and '.join(crafts)}. If they are one spacecraft, map one name "
-            "to the other in tracking.aliases; if not, split the file."
+            f"{file.path}, line {line}: the data is of {' and '.join(crafts)}. If they are one spacecraft, map one "
+            "name to the other in tracking.aliases; if not, split the file."
         )
     notes = [note for file in files for note in file.notes]
     notes += [f"{file.path.name}: not used: {describe_counts(file.unused)}" for file in files if file.unused]

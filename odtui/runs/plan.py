@@ -103,7 +103,7 @@ class Planner:
                 covered = describe_span(times_et_s.min(), times_et_s.max())
                 raise scenario.error(
                     key,
-                    f"no measurement is within the run; they cover {covered}. Mend epoch, duration_days or the schedule",
+                    f"the run has none of the data, which covers {covered}. Mend epoch, duration_days or the passes",
                 )
             steps, stations = measured.to_steps(scenario, data, span, growing), data.stations
             channels, links = _measured_channels(scenario, data.rows)

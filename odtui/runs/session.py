@@ -132,7 +132,7 @@ class Session(Owner):
                 self.run.save_dataset(dataset, kept, arrived_unix_s=time.time())
                 if old and kept < len(old.steps) - 1:
                     self._say(
-                        f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps to take it in"
+                        f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps for it"
                     )
                 for text in dataset.notes:
                     if not (old and (text in old.notes or dataset.growing)):

@@ -35,8 +35,8 @@ def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None)
         state = to_moon_j2000(np.array([given.position_km + given.velocity_km_s], float), epoch, *axes, span.kernels)[0]
     else:
         state = from_cr3bp(np.array(given and given.cr3bp, float), circular_axes(span))
-    if np.linalg.norm(state[:3]) < MOON_RADIUS_KM:
-        cause = f"this is {np.linalg.norm(state[:3]):.6g} km from the Moon's centre, so inside it. Check the units and the centre"
+    if (distance_km := np.linalg.norm(state[:3])) < MOON_RADIUS_KM:
+        cause = f"this is {distance_km:.6g} km from the Moon's centre, so inside it. Check the units and the centre"
         raise scenario.error(("initial_state",) if given else ("truth", "file"), cause)
     return state
 

@@ -131,8 +131,8 @@ class StoredRun(Folder):
         facts, path = self.data_facts(), self.path / "steps.bin"
         if not facts or file_size(path) < facts["steps"] * STEP.itemsize:
             return None
-        fields = {field.name: facts[field.name] for field in dataclasses.fields(Dataset)}
-        return Dataset(**fields | {"steps": np.fromfile(path, STEP, facts["steps"])})
+        facts["steps"] = np.fromfile(path, STEP, facts["steps"])
+        return Dataset(**{field.name: facts[field.name] for field in dataclasses.fields(Dataset)})
 
     def save_dataset(self, dataset: Dataset, unchanged_steps: int = 0, **details: Any) -> None:
         path = self.path / "steps.bin"

@@ -125,7 +125,7 @@ class Worker:
         design, switching = lineage.latest.design, lineage.latest.design.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
         self.stored.describe(lineage.latest.layout, thresholds)
-        self._narrator = events.Narrator(self.stored.name, design, dataset.stations, self.stored.records.read)
+        self._narrator = events.Narrator(self.stored.name, design, dataset, self.stored.records.read)
         self._lineage = lineage
 
     def _cut(self, steps: int) -> None:
@@ -181,7 +181,8 @@ class Worker:
         if self._lineage is None or not (self.state.status == RUNNING or self._steps_owed):
             return None
         if self._done == len(self._times_s):
-            return self._finish()
+            self._finish()
+            return None
         count = 1 if self._steps_owed else min(self._steps_due(), self._chunk_steps)
         if count > 0:
             self._advance(self._lineage, count)

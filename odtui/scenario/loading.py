@@ -86,7 +86,7 @@ def scenario_from(data: Any, name: str, origins: Origins | None = None) -> Scena
 
 
 def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a scenario from a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
+    """Load a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
     path = _find(os.fspath(source), Path())
     data, origins = _read_layers(path)
     for key, value in (overrides or {}).items():

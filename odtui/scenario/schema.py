@@ -91,7 +91,7 @@ class Scenario(Section):
         return self
 
     def filter_keys(self, name: str) -> dict[str, Any]:
-        """A filter's own keys laid over `estimation`. Considering a parameter stops it being solved for, and so back."""
+        """A filter's own keys laid over `estimation`. What it considers is not also solved for, and the reverse."""
         own = self.filters[name].given()
         keys = overlay(self.estimation.given(), own)
         for key, other in (("solve_for", "consider"), ("consider", "solve_for")):

@@ -81,11 +81,18 @@ def _plot(page: Page, curve: Curve, scale: Scale) -> None:
         ink = np.zeros(page.width, np.uint8)
         ink[_columns(slices, page.width)] = curve.ink[slices]
     page.dots(mask, ink)
-    if curve.label and len(slices):
-        row, column = int(top[slices[-1]]) // 4, min(int(_columns(slices[-1], page.width)) + 1, page.width - 1)
-        while column and chr(page.codes[row, column]).isalnum():
-            column -= 1
-        page.write(row, column, curve.label, int(np.max(ink)))
+
+
+def _label(page: Page, curve: Curve, scale: Scale) -> None:
+    """After the curve's end, or before it where there is no room, and apart from other labels."""
+    if not (curve.label and len(slices := np.flatnonzero(np.isfinite(shares := scale.share(curve.high))))):
+        return
+    row, end = round((1 - shares[slices[-1]]) * (4 * page.height - 1)) // 4, int(_columns(slices[-1], page.width))
+    line, size = "".join(map(chr, page.codes[row])), len(curve.label)
+    for column in (*range(end + 1, page.width - size + 1), *range(min(end, page.width - size), -1, -1)):
+        if not any(map(str.isalnum, line[max(column - 1, 0) : column + size + 1])):
+            page.write(row, column, curve.label, int(np.max(curve.ink)))
+            return
 
 
 def _mark(page: Page, row: int, where: Array, mark: str, ink: int) -> None:
@@ -155,6 +162,8 @@ def draw_chart(
         area.write(row_of(value), 0, "╌" * area.width, Ink.DIM)
     for curve in curves:
         _plot(area.part(slice(rows)), curve, scale)
+    for curve in sorted(curves, key=lambda curve: curve.label):
+        _label(area.part(slice(rows)), curve, scale)
     _mark(area, 0, envelope.high[broken] > 0, BROKEN, Ink.BAD)
     _time_axis(area.part(slice(rows, None)), envelope)
     if cursor_s is not None:

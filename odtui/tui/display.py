@@ -3,7 +3,6 @@
 import functools
 import math
 import time
-from typing import ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -12,7 +11,6 @@ from textual.events import Resize
 from textual.widgets import Static
 
 from odtui.runs import events
-from odtui.runs.session import Session
 from odtui.runs.store import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
 from odtui.tui import chart, text_panels, time_panels
 from odtui.tui.feed import Feed
@@ -26,8 +24,10 @@ from odtui.tui.view import View
 
 _READ_BUDGET_S = 0.012  # a key never waits longer for records to be read
 _ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
-_HINTS = "space pause|s step|+/- speed|tab run|z zoom|e export|←→ cursor|enter step in full|r retune|o overlay|t tables|d detach"
-_CURSOR_HINTS = "←→ move|,. one step|enter read|r retune|esc live|n/b events|[ ] zoom|< > pan"
+_HINTS = {"space": "pause", "s": "step", "+/-": "speed", "tab": "run", "z": "zoom", "e": "export", "←→": "cursor"}
+_HINTS |= {"enter": "details", "r": "retune", "o": "overlay", "t": "tables", "d": "detach"}
+_CURSOR_HINTS = {"←→": "move", ", .": "one step", "enter": "details", "r": "retune", "esc": "leave"}
+_CURSOR_HINTS |= {"n b": "events", "[ ]": "zoom", "< >": "pan"}
 _ALERT_KEYS = "space resume   s step   x stop   r retune   a recover   enter details"
 
 
@@ -38,12 +38,9 @@ def _next(value: int | None, count: int) -> int | None:
 
 
 class Display(WorkScreen):
-    LEGEND: ClassVar[str] = (
-        "On the time axis:  "
-        + ",  ".join(f"{mark} {meaning}" for mark, _, meaning in chart.MARKS.values())
-        + (
-            f".\nA {chart.BROKEN} on top of a chart marks a value that is not finite, or a covariance that is not definite."
-        )
+    LEGEND = (
+        f"On the time axis:  {',  '.join(f'{mark} {meaning}' for mark, _, meaning in chart.MARKS.values())}.\n"
+        f"On top of a chart:  {chart.BROKEN} not finite, or a covariance that is not definite."
     )
 
     def __init__(self, holdings: Holdings, frame_s: float, run: StoredRun) -> None:
@@ -87,17 +84,12 @@ class Display(WorkScreen):
 
     def look(self) -> None:
         """Take in what the run has done since the last look, and draw it."""
-        view, owner = self.view, self.holdings.owner(self.stored)
+        view = self.view
         until_s = view.replay.tick() if view.replay else math.inf
         if until_s >= self.feed.whole[1]:
             view.replay, until_s = None, math.inf
         with self.faults_told():
-            own_states = (
-                owner.states()
-                if isinstance(owner, Session) and (not owner.wait(0) or any(s.status == FAILED for s in owner.states()))
-                else []
-            )
-            self._stale |= self.feed.refresh(own_states, until_s)
+            self._stale |= self.feed.refresh(self.holdings.own_states(self.stored), until_s)
         self._read()
         self._notice_alerts()
         self.looked()
@@ -179,10 +171,7 @@ class Display(WorkScreen):
         self.redraw()
 
     def _draw_hints(self, page: Page) -> None:
-        hints = f"{_HINTS if self.view.cursor is None else _CURSOR_HINTS}|? help|q quit".split("|")
-        text_panels.draw_hints(
-            [(hint[:3], hint[4:]) if hint[0] in "[<" else hint.partition(" ")[::2] for hint in hints], page
-        )
+        text_panels.draw_hints(_HINTS if self.view.cursor is None else _CURSOR_HINTS, page)
 
     def action_select(self, direction: int) -> None:
         self.view.selected = (self.view.selected + direction) % len(self.feed.tracks)

@@ -28,8 +28,9 @@ class Track:
 
     def record(self, step: int | None) -> Array | None:
         """The record of a step, or the last if the filter has not got so far."""
-        found = self.stored.records.read(step, step + 1) if step is not None and step < self.count else ()
-        return found[0] if len(found) else self.last
+        if step is not None and step < self.count and len(found := self.stored.records.read(step, step + 1)):
+            return found[0]
+        return self.last
 
     def is_outdated(self, whole: Window, until_s: float) -> bool:
         """Whether what was read has since been rewritten, or lies beyond a replay's clock."""

@@ -46,8 +46,10 @@ class Form(ModalScreen[object]):
 
     AUTO_FOCUS = ".entry"
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("escape", "dismiss"), Binding("down", "app.focus_next", priority=True), Binding("up", "app.focus_previous", priority=True),
-    ]  # fmt: skip
+        Binding("escape", "dismiss"),
+        Binding("down", "app.focus_next", priority=True),
+        Binding("up", "app.focus_previous", priority=True),
+    ]
 
     def __init__(
         self, title: str, about: str, fields: Sequence[Field], work: Callable[[dict[str, str]], object]

@@ -6,7 +6,8 @@ from odtui.runs import launching
 from odtui.runs.catalogue import Stored, overview
 from odtui.runs.locks import Lock
 from odtui.runs.owner import Owner
-from odtui.runs.store import RUNNING, STOPPED
+from odtui.runs.session import Session
+from odtui.runs.store import FAILED, RUNNING, STOPPED, State
 
 _HALT_WITHIN_S = 4.0
 
@@ -30,6 +31,12 @@ class Holdings:
             del self._owners[stored.id]
             return None
         return owner
+
+    def own_states(self, stored: Stored) -> list[State]:
+        """Those of workers in this process. They are known before the store has them, and on a full disk it may not."""
+        owner = self.owner(stored)
+        states = owner.states() if isinstance(owner, Session) else []
+        return states if owner and (not owner.wait(0) or any(state.status == FAILED for state in states)) else []
 
     def start(self) -> None:
         for _, owner in list(self._owners.values()):

@@ -18,7 +18,9 @@ _LOOK_EVERY_S = 0.25
 _PATIENCE_S = 1.0
 _ENDING = (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT)
 # Off: mouse, focus, paste and resize reports, and the keyboard protocol. On: wrapping, the cursor, the main screen.
-_RESTORE = b"\x1b[?1000l\x1b[?1003l\x1b[?1015l\x1b[?1006l\x1b[?1004l\x1b[?2004l\x1b[?2048l\x1b[<u\x1b[?2026l\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l"
+_RESTORE = "".join(
+    f"\x1b[{code}" for code in "?1000l ?1003l ?1015l ?1006l ?1004l ?2004l ?2048l <u ?2026l 0m ?7h ?25h ?1049l".split()
+)
 
 
 def _terminal_is_gone() -> bool:
@@ -84,7 +86,7 @@ class Lifeline:
     def _restore(self) -> None:
         with contextlib.suppress(OSError, termios.error):
             termios.tcsetattr(0, termios.TCSANOW, self._modes)
-            os.write(2, _RESTORE)
+            os.write(2, _RESTORE.encode())
 
     @staticmethod
     def _unplug() -> None:

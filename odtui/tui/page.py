@@ -78,7 +78,7 @@ class Page:
         np.copyto(self.inks, np.asarray(ink, np.uint8), where=bits > 0)
 
     def framed(self, titles: list[list[Span]], legends: list[list[Span]], boxed: bool) -> "Page":
-        """Draw a frame with the first title and legend that fit, and return its inside. Unboxed, it is a rule on top."""
+        """Draw a frame with the first title and legend that fit, and return its inside. Unboxed, it is one rule."""
         if self.height < 2 + boxed or self.width < 8:
             return self.part(slice(0))
         edges = {0: "┌┐", self.height - 1: "└┘"} if boxed else {0: "─ "}

@@ -1,4 +1,4 @@
-"""Axes with round limits and round ticks. Round limits also move seldom, so that a live chart is seldom redrawn whole."""
+"""Axes with round limits and ticks. Round limits seldom move, so a live chart is seldom redrawn whole."""
 
 import math
 from collections.abc import Callable

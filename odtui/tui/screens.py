@@ -41,7 +41,12 @@ class KeyedScreen(Screen[None]):
 
     def ask(self, dialog: Screen[Any]) -> None:
         """Show a dialog, and then do the action that it names."""
-        self.app.push_screen(dialog, lambda action: self.call_later(self.run_action, action) if action else None)
+
+        def answered(action: str | None) -> None:
+            if action:
+                self.call_later(self.run_action, action)
+
+        self.app.push_screen(dialog, answered)
 
     def action_help(self) -> None:
         self.ask(Help(self.KEYS, self.LEGEND))

@@ -9,10 +9,11 @@ from rich.table import Table
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
-from odtui.arrays import Array
+from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
 from odtui.estimation import record
+from odtui.runs.store import RUNNING
 from odtui.tracking.steps import CHANNEL_UNITS
 from odtui.tui.dialogs import Reading
 from odtui.tui.time_panels import definiteness
@@ -31,7 +32,7 @@ def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return table
 
 
-def _innovations(row: Array, channels: Sequence[str]) -> RenderableType:
+def _innovations(row: Struct, channels: Sequence[str]) -> RenderableType:
     rows = []
     for name, value, sigma, rejected in zip(
         channels, row["innovation"], row["innovation_sigma"], row["rejected_in_a_row"], strict=True
@@ -47,7 +48,7 @@ def _innovations(row: Array, channels: Sequence[str]) -> RenderableType:
     )
 
 
-def _covariance(row: Array, names: Sequence[str]) -> Iterable[Table]:
+def _covariance(row: Struct, names: Sequence[str]) -> Iterable[Table]:
     """The lower triangle, a few columns at a time. States go by their numbers."""
     matrix = record.covariances(row)
     for first in range(0, len(names), _COLUMNS_ACROSS):
@@ -56,7 +57,7 @@ def _covariance(row: Array, names: Sequence[str]) -> Iterable[Table]:
         yield _table(["P", *(str(j + 1) for j in columns)], rows)
 
 
-def describe_step(view: View, row: Array) -> Group:
+def describe_step(view: View, row: Struct) -> Group:
     facts, layout = view.feed.facts, view.track.stored.layout
     station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
     epoch = format_epoch(facts["epoch_et_s"] + row["time_s"])
@@ -72,7 +73,8 @@ def describe_step(view: View, row: Array) -> Group:
         *(Text(event["text"], "bold") for event in view.track.events if event["step"] == view.step),
         _innovations(row, layout.channels),
         Text(
-            f"NIS {figure(row['nis'])} of {row['measured']:.0f}, NEES {figure(row['nees'])} of 6, entropy {row['entropy']:.2f}, P {definiteness(row)[0]}"
+            f"NIS {figure(row['nis'])} of {row['measured']:.0f}, NEES {figure(row['nees'])} of 6, "
+            f"entropy {row['entropy']:.2f}, P {definiteness(row)[0]}"
         ),
         Text("Eigenvalues " + " ".join(f"{value:.2e}" for value in row["eigenvalues"])),
         Text(),
@@ -97,7 +99,8 @@ class StepDetail(Reading):
 
     def action_move(self, steps: int) -> None:
         view = self._view
-        view.go_to(view.step + steps)
+        if steps or view.state.status == RUNNING:  # the cursor keeps the step from running away
+            view.go_to(view.step + steps)
         if (row := view.record) is not None:
             with np.errstate(all="ignore"):
                 self.show(describe_step(view, row), f"{view.track.name}, step {view.step}")

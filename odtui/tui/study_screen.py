@@ -27,15 +27,7 @@ from odtui.tui.sheet import Sheet
 from odtui.tui.text_panels import draw_hints
 from odtui.units import MISSING, duration, figure, length
 
-_HINTS = [
-    ("enter", "rerun a trial"),
-    ("space", "stop or continue"),
-    ("t", "tables"),
-    ("e", "export"),
-    ("d", "detach"),
-    ("?", "help"),
-    ("q", "quit"),
-]
+_HINTS = {"enter": "rerun a trial", "space": "stop or continue", "t": "tables", "e": "export", "d": "detach"}
 _COLUMNS = {"step": 8, "trials": 7, "RMSE": 10, "σ": 9, "NIS": 7, "diverged": 8, "time": 8}
 
 

@@ -26,8 +26,14 @@ _EVENT_MARKS = {
     events.WARNING: ("?", Ink.WARN),
     events.SWITCH: ("◆", Ink.KEY),
     events.ADAPTATION: ("~", Ink.KEY),
+    events.PERILUNE: ("P", Ink.PLAIN),
+    events.PASS: ("·", Ink.DIM),
 }
 _NEVER_DROPPED = 0
+_RUN_COLUMNS = [  # after the name: a title, its least width, and how soon it may go
+    ("status", 9, 0), ("active", 6, 2), ("progress", 8, 4), ("", 4, 0), ("error", 8, 0), ("σ", 8, 0), ("RMSE", 8, 3),
+    ("NIS", 5, 1), ("rejected", 8, 5), ("switches", 8, 6), ("alerts", 6, 1),
+]  # fmt: skip
 
 
 def _status(view: View, index: int) -> Span:
@@ -64,7 +70,7 @@ def _data_age(facts: dict[str, Any]) -> str:
 def draw_status(view: View, page: Page) -> None:
     facts, row, (status, ink) = view.feed.facts, view.record, _status(view, view.selected)
     speed = view.replay.speed if view.replay else view.feed.activity.get("speed") or math.inf
-    parts = [(textwrap.shorten(view.feed.run.name, 30, placeholder="…") or "…", Ink.BOLD, 2)]
+    parts: list[tuple[str, int, int]] = [(view.feed.run.name, Ink.BOLD, 2)]
     if row is not None and facts:
         place = f"day {row['time_s'] / DAY_S:.{2 + (view.cursor is not None) + (facts['duration_s'] < DAY_S)}f}"
         with np.errstate(over="ignore"):
@@ -103,7 +109,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
         (f"{'▶' if index == view.selected else ' '}{index + 1} {name}", series_ink(index)),
         _status(view, index),
         (now[0], plain),
-        ("█" * done + "░" * (bar_width - done), series_ink(index)),
+        ("━" * done + "┄" * (bar_width - done), series_ink(index)),
         (f"{math.floor(100 * share)}%", plain),
         (now[1], plain),
         (now[2], plain),
@@ -121,11 +127,7 @@ def draw_runs(view: View, page: Page) -> None:
         page = page.framed([[("Runs", Ink.BOLD)]], [], boxed=True)
     first = min(max(view.selected - (page.height - 1) // 2, 0), max(count - page.height + 1, 0))
     rows = [_run_cells(view, index, bar_width) for index in range(first, min(first + page.height - 1, count))]
-    # A title, its least width, and how soon it may go. The first four stand to the left.
-    columns = [
-        (f" filter{f' ({count})' * (len(rows) < count)}", 7, 0), ("status", 9, 0), ("active", 6, 2), ("progress", 8, 4), ("", 4, 0),
-        ("error", 8, 0), ("σ", 8, 0), ("RMSE", 8, 3), ("NIS", 5, 1), ("rejected", 8, 5), ("switches", 8, 6), ("alerts", 6, 1),
-    ]  # fmt: skip
+    columns = [(f" filter{f' ({count})' * (len(rows) < count)}", 7, _NEVER_DROPPED), *_RUN_COLUMNS]
     widths = [
         max([least, len(title), *(cell_len(row[i][0]) for row in rows)]) for i, (title, least, _) in enumerate(columns)
     ]
@@ -146,7 +148,7 @@ def draw_events(view: View, page: Page) -> None:
         if view.cursor is None
         else bisect.bisect_right(track.events, view.cursor, key=lambda event: event["step"])
     )
-    titles = [
+    titles: list[list[Span]] = [
         [
             (f"Events of {track.name}", Ink.BOLD),
             (f" {reached:,} of {len(track.events):,}" * (view.cursor is not None), Ink.DIM),
@@ -162,18 +164,20 @@ def draw_events(view: View, page: Page) -> None:
         day = f"{event['time_s'] / DAY_S:5.2f}" if "time_s" in event else " " * 5
         head = (day, Ink.CURSOR if event.get("step", -1) == view.cursor else Ink.DIM)
         first, *rest = textwrap.wrap(event["text"], max(inside.width - len(day) - 3, 8)) or [""]
-        own = [[head, (f" {mark} {first}", ink)], *([(" " * (len(day) + 3) + text, ink)] for text in rest)]
+        own: list[list[Span]] = [[head, (f" {mark} {first}", ink)]]
+        own += [[(" " * (len(day) + 3) + text, ink)] for text in rest]
         if lines and len(lines) + len(own) > inside.height:
             break
         lines = own + lines
     for row, spans in enumerate(lines):
         inside.write_spans(row, 0, spans)
     if not lines:
-        inside.centre("no alerts, rejections or switches")
+        inside.centre("none yet")
 
 
-def draw_hints(hints: Sequence[tuple[str, str]], page: Page) -> None:
-    """As many as fit. The last two always stay."""
+def draw_hints(meanings: dict[str, str], page: Page) -> None:
+    """As many as fit, and always help and quit."""
+    hints = [*meanings.items(), ("?", "help"), ("q", "quit")]
     parts = [(len(key) + len(meaning) + 3, (i < len(hints) - 2) * (i + 1)) for i, (key, meaning) in enumerate(hints)]
     kept = [hints[index] for index in _fitting(parts, page.width + 1)]
     page.write_spans(

@@ -73,7 +73,9 @@ def draw_innovations(view: View, page: Page) -> None:
     ]
     values = extremes(curves)
     if view.channel is None:
-        scale, guides = scales.in_sigma(values), [3.0, -3.0]
+        scale = scales.in_sigma(values)
+        own_rows = scale.high < 10 or (1 - scale.share(np.array(3.0))) * plot_rows(inside) > 1
+        guides = [3.0, -3.0] if own_rows else []  # or else they would seem to mark the ends of the scale
     else:
         scale, guides = scales.linear(np.append(values, -values), plot_rows(inside)), [0.0]
     draw_chart(inside, envelope, curves, scale, guides, cursor_s=view.cursor_s)
@@ -108,7 +110,9 @@ def definiteness(row: Array) -> Span:
 def draw_eigenvalues(view: View, page: Page) -> None:
     verdict = ("", 0) if (row := view.record) is None else definiteness(row)
     titles = [f"{title}{': ' * bool(verdict[0])}" for title in ("Eigenvalues of P", "Eigenvalues", "Eigen")]
-    legends = [[(f"of {words}", Ink.DIM)] for words in ("position and velocity, in km and s", "P, in km and s")]
+    legends: list[list[Span]] = [
+        [(f"of {words}", Ink.DIM)] for words in ("position and velocity, in km and s", "P, in km and s")
+    ]
     if inside := open_panel(page, view, titles, legends, verdict):
         rows = plot_rows(inside)
         middle = [curve_of(view.track.envelope, kept.EIGENVALUES + i, Ink.DIM, DOTTED) for i in range(1, 5) if rows > 6]
@@ -119,7 +123,7 @@ def draw_eigenvalues(view: View, page: Page) -> None:
 
 def draw_entropy(view: View, page: Page) -> None:
     thresholds = view.track.stored.details.get("entropy_thresholds", [])
-    marks = [
+    marks: list[Span] = [
         span for mark, ink, meaning in reversed(MARKS.values()) for span in ((mark, ink), (f" {meaning} ", Ink.DIM))
     ]
     legends = [marks[:count] for count in (10, 8, 6, 4)]

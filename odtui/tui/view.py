@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, field
 
 from odtui.arrays import Array
+from odtui.runs import events
 from odtui.runs.store import State
 from odtui.tui.envelope import Window
 from odtui.tui.feed import Feed, Track
@@ -92,9 +93,10 @@ class View:
         self.go_to(max(step, self.step + 1) if direction > 0 else min(step, self.step - 1))
 
     def jump(self, direction: int) -> bool:
-        """To the next or the previous event, if there is one."""
+        """To the next or the previous event, if there is one. Passes are too many to stop at."""
         here = self.step if self.cursor is not None else -1 if direction > 0 else self.track.count
-        steps = [event["step"] for event in self.track.events if (event["step"] - here) * direction > 0]
+        steps = [event["step"] for event in self.track.events if event["kind"] != events.PASS]
+        steps = [step for step in steps if (step - here) * direction > 0]
         if steps:
             self.go_to(steps[0 if direction > 0 else -1])
         return bool(steps)
