@@ -135,6 +135,25 @@ def first(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c, d = (builder.extract_element(arguments[0], _INDEX(index)) for index in range(WIDTH))
+        return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
+
+    return types.float64(value), generate
+
+
+@intrinsic
+def exceeds(typing: Any, value: Any, limit: Any) -> Any:
+    """1 in each lane where the value is above the limit, else 0."""
+
+    def emit(builder: Any, value: list[Any], limit: list[Any]) -> list[Any]:
+        return [builder.uitofp(builder.fcmp_ordered(">", value[0], limit[0]), _VECTOR)]
+
+    return _on_vectors(LANES, (value, limit), emit)
+
+
+@intrinsic
 def lane(typing: Any, value: Any, index: Any) -> Any:
     """One lane of a Lanes or a Triple, copied to all four."""
 

@@ -22,7 +22,12 @@ CLOUD = np.dtype(
         ("stage", "f8", (6, COLUMNS)),  # the positions, and the centre's velocity, at which forces are wanted
         ("accelerations", "f8", (3 * MAX_STAGES, COLUMNS)),
         ("sky", "f8", (3, MAX_CHANNELS)),
+        ("resolution", "f8", (2,)),  # in km and km/s, errors too small for an estimate to tell; 0 for a truth
+        ("pull", "f8", (3, WIDTH)),  # the centre's acceleration, where a prediction has just found it
+        ("pull_is_known", "i8"),
+        ("last_stage", "i8"),  # the row of `accelerations` at the end of the last propagation
         ("columns", "i8"),  # in use, the centre's included
+        ("has_spare", "i8"),  # whether the last column deviates by nothing, and so can be read for the centre
         ("linear", "i8"),
         ("reached_s", "f8"),  # where the last propagation ended
     ],

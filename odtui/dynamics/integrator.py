@@ -15,6 +15,7 @@ from odtui.dynamics.pairs import ERROR_ORDERS, PAIRS, STAGES
 from odtui.dynamics.sky import EARTH
 
 _SHORTEST_STEP_S = 1e-6
+_MOST_SLACK = 100.0  # how far the tolerance may widen for an estimate that is far less certain than that
 _POLAR_RADIUS_KM = EARTH_RADIUS_KM * (1 - EARTH_FLATTENING)
 
 
@@ -79,9 +80,13 @@ def fly(model: Model, cloud: Struct, start_s: float, end_s: float) -> int:
         position, left_s = load_triple(points, POSITION, 0), abs(end_s - time_s)
         earth = splat_triple(cloud.sky, VALUE, EARTH)
         scale_s = time_scale_s(physics, position, load_triple(points, VELOCITY, 0), earth)
+        allowed_km = physics.tolerance * math.sqrt(first(dot(position, position)))
+        slack = min(cloud.resolution[0], cloud.resolution[1] * scale_s) / allowed_km
+        slack = min(slack, _MOST_SLACK) if slack > 1.0 else 1.0
         if pair < 0:
-            pair = int(left_s > physics.reach[0] * scale_s) + int(left_s > physics.reach[1] * scale_s)
-            step_s = physics.reach[pair] * scale_s
+            reach_s = scale_s * math.sqrt(math.sqrt(math.sqrt(slack)))  # what the highest order gains
+            pair = int(left_s > physics.reach[0] * reach_s) + int(left_s > physics.reach[1] * reach_s)
+            step_s = physics.reach[pair] * reach_s
         if not step_s > _SHORTEST_STEP_S:
             return STALLED
         parts = math.ceil(left_s / step_s)
@@ -92,7 +97,7 @@ def fly(model: Model, cloud: Struct, start_s: float, end_s: float) -> int:
             error *= error / math.hypot(
                 error, 0.1 * _error_km(accelerations, pair, pairs.POSITION_ROUGH, step_s, scale_s)
             )
-        error /= physics.tolerance * math.sqrt(first(dot(position, position)))
+        error /= allowed_km * slack
         if error <= 1.0:
             for column in range(0, cloud.columns, WIDTH):
                 velocity = load_triple(points, VELOCITY, column)
@@ -101,6 +106,7 @@ def fly(model: Model, cloud: Struct, start_s: float, end_s: float) -> int:
                 store(points, POSITION, column, load_triple(points, POSITION, column) + drift * step_s)
                 store(points, VELOCITY, column, velocity + kick * step_s)
             cloud.reached_s = time_s = end_s if parts == 1 else time_s + step_s
+            cloud.last_stage = 3 * (STAGES[pair] - 1)
             if outcome != ARRIVED:
                 return outcome
         elif pair < len(STAGES) - 1:

@@ -14,7 +14,7 @@ from odtui.dynamics.settings import ForceSet
 # The error allowed in one step, as a part of the distance from the Moon.
 TRUTH_TOLERANCE = 1e-13
 FILTER_TOLERANCE = 1e-12
-_ROUGH_TOLERANCE = 1e-5
+_ROUGH_TOLERANCE = 1e-7
 
 
 def build_model(

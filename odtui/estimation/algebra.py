@@ -4,7 +4,7 @@ import math
 
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, load, splat, store
+from odtui.compiled.lanes import WIDTH, lane_sum, load, splat, store
 
 _ROUND_OFF = 1e-15
 
@@ -57,14 +57,19 @@ def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out
 
 
 @compiled
+def row_product(left: Array, i: int, right: Array, j: int, size: int) -> float:
+    total = splat(0.0)
+    for column in range(0, size, WIDTH):
+        total += load(left, i, column) * load(right, j, column)
+    return lane_sum(total)
+
+
+@compiled
 def multiply_symmetric(left: Array, right: Array, size: int, inner: int, added: Array, out: Array) -> None:
     """left · rightᵀ + added, where the result is known to be symmetric."""
     for i in range(size):
         for j in range(i + 1):
-            total = added[i, j]
-            for k in range(inner):
-                total += left[i, k] * right[j, k]
-            out[i, j] = out[j, i] = total
+            out[i, j] = out[j, i] = added[i, j] + row_product(left, i, right, j, inner)
 
 
 @compiled

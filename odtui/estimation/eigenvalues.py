@@ -1,17 +1,18 @@
 """Eigenvalues of the recorded covariances, four records at a time.
 
-Jacobi's method keeps the relative accuracy of an eigenvalue 1e-20 times the largest, which QR does not. The
-number of sweeps is fixed, so a record's values never depend on the records beside it.
+Jacobi's method keeps the relative accuracy of an eigenvalue 1e-20 times the largest, which QR does not. A record
+that needs no rotation is left exactly as it is, so its values never depend on the records beside it.
 """
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, copysign, load, sqrt, store
+from odtui.compiled.lanes import WIDTH, copysign, exceeds, lane_sum, load, sqrt, store
 from odtui.estimation.record import EIGENVALUES
 
-_SWEEPS = 6
+_MOST_SWEEPS = 10
+_NEGLIGIBLE = 1e-7  # a correlation, which moves an eigenvalue by at most this part, and usually by its square
 # Each three of these share no index, so the processor can overlap their square roots.
 _PIVOTS = np.array(
     [[0, 1], [2, 3], [4, 5], [0, 2], [1, 4], [3, 5], [0, 3], [1, 5], [2, 4],
@@ -22,10 +23,17 @@ _PIVOTS = np.array(
 @compiled
 def _diagonalise(matrix: Array) -> None:
     """Entry (i, j) of the four matrices is matrix[i, 4j:4j + 4]."""
-    for turn in range(_SWEEPS * len(_PIVOTS)):
+    idle = 0
+    for turn in range(_MOST_SWEEPS * len(_PIVOTS)):
         p, q = _PIVOTS[turn % len(_PIVOTS), 0], _PIVOTS[turn % len(_PIVOTS), 1]
-        upper, lower, off = load(matrix, p, WIDTH * p), load(matrix, q, WIDTH * q), load(matrix, p, WIDTH * q)
-        gap = (lower - upper) * 0.5
+        upper, lower, entry = load(matrix, p, WIDTH * p), load(matrix, q, WIDTH * q), load(matrix, p, WIDTH * q)
+        turning = exceeds(entry * entry, upper * lower * _NEGLIGIBLE**2)
+        idle = 0 if lane_sum(turning) else idle + 1
+        if idle == len(_PIVOTS):
+            return
+        if idle:
+            continue
+        off, gap = entry * turning, (lower - upper) * 0.5
         tangent = off / (gap + copysign(sqrt(gap * gap + off * off + 1e-300), gap))
         cosine = 1.0 / sqrt(1.0 + tangent * tangent)
         sine = tangent * cosine
@@ -39,8 +47,8 @@ def _diagonalise(matrix: Array) -> None:
                 store(matrix, k, WIDTH * q, b)
         store(matrix, p, WIDTH * p, upper - tangent * off)
         store(matrix, q, WIDTH * q, lower + tangent * off)
-        store(matrix, p, WIDTH * q, 0.0)
-        store(matrix, q, WIDTH * p, 0.0)
+        store(matrix, p, WIDTH * q, entry - off)
+        store(matrix, q, WIDTH * p, entry - off)
 
 
 @compiled

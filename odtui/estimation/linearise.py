@@ -26,7 +26,8 @@ def centre_cloud(physics: Struct, tuning: Struct, work: Struct, deviations: int)
     """Put the estimate at the cloud's centre, with room for some deviations, all zero."""
     cloud, points = work.cloud, work.cloud.points
     cloud.columns = FIRST_DEVIATION + (deviations + WIDTH - 1) // WIDTH * WIDTH
-    cloud.linear = False
+    cloud.resolution[0] = cloud.resolution[1] = 0.0
+    cloud.linear, cloud.has_spare = False, deviations % WIDTH > 0
     for row in range(ROWS):
         for column in range(0, cloud.columns, WIDTH):
             store(points, row, column, 0.0)

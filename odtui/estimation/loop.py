@@ -71,6 +71,24 @@ def _copy_estimate(n: int, state: Array, covariance: Array, to_state: Array, to_
 
 
 @compiled
+def _judge_nonlinearity(model: Model, space: Filter, step: Struct, start_s: float, row: Array) -> tuple[int, bool]:
+    """Returns the side, and whether its prediction is already made.
+
+    The rule judges a linearised prediction. Where that is likely to stand it is the real one, and otherwise rough.
+    """
+    tuning, work = space.tuning[0], space.work[0]
+    real = tuning.kinds[0] == EKF and not row[SIDE]
+    _copy_estimate(tuning.states, work.state, work.covariance, work.saved_state, work.saved_covariance)
+    arrived = predict(model if real else space.rough_model, tuning, work, space.burns, step, row, EKF) == ARRIVED
+    row[record.SWITCH_VALUE] = nonlinearity(space.rough_model, tuning, work, step, start_s) if arrived else math.nan
+    side = int(row[record.SWITCH_VALUE] > tuning.threshold[0])
+    if real and arrived and not side:
+        return side, True
+    _copy_estimate(tuning.states, work.saved_state, work.saved_covariance, work.state, work.covariance)
+    return side, False
+
+
+@compiled
 def _trace(n: int, work: Struct, out: Array) -> None:
     for i in range(n):
         out[2 * n, i] = work.state[i]
@@ -86,7 +104,7 @@ def advance(model: Model, space: Filter, last: Array, steps: Array, rows: Array,
     the last estimate, its own covariance, and its mean.
     """
     tuning, work = space.tuning[0], space.work[0]
-    n, probing = tuning.states, tuning.switch_by == BY_NONLINEARITY
+    n = tuning.states
     work.tracing = len(traces) > 0
     _exchange(tuning, work, last, False)
     definite = cholesky(work.covariance, n, work.root)
@@ -94,26 +112,19 @@ def advance(model: Model, space: Filter, last: Array, steps: Array, rows: Array,
     while made < len(steps) and outcome == ARRIVED:
         step, row = steps[made], rows[made]
         _open_record(tuning, last, step, row)
-        side, judged = int(last[SIDE]), not probing
-        if probing:
-            _copy_estimate(n, work.state, work.covariance, work.saved_state, work.saved_covariance)
+        side, predicted = int(last[SIDE]), False
+        if tuning.switch_by == BY_NONLINEARITY:
+            side, predicted = _judge_nonlinearity(model, space, step, last[TIME], row)
         elif tuning.switch_by != NEVER and not tuning.burning_in:
             side = choose_side(tuning, work.state, space.switch_times_s, step.time_s, row)
             if tuning.resets and side != last[SIDE]:
                 outcome = NEEDS_RESET
                 break
-        while True:  # the rule of nonlinearity judges a prediction, so a switch by it makes the prediction again
-            kind = tuning.kinds[side]
+        kind = tuning.kinds[side]
+        if kind != EKF and not definite:
             outcome = NO_SIGMA_POINTS
-            if kind == EKF or definite:
-                outcome = predict(model, tuning, work, space.burns, step, row, kind)
-            if outcome != ARRIVED or judged:
-                break
-            row[record.SWITCH_VALUE] = nonlinearity(space.rough_model, tuning, work, step, last[TIME])
-            if side == (row[record.SWITCH_VALUE] > tuning.threshold[0]):
-                break
-            _copy_estimate(n, work.saved_state, work.saved_covariance, work.state, work.covariance)
-            side, judged = 1 - side, True
+        elif not predicted:
+            outcome = predict(model, tuning, work, space.burns, step, row, kind)
         if outcome != ARRIVED:
             break
         row[TIME], row[SIDE], row[record.ACTIVE] = step.time_s, side, kind

@@ -11,7 +11,7 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.lanes import dot, first, load_triple, splat_triple, triple
 from odtui.dynamics.cloud import FIRST_DEVIATION, POSITION, VELOCITY
-from odtui.dynamics.constants import EARTH_RADIUS_KM
+from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.forces import Model
 from odtui.dynamics.integrator import fly
 from odtui.dynamics.lookup import VALUE
@@ -59,8 +59,8 @@ def _bounds(physics: Struct, tuning: Struct, work: Struct, step: Struct, span_s:
     speed = math.sqrt(first(dot(velocity, velocity)))
     moon_km = math.sqrt(first(dot(position, position))) - speed * span_s
     earth_km = math.sqrt(first(dot(from_earth, from_earth))) - (speed + _EARTH_SPEED_KM_S) * span_s
-    if not min(moon_km, earth_km) > 2 * speed * span_s:
-        return math.inf, math.inf
+    short = min(moon_km, earth_km) > 2 * speed * span_s  # or else the deviations may grow within the step
+    moon_km, earth_km = max(moon_km, MOON_RADIUS_KM), max(earth_km, EARTH_RADIUS_KM)
     variance = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
     variance = max(variance, work.saved_covariance[0, 0] + work.saved_covariance[1, 1] + work.saved_covariance[2, 2])
     pull = 3 * variance * (physics.moon_gm / moon_km**4 + physics.earth_gm / earth_km**4)
@@ -80,7 +80,7 @@ def _bounds(physics: Struct, tuning: Struct, work: Struct, step: Struct, span_s:
         if not math.isnan(step.values[channel]):
             term = variance / (2 * range_km) if channel == RANGE else rate * channel_scale(tuning, work, step, channel)
             measurement = max(measurement, abs(term) / tuning.measurement_sigma[channel])
-    return math.sqrt(squared), measurement
+    return math.sqrt(squared) if short else math.inf, measurement
 
 
 @compiled

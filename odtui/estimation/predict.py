@@ -2,7 +2,7 @@
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, load, store
+from odtui.compiled.lanes import WIDTH, load, load_triple, store
 from odtui.dynamics.burns import apply_burn
 from odtui.dynamics.cloud import FIRST_DEVIATION
 from odtui.dynamics.forces import Model
@@ -12,6 +12,8 @@ from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric
 from odtui.estimation.linearise import fit_slope, spread_cloud
 from odtui.estimation.process_noise import add_gauss_markov, add_white_acceleration
 from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS, TIME
+
+_UNFELT = 1e-5  # an error of this part of the covariance's thinnest σ changes no estimate
 
 
 @compiled
@@ -50,6 +52,7 @@ def predict(model: Model, tuning: Struct, work: Struct, burns: Array, step: Stru
     physics, covariance, time_s = model.physics[0], work.covariance, row[TIME]
     if work.tracing:
         copy_rows(covariance, tuning.states, tuning.states, work.cross)
+    work.cloud.pull_is_known = time_s < step.time_s
     burn = 0
     while burn < len(burns) and burns[burn].time_s <= time_s:
         burn += 1
@@ -57,9 +60,13 @@ def predict(model: Model, tuning: Struct, work: Struct, burns: Array, step: Stru
         burning = burn < len(burns) and burns[burn].time_s <= step.time_s
         end_s = burns[burn].time_s if burning else step.time_s
         spread_cloud(physics, tuning, work, kind, True)
+        for i in range(0, 6, 3):
+            thinnest = min(work.root[i, i], work.root[i + 1, i + 1], work.root[i + 2, i + 2])
+            work.cloud.resolution[i // 3] = _UNFELT * thinnest
         outcome = fly(model, work.cloud, time_s, end_s)
         if outcome != ARRIVED:
             return outcome
+        store(work.cloud.pull, 0, 0, load_triple(work.cloud.accelerations, work.cloud.last_stage, 0))
         execution_variance = 0.0
         while burn < len(burns) and burns[burn].time_s <= end_s:
             apply_burn(burns[burn], work.cloud)

@@ -8,7 +8,7 @@ from odtui.compiled.lanes import WIDTH, load, store
 from odtui.dynamics.cloud import FIRST_DEVIATION
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.forces import Model
-from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, whiten
+from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
 from odtui.estimation.linearise import fit_slope, spread_cloud
 from odtui.estimation.record import INNOVATIONS, MEASURED, NIS, REJECTED
 from odtui.tracking.measure import measure
@@ -111,11 +111,9 @@ def correct(tuning: Struct, work: Struct, row: Array) -> None:
                 store(covariance, j, column, load(covariance, j, column) - load(work.product, i, column) * gain[i, j])
         work.state[j] += change
         for i in range(m):  # this row of K R − T Hᵀ
-            total = 0.0
+            total = -row_product(covariance, j, work.slope, i, n)
             for k in range(m):
                 total += gain[k, j] * work.residual[max(i, k), min(i, k)]
-            for k in range(n):
-                total -= covariance[j, k] * work.slope[i, k]
             leftover[i] = total
         for i in range(m):
             for column in range(0, j + 1, WIDTH):

@@ -93,12 +93,14 @@ def _read_link(model: Model, cloud: Struct, step: Struct, time_s: float, reading
     centre, centre_velocity = load_triple(points, POSITION, 0), load_triple(points, VELOCITY, 0)
     zero = perturbation = triple(0.0, 0.0, 0.0)
     if step.link >= ONE_WAY:
-        columns, cloud.columns = cloud.columns, WIDTH
-        store(cloud.stage, POSITION, 0, centre)
-        store(cloud.stage, VELOCITY, 0, centre_velocity)
-        accelerate(model, cloud, time_s, 0.0, 0)
-        cloud.columns = columns
-        perturbation = load_triple(cloud.accelerations, 0, 0) - inverse_square(centre, -moon_gm)
+        acceleration = load_triple(cloud.pull, 0, 0)
+        if not (cloud.pull_is_known and time_s == step.time_s):
+            columns, cloud.columns = cloud.columns, WIDTH
+            store(cloud.stage, POSITION, 0, centre)
+            store(cloud.stage, VELOCITY, 0, centre_velocity)
+            accelerate(model, cloud, time_s, 0.0, 0)
+            cloud.columns, acceleration = columns, load_triple(cloud.accelerations, 0, 0)
+        perturbation = acceleration - inverse_square(centre, -moon_gm)
     look_up_motion(model.table, time_s, sky)
     earth, earth_velocity = splat_triple(sky, VALUE, EARTH), splat_triple(sky, RATE, EARTH)
     perturbation -= splat_triple(sky, SECOND_RATE, EARTH)
@@ -109,7 +111,7 @@ def _read_link(model: Model, cloud: Struct, step: Struct, time_s: float, reading
         turning = from_body(sky, RATE, EARTH_AXES, site)
         place, inward = from_body(sky, VALUE, EARTH_AXES, site), from_body(sky, SECOND_RATE, EARTH_AXES, site)
         station = Motion(place, turning, inward, turning * -(EARTH_SPIN_RAD_S**2))
-    for column in range(0, cloud.columns, WIDTH):
+    for column in range(WIDTH * cloud.has_spare, cloud.columns, WIDTH):
         position, velocity = centre, centre_velocity
         if column:
             position += load_triple(points, POSITION, column)
@@ -122,6 +124,8 @@ def _read_link(model: Model, cloud: Struct, step: Struct, time_s: float, reading
         store(readings, row + RANGE, column, length)
         store(readings, row + RANGE_RATE, column, speed)
         store(readings, row + FREQUENCY, column, derivative)
+    for channel in range(row, row + 3 * cloud.has_spare):
+        store(readings, channel, 0, readings[channel, cloud.columns - 1])
 
 
 @compiled
