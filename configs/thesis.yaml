@@ -39,8 +39,8 @@ filters:
     unstable: ckf
     switch: &by_entropy
       by: entropy
-      enter: {below_percentile: 30}  # signed entropy falls at perilune
-      leave: {above_percentile: 40}
+      enter: {below_percentile: 40}  # signed entropy falls at perilune
+      leave: {above_percentile: 50}
       consecutive_steps: {30: 250, 300: 200, 1500: 20, 3000: 10, default: 20}
       handover: reset
       reset:

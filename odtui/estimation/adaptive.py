@@ -29,7 +29,7 @@ def adapt(tuning: Struct, work: Struct, row: Array) -> bool:
             reach += by_position**2 / 3 + by_position * by_velocity + by_velocity**2
         if reach > 0.0:
             variance = max(variance, (squared - work.expected[i, i]) / reach)
-    surprise = next_surprise(row[SURPRISE], nis, float(work.measured))
+    surprise = next_surprise(tuning, row[SURPRISE], nis, float(work.measured))
     if surprise == 0.0 and row[EXTRA_STEPS]:
         row[EXTRA_STEPS] -= 1
         row[EXTRA_PSD] *= 0.5 if row[EXTRA_STEPS] else 0.0

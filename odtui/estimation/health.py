@@ -12,13 +12,13 @@ _ENTROPY_OF_UNIT_COVARIANCE = 3 * math.log(2 * math.pi * math.e)
 
 
 @compiled
-def next_surprise(surprise: float, nis: float, measured: float) -> float:
-    return max(surprise + min(nis - limits.NIS_ALLOWANCE * measured, limits.SURPRISE_STEP), 0.0)
+def next_surprise(tuning: Struct, surprise: float, nis: float, measured: float) -> float:
+    return max(surprise + min(nis - tuning.nis_allowance * measured, limits.SURPRISE_STEP), 0.0)
 
 
 @compiled
 def _innovation_troubles(tuning: Struct, row: Array) -> int:
-    row[SURPRISE] = min(next_surprise(row[SURPRISE], row[record.NIS], row[MEASURED]), limits.SURPRISE_ALERT)
+    row[SURPRISE] = min(next_surprise(tuning, row[SURPRISE], row[record.NIS], row[MEASURED]), limits.SURPRISE_ALERT)
     if row[SURPRISE] == 0.0:
         row[record.FITTED] = row[record.TIME]
     troubles = IMPROBABLE if row[SURPRISE] == limits.SURPRISE_ALERT else 0

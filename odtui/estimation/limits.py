@@ -2,6 +2,8 @@
 
 # Surprise is a cumulative sum: each step adds its NIS, less this much for each scalar, and it never goes below 0.
 NIS_ALLOWANCE = 3.0
+# A considered bias is never estimated, so an unlucky one is in every innovation of its station. That is no trouble.
+NIS_ALLOWANCE_WITH_CONSIDERED_BIASES = 8.0
 # One step can add no more than this, so that an alert takes at least four bad steps.
 SURPRISE_STEP = 16.0
 # A healthy filter gets here with a chance of about 1e-12 a step.

@@ -5,6 +5,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics import cloud
 from odtui.estimation import design as roles
+from odtui.estimation import limits
 from odtui.estimation.design import MAX_STATES, MAX_STATIONS, Design
 from odtui.estimation.record import CKF, INNOVATIONS, UKF
 from odtui.tracking.measure import READINGS_SHAPE
@@ -30,6 +31,7 @@ TUNING = np.dtype(
         ("centre_weight", "f8", (3,)),  # β − α²
         ("measurement_sigma", "f8", (MAX_CHANNELS,)),
         ("gate_sigma", "f8"),
+        ("nis_allowance", "f8"),
         ("acceleration_psd", "f8"),
         ("step_variance", "f8", (2,)),
         ("carrier_psd", "f8"),
@@ -98,6 +100,8 @@ def pack_tuning(design: Design) -> Array:
     tuning["step_variance"] = design.step_position_km**2, design.step_velocity_km_s**2
     for name in ("gate_sigma", "acceleration_psd", "carrier_psd", "widest_km_s", "bias_per_pass"):
         tuning[name] = getattr(design, name)
+    lasting = any(each.considered and each.role == roles.BIAS_STATE for each in design.parameters)
+    tuning["nis_allowance"] = limits.NIS_ALLOWANCE_WITH_CONSIDERED_BIASES if lasting else limits.NIS_ALLOWANCE
     tuning["kinds"] = design.stable, design.unstable
     tuning["switch_by"], tuning["consecutive_steps"] = switching.by, switching.consecutive_steps
     tuning["threshold"] = switching.enter.value, switching.leave.value

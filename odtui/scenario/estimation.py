@@ -148,9 +148,9 @@ class Switch(Section):
     """By time: change sides at each, starting stable. Dates, or TDB seconds past J2000."""
     within_km: Positive = 50_000
     """By distance: unstable when the estimate is this near the Moon's centre."""
-    enter: EntropyThreshold = Field(default={"below_percentile": 30}, validate_default=True)
+    enter: EntropyThreshold = Field(default={"below_percentile": 40}, validate_default=True)
     """By entropy: when to go unstable."""
-    leave: EntropyThreshold = Field(default={"above_percentile": 40}, validate_default=True)
+    leave: EntropyThreshold = Field(default={"above_percentile": 50}, validate_default=True)
     """By entropy: when to go back."""
     consecutive_steps: Annotated[dict[str, Annotated[Count, Field(ge=1)]], _by_step(int)] = {"default": 1}
     """By entropy: how long a threshold must stay passed. May be a mapping by step size."""

@@ -1,0 +1,31 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from odtui.runs.recipe import compile_engine
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def engine(tmp_path_factory):
+    """Compiled once, and cached for the processes that tests start."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ODTUI_RUNS", str(tmp_path_factory.mktemp("shared-runs")))
+        patch.setenv("LC_ALL", "C.UTF-8")
+        for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG"):
+            patch.delenv(name, raising=False)
+        compile_engine()
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_folders(tmp_path, monkeypatch):
+    monkeypatch.setenv("ODTUI_RUNS", str(tmp_path / "runs"))
+    monkeypatch.chdir(tmp_path)

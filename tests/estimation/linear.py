@@ -1,0 +1,41 @@
+"""A linear problem that the real engine can run: free flight, with the state measured directly."""
+
+import numpy as np
+
+from odtui.dynamics.settings import ForceSet
+from odtui.estimation.design import Design
+from odtui.estimation.estimator import Estimator
+from odtui.estimation.lineage import Lineage
+from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
+from tests.support import model_of
+
+START, SIGMA = np.array([3e4, -2e4, 1e4, 0.1, 0.2, -0.1]), np.array([0.05] * 3 + [2e-4] * 3)
+PRIOR, PSD = np.diag([1.0] * 3 + [1e-6] * 3), 1e-10
+
+
+def transition(span_s):
+    return np.kron([[1, span_s], [0, 1]], np.eye(3))
+
+
+def process_noise(span_s):
+    return PSD * np.kron([[span_s**3 / 3, span_s**2 / 2], [span_s**2 / 2, span_s]], np.eye(3))
+
+
+def measured_steps(count=30):
+    """At uneven times, with a gap."""
+    random = np.random.default_rng(5)
+    steps = blank_steps(np.cumsum(random.uniform(20, 200, count)))
+    steps["truth"] = [transition(time_s) @ START for time_s in steps["time_s"]]
+    seen = (np.arange(count) < 10) | (np.arange(count) > 13)
+    steps["link"][seen], steps["values"][seen] = (
+        DIRECT_STATE,
+        (steps["truth"] + random.standard_normal((count, 6)) * SIGMA)[seen],
+    )
+    return steps
+
+
+def free_flight(steps, **settings):
+    model = model_of(ForceSet(earth=False), steps["time_s"][-1])
+    model.physics["moon_gm"] = 0
+    design = Design(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), **{"acceleration_psd": PSD} | settings)
+    return Lineage(((0, Estimator(design, model, steps, START + np.array([0.5, -1, 0.3, 1e-3, 0, -1e-3]))),))
