@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-import locale
 import os
 import sys
 from typing import Any
@@ -19,8 +18,11 @@ def has_terminal() -> bool:
 
 
 def _locale_is_utf8() -> bool:
-    coerced_from_c = sys.flags.utf8_mode and os.environ.get("LC_CTYPE") == "C.UTF-8"  # as Python does at its start
-    return locale.getencoding().replace("-", "").lower() == "utf8" and not coerced_from_c
+    """By its name, which SSH brings from the user's terminal even where this machine lacks that locale."""
+    names = [os.environ.get(variable, "") for variable in ("LC_ALL", "LC_CTYPE", "LANG")]
+    if sys.flags.utf8_mode and names[1] == "C.UTF-8":  # Python sets this itself, in place of a locale that it lacks
+        names[1] = ""
+    return "utf" in next(filter(None, names), "").lower()
 
 
 def prepare_streams(ascii_only: bool) -> None:

@@ -19,19 +19,20 @@ def orbit_axes(states: Array) -> Array:
 def rotating_transform(earth: Array) -> Array:
     """6×6 matrices from J2000 to the Earth–Moon rotating frame: x from the Earth to the Moon, z the orbit's pole.
 
-    The frame turns about z alone. The slow nodding of the pole, under a thousandth of that, is left out.
+    `earth` holds its position, velocity and acceleration. The Sun's pull makes the pole nod about x.
     """
-    axes = orbit_axes(-earth)
-    rate = np.einsum("ki,ki->k", -earth[:, 3:], axes[:, 1]) / np.linalg.norm(earth[:, :3], axis=1)
+    axes = orbit_axes(-earth[:, :6])
+    position, velocity, acceleration = np.einsum("kij,knj->nki", axes, -earth.reshape(-1, 3, 3))
+    spin = np.column_stack([acceleration[:, 2] / velocity[:, 1], np.zeros(len(earth)), velocity[:, 1] / position[:, 0]])
     transform = np.zeros((len(earth), 6, 6))
     transform[:, :3, :3] = transform[:, 3:, 3:] = axes
-    transform[:, 3, :3], transform[:, 4, :3] = rate[:, None] * axes[:, 1], -rate[:, None] * axes[:, 0]
+    transform[:, 3:, :3] = -np.cross(spin[:, :, None], axes, axis=1)
     return transform
 
 
 def convert(states: Array, earth: Array, center: str, rotating: bool) -> Array:
-    """Moon-centred J2000 states, given the Earth's at the same times."""
-    states = states - CENTER_SHARES[center] * earth
+    """Moon-centred J2000 states, given the Earth's motion at the same times."""
+    states = states - CENTER_SHARES[center] * earth[:, :6]
     return np.einsum("kij,kj->ki", rotating_transform(earth), states) if rotating else states
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.dynamics.forces import Model
-from odtui.dynamics.lookup import RATE, VALUE, look_up_motion
+from odtui.dynamics.lookup import look_up_motion
 from odtui.dynamics.outcomes import ARRIVED, STALLED
 from odtui.dynamics.sky import EARTH
 from odtui.estimation import record
@@ -144,9 +144,8 @@ def advance(model: Model, space: Filter, last: Array, steps: Array, rows: Array,
 
         if step.link <= DIRECT_STATE or step.count_s:  # otherwise the measurement has just looked it up
             look_up_motion(model.table, step.time_s, work.cloud.sky)
-        for i in range(3):
-            row[record.EARTH_STATE + i] = work.cloud.sky[VALUE, EARTH + i]
-            row[record.EARTH_STATE + 3 + i] = work.cloud.sky[RATE, EARTH + i]
+        for i in range(9):
+            row[record.EARTH_STATE + i] = work.cloud.sky[i // 3, EARTH + i % 3]
         _exchange(tuning, work, row, True)
         last, made = row, made + 1
         if int(row[FLAGS]) & (record.ALERT if tuning.halt_on_alert else record.NON_FINITE):

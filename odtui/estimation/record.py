@@ -35,7 +35,7 @@ _HEAD = {
     "extra_steps": 1,  # and for how many more measurements
     "eigenvalues": 6,  # of the covariance of position and velocity, smallest first
     "truth": 6,
-    "earth": 6,  # its position and velocity, for other frames
+    "earth": 9,  # its position, velocity and acceleration, for other frames
 }
 (
     TIME, STATION, ACTIVE, FLAGS, MEASURED, REJECTED, NIS, NEES, ENTROPY, SIDE, SWITCH_VALUE, SWITCH_COUNT, SURPRISE,
@@ -49,7 +49,7 @@ IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RES
 ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE
 
 SMOOTHED = np.dtype(
-    [("time_s", "<f8"), ("truth", "<f8", 6), ("earth", "<f8", 6), ("state", "<f8", 6), ("covariance", "<f8", 21)]
+    [("time_s", "<f8"), ("truth", "<f8", 6), ("earth", "<f8", 9), ("state", "<f8", 6), ("covariance", "<f8", 21)]
 )
 
 

@@ -95,9 +95,10 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         named = max(index for index, name in enumerate(self.names) if name) + 1
-        for number, line in self._lines:
-            if line.lstrip().startswith("#"):
-                continue
+        lines = [(number, line) for number, line in self._lines if not line.lstrip().startswith("#")]
+        # More cells than the header has is a stray comma, unless every row ends that way.
+        padded = len({line.count(self._delimiter) for _, line in lines if line.strip(self._delimiter)}) == 1
+        for number, line in lines:
             try:
                 cells = _split(line, self._delimiter)
             except csv.Error as error:
@@ -105,7 +106,7 @@ class Table:
                 continue
             if not any(cells) or (cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names):
                 continue  # a spreadsheet's empty row, or the header again where two files were joined
-            if len(cells) < named or any(cells[len(self.names) :]):
+            if len(cells) < named or any(cells[len(self.names) :]) or (len(cells) > len(self.names) and not padded):
                 self.document.bad_row(number, f"this row has {len(cells)} values, and the header {named}")
                 continue
             yield number, cells

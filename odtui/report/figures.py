@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,14 +69,13 @@ def _legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str, An
     )
 
 
-def _logarithmic(axes: Axes, label: str, values: Any = None) -> None:
+def _logarithmic(axes: Axes, label: str, values: Any) -> None:
     """A logarithmic axis, unless the values span so little that a linear one reads better."""
     axes.set_ylabel(label)
-    if values is not None:
-        values = np.asarray(values, float)
-        values = values[np.isfinite(values) & (values > 0)]
-        if not len(values) or values.max() < 20 * values.min():
-            return
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values) & (values > 0)]
+    if not len(values) or values.max() < 20 * values.min():
+        return
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=8))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
@@ -112,7 +110,9 @@ def _errors(names: list[str], histories: list[History], figure: FigureBase) -> N
             for day in history.alert_days:
                 extras["alert"] = {"linestyle": "-."}
                 axes.axvline(day, color=pen["color"], linestyle="-.")
-        _logarithmic(axes, label)
+        _logarithmic(
+            axes, label, np.concatenate([line.get_ydata() for line in axes.lines if line.get_linestyle() != "-."])
+        )
     panels[1].set_xlabel("days from the epoch")
     _legend(figure, names, extras)
 
@@ -214,8 +214,7 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
 
 @contextlib.contextmanager
 def _sheet(chosen: list[Drawing]) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Data has no positive values")  # as without a truth
+    with matplotlib.rc_context(_STYLE):
         heights = [drawing.height_in for drawing in chosen]
         figure = Figure((_WIDTH_IN, sum(heights)), _DPI, layout="constrained")
         for drawing, part in zip(

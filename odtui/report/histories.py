@@ -20,7 +20,7 @@ HISTORY = np.dtype(
         ("sigma_km", "f8"),
         ("sigma_km_s", "f8"),
         ("state", "f8", 6),
-        ("earth", "f8", 6),
+        ("earth", "f8", 9),
     ]
 )
 

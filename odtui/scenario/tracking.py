@@ -52,8 +52,8 @@ class Noise(Section):
     """Of range, as half the round trip."""
     range_rate_mm_s: Positive = 0.333
     """Of range rate, likewise."""
-    frequency_hz: Positive = 1
-    """Of one-way received frequency."""
+    frequency_hz: Positive = 2
+    """Of one-way received frequency. This allows for the slow wander of an S-band oscillator."""
     position_m: Positive = 10
     """Of a direct measurement of position."""
     velocity_mm_s: Positive = 1

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.color import ColorSystem
 from textual.app import App, SystemCommand
+from textual.filter import Monochrome, NoColor
 from textual.screen import Screen
 from textual.theme import Theme
 
@@ -62,6 +63,8 @@ class Odtui(App[Stored]):
         )
         if stored:
             self.holdings.hold(stored, owner)
+        if self.no_color:  # Textual would paint in greys
+            self._filters = [NoColor() if isinstance(each, Monochrome) else each for each in self._filters]
         if low_bandwidth and self.console.color_system:
             self.console._color_system = ColorSystem.STANDARD  # the shortest codes
         for theme in (_DARK, _LIGHT):

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+from odtui.errors import InputError
+from odtui.formats.reading import read_tracking
+from odtui.runs.plan import make_plan
+from odtui.tracking import steps as kinds
+from tests.formats.samples import NEW_YEAR_TDB, SAVINGS, saved, tdm
+from tests.support import EKF, records, scenario
+
+RANGE, RATE = "RANGE = 2024-01-01T00:10:00 400000.5", "DOPPLER_INSTANTANEOUS = 2024-001T00:20:00 -0.25"
+CSV = "tdb,station,range_km,range_rate_km_s\n2024-01-01T00:10:00,DSS-24,400000.5,\n2024-01-01T00:20:00,DSS-24,,-0.25\n"
+EXPECTED = [(NEW_YEAR_TDB + 600, 400000.5, kinds.RANGE), (NEW_YEAR_TDB + 1200, -0.25, kinds.RANGE_RATE)]
+
+
+def rows(text):
+    return read_tracking(saved(text)).rows
+
+
+def plan(*texts, **tracking):
+    files = [saved(text, f"data{n}.txt") for n, text in enumerate(texts)]
+    return make_plan(
+        scenario(duration_days=None, truth=None, tracking={"file": files, "two_way": "half", **tracking})
+    ).dataset
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+@pytest.mark.parametrize("text", [tdm(RANGE, RATE), CSV], ids=["tdm", "csv"])
+def test_tracking_reads_the_same_however_it_was_saved(text, saving):
+    assert rows(SAVINGS[saving](text))[["time_et_s", "value", "channel"]].tolist() == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CSV.replace(",", ";").replace(".", ","),
+        "Pass of 1 January\n\n" + CSV.replace(",", "\t"),
+        CSV.replace("range_km", "Range (m)").replace("400000.5", "400000500"),
+        '"' + CSV.replace(",", '","').replace("\n", '"\n"')[:-1] + ",,,\n",
+    ],
+)
+def test_a_csv_may_come_from_a_spreadsheet(text):
+    assert rows(text)[["time_et_s", "value", "channel"]].tolist() == EXPECTED
+
+
+def test_range_may_be_in_seconds_and_await_its_correction():
+    keys = {"RANGE_UNITS": "s", "RANGE_MODULUS": 0.5, "CORRECTION_RANGE": 0.25}
+    waiting, applied = (
+        rows(tdm("RANGE = 2024-01-01T00:00:00 1", CORRECTIONS_APPLIED=done, **keys))[0] for done in ("NO", "YES")
+    )
+    assert [waiting["value"], applied["value"], waiting["modulus_km"]] == pytest.approx(
+        np.array([1.25, 1, 0.5]) * 299_792.458
+    )
+
+
+@pytest.mark.parametrize(("reference", "middle_s"), [("START", 5), ("MIDDLE", 0), ("END", -5)])
+def test_a_doppler_count_knows_its_interval(reference, middle_s):
+    text = tdm(
+        "DOPPLER_INTEGRATED = 2024-01-01T00:00:00 1",
+        INTEGRATION_INTERVAL=10,
+        INTEGRATION_REF=reference,
+        TIMETAG_REF="TRANSMIT",
+    )
+    assert rows(text)[["count_s", "count_middle_s", "tagged_at_transmit"]].tolist() == [(10, middle_s, 1)]
+
+
+def test_a_received_frequency_gets_its_offset():
+    found = rows(tdm("RECEIVE_FREQ_1 = 2024-01-01T00:00:00 -12.5", PATH="2,1", FREQ_OFFSET=2.2e9))
+    assert found[["value", "link"]].tolist() == [(2.2e9 - 12.5, kinds.ONE_WAY)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (tdm(RANGE, RANGE_UNITS="RU"), r"line 10: range in range units \(RU\)"),
+        (tdm(RANGE, PATH="1,2,3", PARTICIPANT_3="DSS-34"), "three-way"),
+        (tdm(RATE, "TRANSMIT_FREQ_RATE_1 = 2024-01-01T00:00:00 0.4"), "ramped"),
+        (tdm(RANGE, RANGE_UNIT="s"), "line 10: RANGE_UNIT is not a TDM metadata keyword. Did you mean RANGE_UNITS"),
+        (tdm(RANGE, "", "RANGE = 2024-01-01T00:11:00 nan"), "line 14: 'nan' is not a finite number"),
+        (tdm(RANGE, closed=False), "ends before DATA_STOP.*--follow"),
+        (tdm(RANGE, PARTICIPANT_1="Nowhere"), "line 6: unknown station Nowhere"),
+        (tdm("ANGLE_1 = 2024-01-01T00:00:00 10"), r"nothing to use \(1 ANGLE_1\)"),
+        (CSV.replace("400000.5", "4oo"), "line 2: range_km: '4oo'"),
+        (CSV.replace("400000.5", "400,000.5"), "line 2: this row has 5 values"),
+        (CSV.replace("range_km", "range"), "line 1: range needs one column, with its unit"),
+        (CSV.replace("tdb", "time"), "line 2: .* names no time system"),
+        ('<?xml version="1.0"?>\n<!DOCTYPE t [<!ENTITY a "b">]>\n<tdm id="x">&a;</tdm>', "line 2: .* no DOCTYPE"),
+        ("<tdm >" + "<a>" * 5000, "nests deeper than 32"),
+    ],
+)
+def test_what_cannot_be_used_is_refused_by_name(text, message):
+    with pytest.raises(InputError, match=message):
+        plan(text)
+
+
+def test_unsorted_rows_of_several_files_and_stations_become_steps():
+    other = tdm(RATE, RANGE, "ANGLE_1 = 2024-01-01T00:00:00 10", PARTICIPANT_1="Tid")
+    data = plan(tdm(RATE, RANGE, RANGE), other, aliases={"Tid": "DSS-34"}, two_way="round_trip")
+    measured = data.steps[data.steps["link"] > 0]
+    assert [data.stations[i] for i in measured["station"]] == ["DSS-24", "DSS-34"] * 2
+    assert np.nansum(measured["values"], axis=1).tolist() == [200000.25] * 2 + [-0.125] * 2
+    assert data.notes == ["data1.txt: not used: 1 ANGLE_1", "1 measurements repeat another exactly, and are left out"]
+
+
+def test_a_range_modulus_leaves_the_same_innovation():
+    found = [
+        records(duration_days=None, filters=EKF, tracking={"file": saved(text), "two_way": "half"})["ekf"][
+            "innovation"
+        ][-1, 0]
+        for text in (
+            tdm(RANGE.replace("400000.5", "424000.5")),
+            tdm(RANGE.replace("400000.5", "24000.5"), RANGE_MODULUS=100_000),
+        )
+    ]
+    assert found[0] == pytest.approx(found[1], abs=1e-9)
