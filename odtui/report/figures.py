@@ -28,6 +28,7 @@ _WIDTH_IN, _DPI = 7.2, 200
 # Okabe and Ito's palette, which stays distinct with any colour blindness. Markers tell the lines apart in grey.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 _MARKERS = "os^vDPX*"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -65,7 +66,10 @@ def _legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str, An
     pens = [_pen(names, name) for name in names] + [{"color": "#444444"} | pen for pen in (extras or {}).values()]
     labels = [*names, *(extras or {})]
     figure.legend(
-        [Line2D([], [], **pen) for pen in pens], labels, loc="outside upper center", ncols=min(len(labels), 4)
+        [Line2D([], [], **pen) for pen in pens],
+        labels,
+        loc="outside upper center",
+        ncols=len(labels) if len("".join(labels)) + 8 * len(labels) < 85 else 4,
     )
 
 
@@ -78,7 +82,7 @@ def _logarithmic(axes: Axes, label: str, values: Any) -> None:
         return
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=8))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: "10" + f"{np.log10(value):.0f}".translate(_RAISED)))
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 

@@ -9,8 +9,9 @@ from odtui.runs.catalogue import stored_paths
 from tests.support import EKF, command, summaries, write_scenario
 
 RUN_KEYS = set(
-    "filter status steps position_rmse_km velocity_rmse_km_s position_sigma_km final_position_error_km final_state mean_nis "
-    "measurements_used measurements_rejected switches sigma_point_share divergence_alerts cpu_s".split()
+    "filter status steps position_rmse_km velocity_rmse_km_s position_sigma_km final_position_error_km "
+    "final_state mean_nis measurements_used measurements_rejected switches sigma_point_share "
+    "divergence_alerts cpu_s".split()
 )
 STUDY_KEYS = set(
     "filter step_s trials position_rmse_km position_sigma_km mean_nis sigma_point_share diverged cpu_s".split()

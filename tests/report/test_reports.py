@@ -46,7 +46,8 @@ def test_a_name_stays_text_in_every_format(stored):
     assert page.count("<img") == (3 if stored.KIND == "run" else 5)
     assert f">{html.escape(NAME)}</td>" in MarkdownIt("js-default", {"html": True}).render(saved(stored, "r.md"))
     assert NAME in "".join(ElementTree.fromstring(saved(stored, "r.svg")).itertext()).replace("\xa0", " ")
-    latex = r"=A1 {[}red{]}\textless{}script\textgreater{}\&\$x\textasciicircum{}\$\_\textbar{}\textbackslash{}input\{a\}\% &"
+    latex = r"=A1 {[}red{]}\textless{}script\textgreater{}"
+    latex += r"\&\$x\textasciicircum{}\$\_\textbar{}\textbackslash{}input\{a\}\% &"
     assert latex in saved(stored, "r.tex")
     assert {row["filter"] for row in csv.DictReader(saved(stored, "r.csv").splitlines())} == {"ekf", f"'{NAME}"}
 

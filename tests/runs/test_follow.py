@@ -1,3 +1,4 @@
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -50,7 +51,7 @@ def warnings(stored):
 def test_a_file_written_in_scraps_gives_what_the_finished_file_gives(simulated, name):
     text, stored = simulated(name), follow("")
     cuts = [0, *sorted(np.random.default_rng(1).integers(len(text) // 10, len(text) - 500, 5).tolist()), len(text)]
-    for start, end in zip(cuts, cuts[1:], strict=False):
+    for start, end in itertools.pairwise(cuts):
         before = stored.data_facts()
         append(text[start:end])
         wait_for(lambda before=before: stored.data_facts() != before)

@@ -92,7 +92,7 @@ async def test_the_cursor_zoom_and_views():
         await user.press("greater_than_sign")
         assert view.time_s / 86_400 == pytest.approx(3.33 + 2.06, abs=0.01)
         await user.press("u", "u", "g", "f", "v")
-        await user.sees("range rate in mm/s, DSS-24", "inertial frame, x–z")
+        await user.sees("range rate, mm/s, DSS-24", "inertial frame, x–z")
         await user.press("5")
         await user.until(lambda: [title for title in TITLES if title in user.text] == ["Entropy"])
         await user.press("escape", "escape")
