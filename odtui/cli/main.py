@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import contextlib
+import gc
 import os
 import sys
 import traceback
@@ -51,6 +52,7 @@ def launcher(
 
 def main() -> None:
     code = 0
+    gc.set_threshold(20_000)  # imports and the compiler make many objects that last, and little garbage
     try:
         app(prog_name="odtui")
     except SystemExit as leaving:

@@ -1,6 +1,7 @@
 """The process that owns a stored run or study: its lock, its supervising thread, and the commands sent to it."""
 
 import contextlib
+import gc
 import subprocess
 import sys
 import threading
@@ -111,4 +112,6 @@ class Owner:
         from odtui.runs.recipe import compile_engine
 
         compile_engine()
+        if self.yielding:
+            gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
         self._announce(phase=PREPARING)

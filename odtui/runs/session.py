@@ -8,13 +8,14 @@ from typing import Any
 from odtui.errors import InputError
 from odtui.runs import events
 from odtui.runs.branching import make_branch
+from odtui.runs.cores import yield_to_the_screen
 from odtui.runs.dataset import Dataset
 from odtui.runs.follow import Follower, unchanged_steps
 from odtui.runs.locks import Lock
 from odtui.runs.owner import POLL_S, WAITING, WORKING, Owner
 from odtui.runs.plan import Plan, make_plan
 from odtui.runs.store import PAUSED, STOPPED, State, StoredFilter, StoredRun
-from odtui.runs.worker import Worker, explain, yield_to_the_screen
+from odtui.runs.worker import Worker, explain
 
 _DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
 _LEAVE_WITHIN_S = 3.0

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import json
-import os
 import queue
 import threading
 from collections.abc import Iterator
@@ -11,12 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from odtui.errors import InputError
+from odtui.runs.cores import CORES, yield_to_the_screen
 from odtui.runs.locks import Lock
 from odtui.runs.owner import WORKING, Owner
 from odtui.runs.plan import make_plan
 from odtui.runs.store import RUNNING, STOPPED
 from odtui.runs.study_store import StoredStudy, step_sizes, trial_scenario
-from odtui.runs.worker import explain, yield_to_the_screen
+from odtui.runs.worker import explain
 from odtui.scenario.schema import Scenario
 
 _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
@@ -32,10 +32,6 @@ def check_study(scenario: Scenario, scheduler: str | None) -> None:
         )
     for step_s in step_sizes(scenario):
         make_plan(trial_scenario(scenario, step_s, 0))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run_batch(*arguments: Any) -> list[dict[str, Any]]:
@@ -79,9 +75,9 @@ class Campaign(Owner):
         """Something to submit to, and how many tasks to keep in it."""
         if not self._scheduler:
             self._load_engine()
-            pool = ThreadPoolExecutor(_cores(), "odtui trial", yield_to_the_screen if self.yielding else None)
+            pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
             try:
-                yield pool, 2 * _cores()
+                yield pool, 2 * CORES
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
             return

@@ -1,9 +1,7 @@
 """The thread that runs one filter. It alone writes that filter's files, and it never waits for a screen."""
 
 import contextlib
-import os
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -16,23 +14,17 @@ from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.design import BY_ENTROPY
 from odtui.runs import events
+from odtui.runs.cores import a_core, yield_to_the_screen
 from odtui.runs.dataset import Dataset
 from odtui.runs.store import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
 if TYPE_CHECKING:
     from odtui.estimation.lineage import Lineage
 
-_TICK_S = 0.1  # between the chunks of a paced run
+_TICK_S = 0.2  # between the chunks of a paced run
 _CHUNK_S = 0.03  # the work that a command may have to wait for
 _LARGEST_CHUNK = 4096
 _SAVE_EVERY_S = 2.0
-
-
-def yield_to_the_screen() -> None:
-    """Lower this thread's priority, so that keys are answered while every core is busy. Only Linux can."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), max(os.getpriority(os.PRIO_PROCESS, 0), 10))
 
 
 def explain(error: BaseException) -> str:
@@ -185,7 +177,8 @@ class Worker:
             return None
         count = 1 if self._steps_owed else min(self._steps_due(), self._chunk_steps)
         if count > 0:
-            self._advance(self._lineage, count)
+            with a_core():
+                self._advance(self._lineage, count)
         return (
             0
             if count == self._chunk_steps or self._steps_owed or self._done == len(self._times_s) or not self._speed

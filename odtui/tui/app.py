@@ -23,7 +23,7 @@ from odtui.tui.screens import KeyedScreen
 if TYPE_CHECKING:
     from odtui.tui.launcher import Launcher
 
-_FRAME_S, _SLOW_FRAME_S = 0.2, 1.0
+_FRAME_S, _SLOW_FRAME_S = 0.25, 1.0
 _DARK = Theme(
     "odtui-dark",
     "#5fd7ff",

@@ -22,7 +22,7 @@ from odtui.tui.screens import WorkScreen
 from odtui.tui.sheet import Sheet
 from odtui.tui.view import View
 
-_READ_BUDGET_S = 0.012  # a key never waits longer for records to be read
+_READ_BUDGET_S = 0.008  # a key never waits longer for records to be read
 _ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
 _HINTS = {"space": "pause", "s": "step", "+/-": "speed", "tab": "run", "z": "zoom", "e": "export", "←→": "cursor"}
 _HINTS |= {"enter": "details", "r": "retune", "o": "overlay", "t": "tables", "d": "detach"}
@@ -167,7 +167,8 @@ class Display(WorkScreen):
 
     def changed(self) -> None:
         """Answer a key at once."""
-        self._read()
+        if not self._catching_up:
+            self._read()
         self.redraw()
 
     def _draw_hints(self, page: Page) -> None:
