@@ -24,7 +24,7 @@ def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
 
 
 def length(km: float | None) -> str:
-    return _scaled(km, ((1.0, "km"), (1e-3, "m")))
+    return _scaled(km, ((1.0, "km"), (1e-3, "m"), (1e-6, "mm")))
 
 
 def speed(km_s: float | None) -> str:
