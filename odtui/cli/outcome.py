@@ -2,13 +2,15 @@
 
 from odtui.cli import output
 from odtui.runs.catalogue import Stored, overview
-from odtui.runs.store import FAILED, FINISHED, INTERRUPTED, State, StoredRun
+from odtui.runs.store import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
 
 
 def exit_code(stored: Stored, states: list[State] | None = None) -> int:
     if not isinstance(stored, StoredRun):
         return output.FAILED if stored.activity().get("error") else output.DONE
     states = states or stored.states()
+    if any(state.status == RUNNING for state in states):
+        return output.DONE
     if any(state.status in (FAILED, INTERRUPTED) for state in states):
         return output.FAILED
     return output.HELD if any(state.held for state in states) else output.DONE
@@ -16,7 +18,7 @@ def exit_code(stored: Stored, states: list[State] | None = None) -> int:
 
 def farewell(stored: Stored) -> str:
     status = overview(stored.path)["status"]
-    if stored.is_live:
+    if status == RUNNING:
         return f"{stored.id} goes on. `odtui watch {stored.id}` shows it."
     advice = "`odtui report` gives its tables." if status in (FINISHED, FAILED) else "`odtui resume` continues it."
     return f"{stored.id} is saved as {status}. {advice}"

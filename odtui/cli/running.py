@@ -53,7 +53,7 @@ def on_screen(
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
     if stored:
         say(farewell(stored))
-    raise Exit(code or (exit_code(stored) if stored and not stored.is_live and not replay_speed else 0))
+    raise Exit(code or (exit_code(stored) if stored and owner else 0))
 
 
 def _carry_out(

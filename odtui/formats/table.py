@@ -16,6 +16,7 @@ TIME_COLUMNS |= {"epoch": "", "time": ""}
 LENGTHS = {"km": 1.0, "m": 1e-3}
 SPEEDS = {"km_s": 1.0, "m_s": 1e-3, "mm_s": 1e-6}
 _HEADER_WITHIN = 100  # lines
+_COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])")  # but not a spreadsheet's error, such as #VALUE!
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
@@ -95,7 +96,7 @@ class Table:
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         named = max(index for index, name in enumerate(self.names) if name) + 1
-        lines = [(number, line) for number, line in self._lines if not line.lstrip().startswith("#")]
+        lines = [(number, line) for number, line in self._lines if not _COMMENT.match(line)]
         # More cells than the header has is a stray comma, unless every row ends that way.
         padded = len({line.count(self._delimiter) for _, line in lines if line.strip(self._delimiter)}) == 1
         for number, line in lines:

@@ -20,6 +20,7 @@ class Track:
         self.stored, self.name, self.from_day = stored, stored.name, from_day
         self.count, self.last = 0, None
         self.tally, self.events = Tally(from_day), list[dict[str, Any]]()
+        self.unscored = Tally(0)  # for an NIS to show before scoring starts
         self.envelope = self._whole = Envelope(whole)
         self.smoothed: Envelope | None = None
         self._closer, self._closer_done = self._whole, 0  # the envelope that is wanted, and how far it is filled
@@ -49,6 +50,8 @@ class Track:
             return False
         self.count, self.last = self.count + len(records), records[-1:].copy()[0]
         self.tally.add(records)
+        if not self.tally.sums["nis_scalars"]:
+            self.unscored.add(records)
         self._whole.add(records)
         for event, offset in self.stored.events.read(self._events_read):
             if event["step"] >= self.count:

@@ -98,6 +98,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
     row, scores, sums = track.record(view.cursor), figures(track.tally.sums), track.tally.sums
     share = min(track.count / view.feed.facts.get("steps", 1), 1.0)
     done, name = int(share * bar_width), track.name if len(track.name) < 22 else f"{track.name[:14]}…{track.name[-6:]}"
+    nis = scores["mean_nis"] or figures(track.unscored.sums)["mean_nis"]
     now = [MISSING] * 3
     if row is not None:
         now = [
@@ -114,7 +115,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
         (now[1], plain),
         (now[2], plain),
         (length(scores["position_rmse_km"]), plain),
-        (figure(scores["mean_nis"]) if (scores["mean_nis"] or 1) >= 0.01 else "<0.01", plain),
+        (figure(nis) if (nis or 1) >= 0.01 else "<0.01", plain),
         (f"{sums['rejected']:,.0f}", Ink.WARN if sums["rejected"] else plain),
         (f"{sums['switches']:,.0f}", plain),
         (f"{sums['alerts']:,.0f}", Ink.BAD if sums["alerts"] else plain),
