@@ -2,12 +2,13 @@
 
 import codecs
 import functools
+import sys
 import unicodedata
 
 ERROR_HANDLER = "odtui"
 _NEAREST = dict(zip("σ×±−–—…·•●○◆▲△▼▶◀←→↑↓²³µ°✓⏎≤≥’‘“”", "sx+---..*OoS^^v><<>^v23uo+<<>''\"\"", strict=True))
 _NEAREST |= dict.fromkeys("─╌╴╶▔▁", "-") | dict.fromkeys("━═╸╺", "=") | dict.fromkeys("│┃║╎┊▏▕▎▊", "|")
-_NEAREST |= {"┄": ".", "█": "#", "░": "."}
+_NEAREST |= {"┄": ".", "█": "#", "░": ".", "🔎": "> "}
 
 
 def _dots(pattern: int) -> str:
@@ -31,6 +32,11 @@ def nearest_ascii(letter: str) -> str:
         return ""
     bare = unicodedata.normalize("NFD", letter)[0]
     return bare if bare.isascii() else "?" * (1 + (unicodedata.east_asian_width(letter) in "WF"))
+
+
+def spell(text: str) -> str:
+    """For text that is not laid out yet. In one cell, σ could only become s, which reads as seconds."""
+    return text.replace("σ", "sd") if sys.__stderr__ and sys.__stderr__.encoding == "ascii" else text
 
 
 def _replace(error: UnicodeError) -> tuple[str, int]:

@@ -7,7 +7,7 @@ import os
 import sys
 from typing import Any
 
-from odtui.transliteration import ERROR_HANDLER
+from odtui.transliteration import ERROR_HANDLER, spell
 
 DONE, FAILED, BAD_INPUT, HELD = range(4)
 
@@ -36,7 +36,7 @@ def prepare_streams(ascii_only: bool) -> None:
 def say(text: str) -> None:
     """Tell the user something that is not the command's result. What a file held cannot steer the terminal."""
     with contextlib.suppress(OSError):
-        print(printable(text), file=sys.stderr, flush=True)
+        print(printable(spell(text)), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:

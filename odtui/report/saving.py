@@ -20,6 +20,7 @@ _TEXTS: dict[str, Callable[[Report], str]] = {
     ".json": documents.as_json,
 }
 _PICTURES = (".png", ".pdf")
+REPORT_SUFFIXES = (*_TEXTS, *_PICTURES)
 _NEEDS_PLOTS = "Figures need Matplotlib. Install odtui with its `plots` extra: pip install '.[plots]'."
 
 
@@ -45,7 +46,7 @@ def _save_figures(stored: Stored, report: Report, path: Path, name: str | None) 
 def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[str]:
     """Returns what the user should know of the file."""
     suffix, can_draw = path.suffix.lower(), importlib.util.find_spec("matplotlib") is not None
-    allowed = (*_PICTURES, ".svg") if figure else (*_TEXTS, *_PICTURES)
+    allowed = (*_PICTURES, ".svg") if figure else REPORT_SUFFIXES
     if suffix not in allowed:
         raise InputError(f"{path}: the ending picks the format. End the name with one of {', '.join(allowed)}.")
     only_figures = bool(figure) or suffix in _PICTURES

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from odtui.report.contents import Report
 from odtui.report.table import Table
+from odtui.transliteration import spell
 
 _ROWS_SHOWN = 40
 
@@ -21,17 +22,17 @@ def _rich_table(table: Table, row_limit: int | None) -> Group:
     for index, column in enumerate(table.columns):
         least = None if column.is_text else max(len(row[index]) for row in rows)  # a number is never broken
         drawn.add_column(
-            Text(column.title), justify="left" if column.is_text else "right", overflow="fold", min_width=least
+            Text(spell(column.title)), justify="left" if column.is_text else "right", overflow="fold", min_width=least
         )
     for row in rows[:row_limit]:
         drawn.add_row(*map(Text, row))
     notes = [f"And {len(rows) - drawn.row_count:,} more rows, which a report file has."] * (len(rows) > drawn.row_count)
     notes += [table.note] * bool(table.note)
-    return Group(Text(), Text(table.title, "bold"), drawn, *(Text(note, "italic") for note in notes))
+    return Group(Text(), Text(table.title, "bold"), drawn, *(Text(spell(note), "italic") for note in notes))
 
 
 def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> RenderableType:
-    notes = [Text(), *map(Text, report.notes)] * bool(report.notes)
+    notes = [Text(), *(Text(spell(note)) for note in report.notes)] * bool(report.notes)
     tables = (_rich_table(table, row_limit) for table in report.tables)
     return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *tables, *notes)
 

@@ -49,6 +49,7 @@ def overview(path: Path) -> dict[str, Any]:
     """One line's worth on a stored run or study."""
     try:
         stored = open_folder(path)
+        progress: float | None
         if isinstance(stored, StoredStudy):
             status, progress = stored.status(), stored.progress()
             parts = f"{len(stored.scenario.filters)} filters, {stored.trials:,} trials"
@@ -56,6 +57,7 @@ def overview(path: Path) -> dict[str, Any]:
             states, filters = stored.states(), stored.filters()
             status = min((state.status for state in states), key=_BY_URGENCY.index)
             progress = min(len(each.records) for each in filters) / stored.data_facts().get("steps", 1)
+            progress = None if stored.data_facts().get("growing") else progress  # it has no end yet
             alike = len({state.status for state in states}) == 1
             parts = ", ".join(
                 each.name if alike else f"{each.name} {state.status}"

@@ -130,7 +130,9 @@ class Session(Owner):
                     time.sleep(0.002)
                 if self._leaving:
                     return
-                self.run.save_dataset(dataset, kept, arrived_unix_s=time.time())
+                news = not old or not kept == len(old.steps) == len(dataset.steps)
+                arrived_s = time.time() if news else self.run.data_facts()["arrived_unix_s"]
+                self.run.save_dataset(dataset, kept, arrived_unix_s=arrived_s)
                 if old and kept < len(old.steps) - 1:
                     self._say(
                         f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps for it"

@@ -62,14 +62,14 @@ def _read_layers(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, An
     return overlay(base, data), base_origins | origins
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+def parse_settings(settings: Iterable[str], source: str = "--set") -> dict[str, Any]:
     """`key.path=value` texts, as overrides."""
     overrides = {}
     for setting in settings:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not (equals and key):
-            raise InputError(f"--set {setting}: this is not a setting. Write key.path=value, as in step_s=60.")
-        overrides[key] = read_value(value, tuple(key.split(".")), f"--set {key}")
+            raise InputError(f"{source} {setting}: this is not a setting. Write key.path=value, as in step_s=60.")
+        overrides[key] = read_value(value, tuple(key.split(".")), f"{source} {key}")
     return overrides
 
 

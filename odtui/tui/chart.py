@@ -8,6 +8,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
+from odtui.transliteration import spell
 from odtui.tui import envelope as kept
 from odtui.tui.envelope import SLICES, Envelope, Window
 from odtui.tui.page import Ink, Page
@@ -84,13 +85,13 @@ def _plot(page: Page, curve: Curve, scale: Scale) -> None:
 
 
 def _label(page: Page, curve: Curve, scale: Scale) -> None:
-    """After the curve's end, or before it where there is no room, and apart from other labels."""
+    """After the curve's end, or above or below that where another label already stands."""
     if not (curve.label and len(slices := np.flatnonzero(np.isfinite(shares := scale.share(curve.high))))):
         return
-    row, end = round((1 - shares[slices[-1]]) * (4 * page.height - 1)) // 4, int(_columns(slices[-1], page.width))
-    line, size = "".join(map(chr, page.codes[row])), len(curve.label)
-    for column in (*range(end + 1, page.width - size + 1), *range(min(end, page.width - size), -1, -1)):
-        if not any(map(str.isalnum, line[max(column - 1, 0) : column + size + 1])):
+    own, size = round((1 - shares[slices[-1]]) * (4 * page.height - 1)) // 4, len(curve.label)
+    column = min(int(_columns(slices[-1], page.width)) + 1, page.width - size)
+    for row in sorted(range(page.height), key=lambda row: abs(row - own - 0.1)):
+        if not any(chr(code).isalnum() for code in page.codes[row, max(column - 1, 0) : column + size + 1]):
             page.write(row, column, curve.label, int(np.max(curve.ink)))
             return
 
@@ -150,7 +151,7 @@ def draw_chart(
     def row_of(value: float) -> int:
         return int(np.round((1 - scale.share(np.array(value))) * (4 * rows - 1))) // 4
 
-    labels = {row_of(value): text for value, text in reversed(scale.ticks)}
+    labels = {row_of(value): spell(text) for value, text in reversed(scale.ticks)}
     margin = max(map(len, labels.values()), default=0)
     if rows < 1 or page.width - margin < 4:
         return

@@ -13,6 +13,7 @@ from textual.screen import ModalScreen
 from textual.widgets import Static
 
 from odtui.runs.catalogue import Stored
+from odtui.transliteration import spell
 from odtui.tui.keys import Key
 from odtui.tui.threads import in_background
 
@@ -42,16 +43,16 @@ class Help(Reading):
     def __init__(self, keys: Sequence[Key], legend: str) -> None:
         table = Table.grid(padding=(0, 2))
         for key in keys:
-            table.add_row(Text(key.shown, "bold"), Text(key.meaning))
+            table.add_row(Text(key.shown, "bold"), Text(spell(key.meaning)))
         table.add_row(Text("ctrl+p", "bold"), "Find any of these by name")
-        super().__init__("Keys", "↑↓ scroll  esc close", Group(table, *[Text(f"\n{legend}")] * bool(legend)))
+        super().__init__("Keys", "up/down scroll  esc close", Group(table, *[Text(f"\n{legend}")] * bool(legend)))
 
 
 class Tables(Reading):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("t", "dismiss"), Binding("e", "dismiss('export')")]
 
     def __init__(self, stored: Stored) -> None:
-        super().__init__("Report", "↑↓ scroll  e export  esc back  q quit", "Adding up…")
+        super().__init__("Report", "up/down scroll  e export  esc back  q quit", "Adding up…")
         self._stored = stored
 
     def on_mount(self) -> None:

@@ -12,6 +12,7 @@ from textual.widgets import Static
 
 from odtui.runs import events
 from odtui.runs.store import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
+from odtui.transliteration import spell
 from odtui.tui import chart, text_panels, time_panels
 from odtui.tui.feed import Feed
 from odtui.tui.holdings import Holdings
@@ -24,11 +25,19 @@ from odtui.tui.view import View
 
 _READ_BUDGET_S = 0.008  # a key never waits longer for records to be read
 _ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
-_HINTS = {"space": "pause", "s": "step", "+/-": "speed", "tab": "run", "z": "zoom", "e": "export", "←→": "cursor"}
+_HINTS = {
+    "space": "pause",
+    "s": "step",
+    "+/-": "speed",
+    "tab": "run",
+    "z": "zoom",
+    "e": "export",
+    "left/right": "cursor",
+}
 _HINTS |= {"enter": "details", "r": "retune", "o": "overlay", "t": "tables", "d": "detach"}
-_CURSOR_HINTS = {"←→": "move", ", .": "one step", "enter": "details", "r": "retune", "esc": "leave"}
+_CURSOR_HINTS = {"left/right": "move", ", .": "one step", "enter": "details", "r": "retune", "esc": "leave"}
 _CURSOR_HINTS |= {"n b": "events", "[ ]": "zoom", "< >": "pan"}
-_ALERT_KEYS = "space resume   s step   x stop   r retune   a recover   enter details"
+_HELD_KEYS, _ALERT_KEYS = "space resume   s step   x stop", "r retune   a recover   enter details"
 
 
 def _next(value: int | None, count: int) -> int | None:
@@ -118,9 +127,11 @@ class Display(WorkScreen):
     def _notice_alerts(self) -> None:
         """Ring for a new alert, and turn to a filter that one has just held."""
         held = {index for index, state in enumerate(self.feed.states) if state.held and state.status == PAUSED}
-        fresh, self._held = held - self._held, held
-        if fresh and self.is_current and not (self.view.selected in held - fresh or self.view.replay):
-            self.view.selected, self.view.cursor = min(fresh), None
+        fresh = held - self._held
+        if self.is_active:  # a dialog is about the filter that was selected when it opened
+            self._held = held
+            if fresh and not (self.view.selected in held - fresh or self.view.replay):
+                self.view.selected, self.view.cursor = min(fresh), None
         if not self.feed.behind:
             alerts = sum(
                 event["kind"] == events.ALERT and event["step"] > track.stored.details.get("branch", {}).get("step", -1)
@@ -138,7 +149,7 @@ class Display(WorkScreen):
         if self.view.replay:
             return "", ""
         if state.held:
-            return state.message, _ALERT_KEYS
+            return state.message, f"{_HELD_KEYS if state.status == PAUSED else 'p resume'}   {_ALERT_KEYS}"
         if state.status == FAILED:
             return f"{name} failed: {state.message.rstrip('.')}.", "space try again   r retune   enter details"
         if state.status == INTERRUPTED:
@@ -147,19 +158,19 @@ class Display(WorkScreen):
 
     def redraw(self) -> None:
         """Under a dialog nothing is drawn, since any change there would repaint the whole screen."""
-        if not self.is_current or self.app.screen is not self:
+        if not self.is_active:
             return
         self._stale, self._drawn_s = False, time.monotonic()
         text, keys = self._banner_parts()
         if text + keys != self._banner_text:
             self._banner.update(
-                Text(text).append(f"\n{keys}" * bool(keys), "bold"),
+                Text(spell(text)).append(f"\n{keys}" * bool(keys), "bold"),
                 layout=not (self._banner_text and text and not keys and not self.has_class("alarmed")),
             )
             self._banner_text = text + keys
             self.set_class(bool(keys), "alarmed")
             self.set_class(bool(text), "bannered")
-        rows = min(len(self.feed.tracks), max(self.size.height // 5, 1)) + (1 if self.view.compact else 3)
+        rows = min(len(self.feed.tracks), max((self.size.height + 1) // 5, 1)) + (1 if self.view.compact else 3)
         if self._runs.styles.height is None or self._runs.styles.height.value != rows:
             self._runs.styles.height = rows
         for sheet in (self._status, self._runs, *self._panels, self._hints):
@@ -172,7 +183,10 @@ class Display(WorkScreen):
         self.redraw()
 
     def _draw_hints(self, page: Page) -> None:
-        text_panels.draw_hints(_HINTS if self.view.cursor is None else _CURSOR_HINTS, page)
+        view = self.view
+        resuming = view.replay.paused if view.replay else view.to_resume
+        hints = _HINTS | {"space": "resume" if resuming else "pause"}
+        text_panels.draw_hints(hints if view.cursor is None else _CURSOR_HINTS, page)
 
     def action_select(self, direction: int) -> None:
         self.view.selected = (self.view.selected + direction) % len(self.feed.tracks)
@@ -227,7 +241,9 @@ class Display(WorkScreen):
         self.changed()
 
     def action_station(self) -> None:
-        self.view.station = _next(self.view.station, len(self.feed.facts.get("stations", ())))
+        if not self.view.stations:
+            self.tell("No station takes part in this run.")
+        self.view.station = _next(self.view.station, len(self.view.stations))
         self.changed()
 
     def action_frame(self) -> None:

@@ -25,13 +25,15 @@ def export_form(stored: Stored, filter_name: str | None) -> Form:
 
     def work(values: dict[str, str]) -> str:
         from odtui.report.export import EXPORT_SUFFIXES, Export
-        from odtui.report.saving import save_report
+        from odtui.report.saving import REPORT_SUFFIXES, save_report
 
         path = Path(values["file"]).expanduser()
         if path.is_file() and path not in warned_of:
             warned_of.add(path)
             raise InputError(f"{path} exists. Press enter again to replace it, or change the name.")
         suffix = path.suffix.lower()
+        if suffix not in (*REPORT_SUFFIXES, *EXPORT_SUFFIXES * bool(filter_name)):
+            raise InputError(f"{path}: the ending picks the format. End the name with one of those above.")
         if (
             isinstance(stored, StoredRun)
             and filter_name

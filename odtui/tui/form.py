@@ -61,7 +61,10 @@ class Form(ModalScreen[object]):
 
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog", can_focus=False) as box:
-            box.border_title, box.border_subtitle = Text(self._heading), "enter go  ↑↓ field  ←→ choose  esc cancel"
+            box.border_title, box.border_subtitle = (
+                Text(self._heading),
+                "enter go  up/down field  left/right choose  esc cancel",
+            )
             yield Static(Text(self._about))
             for field in self._fields:
                 entry = (

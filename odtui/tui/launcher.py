@@ -25,7 +25,7 @@ from odtui.tui.screens import KeyedScreen
 from odtui.tui.sheet import Sheet
 from odtui.tui.text_panels import draw_hints
 
-_HINTS = {"↑↓": "choose", "enter": "run or open", "s": "study"}
+_HINTS = {"up/down": "choose", "enter": "run or open", "s": "study"}
 _LISTED = 100
 _FIRST = ("nrho", "outage", "thesis")
 

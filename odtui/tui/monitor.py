@@ -34,13 +34,13 @@ class Monitor(Display):
 
     def looked(self) -> None:
         view, statuses = self.view, {state.status for state in self.feed.states}
-        if self._branch_to_come is not None and self._branch_to_come < len(self.feed.tracks):
+        if self._branch_to_come is not None and self._branch_to_come < len(self.feed.tracks) and self.is_active:
             view.selected, view.overlay, view.cursor, self._branch_to_come = self._branch_to_come, True, None, None
         if RUNNING in statuses:
             self._was_running = True
         elif self._was_running and not self.feed.behind:
             self._was_running = False
-            if FINISHED in statuses <= {FINISHED, FAILED} and view.cursor is None and self.app.screen is self:
+            if FINISHED in statuses <= {FINISHED, FAILED} and view.cursor is None and self.is_active:
                 self.redraw()
                 self.action_tables()
 
@@ -51,24 +51,23 @@ class Monitor(Display):
             self.set_timer(delay_s, self.look)
 
     def _command_selected(self, action: str) -> None:
-        if self.view.state.status == FINISHED:
+        if self.view.replay:
+            self.tell("This is a replay. Press y to end it.")
+        elif self.view.state.status == FINISHED:
             self.tell(f"{self.view.track.name} has finished. Press y to replay it, or r to retune it from the cursor.")
         else:
             self.view.cursor = None
             self.send({"do": action, "filter": self.view.track.name})
 
     def action_pause(self) -> None:
-        waiting = [
-            track.name
-            for track, state in zip(self.feed.tracks, self.feed.states, strict=True)
-            if state.status not in (FINISHED, FAILED) and not state.held
-        ]
-        if self.view.replay or self.view.state.held or self.view.state.status == FAILED or not waiting:
+        if self.view.replay:
             self.action_pause_one()
+        elif chosen := self.view.to_resume:
+            self.send(*({"do": "resume", "filter": self.feed.tracks[index].name} for index in chosen))
         elif any(state.status == RUNNING for state in self.feed.states):
             self.send({"do": "pause"})
         else:
-            self.send(*({"do": "resume", "filter": name} for name in waiting))
+            self._command_selected("resume")
 
     def action_pause_one(self) -> None:
         if replay := self.view.replay:
@@ -105,6 +104,8 @@ class Monitor(Display):
         self.changed()
 
     def action_replay(self) -> None:
+        if not (self.view.replay or self._has_steps()):
+            return
         self.view.replay, self.view.cursor = None if self.view.replay else Replay(self._default_speed), None
         self.look()
         self.changed()

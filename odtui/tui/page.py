@@ -8,6 +8,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from odtui.arrays import Array
+from odtui.transliteration import spell
 
 SERIES_INKS = 6
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], np.uint32)
@@ -27,6 +28,7 @@ Span = tuple[str, int]  # text and its ink
 
 def _cells(text: str) -> Array:
     """One code for each cell; the second cell of a wide character holds 0."""
+    text = spell(text)
     if not text.isprintable():
         text = "".join(letter if letter.isprintable() else " " for letter in text)
     if not text.isascii():
@@ -34,8 +36,8 @@ def _cells(text: str) -> Array:
     return np.frombuffer(text.encode("utf-32-le"), np.uint32)
 
 
-def spans_width(spans: Iterable[Span]) -> int:
-    return sum(cell_len(text) for text, _ in spans)
+def text_width(text: str) -> int:
+    return cell_len(spell(text))
 
 
 class Page:
@@ -86,7 +88,9 @@ class Page:
             self.codes[:, [0, -1]], self.inks[:, [0, -1]] = ord("│"), Ink.DIM
         for (row, ends), choices in zip(edges.items(), (titles, legends), strict=False):
             self.write(row, 0, ends[0] + "─" * (self.width - 2) + ends[1], Ink.DIM)
-            fitting = [spans for spans in choices if spans_width(spans) <= self.width - 3 - boxed]
+            fitting = [
+                spans for spans in choices if sum(text_width(text) for text, _ in spans) <= self.width - 3 - boxed
+            ]
             if spans := fitting[0] if fitting else choices[-1] if row == 0 else None:
                 line = self.part(slice(row, row + 1), slice(1, -1))
                 line.write_spans(0, 0, [(" ", Ink.PLAIN), *spans, (" ", Ink.PLAIN)])

@@ -66,7 +66,9 @@ def retune_form(view: View) -> Form:
             more = shlex.split(values["more"])
         except ValueError as error:
             raise InputError(f"other keys: {error}. Close the quotes.") from None
-        return branch_command(view, int(values["step"]), changes | parse_settings(more))
+        if not (changes := changes | parse_settings(more, "other keys:")):
+            raise InputError("Nothing is changed, so the branch would repeat the run. Change a field, or press esc.")
+        return branch_command(view, int(values["step"]), changes)
 
     where = (
         "where the trouble began" if began is not None else "the newest step" if view.cursor is None else "the cursor"

@@ -15,6 +15,7 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.estimation import record
 from odtui.runs.store import RUNNING
 from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.transliteration import spell
 from odtui.tui.dialogs import Reading
 from odtui.tui.time_panels import definiteness
 from odtui.tui.view import View
@@ -26,9 +27,9 @@ _COLUMNS_ACROSS = 6
 def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2))
     for index, title in enumerate(titles):
-        table.add_column(Text(title), justify="right" if index else "left", overflow="fold")
+        table.add_column(Text(spell(title)), justify="right" if index else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(spell(cell)) for cell in row))
     return table
 
 
@@ -70,7 +71,7 @@ def describe_step(view: View, row: Struct) -> Group:
     )
     return Group(
         Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}, by the {record.KINDS[int(row['active'])]}"),
-        *(Text(event["text"], "bold") for event in view.track.events if event["step"] == view.step),
+        *(Text(spell(event["text"]), "bold") for event in view.track.events if event["step"] == view.step),
         _innovations(row, layout.channels),
         Text(
             f"NIS {figure(row['nis'])} of {row['measured']:.0f}, NEES {figure(row['nees'])} of 6, "
@@ -91,7 +92,7 @@ class StepDetail(Reading):
     ]
 
     def __init__(self, view: View) -> None:
-        super().__init__("", "←→ step  ↑↓ scroll  r retune from here  esc close")
+        super().__init__("", "left/right step  up/down scroll  r retune from here  esc close")
         self._view = view
 
     def on_mount(self) -> None:

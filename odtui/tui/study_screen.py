@@ -27,7 +27,7 @@ from odtui.tui.sheet import Sheet
 from odtui.tui.text_panels import draw_hints
 from odtui.units import MISSING, duration, figure, length
 
-_HINTS = {"enter": "rerun a trial", "space": "stop or continue", "t": "tables", "e": "export", "d": "detach"}
+_HINTS = {"enter": "rerun a trial", "space": "stop/go", "t": "tables", "e": "export", "d": "detach"}
 _COLUMNS = {"step": 8, "trials": 7, "RMSE": 10, "σ": 9, "NIS": 7, "diverged": 8, "time": 8}
 
 
@@ -66,7 +66,7 @@ class StudyScreen(WorkScreen):
         self.look()
 
     def look(self) -> None:
-        if self.app.screen is not self:
+        if not self.is_active:
             return
         was, live = self._state, self.study.is_live
         if self.pool.refresh() and not self._first_result:

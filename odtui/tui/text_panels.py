@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from rich.cells import cell_len
 
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch, parse_epoch
@@ -16,7 +15,8 @@ from odtui.estimation import record
 from odtui.runs import events, store
 from odtui.runs.owner import WORKING
 from odtui.runs.scores import figures
-from odtui.tui.page import Ink, Page, Span, series_ink
+from odtui.transliteration import spell
+from odtui.tui.page import Ink, Page, Span, series_ink, text_width
 from odtui.tui.view import View
 from odtui.units import MISSING, duration, figure, length
 
@@ -36,16 +36,22 @@ _RUN_COLUMNS = [  # after the name: a title, its least width, and how soon it ma
 ]  # fmt: skip
 
 
+def _short(name: str) -> str:
+    return name if len(name) < 22 else f"{name[:14]}…{name[-6:]}"
+
+
 def _status(view: View, index: int) -> Span:
     state, last = view.feed.states[index], view.feed.tracks[index].last
     if view.replay:
         return ("diverged", Ink.BAD) if last is not None and last["alarms"] else ("replay", Ink.PLAIN)
     if state.held:
-        return "ALERT" if state.status == store.PAUSED else "stopped!", Ink.BAD
+        return "ALERT" if state.status == store.PAUSED else "stopped", Ink.BAD
     if last is not None and last["alarms"] and state.status in (store.RUNNING, store.FINISHED):
         return "diverged", Ink.BAD
     if state.status == store.RUNNING and view.feed.activity.get("phase") != WORKING:
         return view.feed.activity.get("phase", "preparing"), Ink.WARN
+    if state.status == store.RUNNING and view.feed.facts.get("growing"):
+        return "following", Ink.GOOD
     return state.status, _STATUS_INKS.get(state.status, Ink.BAD)
 
 
@@ -87,9 +93,13 @@ def draw_status(view: View, page: Page) -> None:
         parts.append((_data_age(facts), Ink.WARN, 1))
     elif view.replay or view.state.status != store.FINISHED:
         parts.append(("max speed" if speed == math.inf else f"×{speed:,.10g}", Ink.PLAIN, 3))
-    parts.append((status.upper() + " PAUSED" * bool(view.replay and view.replay.paused), ink, 0))
+    others = {index: _status(view, index)[0] for index in range(len(view.feed.tracks)) if index != view.selected}
+    whose = f"{_short(view.track.name)} " * bool(set(others.values()) - {status})
+    parts.append((whose + status.upper() + " PAUSED" * bool(view.replay and view.replay.paused), ink, 0))
+    if held := [view.feed.tracks[index].name for index, other in others.items() if other == "ALERT"]:
+        parts.append((f"{_short(held[0]) if len(held) == 1 else f'{len(held)} more'} ALERT", Ink.BAD, 0))
     column = 1
-    for index in _fitting([(cell_len(text) + 2, rank) for text, _, rank in parts], page.width):
+    for index in _fitting([(text_width(text) + 2, rank) for text, _, rank in parts], page.width):
         column = page.write(0, column, *parts[index][:2]) + 2
 
 
@@ -97,7 +107,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
     track, plain = view.feed.tracks[index], Ink.PLAIN
     row, scores, sums = track.record(view.cursor), figures(track.tally.sums), track.tally.sums
     share = min(track.count / view.feed.facts.get("steps", 1), 1.0)
-    done, name = int(share * bar_width), track.name if len(track.name) < 22 else f"{track.name[:14]}…{track.name[-6:]}"
+    done = int(share * bar_width)
     nis = scores["mean_nis"] or figures(track.unscored.sums)["mean_nis"]
     now = [MISSING] * 3
     if row is not None:
@@ -107,7 +117,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
             length(float(record.position_sigma_km(row))),
         ]
     return [
-        (f"{'▶' if index == view.selected else ' '}{index + 1} {name}", series_ink(index)),
+        (f"{'▶' if index == view.selected else ' '}{index + 1} {_short(track.name)}", series_ink(index)),
         _status(view, index),
         (now[0], plain),
         ("━" * done + "┄" * (bar_width - done), series_ink(index)),
@@ -128,16 +138,17 @@ def draw_runs(view: View, page: Page) -> None:
         page = page.framed([[("Runs", Ink.BOLD)]], [], boxed=True)
     first = min(max(view.selected - (page.height - 1) // 2, 0), max(count - page.height + 1, 0))
     rows = [_run_cells(view, index, bar_width) for index in range(first, min(first + page.height - 1, count))]
-    columns = [(f" filter{f' ({count})' * (len(rows) < count)}", 7, _NEVER_DROPPED), *_RUN_COLUMNS]
+    columns = [(f" {len(rows)} of {count}" if len(rows) < count else " filter", 7, _NEVER_DROPPED), *_RUN_COLUMNS]
     widths = [
-        max([least, len(title), *(cell_len(row[i][0]) for row in rows)]) for i, (title, least, _) in enumerate(columns)
+        max([least, text_width(title), *(text_width(row[i][0]) for row in rows)])
+        for i, (title, least, _) in enumerate(columns)
     ]
     gap, at = 1 + (page.width >= 110), 0
     for i in _fitting(
         [(width + gap, column[2]) for width, column in zip(widths, columns, strict=True)], page.width + gap
     ):
         for line, (text, ink) in enumerate([(columns[i][0], Ink.DIM), *(row[i] for row in rows)]):
-            page.write(line, at + (widths[i] - cell_len(text)) * (i > 3), text, ink)
+            page.write(line, at + (widths[i] - text_width(text)) * (i > 3), text, ink)
         at += widths[i] + gap
 
 
@@ -164,7 +175,7 @@ def draw_events(view: View, page: Page) -> None:
         mark, ink = _EVENT_MARKS.get(event["kind"], ("·", Ink.PLAIN))
         day = f"{event['time_s'] / DAY_S:5.2f}" if "time_s" in event else " " * 5
         head = (day, Ink.CURSOR if event.get("step", -1) == view.cursor else Ink.DIM)
-        first, *rest = textwrap.wrap(event["text"], max(inside.width - len(day) - 3, 8)) or [""]
+        first, *rest = textwrap.wrap(spell(event["text"]), max(inside.width - len(day) - 3, 8)) or [""]
         own: list[list[Span]] = [[head, (f" {mark} {first}", ink)]]
         own += [[(" " * (len(day) + 3) + text, ink)] for text in rest]
         if lines and len(lines) + len(own) > inside.height:

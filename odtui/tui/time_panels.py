@@ -40,45 +40,44 @@ def _curves(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -
     ]
 
 
-def draw_innovations(view: View, page: Page) -> None:
-    envelope, channels, stations = (
-        view.track.envelope,
-        view.track.stored.layout.channels,
-        view.feed.facts.get("stations", []),
+def _innovation_curves(view: View, factor: float) -> list[Curve]:
+    envelope, channels = view.track.envelope, len(view.track.stored.layout.channels)
+    quantities = (
+        range(kept.IN_SIGMA, kept.IN_SIGMA + channels) if view.channel is None else [kept.INNOVATION + view.channel]
     )
+    if view.overlay:
+        return [curve for quantity in quantities for curve in _curves(view, quantity, POINTS, factor)]
+    by_station = Ink.SERIES + np.fmax(envelope.high[kept.STATION], 0).astype(int) % SERIES_INKS
+    return [curve_of(envelope, quantity, by_station, POINTS, factor) for quantity in quantities]
+
+
+def draw_innovations(view: View, page: Page) -> None:
     unit, factor, name = "σ", 1.0, ""
     if view.channel is not None:
-        (unit, factor), name = (
-            SMALL_UNITS[CHANNEL_UNITS[channels[view.channel]]],
-            channels[view.channel].replace("_", " "),
-        )
-    source = f", {stations[view.station]}" if view.station is not None else ""
-    titles = [f"Innovations{' of ' * bool(name)}{name} in {unit}{source}", f"{name or 'Innovations'}, {unit}{source}"]
-    by_station = [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(stations)]
-    legends = filter_legend(view) if view.overlay else [by_station] * (channels[:1] == ("range",))
-    if not (inside := open_panel(page, view, titles, legends)):
-        return
-    quantities = (
-        [kept.IN_SIGMA + i for i in range(len(channels))] if view.channel is None else [kept.INNOVATION + view.channel]
-    )
-    inks = Ink.SERIES + np.fmax(envelope.high[kept.STATION], 0).astype(int) % SERIES_INKS
-    curves = [
-        curve
-        for quantity in quantities
-        for curve in (
-            _curves(view, quantity, POINTS, factor)
-            if view.overlay
-            else [curve_of(envelope, quantity, inks, POINTS, factor)]
-        )
+        channel = view.track.stored.layout.channels[view.channel]
+        name, (unit, factor) = channel.replace("_", " "), SMALL_UNITS[CHANNEL_UNITS[channel]]
+    source = f", {view.stations[view.station]}" if view.station is not None else ""
+    titles = [
+        f"Innovations{' of ' * bool(name)}{name} in {unit}{source}",
+        f"Innov., {name + ', ' if name else ''}{unit}{source}",
     ]
+    by_station = [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(view.stations)]
+    if not (inside := open_panel(page, view, titles, filter_legend(view) if view.overlay else [by_station])):
+        return
+    curves = _innovation_curves(view, factor)
     values = extremes(curves)
+    if np.isnan(values).all():
+        inside.centre("nothing measured here" if view.window or source else "nothing measured yet")
+        return
+    if plot_rows(inside) > 5 and plot_rows(inside) % 2 == 0:  # zero belongs in the middle of a row
+        inside = inside.part(slice(1, None))
     if view.channel is None:
         scale = scales.in_sigma(values)
         own_rows = scale.high < 10 or (1 - scale.share(np.array(3.0))) * plot_rows(inside) > 1
         guides = [3.0, -3.0] if own_rows else []  # or else they would seem to mark the ends of the scale
     else:
         scale, guides = scales.linear(np.append(values, -values), plot_rows(inside)), [0.0]
-    draw_chart(inside, envelope, curves, scale, guides, cursor_s=view.cursor_s)
+    draw_chart(inside, view.track.envelope, curves, scale, guides, cursor_s=view.cursor_s)
 
 
 def draw_error(view: View, page: Page) -> None:
@@ -130,5 +129,6 @@ def draw_entropy(view: View, page: Page) -> None:
     titles = ["Entropy, nats, and thresholds"] * bool(thresholds) + ["Entropy, nats"]
     if inside := open_panel(page, view, titles, legends):
         curves = _curves(view, kept.ENTROPY)
-        scale = scales.linear(extremes(curves, *thresholds), plot_rows(inside))
+        values = extremes(curves, *thresholds)
+        scale = scales.linear(np.append(values, np.floor(values) + 1), plot_rows(inside))  # never finer than a nat
         draw_chart(inside, view.track.envelope, curves, scale, thresholds, kept.INDEFINITE, view.cursor_s)

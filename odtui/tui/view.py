@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from odtui.arrays import Array
 from odtui.runs import events
-from odtui.runs.store import State
+from odtui.runs.store import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
 from odtui.tui.envelope import Window
 from odtui.tui.feed import Feed, Track
 
@@ -52,10 +52,29 @@ class View:
         return self.feed.states[self.selected]
 
     @property
+    def to_resume(self) -> list[int]:
+        """What the space bar would resume. It leaves alone what was stopped or is held, unless nothing else waits."""
+        states = self.feed.states
+        if self.state.status == FAILED or (self.state.held and self.state.status == PAUSED):
+            return [self.selected]
+        if any(state.status == RUNNING for state in states):
+            return []
+        for statuses in ((PAUSED, INTERRUPTED), (STOPPED,)):
+            if found := [i for i, state in enumerate(states) if state.status in statuses and not state.held]:
+                return found
+        return [self.selected] * self.state.held
+
+    @property
     def shown(self) -> list[int]:
         """The selected filter is last, so that it is drawn on top."""
         others = [index for index in range(len(self.feed.tracks)) if index != self.selected]
         return [*others * self.overlay, self.selected]
+
+    @property
+    def stations(self) -> list[str]:
+        """None take part where the state is measured directly."""
+        facts = self.feed.facts
+        return list(facts["stations"]) if "range" in facts.get("channels", ()) else []
 
     @property
     def step(self) -> int:

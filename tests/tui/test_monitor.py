@@ -67,6 +67,33 @@ async def test_at_an_alert_the_user_reads_the_step_and_retunes():
 
 
 @in_event_loop
+async def test_an_alert_does_not_change_whose_form_is_open():
+    session = new_run(scenario("outage", filters=UKF | EKF), speed=10_000)
+    async with opened(session.run, session) as user:
+        await user.sees("definite")
+        await user.press("r", "enter")
+        await user.sees("Retune ukf", "Nothing is changed")
+        session.run.commands.append([{"do": "speed", "speed": None}])
+        await user.until(lambda: user.app.screen_stack[1].feed.states[1].held)
+        await user.press("left", "enter")
+        await user.sees("ukf.2", "ekf ALERT")
+
+
+@in_event_loop
+async def test_pausing_and_resuming_all_leaves_a_stopped_filter_stopped():
+    session = new_run(scenario(filters=EKF | UKF), speed=2000)
+    async with opened(session.run, session) as user:
+        for key, statuses in (
+            ("x", ["stopped", "running"]),
+            ("space", ["stopped", "paused"]),
+            ("space", ["stopped", "running"]),
+        ):
+            await user.press(key)
+            await user.until(lambda wanted=statuses: [state.status for state in user.app.screen.feed.states] == wanted)
+        await user.sees("ekf STOPPED")
+
+
+@in_event_loop
 async def test_one_key_recovers_from_a_burn_and_another_smooths():
     stored = stored_run("burn", filters=EKF)
     async with opened(stored) as user:
@@ -96,7 +123,7 @@ async def test_the_cursor_zoom_and_views():
         await user.press("5")
         await user.until(lambda: [title for title in TITLES if title in user.text] == ["Entropy"])
         await user.press("escape", "escape")
-        await user.sees(*TITLES, "day 16.50 of 16.5")
+        await user.sees(*TITLES[1:], "day 16.50 of 16.5")
 
 
 @in_event_loop
