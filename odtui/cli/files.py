@@ -90,5 +90,6 @@ def simulate(
     compile_engine()
     dataset = simulation.simulate(plan)
     say(f"Wrote {', '.join(path.name for path in write_simulation(loaded, dataset, folder))} in {folder}.")
-    for note in [*dataset.notes, *filter(None, [dataset.ending])]:
+    geometric = ["there is no light time in this data, so read it with tracking.light_time: false"]
+    for note in [*dataset.notes, *filter(None, [dataset.ending]), *geometric * (not loaded.tracking.light_time)]:
         say(f"Note: {note}.")

@@ -115,7 +115,7 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
         print_rich(renderable(make_report(stored, summary, each_trial=False)))
     if owner.error:
         say(explain(owner.error))
-    for row in summary.get("filters", ()) if as_json else ():
+    for row in summary["groups" if states is None else "filters"] if as_json else ():
         if row["message"]:
             say(row["message"] if row["message"].startswith(row["filter"]) else f"{row['filter']}: {row['message']}")
     if any(row["status"] != FINISHED for row in summary.get("filters", [summary])):

@@ -7,7 +7,8 @@ from odtui.runs.store import FAILED, FINISHED, INTERRUPTED, RUNNING, State, Stor
 
 def exit_code(stored: Stored, states: list[State] | None = None) -> int:
     if not isinstance(stored, StoredRun):
-        return output.FAILED if stored.activity().get("error") else output.DONE
+        failures = {bool(result["failure"]) for _, result, _ in stored.read()}
+        return output.FAILED if stored.activity().get("error") or failures == {True} else output.DONE
     states = states or stored.states()
     if any(state.status == RUNNING for state in states):
         return output.DONE

@@ -27,10 +27,13 @@ if TYPE_CHECKING:
     from odtui.scenario.schema import Scenario
 
 
-def read_scenario(name: str, settings: list[str] | None, filters: list[str] | None = None, **more: Any) -> "Scenario":
-    from odtui.scenario.loading import load_scenario, parse_settings, select_filters
+def read_scenario(
+    name: str, settings: list[str] | None, filters: list[str] | None = None, *more: tuple[str, str, Any]
+) -> "Scenario":
+    from odtui.scenario.loading import load_overridden, parse_settings, select_filters
 
-    return select_filters(load_scenario(name, parse_settings(settings or ()) | more), filters or ())
+    overrides = [("--set", key, value) for key, value in parse_settings(settings or ()).items()]
+    return select_filters(load_overridden(name, [*overrides, *more]), filters or ())
 
 
 def _parse_speed(text: str) -> float | None:
@@ -114,17 +117,18 @@ def study(
     from odtui.runs.launching import new_study
 
     prepare_streams(ascii_only)
-    keys: dict[str, Any] = {"study.trials": trials} if trials else {}
+    more: list[tuple[str, str, Any]] = [("--trials", "study.trials", trials)] if trials else []
     if steps is not None:
         try:
-            keys["study.steps_s"] = sizes = [float(word) for word in re.split(r"[,\s]+", steps.strip(", "))]
+            sizes = [float(word) for word in re.split(r"[,\s]+", steps.strip(", "))]
             if not all(0 < size < math.inf for size in sizes):
                 raise ValueError
         except ValueError:
             raise InputError(
                 f"--steps {steps}: these are not step sizes. Give seconds above 0, as in 3000,300."
             ) from None
-    campaign = new_study(read_scenario(scenario, settings, filters, **keys), scheduler)
+        more.append(("--steps", "study.steps_s", sizes))
+    campaign = new_study(read_scenario(scenario, settings, filters, *more), scheduler)
     if campaign.continued:
         say(f"Going on with {campaign.study.id}, which is this same study, from {campaign.study.progress():.0%}.")
     headless = headless or as_json or not has_terminal()

@@ -33,22 +33,25 @@ def read_spk(path: Path, target: int | None) -> Trajectory:
     return Trajectory("SPICE SPK", f"object {target}", [SpkArc(path, target, span) for span in spans])
 
 
-def load_arrays(path: Path) -> list[Array]:
+def load_arrays(path: Path) -> dict[str, Array]:
     try:
         loaded = np.load(path, mmap_mode="r", allow_pickle=False)
         if isinstance(loaded, np.ndarray):
-            return [loaded]
+            return {"": loaded}
         with loaded:
             if sum(member.file_size for member in loaded.zip.infolist()) > MAX_DATA_BYTES:
                 raise ValueError(f"they unpack to over {MAX_DATA_BYTES // 2**20} MB")
-            return [np.asarray(loaded[name]) for name in loaded.files]
+            return {name: np.asarray(loaded[name]) for name in loaded.files}
     except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the arrays cannot be read ({error}). Save plain numbers with numpy.save.") from None
 
 
-def read_arrays(paths: list[Path]) -> Array:
-    """Rows of ephemeris time and state, from two arrays in either order."""
-    arrays = sorted((array for path in paths for array in load_arrays(path)), key=lambda array: array.size)
+def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
+    """Rows of ephemeris time and state, from two arrays in either order; and an export's centre and frame."""
+    loaded, axes = [load_arrays(path) for path in paths], []
+    arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
+    if (own := loaded[0]).keys() >= {"et_s", "state", "center", "frame"} and own["state"].ndim == 2:
+        arrays, axes = [own["et_s"], own["state"][:, :6]], [str(own["center"]), str(own["frame"])]
     place = " and ".join(map(str, paths))
     count = arrays[0].size if arrays else 0
     if len(arrays) != 2 or not count or arrays[1].shape not in ((count, 6), (6, count)):
@@ -60,4 +63,4 @@ def read_arrays(paths: list[Path]) -> Array:
     bad = ~np.isfinite(rows).all(axis=1) | (np.diff(rows[:, 0], prepend=-np.inf) <= 0)
     if bad.any():
         raise InputError(f"{place}, index {bad.argmax()}: a value is not finite, or the time does not rise. Mend it.")
-    return rows.astype(float)
+    return rows.astype(float), axes

@@ -84,7 +84,9 @@ def read_horizons(document: Document) -> Trajectory:
     texts = [line for _, line in lines]
     start = texts.index("$$SOE")
     if "$$EOE" not in texts[start + 2 :]:
-        raise document.error(lines[start][0], "no rows and $$EOE follow $$SOE. Check that the file is whole.")
+        raise document.error(
+            lines[start][0], "the table that starts here is empty, or has no $$EOE. Is the file whole?"
+        )
     if texts.count("$$SOE") > 1:
         raise document.error(lines[texts.index("$$SOE", start + 1)][0], "a second table starts. Keep one to a file.")
     header = _Header(document, lines[:start])

@@ -3,7 +3,6 @@
 from collections import Counter
 from pathlib import Path
 
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.formats import binary
@@ -17,6 +16,7 @@ from odtui.formats.text import read_document
 from odtui.formats.trajectory import CENTERS, Arc, Trajectory
 from odtui.tracking.stations import dsn_name
 from odtui.tracking.steps import FROM_OBSERVER, TWO_WAY
+from odtui.units import counted, duration
 
 Facts = list[tuple[str, str]]
 _UNSAID = ("needs", "truth.center and truth.frame, since the file does not say")
@@ -26,7 +26,7 @@ _SEGMENTS_SHOWN = 20
 def describe_span(start_et_s: float, end_et_s: float) -> str:
     if not max(abs(start_et_s), abs(end_et_s)) < 3e10:
         return f"{start_et_s:g} to {end_et_s:g} s past J2000"
-    return f"{format_epoch(start_et_s)} to {format_epoch(end_et_s)} UTC, {(end_et_s - start_et_s) / DAY_S:.4g} days"
+    return f"{format_epoch(start_et_s)} to {format_epoch(end_et_s)} UTC, {duration(end_et_s - start_et_s)}"
 
 
 def describe_counts(counts: Counter[str]) -> str:
@@ -39,13 +39,13 @@ def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
         parts = [describe_span(*arc.span_et_s)] if len(trajectory.arcs) > 1 else []
         if isinstance(arc, Arc):
             center = next(name for name, naif_id in CENTERS.items() if naif_id == arc.center).title()
-            parts += [f"{len(arc.states):,} states"] + [f"centre {center}", f"frame {arc.frame}"] * labelled
-            parts += [f"{len(arc.covariances):,} covariances"] * bool(arc.covariances)
+            parts += [counted(len(arc.states), "state")] + [f"centre {center}", f"frame {arc.frame}"] * labelled
+            parts += [counted(len(arc.covariances), "covariance")] * bool(arc.covariances)
         facts.append((f"segment {number}", ", ".join(parts)))
     if len(trajectory.arcs) > _SEGMENTS_SHOWN:
         facts.append(("segments", f"{len(trajectory.arcs):,} in all"))
     facts.append(("spacing", f"{trajectory.spacing_s:g} s (median)" if trajectory.spacing_s else ""))
-    facts += [("note", note) for note in trajectory.notes]
+    facts += [("note", note) for note in (*trajectory.notes, trajectory.jumps())]
     return [*facts, ("use", "as truth.file or initial_state.file"), *[_UNSAID] * (not labelled)]
 
 
@@ -54,6 +54,7 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     if len(rows):
         facts.append(("span", describe_span(rows["time_et_s"].min(), rows["time_et_s"].max())))
     facts += [("stations", ", ".join(file.stations)), ("would use", describe_counts(file.used) or "nothing")]
+    facts += [("use", "as tracking.file" * bool(len(rows)))]
     facts += [("not used", describe_counts(file.unused)), *(("note", note) for note in file.notes)]
     facts += [("refused", refusal) for refusal in file.refusals]
     if file.two_way_is_open and (rows["link"] == TWO_WAY).any():
@@ -72,10 +73,19 @@ def _facts(path: Path) -> Facts:
         ]
     if mark.startswith(binary.NUMPY_MARKS):
         arrays = binary.load_arrays(path)
+        if "center" in arrays:
+            return _trajectory_facts(read_trajectory([path]))
         if len(arrays) > 1:
             return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
         pair = ("use", "with its other half, as truth.file: [times.npy, states.npy]")
-        return [("format", "NumPy array"), ("shape", str([array.shape for array in arrays])[1:-1]), pair, _UNSAID]
+        return [
+            ("format", "NumPy array"),
+            ("shape", str([array.shape for array in arrays.values()])[1:-1]),
+            pair,
+            _UNSAID,
+        ]
+    if path.suffix.lower() in (".yaml", ".yml"):
+        raise InputError(f"{path}: this is a scenario, not a data file. Use `odtui check {path}`.")
     document = read_document(path)
     kind = message_kind(document)
     if kind not in (None, "OEM", "TDM"):

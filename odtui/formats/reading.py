@@ -30,7 +30,17 @@ def _unlabelled(kind: str, path: Path, rows: Array, center: str | None, frame: s
             f"{path}: the file does not say what its states are measured from. "
             "Beside `file`, set truth.center (such as moon) and truth.frame (such as J2000)."
         )
-    return Trajectory(kind, "", [Arc(rows[:, 0], rows[:, 1:], center_id(center), frame_name(frame))])
+    try:
+        return Trajectory(kind, "", [Arc(rows[:, 0], rows[:, 1:], center_id(center), frame_name(frame))])
+    except ValueError as error:
+        raise InputError(f"{path}: {error}.") from None
+
+
+def _agreeing(trajectory: Trajectory, path: Path, center: str | None, frame: str | None) -> Trajectory:
+    for arc in (arc for arc in trajectory.arcs if isinstance(arc, Arc)):
+        if (center and center_id(center) != arc.center) or (frame and frame_name(frame) != arc.frame):
+            raise InputError(f"{path}: the file's own centre or frame differs from the scenario's. Remove those keys.")
+    return trajectory
 
 
 def read_trajectory(
@@ -39,7 +49,8 @@ def read_trajectory(
     """One file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
     path, marks = paths[0], [file_mark(path) for path in paths]
     if all(mark.startswith(binary.NUMPY_MARKS) for mark in marks):
-        return _unlabelled("NumPy arrays", path, binary.read_arrays(paths), center, frame)
+        rows, axes = binary.read_arrays(paths)
+        return _agreeing(_unlabelled("NumPy arrays", path, rows, *axes or (center, frame)), path, center, frame)
     if len(paths) > 1:
         raise InputError(f"{paths[1]}: a trajectory is one file, or two NumPy files of times and states. Name one.")
     if marks[0].startswith(binary.SPK_MARKS):
@@ -59,11 +70,7 @@ def read_trajectory(
         trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)
         trajectory.notes = table.notes()
         return trajectory
-    trajectory = read_oem(document) if kind else read_horizons(document)
-    for arc in (arc for arc in trajectory.arcs if isinstance(arc, Arc)):
-        if (center and center_id(center) != arc.center) or (frame and frame_name(frame) != arc.frame):
-            raise document.error(None, "the file's own centre or frame differs from the scenario's. Remove those keys.")
-    return trajectory
+    return _agreeing(read_oem(document) if kind else read_horizons(document), path, center, frame)
 
 
 def read_tracking(path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 
@@ -67,6 +68,8 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1) -> byte
 
 def read_document(path: Path, limit: int = MAX_DATA_BYTES, warn: Callable[[str], None] | None = None) -> Document:
     data = read_bytes(path, limit)
+    if data.startswith(_PACKED):
+        raise InputError(f"{path}: the file is compressed, or is a workbook. Unpack it, or save it as CSV.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2] and any(data[:2]):  # UTF-16 with no mark: ASCII leaves every other byte 0
         encoding = "utf-16-le" if data[0] else "utf-16-be"

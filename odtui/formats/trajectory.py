@@ -8,7 +8,9 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.spice import MOON_ID, spice
+from odtui.dynamics.timescales import format_epoch
 from odtui.formats.interpolation import interpolate
+from odtui.units import counted, length
 
 # SPICE, and so the DE ephemerides, takes EME2000 and the ICRF to be one frame.
 FRAMES = dict.fromkeys(("J2000", "EME2000", "ICRF", "ICRF2", "ICRF3", "GCRF"), "J2000")
@@ -20,6 +22,7 @@ CENTERS = {"MOON": MOON_ID, "LUNA": MOON_ID, "EARTH": 399, "SUN": 10, "MERCURY":
 CENTERS |= {"EARTH MOON BARYCENTER": 3, "EMB": 3, "BARYCENTER": 3, "SOLAR SYSTEM BARYCENTER": 0, "SSB": 0}
 CENTERS |= {f"{name} BARYCENTER": number for number, name in enumerate(_PLANETS, start=1)}
 
+_JUMP_KM = 0.05
 EDGE_S = 1e-3  # how far past its ends a segment may be read, for epochs that were rounded
 
 
@@ -100,6 +103,24 @@ class Trajectory:
     def spacing_s(self) -> float | None:
         gaps = np.concatenate([[], *(np.diff(arc.times_et_s) for arc in self.arcs if isinstance(arc, Arc))])
         return max(round(float(np.median(gaps)), 3), 1e-3) if len(gaps) else None
+
+    def jumps(self, start_et_s: float = -np.inf, end_et_s: float = np.inf) -> str:
+        """Words on where position jumps within a segment, as at a splice of two solutions; empty if it never does."""
+        found: list[tuple[float, float]] = []
+        for arc in (arc for arc in self.arcs if isinstance(arc, Arc) and len(arc.states) > 3):
+            spans_s, states = np.diff(arc.times_et_s), arc.states
+            misses = np.diff(states[:, :3], axis=0) - (states[1:, 3:] + states[:-1, 3:]) * spans_s[:, None] / 2
+            sizes_km = np.linalg.norm(misses, axis=1)
+            usual = np.pad(sizes_km / spans_s**3, 1, mode="reflect")  # a smooth path misses by the cube of the span
+            sudden = (sizes_km > _JUMP_KM) & (usual[1:-1] > 10 * np.maximum(usual[:-2], usual[2:]))
+            sudden &= (arc.times_et_s[1:] >= start_et_s) & (arc.times_et_s[:-1] <= end_et_s)
+            found += zip(sizes_km[sudden].tolist(), arc.times_et_s[:-1][sudden].tolist(), strict=True)
+        if not found:
+            return ""
+        size_km, time_et_s = max(found)
+        others = f", and by less in {counted(len(found) - 1, 'other place')}" * (len(found) > 1)
+        when = format_epoch(time_et_s, digits=0)
+        return f"the position jumps by {length(size_km)} after {when} UTC{others}; states near a jump are unreliable"
 
     def states_at(self, times_et_s: Array, kernels: tuple[str, ...] = ()) -> Array:
         """Moon-centred J2000 states; NaN outside every arc. Where arcs meet or overlap, the later one counts."""

@@ -15,7 +15,7 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.tracking.steps import RANGE, RANGE_RATE, TWO_WAY
 
-_DIGITS = 7  # of a second, which is all that a double holds of an ephemeris time
+_DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """What a report says, whatever its format."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from odtui.runs.catalogue import Stored
 from odtui.runs.pooling import Pool
 from odtui.runs.store import FINISHED, StoredRun
 from odtui.runs.summary import run_summary
+from odtui.units import counted
 
 
 @dataclass(frozen=True)
@@ -25,21 +27,36 @@ def summary_of(stored: Stored) -> dict[str, Any]:
     return run_summary(stored) if isinstance(stored, StoredRun) else Pool(stored).summary()
 
 
+def _troubles(rows: list[dict[str, Any]], hybrids: set[str]) -> Iterator[str]:
+    """Of a run's filters or a study's groups."""
+    for row in rows:
+        name = row["filter"] + (f" at {row['step_s']:,g} s" if row.get("step_s") else "")
+        if row["message"]:
+            outcome = row.get("status") or f"failed in {counted(row['failed'], 'trial')}"
+            yield f"{name} {outcome}: {row['message'].removeprefix(name + ' ')}"
+        if (
+            row["filter"] in hybrids
+            and not row["switches"]
+            and row.get("status", FINISHED) == FINISHED
+            and row["cpu_s"]
+        ):
+            yield f"{name} never switched"
+
+
 def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True) -> Report:
-    scenario = stored.scenario
+    scenario, notes = stored.scenario, []
     if isinstance(stored, StoredRun):
-        tables, about = run_tables(summary), f"Run {stored.id}, seed {scenario.seed}."
-        unfinished = [row for row in summary["filters"] if row["status"] != FINISHED]
-        notes = [f"{row['filter']} {row['status']}: {row['message']}" for row in unfinished if row["message"]]
-        notes += ["Figures cover only the steps that each filter has made."] * bool(unfinished)
-        notes += summary["notes"]
+        tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {scenario.seed}."
+        if any(row["status"] != FINISHED for row in rows):
+            notes.append("Figures cover only the steps that each filter has made.")
     else:
         pool = Pool(stored)
-        tables = study_tables(pool, each_trial)
-        about = f"Study {stored.id}, {stored.trials:,} trial{'s' * (stored.trials > 1)} from seed {scenario.seed}."
-        notes = [f"The study is {summary['status']}, with {pool.count:,} of {pool.total:,} results."] * (
-            pool.count < pool.total
-        )
+        tables, rows = study_tables(pool, each_trial), summary["groups"]
+        about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {scenario.seed}."
+        if pool.count < pool.total:
+            notes.append(f"The study is {summary['status']}, with {pool.count:,} of {pool.total:,} results.")
+    hybrids = {name for name, settings in scenario.filters.items() if settings.switch}
+    notes += [*_troubles(rows, hybrids), *summary["notes"]]
     scored = f" Scored from day {scenario.report.from_day:g}." * bool(scenario.report.from_day)
     lead = [scenario.description] * bool(scenario.description) + [about + scored]
     return Report(stored.name, lead, [table for table in tables if table and table.rows], notes, summary)

@@ -16,6 +16,7 @@ from odtui.estimation import record
 from odtui.estimation.design import ORBIT_STATES
 from odtui.formats.writing import replacing, write_csv, write_oem
 from odtui.runs.designs import burn_time_s
+from odtui.runs.folder import protect_inputs
 from odtui.runs.store import StoredFilter, StoredRun
 from odtui.tracking.steps import CHANNEL_UNITS
 
@@ -39,6 +40,7 @@ class Export:
             raise InputError(
                 f"{path}: the ending picks the format. End the name with one of {', '.join(EXPORT_SUFFIXES)}."
             )
+        protect_inputs(self.run.scenario, path)
         if suffix in _OEM_SUFFIXES and self.rotating:
             raise InputError(f"{path}: an OEM has no Earth–Moon rotating frame. Export it inertial, or as CSV or NPZ.")
         if suffix in _OEM_SUFFIXES:

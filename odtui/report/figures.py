@@ -62,6 +62,10 @@ def _pen(names: list[str], name: str) -> dict[str, Any]:
     }
 
 
+def _step_title(step_s: float | None) -> str:
+    return f"step {step_s:,g} s" if step_s else ""
+
+
 def _legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str, Any]] | None = None) -> None:
     pens = [_pen(names, name) for name in names] + [{"color": "#444444"} | pen for pen in (extras or {}).values()]
     labels = [*names, *(extras or {})]
@@ -86,7 +90,7 @@ def _logarithmic(axes: Axes, label: str, values: Any) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _errors(names: list[str], histories: list[History], figure: FigureBase) -> None:
+def _errors(names: list[str], histories: list[History], title: str, figure: FigureBase) -> None:
     extras: dict[str, dict[str, Any]] = {"3σ": {"linestyle": "--"}}
     panels = figure.subplots(2, sharex=True)
     for axes, unit, scale, label in zip(
@@ -117,6 +121,7 @@ def _errors(names: list[str], histories: list[History], figure: FigureBase) -> N
         _logarithmic(
             axes, label, np.concatenate([line.get_ydata() for line in axes.lines if line.get_linestyle() != "-."])
         )
+    panels[0].set_title(title, loc="right")
     panels[1].set_xlabel("days from the epoch")
     _legend(figure, names, extras)
 
@@ -128,7 +133,7 @@ def _trajectory(histories: list[History], figure: FigureBase) -> None:
     for row, rotating in zip(grid, (False, True), strict=True):
         path = convert(points["state"], points["earth"], "moon", rotating)[:, :3] / 1e3
         for axes, (across, up) in zip(row, ((0, 1), (0, 2), (1, 2)), strict=True):
-            axes.add_patch(Circle((0, 0), MOON_RADIUS_KM / 1e3, color="#555555", zorder=3))
+            axes.add_patch(Circle((0, 0), MOON_RADIUS_KM / 1e3, color="#b4b4b4", zorder=1))
             axes.plot(path[:, across], path[:, up], color=_COLOURS[0], marker="o", markevery=[0], linewidth=0.8)
             axes.set(xlabel=f"{'xyz'[across]}, 1,000 km", ylabel=f"{'xyz'[up]}, 1,000 km")
             axes.set_aspect("equal", adjustable="datalim")
@@ -148,9 +153,9 @@ def _passages(names: list[str], rows: list[dict[str, Any]], figure: FigureBase) 
         finished = row.get("status", "finished") == "finished"
         values = _metres([*row["perilunes"], row if finished else {"position_rmse_km": None}])
         axes.plot(places, values, **_pen(names, row["filter"]))
-        ticks = range(1, passages + 1, passages // 8 + 1)
+        ticks = range(1, passages + 2 - (stride := passages * len(steps) // 16 + 1), stride)
         axes.set_xticks([*ticks, passages + 1], [*map(str, ticks), "end"])
-        axes.set(xlabel="up to perilune", title=f"step {row['step_s']:,g} s" if len(steps) > 1 else "")
+        axes.set(xlabel="up to perilune", title=_step_title(row.get("step_s")))
     _logarithmic(panels[0], "position RMSE, m", [value for row in rows for value in _metres([*row["perilunes"], row])])
     _legend(figure, names)
 
@@ -185,6 +190,7 @@ def _monte_carlo(names: list[str], groups: list[Group], figure: FigureBase) -> N
         axes.set_xticks(
             range(1, len(groups) + 1), [group.name for group in groups], rotation=35, ha="right", rotation_mode="anchor"
         )
+        axes.set_title(_step_title(groups[0].step_s), loc="right")
         _logarithmic(axes, label, np.concatenate(samples))
 
 
@@ -195,12 +201,10 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
         rows, histories = summary["filters"], list(run_histories(stored))
     else:
         rows, histories = [row for row in summary["groups"] if row["trials"]], list(first_trial_histories(stored))
-        step_s = first_trial_step_s(stored)
-        at_step = f", at a step of {step_s:,g} s" if step_s else ""
-        which = f" in the first trial{at_step}"
+        which = f"first trial, {_step_title(first_trial_step_s(stored))}".rstrip(", ")
     names = list(dict.fromkeys(history.name for history in histories))
     if any(len(history.points) for history in histories):
-        found["errors"] = Drawing(f"Errors against time{which}.", 4.6, functools.partial(_errors, names, histories))
+        found["errors"] = Drawing("Errors against time.", 4.6, functools.partial(_errors, names, histories, which))
         caption = "The trajectory about the Moon, which is drawn to scale. A dot marks the start."
         found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, histories))
     if any(row["perilunes"] for row in rows):
@@ -209,9 +213,10 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
     if len({row.get("step_s") for row in rows}) > 1:
         found["steps"] = Drawing("RMSE and run time against step size.", 3.2, functools.partial(_steps, names, rows))
     if not isinstance(stored, StoredRun):
-        groups = [group for group in Pool(stored).groups if group.step_s == step_s and len(group.numbers) > 1]
+        groups = [group for group in Pool(stored).groups if len(group.numbers) > 1]
+        groups = [group for group in groups if (group.step_s or 0) == max(each.step_s or 0 for each in groups)]
         if groups:
-            caption = f"Monte Carlo distributions{at_step}. Boxes span the quartiles."
+            caption = "Monte Carlo distributions. Boxes span the quartiles."
             found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
     return found
 

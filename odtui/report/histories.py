@@ -61,11 +61,16 @@ def run_histories(run: StoredRun) -> Iterator[History]:
 
 
 def first_trial_step_s(study: StoredStudy) -> float | None:
-    return max(step_sizes(study.scenario), key=lambda step_s: step_s or 0)
+    """The shortest step that is quick to run again, or else the longest."""
+    sizes, duration_s = (
+        sorted(step_sizes(study.scenario), key=lambda size: size or 0),
+        (study.scenario.duration_days or 0) * DAY_S,
+    )
+    return next((size for size in sizes if size and duration_s / size <= 4 * _POINTS), sizes[-1])
 
 
 def first_trial_histories(study: StoredStudy) -> Iterator[History]:
-    """A study keeps no steps, so its first trial is run again, at its longest step."""
+    """A study keeps no steps, so its first trial is run again."""
     from odtui.estimation.lineage import Lineage
     from odtui.runs.plan import make_plan
     from odtui.runs.recipe import Recipe

@@ -9,24 +9,24 @@ from odtui.units import length
 Rows = list[dict[str, Any]]
 RMSE = Column("position_rmse_km", "position RMSE", length)
 SIGMA = Column("position_sigma_km", "its own σ", length)
-_PASSAGES_SHOWN = 6
+_PASSAGES_SHOWN = 5
 
 
 def perilune_table(labels: list[Column], rows: Rows) -> Table | None:
     days = [passage["day"] for passage in max((row["perilunes"] for row in rows), key=len)]
     if not days:
         return None
-    if len(days) > _PASSAGES_SHOWN:  # too many to stand side by side
-        long = [row | passage for row in rows for passage in row["perilunes"]]
-        columns = [*labels, Column("day", "to day", "{:.2f}".format), RMSE]
-        return Table("perilunes", "Position RMSE up to each perilune", columns, long)
-    columns = [Column(f"perilune_{n}_rmse_km", f"to day {day:.2f}", length) for n, day in enumerate(days, start=1)]
+    shown = sorted({round(n * (len(days) - 1) / (_PASSAGES_SHOWN - 1)) for n in range(_PASSAGES_SHOWN)})
+    columns = {n: Column(f"perilune_{n + 1}_rmse_km", f"to day {days[n]:.2f}", length) for n in shown}
     wide = [
-        row | {column.key: each["position_rmse_km"] for column, each in zip(columns, row["perilunes"], strict=False)}
+        row | {columns[n].key: passage[RMSE.key] for n, passage in enumerate(row["perilunes"]) if n in columns}
         for row in rows
     ]
+    note = f"These are {len(shown)} of {len(days):,} perilunes. JSON and the figures have them all." * (
+        len(shown) < len(days)
+    )
     total = Column(RMSE.key, "in total", length)
-    return Table("perilunes", "Position RMSE up to each perilune", [*labels, *columns, total], wide)
+    return Table("perilunes", "Position RMSE up to each perilune", [*labels, *columns.values(), total], wide, note)
 
 
 def consistency_table(labels: list[Column], rows: Rows) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 from odtui.formats.csv_data import TRUTH_HEADER
 from odtui.formats.writing import write_csv, write_oem, write_tdm
 from odtui.runs.dataset import Dataset
+from odtui.runs.folder import protect_inputs
 from odtui.runs.simulation import true_burns
 from odtui.scenario.schema import Scenario
 from odtui.tracking.steps import CHANNEL_UNITS, LINK_CHANNELS, NO_LINK
@@ -16,6 +17,8 @@ def write_simulation(scenario: Scenario, dataset: Dataset, folder: Path) -> list
     steps, name, epoch_et_s = dataset.steps, scenario.spacecraft.name, dataset.epoch_et_s
     known, measured = steps[~np.isnan(steps["truth"][:, 0])], steps[steps["link"] != NO_LINK]
     paths = [folder / file for file in ("truth.csv", "truth.oem", "tracking.csv", "tracking.tdm")]
+    for path in paths:
+        protect_inputs(scenario, path)
     times_et_s, burns = epoch_et_s + known["time_s"], true_burns(scenario, dataset, scenario.seed)
     write_csv(paths[0], TRUTH_HEADER, np.column_stack([times_et_s, known["truth"]]).tolist())
     write_oem(paths[1], name, "MOON", times_et_s, known["truth"].copy(), None, (epoch_et_s + burns["time_s"]).tolist())

@@ -10,6 +10,7 @@ from odtui.runs.files import read_json
 from odtui.runs.folder import MANIFEST, read_manifest
 from odtui.runs.store import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, StoredRun
 from odtui.runs.study_store import StoredStudy
+from odtui.units import counted
 
 Stored = StoredRun | StoredStudy
 _BY_URGENCY = (RUNNING, INTERRUPTED, PAUSED, FAILED, STOPPED, FINISHED)
@@ -52,7 +53,7 @@ def overview(path: Path) -> dict[str, Any]:
         progress: float | None
         if isinstance(stored, StoredStudy):
             status, progress = stored.status(), stored.progress()
-            parts = f"{len(stored.scenario.filters)} filters, {stored.trials:,} trials"
+            parts = f"{counted(len(stored.scenario.filters), 'filter')}, {counted(stored.trials, 'trial')}"
         else:
             states, filters = stored.states(), stored.filters()
             status = min((state.status for state in states), key=_BY_URGENCY.index)
@@ -62,6 +63,9 @@ def overview(path: Path) -> dict[str, Any]:
             parts = ", ".join(
                 each.name if alike else f"{each.name} {state.status}"
                 for each, state in zip(filters, states, strict=False)
+            )
+            parts += (
+                f"; {counted(len(warnings), 'data warning')} in the report" if (warnings := stored.warnings()) else ""
             )
         return {
             "id": stored.id, "kind": stored.KIND, "scenario": stored.name, "created": stored.created,

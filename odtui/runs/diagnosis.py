@@ -41,7 +41,7 @@ def _explain(history: Array, trouble: Array, stations: list[str]) -> tuple[str, 
     fitted = history[: len(history) - len(trouble)]
     fitted, heard = fitted["station"][fitted["measured"] > 0], np.unique(trouble["station"][trouble["measured"] > 0])
     if not len(fitted):
-        advice = "They have never fitted. Check the initial state and its σ, the measurement σ, and the stations."
+        advice = "They have never fitted. Check the start and its σ, and the data's two_way, sign and time system."
     elif len(heard) == 1 and heard[0] != fitted[-1]:
         advice = (
             f"They fitted until {stations[int(heard[0])]} took over. Suspect its bias or place, or an unannounced burn."
@@ -51,7 +51,7 @@ def _explain(history: Array, trouble: Array, stations: list[str]) -> tuple[str, 
             "They fitted until just before. An unannounced burn or a fault in the data would do this. Try adaptive."
         )
     else:
-        advice = "The filter trusts itself too much. Raise the process noise or the measurement σ."
+        advice = "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
     return advice, len(trouble)
 
 

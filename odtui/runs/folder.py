@@ -34,6 +34,11 @@ def _input_files(scenario: Scenario, follow: bool) -> list[str]:
     return [*(scenario.kernels or ()), *(name for source in sources if source for name in source.file or ())]
 
 
+def protect_inputs(scenario: Scenario, output: Path) -> None:
+    if output.exists() and any(Path(name).exists() and output.samefile(name) for name in _input_files(scenario, False)):
+        raise InputError(f"{output}: this is an input of {scenario.name}, and is left as it is. Choose another name.")
+
+
 def read_manifest(path: Path) -> dict[str, Any]:
     manifest = read_json(path / MANIFEST)
     version = manifest.get("format_version")

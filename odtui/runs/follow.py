@@ -107,10 +107,10 @@ class Follower:
             try:
                 file.read()
             except InputError as error:
-                self._warn(f"{error} The run is waiting for that.")
+                self._warn(f"{error} No new data is taken until that is mended.")
         try:
             plan = self._planner.plan([file.file for file in self._files], following=True)
         except InputError as error:
-            self._warn(f"{error} The run is waiting for that.")
+            self._warn(f"{error} No new data is taken until that is mended.")
         self.rest_s = max(_POLL_S, _REST_PER_READ * (time.monotonic() - began))
         return plan

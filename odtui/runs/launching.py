@@ -34,7 +34,7 @@ def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False
 
 def new_study(scenario: Scenario, scheduler: str | None = None) -> Campaign:
     """A new study, or the latest one if it is this very study and was interrupted."""
-    check_study(scenario, scheduler)
+    notes = check_study(scenario, scheduler)
     for path in stored_paths():
         try:
             stored = open_folder(path)
@@ -45,7 +45,7 @@ def new_study(scenario: Scenario, scheduler: str | None = None) -> Campaign:
                 return Campaign(stored, stored.own(), scheduler=scheduler, continued=True)
         except InputError:  # unreadable, or its inputs have changed: it is not this study
             continue
-    return Campaign(*StoredStudy.create(scenario), scheduler=scheduler)
+    return Campaign(*StoredStudy.create(scenario, notes=notes), scheduler=scheduler)
 
 
 def owner_of(stored: Stored, lock: Lock, commands_read: int | None = None) -> Session | Campaign:

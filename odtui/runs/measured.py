@@ -15,6 +15,7 @@ from odtui.scenario.tracking import OWN_STATION, StationKeys
 from odtui.tracking import steps as kinds
 from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key
 from odtui.tracking.steps import blank_steps, mark_passes
+from odtui.units import counted
 
 _PASS_SILENCE_S = 1800.0
 
@@ -82,16 +83,22 @@ def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     for index, name in [(-1, ""), *enumerate(station.name for station in measured.stations)]:
         own = rows["station"] == index
         allowed[own] &= scheduled(scenario.tracking, name, times_s[own])
-    rows = rows[allowed]
+    wanted = allowed.copy()
+    if "measure" in scenario.tracking.model_fields_set:
+        for channel in (kinds.RANGE, kinds.RANGE_RATE):
+            if kinds.LINK_CHANNELS[channel] not in scenario.tracking.measure:
+                wanted &= (rows["channel"] != channel) | (rows["link"] == kinds.DIRECT_STATE)
+    rows = rows[wanted]
     keys = [rows[name] for name in ("value", "count_s", "link", "channel", "station", "time_et_s")]
     order = np.lexsort(keys)
     fresh = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
     for count, why in (
-        ((~inside).sum(), "are outside the run's epoch and duration"),
-        ((inside & ~allowed).sum(), "are in an outage or outside the passes"),
-        ((~fresh).sum(), "repeat another exactly"),
+        ((~inside).sum(), "outside the run's epoch and duration"),
+        ((inside & ~allowed).sum(), "in an outage or outside the passes"),
+        ((allowed & ~wanted).sum(), "not in tracking.measure"),
+        ((~fresh).sum(), "exactly repeating another"),
     ):
-        notes += [f"{count:,} measurements {why}, and are left out"] * bool(count)
+        notes += [f"left out: {counted(count, 'measurement')} {why}"] * bool(count)
     return Measured(rows[order][fresh], measured.stations, notes)
 
 

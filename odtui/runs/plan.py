@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.sky import Span, sky_table
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile
@@ -15,6 +15,7 @@ from odtui.formats.trajectory import EDGE_S, Trajectory
 from odtui.runs import measured, start, window
 from odtui.runs.dataset import Dataset
 from odtui.runs.designs import burn_time_s, make_design
+from odtui.runs.remarks import remarks
 from odtui.runs.two_way import unsaid_two_way
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
@@ -29,20 +30,13 @@ class Plan:
     truth: Trajectory | None
 
 
-def _burn_notes(scenario: Scenario, span: Span) -> list[str]:
-    notes = []
-    simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
-    for index, burn in enumerate(scenario.burns):
-        time_s = burn_time_s(burn, span.epoch_et_s)
-        if time_s <= 0:
-            raise scenario.error(
-                ("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove the burn"
-            )
-        if time_s > span.duration_s:
-            notes.append(f"the burn on day {time_s / DAY_S:g} is after the end of the run")
-        elif not (burn.announced or simulated):
-            notes.append(f"the unannounced burn on day {time_s / DAY_S:g} has no effect, since no truth is simulated")
-    return notes
+class _Schedule(NamedTuple):
+    span: Span
+    steps: Array
+    stations: list[Station]
+    channels_and_links: tuple[tuple[str, ...], list[list[int]]]
+    notes: list[str]
+    growing: bool
 
 
 def _measured_channels(scenario: Scenario, rows: Array) -> tuple[tuple[str, ...], list[list[int]]]:
@@ -77,66 +71,60 @@ class Planner:
 
     def plan(self, files: list[TrackingFile], following: bool = False) -> Plan | None:
         """None if files are being followed and hold nothing to use yet."""
-        scenario, key = self.scenario, ("tracking", "file")
-        notes = [
-            *(self.source.notes if self.source else []),
-            *(self.truth.notes if self.truth and self.truth is not self.source else []),
-        ]
-        growing = False
-        if files:
-            data = measured.gather(scenario, files)
-            if not len(data.rows):
-                if following:
-                    return None
-                found = "; ".join(describe_counts(file.unused) for file in files if file.unused) or "no data"
-                raise scenario.error(
-                    key, f"there is nothing to use ({found}). Give range, Doppler or one-way frequency"
-                )
-            times_et_s = data.rows["time_et_s"]
-            span = window.find_span(scenario, self.source, times_et_s)
-            over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + window.ROUNDING_S
-            growing = following and not over
-            data = measured.select(scenario, data, span)
-            if not len(data.rows):
-                if growing:
-                    return None
-                covered = describe_span(times_et_s.min(), times_et_s.max())
-                raise scenario.error(
-                    key,
-                    f"the run has none of the data, which covers {covered}. Mend epoch, duration_days or the passes",
-                )
-            steps, stations = measured.to_steps(scenario, data, span, growing), data.stations
-            channels, links = _measured_channels(scenario, data.rows)
-            notes += data.notes
-            if scenario.truth and not self.truth:
-                notes.append(
-                    "errors are against a simulated truth; if the data is not of that orbit, set truth to null"
-                )
-        else:
-            span = window.find_span(scenario, self.source or self.truth, None)
-            steps = kinds.blank_steps(window.regular_times_s(scenario, span, self.truth or self.source))
-            stations = [station.locate(span.epoch_et_s) for station in scenario.tracking.stations]
-            channels, links = _simulated_channels(scenario)
-            self._check_truth_covers(span.epoch_et_s, span.epoch_et_s + steps["time_s"][-1])
+        scenario = self.scenario
+        schedule = self._measured_schedule(files, following) if files else self._simulated_schedule()
+        if schedule is None:
+            return None
+        span, steps, stations, (channels, links), notes, growing = schedule
         if span.kernels:
             sky_table(span)  # fails now if they do not cover the run
-        notes += _burn_notes(scenario, span)
-        if scenario.report.from_day * DAY_S > span.duration_s and not growing:
-            notes.append("report.from_day is after the end of the run, so nothing is scored")
+        for index, burn in enumerate(scenario.burns):
+            if burn_time_s(burn, span.epoch_et_s) <= 0:
+                raise scenario.error(("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove it")
         covariance = None
         if self.source and scenario.initial_state and scenario.initial_state.use_covariance:
             covariance = start.initial_covariance(scenario, span, self.source).tolist()
-        state = start.initial_state(scenario, span, self.source).tolist()
-        names = [station.name for station in stations]
-        dataset = Dataset(
-            span.epoch_et_s, steps, state, covariance, names, list(channels), links, notes, growing=growing
-        )
+        state, names = start.initial_state(scenario, span, self.source).tolist(), [each.name for each in stations]
+        dataset = Dataset(span.epoch_et_s, steps, state, covariance, names, list(channels), links, [], growing=growing)
         for name in scenario.filters:
             make_design(scenario, dataset, name, scenario.filter_keys(name))
         for file in files:
             if file.two_way_is_open and not scenario.tracking.two_way and (file.rows["link"] == kinds.TWO_WAY).any():
                 raise unsaid_two_way(scenario, file, dataset, self.truth)
+        notes += [note for trajectory in (self.source, self.truth) if trajectory for note in trajectory.notes]
+        dataset.notes.extend(dict.fromkeys([*notes, *remarks(scenario, span, dataset, self.truth)]))
         return Plan(scenario, dataset, stations, self.truth)
+
+    def _measured_schedule(self, files: list[TrackingFile], following: bool) -> _Schedule | None:
+        scenario, key = self.scenario, ("tracking", "file")
+        data = measured.gather(scenario, files)
+        if not len(data.rows):
+            if following:
+                return None
+            found = "; ".join(describe_counts(file.unused) for file in files if file.unused) or "no data"
+            raise scenario.error(key, f"there is nothing to use ({found}). Give range, Doppler or one-way frequency")
+        times_et_s = data.rows["time_et_s"]
+        if not scenario.duration_days:
+            window.check_dates(scenario, files)
+        span = window.find_span(scenario, self.source, times_et_s)
+        over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + window.ROUNDING_S
+        growing = following and not over
+        data = measured.select(scenario, data, span)
+        if not len(data.rows):
+            if growing:
+                return None
+            cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
+            raise scenario.error(key, f"{cause}. Mend epoch, duration_days, the passes or `measure`")
+        steps = measured.to_steps(scenario, data, span, growing)
+        return _Schedule(span, steps, data.stations, _measured_channels(scenario, data.rows), data.notes, growing)
+
+    def _simulated_schedule(self) -> _Schedule:
+        scenario = self.scenario
+        span = window.find_span(scenario, self.source or self.truth, None)
+        steps = kinds.blank_steps(window.regular_times_s(scenario, span, self.truth or self.source))
+        self._check_truth_covers(span.epoch_et_s, span.epoch_et_s + steps["time_s"][-1])
+        stations = [station.locate(span.epoch_et_s) for station in scenario.tracking.stations]
+        return _Schedule(span, steps, stations, _simulated_channels(scenario), [], False)
 
     def _check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
         if self.truth:

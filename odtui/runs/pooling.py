@@ -26,12 +26,15 @@ class Group:
 
     def __init__(self, step_s: float | None, name: str, planned: int) -> None:
         self.step_s, self.name = step_s, name
+        self._failures: dict[int, str] = {}  # by seed
         self._trials = np.zeros(planned, _TRIAL)
         self._perilunes: list[
             Array
         ] = []  # for each passage and trial: its day, the squares until then, and their count
 
     def add(self, result: dict[str, Any]) -> None:
+        if result["failure"]:
+            self._failures[result["seed"]] = result["failure"]
         smoothed = result.get("smoothed", {})
         values = [*(result["sums"][key] for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
         self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in _SMOOTHED]))
@@ -73,6 +76,7 @@ class Group:
             **figures(sums),
             "diverged": int(self.diverged.sum()),
             "failed": int(sums["failed"]),
+            "message": "with seed {}, {}".format(*min(self._failures.items())) if self._failures else None,
             "measurements_scored": int(sums["nis_scalars"]),
             "switches": int(sums["switches"]),
             "divergence_alerts": int(sums["alerts"]),
@@ -118,6 +122,7 @@ class Pool:
             "id": study.id,
             "scenario": study.name,
             "status": study.status(),
+            "notes": study.notes,
             "first_seed": study.scenario.seed,
             "groups": groups,
         }

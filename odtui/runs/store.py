@@ -123,6 +123,10 @@ class StoredRun(Folder):
         states = [stored.state() for stored in self.filters()]
         return [dataclasses.replace(s, status=INTERRUPTED) if s.status == RUNNING and not live else s for s in states]
 
+    def warnings(self) -> list[str]:
+        """What went wrong with its data while it ran."""
+        return list(dict.fromkeys(event["text"] for event in self.log.entries() if event["kind"] == "warning"))
+
     def data_facts(self) -> dict[str, Any]:
         """The dataset without its steps, but with their number and span. Empty until there is data."""
         return read_json(self.path / "data.json")

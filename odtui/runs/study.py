@@ -23,15 +23,21 @@ _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
 _CONNECT_WITHIN_S = 10
 
 
-def check_study(scenario: Scenario, scheduler: str | None) -> None:
+def check_study(scenario: Scenario, scheduler: str | None) -> list[str]:
+    """Returns the notes on its data."""
     if scheduler and not importlib.util.find_spec("distributed"):
         raise InputError("--scheduler needs Dask. Install odtui with its `cluster` extra: pip install '.[cluster]'.")
     if scenario.tracking.file and len(step_sizes(scenario)) > 1:
         raise scenario.error(
             ("study", "steps_s"), "measured data keeps its own times, so step sizes cannot be compared. Give one"
         )
-    for step_s in step_sizes(scenario):
-        make_plan(trial_scenario(scenario, step_s, 0))
+    notes = [
+        note for step_s in step_sizes(scenario) for note in make_plan(trial_scenario(scenario, step_s, 0)).dataset.notes
+    ]
+    sampled = any(scenario.filter_keys(name).get("initial_error") == "sampled" for name in scenario.filters)
+    if scenario.tracking.file and scenario.study.trials > 1 and not sampled:
+        notes.append("every trial is the same, since the data is measured and initial_error is not sampled")
+    return list(dict.fromkeys(notes))
 
 
 def _run_batch(*arguments: Any) -> list[dict[str, Any]]:

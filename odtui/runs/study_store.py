@@ -38,6 +38,10 @@ class StoredStudy(Folder):
         return LineLog(self.path / "trials.jsonl")
 
     @property
+    def notes(self) -> list[str]:
+        return list(self._manifest["notes"])
+
+    @property
     def trials(self) -> int:
         return self.scenario.study.trials
 

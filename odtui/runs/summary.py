@@ -67,4 +67,9 @@ def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, 
         filter_summary(stored, state, from_day)
         for stored, state in zip(run.filters(), states or run.states(), strict=False)
     ]
-    return {"id": run.id, "scenario": run.name, "notes": run.data_facts().get("notes", []), "filters": filters}
+    return {
+        "id": run.id,
+        "scenario": run.name,
+        "notes": run.data_facts().get("notes", []) + run.warnings(),
+        "filters": filters,
+    }

@@ -31,11 +31,24 @@ def _rate_ratio(scenario: Scenario, dataset: Dataset, steps: Array) -> float:
     return float(steps["values"][:, RANGE_RATE] @ predicted / (predicted @ predicted))
 
 
+def _whole_ranges(steps: Array) -> Array:
+    return steps[~np.isnan(steps["values"][:, RANGE]) & ((steps["modulus_km"] == 0) | (steps["modulus_km"] > 2e6))]
+
+
+def doubtful_two_way(scenario: Scenario, dataset: Dataset, truth: Trajectory | None) -> list[str]:
+    """A remark if the ranges fit the other reading."""
+    first = _whole_ranges(dataset.steps[dataset.steps["link"] == TWO_WAY][:_RATES_COMPARED])[:1]
+    ratio = _range_ratio(scenario, dataset, first[0], truth) if len(first) else 1.0
+    fitting = "round_trip" if 1.7 < ratio < 2.3 else "half" if 0.43 < ratio < 0.57 else None
+    seen = f"the first range is {ratio:.3f} times the predicted distance"
+    return [f"{seen}: should tracking.two_way be {fitting}?"] * (fitting not in (None, scenario.tracking.two_way))
+
+
 def unsaid_two_way(scenario: Scenario, file: TrackingFile, dataset: Dataset, truth: Trajectory | None) -> InputError:
     steps = dataset.steps[
         np.isin(dataset.steps["time_s"], _two_way_times_s(file, dataset)) & (dataset.steps["station"] >= 0)
     ]
-    ranges = steps[~np.isnan(steps["values"][:, RANGE]) & ((steps["modulus_km"] == 0) | (steps["modulus_km"] > 2e6))]
+    ranges = _whole_ranges(steps)
     rates = steps[~np.isnan(steps["values"][:, RANGE_RATE])][:_RATES_COMPARED]
     advice = "Set tracking.two_way to half or round_trip; the data does not show which."
     if len(ranges) or len(rates):

@@ -9,7 +9,9 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.sky import Span
 from odtui.dynamics.spice import BUNDLED_SPAN, within_bundled_kernels
 from odtui.dynamics.timescales import parse_epoch
+from odtui.errors import InputError
 from odtui.formats.inspection import describe_span
+from odtui.formats.measurements import TrackingFile
 from odtui.formats.trajectory import EDGE_S, Trajectory
 from odtui.scenario.schema import MAX_DAYS, MAX_STEPS, Scenario
 from odtui.scenario.tracking import Tracking, Window
@@ -43,6 +45,24 @@ def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: 
     if duration_s > MAX_DAYS * DAY_S:
         raise scenario.error(("duration_days",), f"the data spans over {MAX_DAYS} days. Set a shorter duration")
     return Span(epoch, max(duration_s, 0.0), tuple(scenario.kernels or ()))
+
+
+def check_dates(scenario: Scenario, files: list[TrackingFile]) -> None:
+    """Where the data sets the span of the run, one mistyped date would stretch it. Name that row."""
+    middle_et_s = np.median(np.concatenate([file.rows["time_et_s"] for file in files]))
+    for file in (file for file in files if len(file.rows)):
+        row = file.rows[np.abs(file.rows["time_et_s"] - middle_et_s).argmax()]
+        time_et_s = float(row["time_et_s"])
+        if abs(time_et_s - middle_et_s) > MAX_DAYS * DAY_S:
+            cause = "years from the rest of the data"
+        elif not (scenario.kernels or within_bundled_kernels(time_et_s)):
+            cause = f"outside the bundled kernels, which cover {' to '.join(BUNDLED_SPAN)}"
+        else:
+            continue
+        date = describe_span(time_et_s, time_et_s).split()[0]
+        raise InputError(
+            f"{file.path}, line {row['line']}: the time is {date}, {cause}. Mend it; et_s counts from 2000."
+        )
 
 
 def check_step_count(scenario: Scenario, duration_s: float, step_s: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from odtui.errors import InputError
+from odtui.formats.ccsds import message_kind
 from odtui.formats.text import read_document
 
 MAX_BYTES = 2**20
@@ -109,7 +110,10 @@ class _Reader:
 
 def read_file(path: Path) -> tuple[dict[str, Any], Origins]:
     reader = _Reader(str(path), numbered=True)
-    data = reader.read(read_document(path, MAX_BYTES).text, ())
+    document = read_document(path, MAX_BYTES)
+    if kind := message_kind(document):
+        raise InputError(f"{path}: this is a CCSDS {kind}, not a scenario. Name it in one; `odtui inspect` says how.")
+    data = reader.read(document.text, ())
     if not isinstance(data, dict):
         raise InputError(f"{path}, line 1: a scenario is a mapping of keys to values. `odtui init` writes one.")
     return data, reader.origins

@@ -37,7 +37,7 @@ def _listed(value: Any) -> Any:
 
 
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=_LARGEST), AfterValidator(_not_vanishing)]
-Epoch = Annotated[str, AfterValidator(_readable_epoch)]
+Epoch = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_readable_epoch)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_printable)]
 Paths = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str]), Field(min_length=1)]
 

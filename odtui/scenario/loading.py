@@ -1,6 +1,6 @@
 """Loads a scenario: its file, those that it extends, and any overrides."""
 
-import copy
+import datetime
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -85,19 +85,36 @@ def scenario_from(data: Any, name: str, origins: Origins | None = None) -> Scena
     return scenario
 
 
-def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Load a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
+def _as_yaml_gives_it(value: Any) -> Any:
+    """A copy, with Python's and NumPy's other types made plain."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_yaml_gives_it(item) for key, item in value.items()}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return list(map(_as_yaml_gives_it, value))
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[str, str, Any]]) -> Scenario:
+    """Each override is where it was given, its key, and its value."""
     path = _find(os.fspath(source), Path())
     data, origins = _read_layers(path)
-    for key, value in (overrides or {}).items():
-        layer = nest(key, copy.deepcopy(value))
+    for given, key, value in overrides:
+        if key == "extends":
+            raise InputError(f"{given}: extends: this can only stand in a file. Put it there.")
+        layer = nest(key, _as_yaml_gives_it(value))
         _anchor_paths(layer, Path())
         data = overlay(data, layer)
         parts = tuple(key.split("."))
         origins = {known: place for known, place in origins.items() if known[: len(parts)] != parts}
         for length in range(1, len(parts) + 1):
-            origins.setdefault(parts[:length], f"--set {key}")
+            origins.setdefault(parts[:length], given)
     return scenario_from(data, path.stem, origins)
+
+
+def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
+    return load_overridden(source, (("overrides", key, value) for key, value in (overrides or {}).items()))
 
 
 def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
@@ -105,7 +122,8 @@ def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
     names = list(names)
     for name in names:
         if name not in scenario.filters:
-            raise InputError(f"--filter {name}: {scenario.name} has no such filter. {suggest(name, scenario.filters)}")
+            remedy = "Repeat --filter for each." if "," in name else suggest(name, scenario.filters)
+            raise InputError(f"--filter {name}: {scenario.name} has no such filter. {remedy}")
     return (
         scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario
     )

@@ -92,7 +92,7 @@ class Tracking(Section):
     )
     """Who tracks. With a file, this only places the stations that are not of the DSN."""
     measure: Annotated[list[Literal["range", "range_rate", "state"]], Field(min_length=1)] = ["range", "range_rate"]
-    """What is simulated. `state`, alone, measures position and velocity directly."""
+    """What is simulated, or used of a file. `state`, alone, measures position and velocity directly."""
     elevation_mask_deg: Annotated[Number, Field(ge=-90, lt=90)] = 10
     """Nothing is simulated below this."""
     light_time: bool = True

@@ -101,9 +101,9 @@ class InitialState(StateSource):
     def _one_source(self) -> Self:
         if (self.position_km is None) != (self.velocity_km_s is None):
             raise ValueError("a state needs both position_km and velocity_km_s. Add the other")
-        self.only_one_of("position_km", "file", "cr3bp")
         if self.use_covariance and not self.file:
             raise KeyProblem(("use_covariance",), "the covariance comes from an OEM. Set initial_state.file")
+        self.only_one_of("position_km", "file", "cr3bp")
         return self
 
 

@@ -76,7 +76,7 @@ def test_simulated_files_give_the_run_that_made_them(truth, tracking):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("run nrho --set step_s=-1 --json", "--set step_s: step_s: -1 is out of range"),
+        ("run nrho --set step_s=-1 --json", "--set: step_s: -1 is out of range"),
         ("run nrho --filter efk", "no such filter"),
         ("run nrho --speed fast", "--speed fast: this is not a speed"),
         ("run nrho --follow", "--follow needs a file"),

@@ -143,6 +143,6 @@ def test_every_ccsds_example_is_read_with_all_its_rows(path):
         assert sum(map(int, re.findall(r"\b(\d+) [A-Z]", counted))) == len(rows)
     else:
         counted = sum(
-            int(count.replace(",", "")) for _, value in facts for count in re.findall(r"([\d,]+) states", value)
+            int(count.replace(",", "")) for _, value in facts for count in re.findall(r"([\d,]+) state", value)
         )
         assert counted == len(re.findall(r"<stateVector>|^\s*\d{4}-\d", text, re.M))

@@ -37,7 +37,7 @@ def test_the_oem_package_reads_our_oem_back(run, name):
     )
 
 
-@pytest.mark.parametrize("name", ["estimate.oem", "steps.csv"])
+@pytest.mark.parametrize("name", ["estimate.oem", "steps.csv", "steps.npz"])
 @pytest.mark.parametrize("center", ["moon", "earth", "barycenter"])
 def test_an_export_about_any_centre_reads_back_as_the_same_orbit(run, name, center):
     steps = run.steps("ekf")

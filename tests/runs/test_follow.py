@@ -72,6 +72,7 @@ def test_a_late_row_a_bad_row_and_a_replaced_file(simulated):
     assert catches_up(stored, simulated("tracking.csv"))
     for said in ("line 111: et_s: 'oops'", "came late", "was replaced"):
         assert said in warnings(stored)
+    assert "line 111" in " ".join(odtui.open_run(stored.id).summary()["notes"])
     stop(stored)
 
 

@@ -87,9 +87,7 @@ def test_settings_merge_replace_and_remove():
     assert list(case.filters) == ["ekf", "ukf", "hybrid"]
     assert case.estimation.forces.given() == {"preset": "standard", "moon_degree": 8}
     assert case.estimation.process_noise.given() == {"position_m": 5}
-    with pytest.raises(
-        InputError, match=r"^--set tracking.noize.range_m: tracking.noize: unknown key. Did you mean noise\?"
-    ):
+    with pytest.raises(InputError, match=r"^overrides: tracking.noize: unknown key. Did you mean noise\?"):
         load_scenario("nrho", parse_settings(["tracking.noize.range_m=2"]))
 
 
