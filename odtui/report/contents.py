@@ -54,7 +54,7 @@ def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True
         tables, rows = study_tables(pool, each_trial), summary["groups"]
         about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {scenario.seed}."
         if pool.count < pool.total:
-            notes.append(f"The study is {summary['status']}, with {pool.count:,} of {pool.total:,} results.")
+            about += f" It is {summary['status']}, with {pool.count:,} of {pool.total:,} results."
     hybrids = {name for name, settings in scenario.filters.items() if settings.switch}
     notes += [*_troubles(rows, hybrids), *summary["notes"]]
     scored = f" Scored from day {scenario.report.from_day:g}." * bool(scenario.report.from_day)

@@ -39,5 +39,5 @@ def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> Renderabl
 
 def as_svg(report: Report) -> str:
     console = Console(record=True, width=100, file=io.StringIO(), force_terminal=True)
-    console.print(renderable(report))
+    console.print(renderable(report, row_limit=None))
     return re.sub(r"@font-face\s*{[^}]*}", "", console.export_svg(title="odtui"))  # they would fetch a font

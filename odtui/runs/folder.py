@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import re
 import secrets
+import shutil
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -49,6 +50,8 @@ def read_manifest(path: Path) -> dict[str, Any]:
             f"{path / MANIFEST}: the run has format version {version}, and this odtui reads up to {FORMAT_VERSION}. "
             "Upgrade odtui."
         )
+    if missing := {"kind", "name", "created", "scenario", "packages", "inputs"} - manifest.keys():
+        raise InputError(f"{path / MANIFEST}: it has lost {', '.join(sorted(missing))}. Restore it from a copy.")
     return manifest
 
 
@@ -83,6 +86,8 @@ class Folder:
             cls._furnish(path, scenario)
             write_json(path / MANIFEST, manifest | details)  # last, so that a folder with a manifest is complete
         except OSError as error:
+            if not isinstance(error, FileExistsError):
+                shutil.rmtree(path, ignore_errors=True)
             raise InputError(
                 f"{path.parent}: no run can be stored here ({error.strerror}). Set ODTUI_RUNS to another folder."
             ) from None

@@ -8,7 +8,7 @@ from odtui.runs.catalogue import Stored
 from odtui.runs.store import StoredRun
 from odtui.tui.form import Field, Form
 
-_ABOUT = "The ending picks the format. Report: .html .svg .md .tex .csv .json .png .pdf"
+_ABOUT = "The ending picks the format.\nThe report: .html .svg .md .tex .csv .json .png .pdf"
 
 
 def export_form(stored: Stored, filter_name: str | None) -> Form:

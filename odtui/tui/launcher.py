@@ -1,10 +1,10 @@
 """The first screen: scenarios to run, and stored runs to open."""
 
 import functools
+import textwrap
 from pathlib import Path
 from typing import ClassVar
 
-from rich.table import Table
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import BindingType
@@ -43,26 +43,24 @@ def _description(path: Path) -> str | None:
     )
 
 
-def _line(name: str, about: str, width: int) -> Table:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(width=width, overflow="fold")
-    grid.add_row(Text(name, "bold"), Text(about))
-    return grid
+def _line(name: str, about: str, indent: int, width: int) -> Text:
+    lines = textwrap.wrap(about, max(width - indent - 2, 20))
+    return Text.assemble((name.ljust(indent), "bold"), "  ", f"\n{' ' * (indent + 2)}".join(lines))
 
 
-def _options() -> list[Option]:
+def _options(width: int) -> list[Option]:
     own = {path.name: path for pattern in ("*.yaml", "*.yml") for path in sorted(Path().glob(pattern))[:_LISTED]}
     bundled = {name: CONFIGS / f"{name}.yaml" for name in dict.fromkeys([*_FIRST, *bundled_names()])}
     scenarios = {name: about for name, path in (own | bundled).items() if (about := _description(path)) is not None}
-    rows, width = [overview(path) for path in stored_paths()[:_LISTED]], min(max(map(len, scenarios)), 30)
-    options = [Option(Text("Scenarios", "underline"), disabled=True)]
-    options += [Option(_line(name, about, width), f"scenario {name}") for name, about in scenarios.items()]
-    options += [Option(Text("\nStored runs and studies", "underline"), disabled=True)] * bool(rows)
-    width = min(max((len(row["id"]) for row in rows), default=0), 40)
-    return options + [
-        Option(_line(row["id"], f"{describe_status(row)}: {row['detail']}", width), f"stored {row['folder']}")
-        for row in rows
-    ]
+    rows, indent = [overview(path) for path in stored_paths()[:_LISTED]], min(max(map(len, scenarios)), 30)
+    options = [Option(Text("Scenarios", "italic"), disabled=True)]
+    options += [Option(_line(name, about, indent, width), f"scenario {name}") for name, about in scenarios.items()]
+    options += [Option(Text("\nStored runs and studies", "italic"), disabled=True)] * bool(rows)
+    indent = min(max((len(row["id"]) for row in rows), default=0), 40)
+    for row in rows:
+        line = _line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width)
+        options.append(Option(line, f"stored {row['folder']}"))
+    return options
 
 
 class Launcher(KeyedScreen):
@@ -76,7 +74,7 @@ class Launcher(KeyedScreen):
 
     def compose(self) -> ComposeResult:
         yield Static(Text.assemble((" odtui", "bold"), "  orbit determination near the Moon"), id="title")
-        yield OptionList(*_options())
+        yield OptionList(*_options(self.app.size.width - 3))
         yield Sheet(functools.partial(draw_hints, _HINTS), "hints")
 
     def on_mount(self) -> None:

@@ -17,6 +17,7 @@ from odtui.runs.pooling import Group, Pool
 from odtui.runs.session import Session
 from odtui.runs.store import FINISHED, RUNNING
 from odtui.runs.study_store import StoredStudy, trial_scenario
+from odtui.transliteration import spell
 from odtui.tui import keys
 from odtui.tui.form import Field, Form
 from odtui.tui.holdings import Holdings
@@ -59,7 +60,7 @@ class StudyScreen(WorkScreen):
     def on_mount(self) -> None:
         self._table.add_column(Text(" filter"))
         for title, width in _COLUMNS.items():
-            self._table.add_column(Text(title, justify="right"), width=width + 1 - (title == "step"))
+            self._table.add_column(Text(spell(title), justify="right"), width=width + 1 - (title == "step"))
         for group in self.pool.groups:
             self._table.add_row(Text(f" {group.name}"), *(Text() for _ in _COLUMNS))
         self.set_interval(max(self.frame_s, 0.5), self.look)

@@ -78,5 +78,5 @@ def figures(peer_python):
         f"{statistics.median(ratios):.2f} times faster",
         "1.7 times",
     )
-    short, long = cpu_s([scenario(step_s=step_s, filters=EKF) for step_s in (30, 3)], 3)
+    short, long = cpu_s([scenario(step_s=step_s, filters=EKF) for step_s in (30, 3)], 7)
     yield "475,000 steps over 47,500", f"{long:.2f} s, {long / short:.1f} times", "at most 11"
