@@ -6,7 +6,7 @@ NIS_ALLOWANCE = 3.0
 NIS_ALLOWANCE_WITH_CONSIDERED_BIASES = 8.0
 # One step can add no more than this, so that an alert takes at least four bad steps.
 SURPRISE_STEP = 16.0
-# A healthy filter gets here with a chance of about 1e-12 a step.
+# A healthy filter gets here with a chance of under 1e-12 a step.
 SURPRISE_ALERT = 60.0
 # An adaptive filter acts one step sooner.
 SURPRISE_ADAPT = 40.0

@@ -148,10 +148,11 @@ def draw_chart(
     """`envelope` gives the time axis and its marks. Where its quantity `broken` is set, a cross stands on top."""
     rows = plot_rows(page)
 
-    def row_of(value: float) -> int:
-        return int(np.round((1 - scale.share(np.array(value))) * (4 * rows - 1))) // 4
+    def rows_of(values: Sequence[float]) -> list[int]:
+        return (np.round((1 - scale.share(np.array(values))) * (4 * rows - 1)).astype(int) // 4).tolist()
 
-    labels = {row_of(value): spell(text) for value, text in reversed(scale.ticks)}
+    ticks = scale.ticks[::-1]
+    labels = {row: spell(text) for row, (_, text) in zip(rows_of([value for value, _ in ticks]), ticks, strict=True)}
     margin = max(map(len, labels.values()), default=0)
     if rows < 1 or page.width - margin < 4:
         return
@@ -159,8 +160,8 @@ def draw_chart(
         page.write(row, 0, f"{labels.get(row, ''):>{margin}}{'┤' if row in labels else '│'}", Ink.DIM)
     page.write(rows, margin, "└", Ink.DIM)
     area = page.part(slice(None), slice(margin + 1, None))
-    for value in guides:
-        area.write(row_of(value), 0, "╌" * area.width, Ink.DIM)
+    for row in rows_of(guides):
+        area.write(row, 0, "╌" * area.width, Ink.DIM)
     for curve in curves:
         _plot(area.part(slice(rows)), curve, scale)
     for curve in sorted(curves, key=lambda curve: curve.label):

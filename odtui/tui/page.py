@@ -1,6 +1,7 @@
 """A grid of characters and inks, which is what every panel draws on."""
 
 import enum
+import functools
 import unicodedata
 from collections.abc import Iterable
 
@@ -11,7 +12,7 @@ from odtui.arrays import Array
 from odtui.transliteration import spell
 
 SERIES_INKS = 6
-_DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], np.uint32)
+_DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], np.uint8)
 _BRAILLE = 0x2800
 
 
@@ -26,6 +27,7 @@ def series_ink(index: int) -> int:
 Span = tuple[str, int]  # text and its ink
 
 
+@functools.lru_cache(maxsize=1024)
 def _cells(text: str) -> Array:
     """One code for each cell; the second cell of a wide character holds 0."""
     text = spell(text)
@@ -74,7 +76,7 @@ class Page:
 
     def dots(self, mask: Array, ink: int | Array) -> None:
         """Add braille dots, from a mask with 4 rows and 2 columns for each cell. `ink` may differ by column."""
-        bits = (mask.reshape(self.height, 4, self.width, 2) * _DOT_BITS[:, None]).sum(axis=(1, 3), dtype=np.uint32)
+        bits = np.einsum("ydxa,da->yx", mask.view(np.uint8).reshape(self.height, 4, self.width, 2), _DOT_BITS)
         earlier = np.where(self.codes >> 8 == _BRAILLE >> 8, self.codes, _BRAILLE)
         np.copyto(self.codes, earlier | bits, where=bits > 0)
         np.copyto(self.inks, np.asarray(ink, np.uint8), where=bits > 0)

@@ -40,6 +40,19 @@ def cpu_s(cases, rounds):
     return [statistics.median(own) for own in times]
 
 
+def kept_cpu_s(case, count):
+    """The mean of runs that are all kept until the last ends.
+
+    In a virtual machine, writing to fresh pages of the file cache costs four times what reusing freed ones does. So
+    ten short runs are set against one long one, and both fill as many pages.
+    """
+    runs = [odtui.run(case) for _ in range(count)]
+    mean = statistics.mean(run.summary()["filters"][0]["cpu_s"] for run in runs)
+    for run in runs:
+        shutil.rmtree(run.path)
+    return mean
+
+
 def filtering_s(filters):
     """Wall time from when the data is ready until every filter has finished."""
     session = new_run(scenario(step_s=10, filters=filters))
@@ -78,5 +91,6 @@ def figures(peer_python):
         f"{statistics.median(ratios):.2f} times faster",
         "1.7 times",
     )
-    short, long = cpu_s([scenario(step_s=step_s, filters=EKF) for step_s in (30, 3)], 7)
-    yield "475,000 steps over 47,500", f"{long:.2f} s, {long / short:.1f} times", "at most 11"
+    short, long = (scenario(step_s=step_s, filters=EKF) for step_s in (30, 3))
+    ratios = [kept_cpu_s(long, 1) / kept_cpu_s(short, 10) for _ in range(5)]
+    yield "475,000 steps over 47,500", f"{statistics.median(ratios):.1f} times", "at most 11"
