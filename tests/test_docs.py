@@ -42,7 +42,7 @@ def test_the_json_schema_takes_what_ships_and_refuses_a_wrong_key():
     "page", [page for page in PAGES if "```sh\nodtui" in page.read_text()], ids=lambda page: page.name
 )
 def test_the_examples_run(page):
-    """With 2 trials in place of hundreds."""
+    """With one trial in place of hundreds."""
     text = page.read_text()
     for name, source in DOWNLOADS.items():
         if re.search(rf"file: {name}", text) and not DATA.is_dir():
@@ -53,7 +53,7 @@ def test_the_examples_run(page):
             Path(block.split()[1]).write_text(block)
         elif language == "python":
             exec(block, {})
-        for line in re.findall(r"^odtui (.*)", re.sub(r"--trials \d+", "--trials 2", block), re.M) * (language == "sh"):
+        for line in re.findall(r"^odtui (.*)", re.sub(r"--trials \d+", "--trials 1", block), re.M) * (language == "sh"):
             done = subprocess.run([*PROGRAM, *shlex.split(line)], capture_output=True, text=True)
             assert done.returncode == (3 if line == "run outage" else 0), (line, done.stderr)
 

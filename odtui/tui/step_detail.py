@@ -62,6 +62,7 @@ def describe_step(view: View, row: Struct) -> Group:
     facts, layout = view.feed.facts, view.track.stored.layout
     station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
     epoch = format_epoch(facts["epoch_et_s"] + row["time_s"])
+    considered = view.track.stored.settings.get("consider", [])
     errors = [*(row["state"][:6] - row["truth"]), *[np.nan] * (len(layout.states) - 6)]
     states = (
         [f"{number} {name}", f"{value:.12g}", figure(sigma), figure(error)]
@@ -80,6 +81,7 @@ def describe_step(view: View, row: Struct) -> Group:
         Text("Eigenvalues " + " ".join(f"{value:.2e}" for value in row["eigenvalues"])),
         Text(),
         _table(["State", "estimate", "σ", "error"], states),
+        *[Text(f"Considered, and so never updated: {', '.join(considered)}")] * bool(considered),
         *(part for table in _covariance(row, layout.states) for part in (Text(), table)),
     )
 

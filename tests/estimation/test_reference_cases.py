@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 
 from odtui.estimation import record
+from odtui.estimation.lineage import Lineage
 from odtui.report.statistics import consistency
-from tests.support import DAY, EKF, UKF, pooled, records, summaries
+from odtui.runs.plan import make_plan
+from odtui.runs.recipe import Recipe
+from odtui.runs.simulation import with_noise, without_noise
+from tests.support import DAY, EKF, UKF, pooled, records, scenario, summaries
 
 PLAIN = {kind: {"kind": kind} for kind in ("ekf", "ckf", "ukf")}
 
@@ -63,9 +67,14 @@ def test_in_outage_the_ekf_pauses_and_the_others_finish():
 
 
 def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers():
-    recovered = 0
+    recovered, case = 0, scenario("burn")
+    exact = without_noise(make_plan(case), 0)
+    recipes = {name: Recipe(case, exact, name, case.filter_keys(name)) for name in case.filters}
     for seed in range(1, 101):
-        found = records("burn", seed=seed)
+        steps = with_noise(case, exact, seed).steps
+        found = {
+            name: Lineage(((0, each.estimator(steps, exact.start, seed)),)).records() for name, each in recipes.items()
+        }
         plain, rows = found["ekf"], found["adaptive"]
         alert = np.flatnonzero(record.flags(plain) & record.ALERT)[0]
         assert 0 < plain["measured"][: alert + 1][plain["time_s"][: alert + 1] > 6.7 * DAY].sum() <= 10

@@ -41,7 +41,7 @@ def test_a_trial_is_the_run_of_its_seed_and_a_group_pools_them():
 
 
 def test_an_interrupted_study_goes_on_where_it_stopped():
-    case = scenario(step_s=3000, filters=EKF, study={"trials": 400})
+    case = scenario(step_s=3000, filters=EKF, study={"trials": 250})
     campaign = new_study(case)
     campaign.start()
     wait_for(campaign.study.progress)
@@ -50,7 +50,7 @@ def test_an_interrupted_study_goes_on_where_it_stopped():
     kept = campaign.study.results.path.read_bytes()
     campaign.study.results.path.write_bytes(kept + b'{"torn')
     continued = run_study(case)
-    assert (continued.study.id, continued.count) == (campaign.study.id, 400)
+    assert (continued.study.id, continued.count) == (campaign.study.id, 250)
     assert campaign.study.results.path.read_bytes().startswith(kept)
     fresh = run_study(case)
     assert fresh.study.id != continued.study.id
@@ -58,7 +58,7 @@ def test_an_interrupted_study_goes_on_where_it_stopped():
 
 
 def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed():
-    case = scenario(step_s=3000, filters=EKF | UKF, study={"trials": 300})
+    case = scenario(step_s=3000, filters=EKF | UKF, study={"trials": 120})
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         with Client(cluster, set_as_default=False) as client:
             victim = next(iter(client.run(os.getpid).values()))

@@ -16,7 +16,6 @@ from tests.runs.test_store import contents
 from tests.support import PROGRAM, command, wait_for
 from tests.terminal import Terminal
 
-BRISK = ("run", "nrho", "--speed", 400_000)  # about four seconds
 SLOW = ("run", "nrho", "--speed", 2000)
 
 
@@ -33,6 +32,10 @@ def statuses():
     return [state.status for state in find().states()]
 
 
+def hurry():
+    find().commands.append([{"do": "speed", "speed": None}])
+
+
 def under_way(terminal):
     terminal.expect("RUNNING")
     terminal.until(lambda: all(len(each.records) > 1 for each in find().filters()))
@@ -40,10 +43,12 @@ def under_way(terminal):
 
 @pytest.mark.parametrize("controlling", [True, False], ids=["with SIGHUP", "without SIGHUP"])
 def test_when_the_terminal_closes_the_run_goes_on_to_its_end(controlling):
-    with Terminal(*BRISK, controlling=controlling) as terminal:
+    with Terminal(*SLOW, controlling=controlling) as terminal:
         under_way(terminal)
         terminal.close()
-        assert "running" in statuses()
+        time.sleep(1)  # long enough for it to notice
+        assert statuses() == ["running"] * 4
+        hurry()
         assert terminal.process.wait(60) == 0
     assert statuses() == ["finished"] * 4
 
@@ -59,10 +64,12 @@ def test_a_hang_up_gives_the_terminal_back_and_saves_a_paused_filter_as_paused()
 
 
 def test_output_that_stalls_holds_up_no_filter():
-    with Terminal(*BRISK) as terminal:
+    with Terminal(*SLOW) as terminal:
         under_way(terminal)
         terminal.stall()
         terminal.press("\t" * 100)  # enough frames to fill every buffer
+        time.sleep(1)
+        hurry()
         wait_for(lambda: statuses() == ["finished"] * 4)
         terminal.close()
         assert terminal.process.wait(60) == 0
