@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -97,8 +98,8 @@ class Table:
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         named = max(index for index, name in enumerate(self.names) if name) + 1
         lines = [(number, line) for number, line in self._lines if not _COMMENT.match(line)]
-        # More cells than the header has is a stray comma, unless every row ends that way.
-        padded = len({line.count(self._delimiter) for _, line in lines if line.strip(self._delimiter)}) == 1
+        # More cells than the header has is a stray comma, unless most rows end that way.
+        widths = Counter(line.count(self._delimiter) for _, line in lines)
         for number, line in lines:
             try:
                 cells = _split(line, self._delimiter)
@@ -107,6 +108,7 @@ class Table:
                 continue
             if not any(cells) or (cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names):
                 continue  # a spreadsheet's empty row, or the header again where two files were joined
+            padded = 2 * widths[line.count(self._delimiter)] > len(lines)
             if len(cells) < named or any(cells[len(self.names) :]) or (len(cells) > len(self.names) and not padded):
                 self.document.bad_row(number, f"this row has {len(cells)} values, and the header {named}")
                 continue

@@ -49,6 +49,8 @@ def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True
         tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {scenario.seed}."
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
+        if stored.activity().get("speed"):
+            notes.append("Pacing adds to the CPU times. To compare them, use --speed max or a study.")
     else:
         pool = Pool(stored)
         tables, rows = study_tables(pool, each_trial), summary["groups"]

@@ -84,6 +84,7 @@ def test_a_received_frequency_gets_its_offset():
         (CSV.replace("400000.5", "400,000.5"), "line 2: this row has 5 values"),
         (CSV.replace("2024-01-01T00:10:00", "#VALUE!"), "line 2: '#VALUE!' is not an epoch"),
         (CSV.replace("2024-01-01T00:20:00", "#N/A"), "line 3: '#N/A' is not an epoch"),
+        (CSV.replace("5,\n", "5,,\n").replace("25\n", "25,\n") + "oops\n", "line 4: this row has 1 values"),
         (CSV.replace("range_km", "range"), "line 1: range needs one column, with its unit"),
         (CSV.replace("tdb", "time"), "line 2: .* names no time system"),
         ('<?xml version="1.0"?>\n<!DOCTYPE t [<!ENTITY a "b">]>\n<tdm id="x">&a;</tdm>', "line 2: .* no DOCTYPE"),
