@@ -55,10 +55,10 @@ def overview(path: Path) -> dict[str, Any]:
             status, progress = stored.status(), stored.progress()
             parts = f"{counted(len(stored.scenario.filters), 'filter')}, {counted(stored.trials, 'trial')}"
         else:
-            states, filters = stored.states(), stored.filters()
+            states, filters, facts = stored.states(), stored.filters(), stored.data_facts()
             status = min((state.status for state in states), key=_BY_URGENCY.index)
-            progress = min(len(each.records) for each in filters) / stored.data_facts().get("steps", 1)
-            progress = None if stored.data_facts().get("growing") else progress  # it has no end yet
+            progress = min(len(each.records) for each in filters) / facts.get("steps", 1)
+            progress = None if facts.get("growing") else progress  # it has no end yet
             alike = len({state.status for state in states}) == 1
             parts = ", ".join(
                 each.name if alike else f"{each.name} {state.status}"

@@ -22,9 +22,9 @@ def build_lineage(scenario: Scenario, dataset: Dataset, stored: StoredFilter, so
 
 def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     """Smooth a filter as far as it has got, unless that is already done, and keep the result."""
-    steps, dataset = len(stored.records), run.dataset()
     if (known := stored.smoothed()) is not None:
         return known
+    steps, dataset = len(stored.records), run.dataset()
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
     writable = os.access(stored.path, os.W_OK)

@@ -102,7 +102,7 @@ class Display(WorkScreen):
         self._read()
         self._notice_alerts()
         self.looked()
-        if self._stale or self.feed.facts.get("growing") or self._banner_text:
+        if self._stale or self.feed.facts.get("growing") or "".join(self._banner_parts()) != self._banner_text:
             self.redraw()
 
     def looked(self) -> None:
