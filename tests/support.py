@@ -14,7 +14,6 @@ import odtui
 from odtui.dynamics.model import TRUTH_TOLERANCE, build_model
 from odtui.dynamics.sky import Span
 from odtui.dynamics.timescales import parse_epoch
-from odtui.estimation.lineage import Lineage
 from odtui.runs.launching import new_study
 from odtui.runs.plan import make_plan
 from odtui.runs.pooling import Pool
@@ -56,9 +55,7 @@ def scenario(extends="nrho", **keys):
 def lineages(case):
     data = simulate(make_plan(case))
     recipes = {name: Recipe(case, data, name, case.filter_keys(name)) for name in case.filters}
-    return {
-        name: Lineage(((0, recipe.estimator(data.steps, data.start, case.seed)),)) for name, recipe in recipes.items()
-    }
+    return {name: recipe.lineage(data, case.seed) for name, recipe in recipes.items()}
 
 
 def records(extends="nrho", **keys):

@@ -71,7 +71,6 @@ def first_trial_step_s(study: StoredStudy) -> float | None:
 
 def first_trial_histories(study: StoredStudy) -> Iterator[History]:
     """A study keeps no steps, so its first trial is run again."""
-    from odtui.estimation.lineage import Lineage
     from odtui.runs.plan import make_plan
     from odtui.runs.recipe import Recipe
     from odtui.runs.simulation import simulate
@@ -80,8 +79,6 @@ def first_trial_histories(study: StoredStudy) -> Iterator[History]:
     scenario = trial_scenario(study.scenario, first_trial_step_s(study), 0)
     data = simulate(make_plan(scenario))
     for name in scenario.filters:
-        estimator = Recipe(scenario, data, name, scenario.filter_keys(name)).estimator(
-            data.steps, data.start, scenario.seed
-        )
-        chunks = (chunk.records for chunk in Lineage(((0, estimator),)).chunks() if len(chunk.records))
+        lineage = Recipe(scenario, data, name, scenario.filter_keys(name)).lineage(data, scenario.seed)
+        chunks = (chunk.records for chunk in lineage.chunks() if len(chunk.records))
         yield History(name, _thinned(chunks, len(data.steps)))

@@ -2,9 +2,17 @@
 
 from typing import Any
 
-from odtui.report.shared_tables import RMSE, SIGMA, consistency_table, perilune_table, smoother_table
-from odtui.report.table import FILTER, Column, Table, count, percent
-from odtui.units import duration, figure, speed
+from odtui.report.shared_tables import (
+    ALERTS_AND_SWITCHES,
+    RMSE,
+    SIGMA,
+    VELOCITY_RMSE,
+    consistency_table,
+    perilune_table,
+    smoother_table,
+)
+from odtui.report.table import FILTER, Column, Table, count
+from odtui.units import duration, figure
 
 
 def run_tables(summary: dict[str, Any]) -> list[Table | None]:
@@ -13,16 +21,14 @@ def run_tables(summary: dict[str, Any]) -> list[Table | None]:
         Column("status", "status", str),
         Column("cpu_s", "CPU time", duration),
         RMSE,
-        Column("velocity_rmse_km_s", "velocity RMSE", speed),
+        VELOCITY_RMSE,
         SIGMA,
     ]
     activity = [
         Column("steps", "steps", count),
         Column("measurements_used", "used", count),
         Column("measurements_rejected", "rejected", count),
-        Column("divergence_alerts", "alerts", count),
-        Column("switches", "switches", count),
-        Column("sigma_point_share", "sigma points", percent),
+        *ALERTS_AND_SWITCHES,
         *[Column("adaptations", "widened", count)] * any(row["adaptations"] for row in rows),
     ]
     parameters = [

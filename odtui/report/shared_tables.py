@@ -3,12 +3,18 @@
 from typing import Any
 
 from odtui.report.statistics import CONSISTENCY_LEVEL, consistency
-from odtui.report.table import Column, Table
-from odtui.units import length
+from odtui.report.table import Column, Table, count, percent
+from odtui.units import length, speed
 
 Rows = list[dict[str, Any]]
 RMSE = Column("position_rmse_km", "position RMSE", length)
 SIGMA = Column("position_sigma_km", "its own σ", length)
+VELOCITY_RMSE = Column("velocity_rmse_km_s", "velocity RMSE", speed)
+ALERTS_AND_SWITCHES = [
+    Column("divergence_alerts", "alerts", count),
+    Column("switches", "switches", count),
+    Column("sigma_point_share", "sigma points", percent),
+]
 _PASSAGES_SHOWN = 5
 
 

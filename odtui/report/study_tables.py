@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.report.shared_tables import RMSE, SIGMA, Rows, consistency_table, perilune_table, smoother_table
+from odtui.report.shared_tables import (
+    ALERTS_AND_SWITCHES,
+    RMSE,
+    SIGMA,
+    VELOCITY_RMSE,
+    Rows,
+    consistency_table,
+    perilune_table,
+    smoother_table,
+)
 from odtui.report.statistics import CONFIDENCE, paired_difference, rmse_interval
 from odtui.report.table import FILTER, Column, Table, count, percent
 from odtui.runs.pooling import Group, Pool
-from odtui.units import duration, length, speed
+from odtui.units import duration, length
 
 STEP = Column("step_s", "step", "{:,g} s".format)
 _TRIALS = Column("trials", "trials", count)
@@ -94,17 +103,17 @@ def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
         return []
     rows, several_steps = [_row(group) for group in groups], len({group.step_s for group in groups}) > 1
     labels, repeated = [STEP] * several_steps + [FILTER], max(row["trials"] for row in rows) > 1
-    velocity, cpu = Column("velocity_rmse_km_s", "velocity RMSE", speed), Column("mean_cpu_s", "CPU time", duration)
+    cpu = Column("mean_cpu_s", "CPU time", duration)
     counted = "A trial that diverged stays in every figure; one that failed, as far as it got."
     counted *= any(row["diverged"] for row in rows)
     tables: list[Table | None] = [
-        Table("results", "Run time and RMSE", [*labels, cpu, RMSE, velocity, SIGMA], rows, counted)
+        Table("results", "Run time and RMSE", [*labels, cpu, RMSE, VELOCITY_RMSE, SIGMA], rows, counted)
     ]
     if several_steps:
         tables = [
             _by_step("time", "CPU time of a trial", cpu, rows),
             _by_step("position", "Position RMSE", RMSE, rows, counted),
-            _by_step("velocity", "Velocity RMSE", velocity, rows),
+            _by_step("velocity", "Velocity RMSE", VELOCITY_RMSE, rows),
         ]
     tables += [perilune_table(labels, rows), smoother_table(labels, rows)]
     if repeated:
@@ -129,9 +138,7 @@ def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
         _TRIALS,
         _DIVERGED,
         Column("failed", "failed", count),
-        Column("divergence_alerts", "alerts", count),
-        Column("switches", "switches", count),
-        Column("sigma_point_share", "sigma points", percent),
+        *ALERTS_AND_SWITCHES,
     ]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
     if repeated and (each_trial or pool.count <= 40):

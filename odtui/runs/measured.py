@@ -74,6 +74,11 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     return Measured(np.concatenate(parts), [by_name[name] for name in names], notes)
 
 
+def _starts(keys: list[Array], order: Array) -> Array:
+    """Whether each row, taken in this order, differs in any key from the one before it."""
+    return np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
+
+
 def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     """The rows within the run and its schedule, each once."""
     rows, notes = measured.rows, list(measured.notes)
@@ -91,7 +96,7 @@ def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     rows = rows[wanted]
     keys = [rows[name] for name in ("value", "count_s", "link", "channel", "station", "time_et_s")]
     order = np.lexsort(keys)
-    fresh = np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
+    fresh = _starts(keys, order)
     for count, why in (
         ((~inside).sum(), "outside the run's epoch and duration"),
         ((inside & ~allowed).sum(), "in an outage or outside the passes"),
@@ -108,14 +113,11 @@ def _group(rows: Array) -> tuple[Array, Array]:
     link = [*rows["observer"].T, frequency * 1, *(rows[name] for name in ("tagged_at_transmit", "link", "station"))]
     link.append(rows["time_et_s"])
 
-    def starts(keys: list[Array], order: Array) -> Array:
-        return np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
-
     order, repeat = np.lexsort([rows["channel"], *link]), np.zeros(len(rows), int)
     position = np.arange(len(rows))
-    repeat[order] = position - np.maximum.accumulate(position * starts([rows["channel"], *link], order))
+    repeat[order] = position - np.maximum.accumulate(position * _starts([rows["channel"], *link], order))
     order = np.lexsort([repeat, *link])  # a channel measured again at the same instant gets a step of its own
-    return rows[order], np.cumsum(starts([repeat, *link], order)) - 1
+    return rows[order], np.cumsum(_starts([repeat, *link], order)) - 1
 
 
 def _filler_times_s(scenario: Scenario, times_s: Array, end_s: float) -> Array:

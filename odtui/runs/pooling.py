@@ -7,12 +7,11 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.runs.files import plain
-from odtui.runs.scores import SUMS, figures, root_mean
+from odtui.runs.scores import SMOOTHED_SUMS, SUMS, figures, root_mean
 from odtui.runs.study_store import StoredStudy
 
-_SMOOTHED = ("scored", "variance", "compared", "position_squares")
 _TRIAL = np.dtype(
-    [(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in _SMOOTHED))]
+    [(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in SMOOTHED_SUMS))]
 )
 
 
@@ -28,16 +27,15 @@ class Group:
         self.step_s, self.name = step_s, name
         self._failures: dict[int, str] = {}  # by seed
         self._trials = np.zeros(planned, _TRIAL)
-        self._perilunes: list[
-            Array
-        ] = []  # for each passage and trial: its day, the squares until then, and their count
+        # For each passage and trial: its day, the squares until then, and their count.
+        self._perilunes: list[Array] = []
 
     def add(self, result: dict[str, Any]) -> None:
         if result["failure"]:
             self._failures[result["seed"]] = result["failure"]
         smoothed = result.get("smoothed", {})
         values = [*(result["sums"][key] for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
-        self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in _SMOOTHED]))
+        self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in SMOOTHED_SUMS]))
         for passage, entry in enumerate(result["perilunes"]):
             if passage == len(self._perilunes):
                 self._perilunes.append(np.zeros((len(self._trials), 3)))
@@ -56,15 +54,12 @@ class Group:
     def diverged(self) -> Array:
         return (self.trials["alerts"] > 0) | (self.trials["failed"] > 0)
 
-    def mean_of(self, total: str, count: str) -> Array:
+    @property
+    def rmse_km(self) -> Array:
         """One value a trial; NaN where it has none."""
         trials = self.trials
         with np.errstate(invalid="ignore", divide="ignore"):
-            return trials[total] / trials[count]
-
-    @property
-    def rmse_km(self) -> Array:
-        return np.sqrt(self.mean_of("position_squares", "compared"))
+            return np.sqrt(trials["position_squares"] / trials["compared"])
 
     def summary(self) -> dict[str, Any]:
         trials = self.trials

@@ -80,6 +80,10 @@ class Recipe:
             design = replace(design, parameters=tuple(replace(p, considered=False) for p in design.parameters))
         return Estimator(design, self.model, steps, state, self.burns)
 
+    def lineage(self, dataset: Dataset, seed: int, solve_all: bool = False) -> Lineage:
+        """With these settings from the first step to the last."""
+        return Lineage(((0, self.estimator(dataset.steps, dataset.start, seed, solve_all)),))
+
     def _calibrated(self, design: Design, steps: Array, state: Array) -> Switching:
         """Turn percentiles into entropies, from a plain pass of the EKF."""
         switch, switching = self.settings.switch, design.switching
@@ -95,9 +99,9 @@ class Recipe:
         return replace(switching, enter=enter, leave=leave)
 
 
-def compile_engine(epoch_et_s: float = 0.0) -> None:
+def compile_engine() -> None:
     """Compile or load every entry point, so that no filter's clock counts it."""
-    model, steps = build_model(ForceSet(), Span(epoch_et_s, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
+    model, steps = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
     state = np.full(6, 1e4)
     propagate(model, state, steps)
     Lineage(((0, Estimator(Design(1.0, 1.0, (), ()), model, steps, state)),)).records()

@@ -16,6 +16,7 @@ SUMS = (
     "steps", "scored", "variance", "compared", "position_squares", "velocity_squares", "nees", "nees_steps", "nis",
     "nis_scalars", "used", "rejected", "switches", "sigma_point_steps", "alerts", "adaptations",
 )  # fmt: skip
+SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
 
 
 def ratio(total: float, count: float) -> float | None:

@@ -5,12 +5,11 @@ import json
 import time
 from typing import Any
 
-from odtui.estimation.lineage import Lineage
 from odtui.estimation.smoother import smooth
 from odtui.runs.dataset import Dataset
 from odtui.runs.plan import Plan, make_plan
 from odtui.runs.recipe import Recipe, compile_engine
-from odtui.runs.scores import Tally
+from odtui.runs.scores import SMOOTHED_SUMS, Tally
 from odtui.runs.simulation import truth_is_random, with_noise, without_noise
 from odtui.runs.study_store import trial_scenario
 from odtui.scenario.loading import scenario_from
@@ -43,7 +42,7 @@ def _bench(study_id: str, scenario_json: str, step_s: float | None) -> _Bench:
 
 def _run_filter(bench: _Bench, dataset: Dataset, name: str, seed: int) -> dict[str, Any]:
     recipe, from_day = bench.recipe(name), bench.scenario.report.from_day
-    lineage = Lineage(((0, recipe.estimator(dataset.steps, dataset.start, seed)),))
+    lineage = recipe.lineage(dataset, seed)
     tally, failure, cpu_s, began_s = Tally(from_day), dataset.ending, 0.0, time.thread_time()
     for chunk in lineage.chunks():
         cpu_s += time.thread_time() - began_s
@@ -51,11 +50,11 @@ def _run_filter(bench: _Bench, dataset: Dataset, name: str, seed: int) -> dict[s
         failure, began_s = chunk.failure or failure, time.thread_time()
     result = {"cpu_s": cpu_s, "failure": failure, "sums": tally.sums, "perilunes": tally.perilunes}
     if recipe.settings.smooth:
-        solved = Lineage(((0, recipe.estimator(dataset.steps, dataset.start, seed, solve_all=True)),))
+        solved = recipe.lineage(dataset, seed, solve_all=True)
         smoothed, tally = smooth(solved, len(dataset.steps)), Tally(from_day)
         if len(smoothed):
             tally.add_estimates(smoothed)
-        result["smoothed"] = {key: tally.sums[key] for key in ("scored", "variance", "compared", "position_squares")}
+        result["smoothed"] = {key: tally.sums[key] for key in SMOOTHED_SUMS}
     return result
 
 

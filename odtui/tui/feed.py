@@ -17,7 +17,7 @@ class Track:
     """One filter, as far as it has been read."""
 
     def __init__(self, stored: StoredFilter, from_day: float, whole: Window) -> None:
-        self.stored, self.name, self.from_day = stored, stored.name, from_day
+        self.stored, self.name = stored, stored.name
         self.count, self.last = 0, None
         self.tally, self.events = Tally(from_day), list[dict[str, Any]]()
         self.unscored = Tally(0)  # for an NIS to show before scoring starts

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from odtui.estimation import record
-from odtui.estimation.lineage import Lineage
 from odtui.report.statistics import consistency
 from odtui.runs.plan import make_plan
 from odtui.runs.recipe import Recipe
@@ -71,10 +70,8 @@ def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers():
     exact = without_noise(make_plan(case), 0)
     recipes = {name: Recipe(case, exact, name, case.filter_keys(name)) for name in case.filters}
     for seed in range(1, 101):
-        steps = with_noise(case, exact, seed).steps
-        found = {
-            name: Lineage(((0, each.estimator(steps, exact.start, seed)),)).records() for name, each in recipes.items()
-        }
+        data = with_noise(case, exact, seed)
+        found = {name: each.lineage(data, seed).records() for name, each in recipes.items()}
         plain, rows = found["ekf"], found["adaptive"]
         alert = np.flatnonzero(record.flags(plain) & record.ALERT)[0]
         assert 0 < plain["measured"][: alert + 1][plain["time_s"][: alert + 1] > 6.7 * DAY].sum() <= 10
