@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any
 __all__ = ["InputError", "Run", "Scenario", "load_scenario", "open_run", "run"]
 
 if TYPE_CHECKING:
-    from odtui.api import InputError, Run, Scenario, load_scenario, open_run, run
+    from odtui.api import Run, open_run, run
+    from odtui.errors import InputError
+    from odtui.scenario.loading import load_scenario
+    from odtui.scenario.schema import Scenario
 
 
 def __getattr__(name: str) -> Any:

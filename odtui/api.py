@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from odtui.analysis.summary import run_summary
 from odtui.arrays import Array
 from odtui.errors import InputError
-from odtui.runs.catalogue import find
-from odtui.runs.launching import new_run
-from odtui.runs.store import STOPPED, StoredRun
-from odtui.runs.summary import run_summary
+from odtui.running.launching import new_run
 from odtui.scenario.loading import load_scenario
 from odtui.scenario.schema import Scenario
+from odtui.store.catalogue import find
+from odtui.store.run import STOPPED, StoredRun
 
 __all__ = ["InputError", "Run", "Scenario", "load_scenario", "open_run", "run"]
 

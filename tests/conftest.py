@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from odtui.runs.recipe import compile_engine
+from odtui.planning.builder import compile_engine
 
 settings.register_profile(
     "seeded",

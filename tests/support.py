@@ -11,16 +11,16 @@ import pytest
 import yaml
 
 import odtui
-from odtui.dynamics.model import TRUTH_TOLERANCE, build_model
-from odtui.dynamics.sky import Span
+from odtui.analysis.pooling import Pool
+from odtui.dynamics.ephemeris import Span
+from odtui.dynamics.forces.model import TRUTH_TOLERANCE, build_model
 from odtui.dynamics.timescales import parse_epoch
-from odtui.runs.launching import new_study
-from odtui.runs.plan import make_plan
-from odtui.runs.pooling import Pool
-from odtui.runs.recipe import Recipe
-from odtui.runs.simulation import simulate
+from odtui.planning.builder import EstimatorBuilder
+from odtui.planning.planner import plan_problem
+from odtui.running.launching import new_study
+from odtui.running.simulation import simulate
 from odtui.tracking.steps import blank_steps
-from odtui.tracking.survey import propagate
+from odtui.tracking.trajectory import propagate_truth
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -52,15 +52,15 @@ def scenario(extends="nrho", **keys):
     return odtui.load_scenario(write_scenario(**({"extends": extends} if extends else {}), **keys))
 
 
-def lineages(case):
-    data = simulate(make_plan(case))
-    recipes = {name: Recipe(case, data, name, case.filter_keys(name)) for name in case.filters}
-    return {name: recipe.lineage(data, case.seed) for name, recipe in recipes.items()}
+def filter_segments(case):
+    problem = plan_problem(case)
+    data = simulate(problem)
+    return {name: EstimatorBuilder(plan, data).segments(data, case.seed) for name, plan in problem.filters.items()}
 
 
 def records(extends="nrho", **keys):
     """Each filter's records, run through any alert."""
-    return {name: lineage.records() for name, lineage in lineages(scenario(extends, **keys)).items()}
+    return {name: segments.records() for name, segments in filter_segments(scenario(extends, **keys)).items()}
 
 
 def summaries(extends="nrho", **keys):
@@ -68,11 +68,11 @@ def summaries(extends="nrho", **keys):
 
 
 def run_study(case, scheduler=None):
-    campaign = new_study(case, scheduler)
-    campaign.start()
-    assert campaign.wait(240)
-    assert campaign.error is None
-    return Pool(campaign.study)
+    runner = new_study(case, scheduler)
+    runner.start()
+    assert runner.wait(240)
+    assert runner.error is None
+    return Pool(runner.study)
 
 
 def pooled(extends, trials, **keys):
@@ -84,9 +84,9 @@ def model_of(forces, duration_s, area_to_mass=0.002, reflectivity=1.3, epoch=EPO
     return build_model(forces, Span(epoch, duration_s), area_to_mass, reflectivity, TRUTH_TOLERANCE)
 
 
-def flown(forces, state, times_s, **more):
+def propagated(forces, state, times_s, **more):
     steps = blank_steps(np.array(times_s, float))
-    propagate(model_of(forces, max(times_s), **more), np.array(state), steps)
+    propagate_truth(model_of(forces, max(times_s), **more), np.array(state), steps)
     return steps["truth"]
 
 

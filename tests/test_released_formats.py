@@ -8,8 +8,8 @@ import pytest
 import odtui
 from odtui.report.contents import summary_of
 from odtui.report.saving import save_report
-from odtui.runs.catalogue import find
-from tests.runs.test_store import finish
+from odtui.store.catalogue import find
+from tests.store.test_store import finish
 from tests.support import ROOT
 
 

@@ -18,7 +18,7 @@ def _print_facts(facts: list[tuple[str, str]]) -> None:
 
 def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("scenario.yaml")) -> None:
     """Write a commented scenario to start from."""
-    from odtui.formats.writing import replacing
+    from odtui.formats.output import replacing
     from odtui.paths import PACKAGE
 
     if path.exists():
@@ -30,30 +30,11 @@ def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write i
 
 def check(scenario: ScenarioName, settings: Settings = None) -> None:
     """Check a scenario and its data files."""
-    from odtui.formats.inspection import describe_span
-    from odtui.runs.plan import make_plan
+    from odtui.planning.check import check_scenario
 
-    loaded = read_scenario(scenario, settings)
-    data = make_plan(loaded).dataset
-    source = "measured" if loaded.tracking.file else "simulated"
-    stations = f" from {', '.join(data.stations)}" * bool(data.links or loaded.tracking.file)
-    channels = loaded.tracking.measure if source == "simulated" else ["data"]
-    truth = (
-        "from a file"
-        if loaded.truth and loaded.truth.file
-        else "simulated"
-        if loaded.truth or source == "simulated"
-        else "none"
-    )
+    facts = check_scenario(read_scenario(scenario, settings))
     print(printable(f"{scenario} is valid."))
-    _print_facts([
-        ("span", describe_span(data.epoch_et_s, data.epoch_et_s + data.duration_s)),
-        ("steps", f"{len(data.steps):,}"),
-        ("tracking", f"{source} {' and '.join(channels).replace('_', ' ')}{stations}"),
-        ("truth", truth),
-        ("filters", ", ".join(loaded.filters)),
-        *(("note", note) for note in data.notes),
-    ])  # fmt: skip
+    _print_facts(facts)
 
 
 def inspect(
@@ -72,24 +53,19 @@ def simulate(
 ) -> None:
     """Write the truth and the tracking data."""
     from odtui.compiled.cache import is_compiled
-    from odtui.runs.owner import COMPILING, PHASES
-    from odtui.runs.plan import make_plan
+    from odtui.planning.options import run_options
+    from odtui.planning.planner import plan_simulation
+    from odtui.running.owner import COMPILING, PHASES
 
     loaded = read_scenario(scenario, settings)
-    if loaded.tracking.file:
-        raise loaded.error(
-            ("tracking", "file"), "measured data leaves nothing to simulate. Add --set tracking.file=null"
-        )
-    plan = make_plan(loaded)
+    problem = plan_simulation(loaded)
     if not is_compiled():
         say(PHASES[COMPILING])
+    from odtui.planning.builder import compile_engine
     from odtui.report.simulated import write_simulation
-    from odtui.runs import simulation
-    from odtui.runs.recipe import compile_engine
 
     compile_engine()
-    dataset = simulation.simulate(plan)
-    say(f"Wrote {', '.join(path.name for path in write_simulation(loaded, dataset, folder))} in {folder}.")
-    geometric = ["there is no light time in this data, so read it with tracking.light_time: false"]
-    for note in [*dataset.notes, *filter(None, [dataset.ending]), *geometric * (not loaded.tracking.light_time)]:
+    paths, notes = write_simulation(problem, run_options(loaded), folder)
+    say(f"Wrote {', '.join(path.name for path in paths)} in {folder}.")
+    for note in notes:
         say(f"Note: {note}.")

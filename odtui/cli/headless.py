@@ -7,22 +7,22 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from odtui.cli.outcome import exit_code, farewell
+from odtui.analysis import events
+from odtui.analysis.pooling import Pool
+from odtui.analysis.summary import run_summary
+from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
-from odtui.runs import events
-from odtui.runs.catalogue import Stored
-from odtui.runs.owner import COMPILING, PHASES, WAITING, Owner
-from odtui.runs.pooling import Pool
-from odtui.runs.session import Session
-from odtui.runs.store import FINISHED, STOPPED, StoredRun
-from odtui.runs.summary import run_summary
-from odtui.runs.worker import explain
+from odtui.running.owner import COMPILING, PHASES, WAITING, Owner
+from odtui.running.session import Session
+from odtui.running.worker import explain
+from odtui.store.catalogue import Stored
+from odtui.store.run import FINISHED, STOPPED, StoredRun
 from odtui.units import length
 
 _LOOK_EVERY_S = 0.25
 _STUDY_ROWS = 16
-Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much, and a remark
+Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much, and a note
 
 
 def _run_bars(run: StoredRun) -> list[Bar]:
@@ -35,9 +35,9 @@ def _study_bars(pool: Pool) -> list[Bar]:
     bars: list[Bar] = []
     for group in [group for group in pool.groups if len(group.numbers)][-_STUDY_ROWS:]:
         row = group.summary()
-        remark = f"RMSE {length(row['position_rmse_km'])}" + f", {row['diverged']} diverged" * bool(row["diverged"])
+        note = f"RMSE {length(row['position_rmse_km'])}" + f", {row['diverged']} diverged" * bool(row["diverged"])
         bars.append(
-            (f"{group.name}{f', {group.step_s:g} s' if group.step_s else ''}", row["trials"], pool.study.trials, remark)
+            (f"{group.name}{f', {group.step_s:g} s' if group.step_s else ''}", row["trials"], pool.study.trials, note)
         )
     return [*bars, ("all", pool.count, pool.total, "")]
 
@@ -62,9 +62,9 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
 
     def draw() -> None:
         grid = Table.grid(padding=(0, 2))
-        for name, done, total, remark in bars():
+        for name, done, total, note in bars():
             share = f"{done / total:4.0%}" if total else ""
-            grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(share), Text(remark))
+            grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(share), Text(note))
         live.update(grid, refresh=True)
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
@@ -119,5 +119,5 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
         if row["message"]:
             say(row["message"] if row["message"].startswith(row["filter"]) else f"{row['filter']}: {row['message']}")
     if any(row["status"] != FINISHED for row in summary.get("filters", [summary])):
-        say(farewell(stored))
+        say(parting_advice(stored))
     return 128 + signals[0] if signals else FAILED if owner.error else exit_code(stored, states)

@@ -1,8 +1,8 @@
 """How a run or study stands when a command leaves it."""
 
 from odtui.cli import output
-from odtui.runs.catalogue import Stored, overview
-from odtui.runs.store import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
+from odtui.store.catalogue import Stored, overview
+from odtui.store.run import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
 
 
 def exit_code(stored: Stored, states: list[State] | None = None) -> int:
@@ -17,7 +17,7 @@ def exit_code(stored: Stored, states: list[State] | None = None) -> int:
     return output.HELD if any(state.held for state in states) else output.DONE
 
 
-def farewell(stored: Stored) -> str:
+def parting_advice(stored: Stored) -> str:
     status = overview(stored.path)["status"]
     if status == RUNNING:
         return f"{stored.id} goes on. `odtui watch {stored.id}` shows it."

@@ -22,9 +22,9 @@ from odtui.cli.output import has_terminal, prepare_streams, print_json, say
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
-    from odtui.runs.catalogue import Stored
-    from odtui.runs.owner import Owner
+    from odtui.running.owner import Owner
     from odtui.scenario.schema import Scenario
+    from odtui.store.catalogue import Stored
 
 
 def read_scenario(
@@ -50,12 +50,12 @@ def _parse_speed(text: str) -> float | None:
 def on_screen(
     stored: "Stored | None", owner: "Owner | None", low_bandwidth: bool, replay_speed: float | None = None
 ) -> None:
-    from odtui.cli.outcome import exit_code, farewell
+    from odtui.cli.outcome import exit_code, parting_advice
     from odtui.tui.app import show
 
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
     if stored:
-        say(farewell(stored))
+        say(parting_advice(stored))
     raise Exit(code or (exit_code(stored) if stored and owner else 0))
 
 
@@ -90,7 +90,7 @@ def run(
     low_bandwidth: LowBandwidth = False,
 ) -> None:
     """Run a scenario's filters in the monitor."""
-    from odtui.runs.launching import PACED, new_run
+    from odtui.running.launching import PACED, new_run
 
     prepare_streams(ascii_only)
     headless = headless or as_json or not has_terminal()
@@ -114,7 +114,7 @@ def study(
     low_bandwidth: LowBandwidth = False,
 ) -> None:
     """Compare filters over step sizes and seeds."""
-    from odtui.runs.launching import new_study
+    from odtui.running.launching import new_study
 
     prepare_streams(ascii_only)
     more: list[tuple[str, str, Any]] = [("--trials", "study.trials", trials)] if trials else []
@@ -128,11 +128,11 @@ def study(
                 f"--steps {steps}: these are not step sizes. Give seconds above 0, as in 3000,300."
             ) from None
         more.append(("--steps", "study.steps_s", sizes))
-    campaign = new_study(read_scenario(scenario, settings, filters, *more), scheduler)
-    if campaign.continued:
-        say(f"Going on with {campaign.study.id}, which is this same study, from {campaign.study.progress():.0%}.")
+    runner = new_study(read_scenario(scenario, settings, filters, *more), scheduler)
+    if runner.continued:
+        say(f"Going on with {runner.study.id}, which is this same study, from {runner.study.progress():.0%}.")
     headless = headless or as_json or not has_terminal()
-    _carry_out(campaign.study, campaign, detach, headless, as_json, low_bandwidth or context.obj)
+    _carry_out(runner.study, runner, detach, headless, as_json, low_bandwidth or context.obj)
 
 
 def watch(
@@ -143,8 +143,8 @@ def watch(
     low_bandwidth: LowBandwidth = False,
 ) -> None:
     """Attach to a live run, or replay a finished one."""
-    from odtui.runs.catalogue import find
-    from odtui.runs.launching import PACED
+    from odtui.running.launching import PACED
+    from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
     stored, pace = find(run), PACED if speed is None else _parse_speed(speed) or math.inf
@@ -164,8 +164,8 @@ def resume(
     low_bandwidth: LowBandwidth = False,
 ) -> None:
     """Continue a paused or interrupted run or study."""
-    from odtui.runs.catalogue import find
-    from odtui.runs.launching import take_over
+    from odtui.running.launching import take_over
+    from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
     stored, headless = find(run), headless or as_json or not has_terminal()

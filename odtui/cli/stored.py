@@ -20,7 +20,7 @@ def runs(as_json: Json = False) -> None:
     from rich.text import Text
 
     from odtui.paths import runs_folder
-    from odtui.runs.catalogue import describe_status, overview, stored_paths
+    from odtui.store.catalogue import describe_status, overview, stored_paths
 
     rows = [overview(path) for path in reversed(stored_paths())]
     if as_json:
@@ -39,13 +39,13 @@ def runs(as_json: Json = False) -> None:
 
 def stop(run: RunName = None) -> None:
     """Stop a run or study. It can be resumed."""
-    from odtui.cli.outcome import farewell
-    from odtui.runs import launching
-    from odtui.runs.catalogue import find
+    from odtui.cli.outcome import parting_advice
+    from odtui.running import launching
+    from odtui.store.catalogue import find
 
     stored = find(run)
     launching.stop(stored)
-    say(farewell(stored))
+    say(parting_advice(stored))
 
 
 def report(
@@ -68,7 +68,7 @@ def report(
     from odtui.report.contents import make_report, summary_of
     from odtui.report.saving import save_report
     from odtui.report.terminal import renderable
-    from odtui.runs.catalogue import find
+    from odtui.store.catalogue import find
 
     stored = find(run)
     if figure and not outputs:
@@ -96,18 +96,16 @@ def export(
 ) -> None:
     """Write a filter's estimate or its steps."""
     from odtui.report.export import Export
-    from odtui.runs.catalogue import find
-    from odtui.runs.store import FINISHED, StoredRun
+    from odtui.store.catalogue import find
+    from odtui.store.run import FINISHED, StoredRun
 
     stored = find(run)
     if not isinstance(stored, StoredRun):
         raise InputError(f"{stored.id}: a study keeps no steps. Use `odtui report -o FILE`, or name a run.")
     filters = stored.filters()
     chosen = stored.filter(name) if name else filters[0]
-    remarks = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (
-        len(filters) > 1 and not name
-    )
-    remarks += ["The filter has not finished."] * (chosen.state().status != FINISHED)
+    notes = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (len(filters) > 1 and not name)
+    notes += ["The filter has not finished."] * (chosen.state().status != FINISHED)
     for path in outputs or [Path(f"{stored.id}.csv")]:
-        notes = Export(stored, chosen, center.value, frame == Frame.rotating, smooth).write(path)
-        say(" ".join([f"Wrote {chosen.name} to {path}.", *notes, *remarks]))
+        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth).write(path)
+        say(" ".join([f"Wrote {chosen.name} to {path}.", *own, *notes]))

@@ -15,7 +15,7 @@ def engine_folder() -> Path:
     """Named for all the numerical source, since Numba's own check misses an edit to a callee in another file."""
     digest = hashlib.sha256(f"{sys.version}{PACKAGE}".encode())
     for package in NUMERICAL_PACKAGES:
-        for source in sorted((PACKAGE / package).glob("*.py")):
+        for source in sorted((PACKAGE / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return cache_folder() / f"engine-{digest.hexdigest()[:16]}"
 

@@ -1,6 +1,6 @@
 """Decorators for compiled functions.
 
-Kernels never allocate: Python hands them their work space. That lets reference counting be turned off, which
+Kernels never allocate: Python hands them their workspace. That lets reference counting be turned off, which
 shortens both the compilation and every call.
 """
 

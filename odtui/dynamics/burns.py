@@ -4,16 +4,16 @@ import numpy as np
 
 from odtui.arrays import Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, Triple, cross, dot, load_triple, sqrt, store, triple
-from odtui.dynamics.cloud import FIRST_DEVIATION, POSITION, VELOCITY
+from odtui.compiled.simd import WIDTH, Vector, cross, dot, load_vector, make_vector, sqrt, store
+from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY
 
 BURN = np.dtype([("time_s", "f8"), ("delta_v_km_s", "f8", (3,)), ("sigma_km_s", "f8"), ("vnb", "i8")], align=True)
-_NUDGE = 1e-7  # scales the columns of a transition matrix down to where the axes turn linearly
+_DIFFERENCE_STEP = 1e-7  # scales the columns of a transition matrix down to where the axes turn linearly
 
 
 @compiled
-def _delta_v(burn: Struct, position_km: Triple, velocity_km_s: Triple) -> Triple:
-    parts = triple(burn.delta_v_km_s[0], burn.delta_v_km_s[1], burn.delta_v_km_s[2])
+def _delta_v(burn: Struct, position_km: Vector, velocity_km_s: Vector) -> Vector:
+    parts = make_vector(burn.delta_v_km_s[0], burn.delta_v_km_s[1], burn.delta_v_km_s[2])
     if not burn.vnb:
         return parts
     along = velocity_km_s / sqrt(dot(velocity_km_s, velocity_km_s))
@@ -23,14 +23,14 @@ def _delta_v(burn: Struct, position_km: Triple, velocity_km_s: Triple) -> Triple
 
 
 @compiled
-def apply_burn(burn: Struct, cloud: Struct) -> None:
+def apply_burn(burn: Struct, ensemble: Struct) -> None:
     """Change the velocity of every point, each in its own velocity-normal-binormal axes if the burn uses those."""
-    points = cloud.points
-    position, velocity = load_triple(points, POSITION, 0), load_triple(points, VELOCITY, 0)
+    points = ensemble.points
+    position, velocity = load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0)
     at_centre = _delta_v(burn, position, velocity)
     store(points, VELOCITY, 0, velocity + at_centre)
-    scale = _NUDGE if cloud.linear else 1.0
-    for column in range(FIRST_DEVIATION, cloud.columns, WIDTH):
-        offset, drift = load_triple(points, POSITION, column), load_triple(points, VELOCITY, column)
+    scale = _DIFFERENCE_STEP if ensemble.linear else 1.0
+    for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+        offset, drift = load_vector(points, POSITION, column), load_vector(points, VELOCITY, column)
         change = _delta_v(burn, position + offset * scale, velocity + drift * scale) - at_centre
         store(points, VELOCITY, column, drift + change / scale)

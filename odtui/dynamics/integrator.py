@@ -4,23 +4,23 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, Triple, dot, first, load_triple, splat_triple, store, triple
-from odtui.dynamics import pairs
-from odtui.dynamics.cloud import POSITION, UNMODELLED, VELOCITY
+from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, load_vector, make_vector, store
+from odtui.dynamics import tableaux
 from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, MOON_RADIUS_KM
-from odtui.dynamics.forces import Model, accelerate
-from odtui.dynamics.lookup import VALUE, look_up
+from odtui.dynamics.ensemble import POSITION, UNMODELLED, VELOCITY
+from odtui.dynamics.ephemeris import EARTH
+from odtui.dynamics.ephemeris_lookup import VALUE, look_up
+from odtui.dynamics.forces.accelerations import ForceModel, accelerate
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
-from odtui.dynamics.pairs import ERROR_ORDERS, PAIRS, STAGES
-from odtui.dynamics.sky import EARTH
+from odtui.dynamics.tableaux import ERROR_ORDERS, STAGES, TABLEAUX
 
 _SHORTEST_STEP_S = 1e-6
-_MOST_SLACK = 100.0  # how far the tolerance may widen for an estimate that is far less certain than that
+_MOST_RELAXATION = 100.0  # how far the tolerance may widen for an estimate that is far less certain than that
 _POLAR_RADIUS_KM = EARTH_RADIUS_KM * (1 - EARTH_FLATTENING)
 
 
 @compiled
-def time_scale_s(physics: Struct, position_km: Triple, velocity_km_s: Triple, earth_km: Triple) -> float:
+def time_scale_s(physics: Struct, position_km: Vector, velocity_km_s: Vector, earth_km: Vector) -> float:
     """About how long the pull of the Moon or of the Earth takes to change."""
     from_earth = position_km - earth_km
     moon, earth = 1.0 / first(dot(position_km, position_km)), 1.0 / first(dot(from_earth, from_earth))
@@ -31,29 +31,29 @@ def time_scale_s(physics: Struct, position_km: Triple, velocity_km_s: Triple, ea
 
 
 @compiled
-def _weighted(accelerations: Array, pair: int, row: int, stages: int, column: int) -> Triple:
-    total = triple(0.0, 0.0, 0.0)
+def _weighted(accelerations: Array, method: int, row: int, stages: int, column: int) -> Vector:
+    total = make_vector(0.0, 0.0, 0.0)
     for stage in range(stages):
-        total += load_triple(accelerations, 3 * stage, column) * PAIRS[pair, row, stage]
+        total += load_vector(accelerations, 3 * stage, column) * TABLEAUX[method, row, stage]
     return total
 
 
 @compiled
-def _try_step(model: Model, cloud: Struct, pair: int, time_s: float, elapsed_s: float, step_s: float) -> int:
+def _try_step(model: ForceModel, ensemble: Struct, method: int, time_s: float, elapsed_s: float, step_s: float) -> int:
     """Evaluate every stage of a step, and say whether the centre went through a body."""
-    points, accelerations = cloud.points, cloud.accelerations
+    points, accelerations = ensemble.points, ensemble.accelerations
     outcome = ARRIVED
-    for stage in range(STAGES[pair]):
-        ahead_s = PAIRS[pair, pairs.NODES, stage] * step_s
-        for column in range(0, cloud.columns, WIDTH):
-            drift = load_triple(points, VELOCITY, column) * ahead_s
-            drift += _weighted(accelerations, pair, stage, stage, column) * (step_s * step_s)
-            store(cloud.stage, POSITION, column, load_triple(points, POSITION, column) + drift)
-        velocity = load_triple(points, VELOCITY, 0)  # only relativity asks for it, so first order will do
-        store(cloud.stage, VELOCITY, 0, velocity + load_triple(accelerations, 0, 0) * ahead_s if stage else velocity)
-        accelerate(model, cloud, time_s + ahead_s, elapsed_s + ahead_s, 3 * stage)
-        centre = load_triple(cloud.stage, POSITION, 0)
-        from_earth = centre - splat_triple(cloud.sky, VALUE, EARTH)
+    for stage in range(STAGES[method]):
+        ahead_s = TABLEAUX[method, tableaux.NODES, stage] * step_s
+        for column in range(0, ensemble.columns, WIDTH):
+            drift = load_vector(points, VELOCITY, column) * ahead_s
+            drift += _weighted(accelerations, method, stage, stage, column) * (step_s * step_s)
+            store(ensemble.stage, POSITION, column, load_vector(points, POSITION, column) + drift)
+        velocity = load_vector(points, VELOCITY, 0)  # only relativity asks for it, so first order will do
+        store(ensemble.stage, VELOCITY, 0, velocity + load_vector(accelerations, 0, 0) * ahead_s if stage else velocity)
+        accelerate(model, ensemble, time_s + ahead_s, elapsed_s + ahead_s, 3 * stage)
+        centre = load_vector(ensemble.stage, POSITION, 0)
+        from_earth = centre - broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
         if first(dot(centre, centre)) < MOON_RADIUS_KM**2:
             outcome = HIT_MOON
         elif first(dot(from_earth, from_earth)) < _POLAR_RADIUS_KM**2:
@@ -62,61 +62,65 @@ def _try_step(model: Model, cloud: Struct, pair: int, time_s: float, elapsed_s: 
 
 
 @compiled
-def _error_km(accelerations: Array, pair: int, row: int, step_s: float, scale_s: float) -> float:
+def _error_km(accelerations: Array, method: int, row: int, step_s: float, scale_s: float) -> float:
     """The centre's error in position, and in velocity over one time scale."""
-    position = _weighted(accelerations, pair, row, STAGES[pair], 0) * (step_s * step_s)
-    velocity = _weighted(accelerations, pair, row + 1, STAGES[pair], 0) * (step_s * scale_s)
+    position = _weighted(accelerations, method, row, STAGES[method], 0) * (step_s * step_s)
+    velocity = _weighted(accelerations, method, row + 1, STAGES[method], 0) * (step_s * scale_s)
     return math.sqrt(first(dot(position, position) + dot(velocity, velocity)))
 
 
 @compiled
-def fly(model: Model, cloud: Struct, start_s: float, end_s: float) -> int:
-    """Move the cloud from one time to another, earlier or later. The centre chooses the steps."""
-    physics, points, accelerations = model.physics[0], cloud.points, cloud.accelerations
-    cloud.reached_s = time_s = start_s
-    look_up(model.table, time_s, cloud.sky)
-    pair, step_s = -1, 0.0
+def propagate(model: ForceModel, ensemble: Struct, start_s: float, end_s: float) -> int:
+    """Move the ensemble from one time to another, earlier or later. The centre chooses the steps."""
+    physics, points, accelerations = model.physics[0], ensemble.points, ensemble.accelerations
+    ensemble.reached_s = time_s = start_s
+    look_up(model.table, time_s, ensemble.ephemeris)
+    method, step_s = -1, 0.0
     while time_s != end_s:
-        position, left_s = load_triple(points, POSITION, 0), abs(end_s - time_s)
-        earth = splat_triple(cloud.sky, VALUE, EARTH)
-        scale_s = time_scale_s(physics, position, load_triple(points, VELOCITY, 0), earth)
+        position, left_s = load_vector(points, POSITION, 0), abs(end_s - time_s)
+        earth = broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
+        scale_s = time_scale_s(physics, position, load_vector(points, VELOCITY, 0), earth)
         allowed_km = physics.tolerance * math.sqrt(first(dot(position, position)))
-        slack = min(cloud.resolution[0], cloud.resolution[1] * scale_s) / allowed_km
-        slack = min(slack, _MOST_SLACK) if slack > 1.0 else 1.0
-        if pair < 0:
-            reach_s = scale_s * math.sqrt(math.sqrt(math.sqrt(slack)))  # what the highest order gains
-            pair = int(left_s > physics.reach[0] * reach_s) + int(left_s > physics.reach[1] * reach_s)
-            step_s = physics.reach[pair] * reach_s
+        relaxation = min(ensemble.resolution[0], ensemble.resolution[1] * scale_s) / allowed_km
+        relaxation = min(relaxation, _MOST_RELAXATION) if relaxation > 1.0 else 1.0
+        if method < 0:
+            natural_s = scale_s * math.sqrt(math.sqrt(math.sqrt(relaxation)))  # what the highest order gains
+            method = int(left_s > physics.step_fraction[0] * natural_s) + int(
+                left_s > physics.step_fraction[1] * natural_s
+            )
+            step_s = physics.step_fraction[method] * natural_s
         if not step_s > _SHORTEST_STEP_S:
             return STALLED
         parts = math.ceil(left_s / step_s)
         step_s = (end_s - time_s) / parts
-        outcome = _try_step(model, cloud, pair, time_s, time_s - start_s, step_s)
-        error = _error_km(accelerations, pair, pairs.POSITION_ERROR, step_s, scale_s)
-        if pair == len(STAGES) - 1 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
+        outcome = _try_step(model, ensemble, method, time_s, time_s - start_s, step_s)
+        error = _error_km(accelerations, method, tableaux.POSITION_ERROR, step_s, scale_s)
+        if method == len(STAGES) - 1 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
             error *= error / math.hypot(
-                error, 0.1 * _error_km(accelerations, pair, pairs.POSITION_ROUGH, step_s, scale_s)
+                error, 0.1 * _error_km(accelerations, method, tableaux.POSITION_ROUGH, step_s, scale_s)
             )
-        error /= allowed_km * slack
+        error /= allowed_km * relaxation
         if error <= 1.0:
-            for column in range(0, cloud.columns, WIDTH):
-                velocity = load_triple(points, VELOCITY, column)
-                drift = velocity + _weighted(accelerations, pair, pairs.POSITION_STEP, STAGES[pair], column) * step_s
-                kick = _weighted(accelerations, pair, pairs.VELOCITY_STEP, STAGES[pair], column)
-                store(points, POSITION, column, load_triple(points, POSITION, column) + drift * step_s)
+            for column in range(0, ensemble.columns, WIDTH):
+                velocity = load_vector(points, VELOCITY, column)
+                drift = (
+                    velocity + _weighted(accelerations, method, tableaux.POSITION_STEP, STAGES[method], column) * step_s
+                )
+                kick = _weighted(accelerations, method, tableaux.VELOCITY_STEP, STAGES[method], column)
+                store(points, POSITION, column, load_vector(points, POSITION, column) + drift * step_s)
                 store(points, VELOCITY, column, velocity + kick * step_s)
-            cloud.reached_s = time_s = end_s if parts == 1 else time_s + step_s
-            cloud.last_stage = 3 * (STAGES[pair] - 1)
+            ensemble.reached_s = time_s = end_s if parts == 1 else time_s + step_s
+            ensemble.last_stage = 3 * (STAGES[method] - 1)
             if outcome != ARRIVED:
                 return outcome
-        elif pair < len(STAGES) - 1:
-            pair, step_s = pair + 1, abs(step_s)
+        elif method < len(STAGES) - 1:
+            method, step_s = method + 1, abs(step_s)
             continue
         if time_s != end_s:
-            growth = 0.9 * (error + 1e-30) ** (-1.0 / ERROR_ORDERS[pair])
+            growth = 0.9 * (error + 1e-30) ** (-1.0 / ERROR_ORDERS[method])
             step_s = abs(step_s) * (min(growth, 4.0) if growth > 0.2 else 0.2)  # NaN shrinks it too
     if physics.unmodelled_decay_s:
         decay = math.exp((start_s - end_s) / physics.unmodelled_decay_s)
-        for column in range(0, cloud.columns, WIDTH):
-            store(points, UNMODELLED, column, load_triple(points, UNMODELLED, column) * decay)
+        for column in range(0, ensemble.columns, WIDTH):
+            store(points, UNMODELLED, column, load_vector(points, UNMODELLED, column) * decay)
     return ARRIVED

@@ -4,13 +4,13 @@ import math
 
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, lane_sum, load, splat, store
+from odtui.compiled.simd import WIDTH, broadcast, lane_sum, load, store
 
 _ROUND_OFF = 1e-15
 
 
 @compiled
-def cholesky(matrix: Array, size: int, root: Array) -> bool:
+def cholesky(matrix: Array, size: int, factor: Array) -> bool:
     """Factor a leading block, and say whether it is positive definite. If not, the factor holds NaN.
 
     Each pivot is judged against its own diagonal entry, which is to judge the correlation matrix: the units of
@@ -20,28 +20,28 @@ def cholesky(matrix: Array, size: int, root: Array) -> bool:
     for j in range(size):
         pivot = matrix[j, j]
         for k in range(j):
-            pivot -= root[j, k] * root[j, k]
+            pivot -= factor[j, k] * factor[j, k]
         if not pivot > _ROUND_OFF * abs(matrix[j, j]):
             definite, pivot = False, math.nan
-        root[j, j] = math.sqrt(pivot)
-        inverse = 1.0 / root[j, j]
+        factor[j, j] = math.sqrt(pivot)
+        inverse = 1.0 / factor[j, j]
         for i in range(j + 1, size):
             total = matrix[i, j]
             for k in range(j):
-                total -= root[i, k] * root[j, k]
-            root[i, j] = total * inverse
+                total -= factor[i, k] * factor[j, k]
+            factor[i, j] = total * inverse
     return definite
 
 
 @compiled
-def whiten(root: Array, size: int, vector: Array) -> float:
+def whiten(factor: Array, size: int, vector: Array) -> float:
     """Replace v by L⁻¹v, and return its squared length: v's squared Mahalanobis distance."""
     squared = 0.0
     for i in range(size):
         total = vector[i]
         for k in range(i):
-            total -= root[i, k] * vector[k]
-        vector[i] = total / root[i, i]
+            total -= factor[i, k] * vector[k]
+        vector[i] = total / factor[i, i]
         squared += vector[i] * vector[i]
     return squared
 
@@ -50,7 +50,7 @@ def whiten(root: Array, size: int, vector: Array) -> float:
 def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out: Array) -> None:
     for i in range(rows):
         for column in range(0, columns, WIDTH):
-            total = splat(0.0)
+            total = broadcast(0.0)
             for k in range(inner):
                 total += load(right, k, column) * left[i, k]
             store(out, i, column, total)
@@ -58,7 +58,7 @@ def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out
 
 @compiled
 def row_product(left: Array, i: int, right: Array, j: int, size: int) -> float:
-    total = splat(0.0)
+    total = broadcast(0.0)
     for column in range(0, size, WIDTH):
         total += load(left, i, column) * load(right, j, column)
     return lane_sum(total)

@@ -8,7 +8,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
-from odtui.compiled.lanes import WIDTH, copysign, exceeds, lane_sum, load, sqrt, store
+from odtui.compiled.simd import WIDTH, copysign, exceeds, lane_sum, load, sqrt, store
 from odtui.estimation.record import EIGENVALUES
 
 _MOST_SWEEPS = 10

@@ -4,61 +4,61 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.estimation import limits, record
+from odtui.estimation import alert_limits, record
 from odtui.estimation.algebra import cholesky, whiten
-from odtui.estimation.record import ALARMS, CALM_STEPS, FLAGS, IMPROBABLE, MEASURED, REJECTED, REJECTING, SURPRISE
+from odtui.estimation.record import ALARMS, CALM_STEPS, CUSUM, FLAGS, IMPROBABLE, MEASURED, REJECTED, REJECTING
 
 _ENTROPY_OF_UNIT_COVARIANCE = 3 * math.log(2 * math.pi * math.e)
 
 
 @compiled
-def next_surprise(tuning: Struct, surprise: float, nis: float, measured: float) -> float:
-    return max(surprise + min(nis - tuning.nis_allowance * measured, limits.SURPRISE_STEP), 0.0)
+def next_cusum(settings: Struct, cusum: float, nis: float, measured: float) -> float:
+    return max(cusum + min(nis - settings.nis_allowance * measured, alert_limits.CUSUM_STEP), 0.0)
 
 
 @compiled
-def _innovation_troubles(tuning: Struct, row: Array) -> int:
-    row[SURPRISE] = min(next_surprise(tuning, row[SURPRISE], row[record.NIS], row[MEASURED]), limits.SURPRISE_ALERT)
-    if row[SURPRISE] == 0.0:
+def _innovation_faults(settings: Struct, row: Array) -> int:
+    row[CUSUM] = min(next_cusum(settings, row[CUSUM], row[record.NIS], row[MEASURED]), alert_limits.CUSUM_ALERT)
+    if row[CUSUM] == 0.0:
         row[record.FITTED] = row[record.TIME]
-    troubles = IMPROBABLE if row[SURPRISE] == limits.SURPRISE_ALERT else 0
-    for channel in range(tuning.channels):
+    faults = IMPROBABLE if row[CUSUM] == alert_limits.CUSUM_ALERT else 0
+    for channel in range(settings.channels):
         measured = not math.isnan(row[record.INNOVATIONS + channel])
-        if measured and row[record.INNOVATIONS + 2 * tuning.channels + channel] >= limits.REJECTIONS_ALERT:
-            troubles |= REJECTING
-    calm = not row[REJECTED] and row[SURPRISE] < limits.SURPRISE_STEP
+        if measured and row[record.INNOVATIONS + 2 * settings.channels + channel] >= alert_limits.REJECTIONS_ALERT:
+            faults |= REJECTING
+    calm = not row[REJECTED] and row[CUSUM] < alert_limits.CUSUM_STEP
     row[CALM_STEPS] = row[CALM_STEPS] + 1 if calm else 0.0
-    return troubles
+    return faults
 
 
 @compiled
-def check_health(tuning: Struct, work: Struct, row: Array) -> bool:
+def check_health(settings: Struct, estimate: Struct, row: Array) -> bool:
     """Record entropy and NEES, and flag what is newly wrong. Returns whether the covariance is definite.
 
     A trouble that has raised its alert stays quiet until the filter has recovered.
     """
-    definite = cholesky(work.covariance, tuning.states, work.root)
+    definite = cholesky(estimate.covariance, settings.states, estimate.factor)
     volume, finite = 1.0, math.isfinite(row[record.NIS])
-    for i in range(tuning.states):
-        finite &= math.isfinite(work.state[i] + work.covariance[i, i])
+    for i in range(settings.states):
+        finite &= math.isfinite(estimate.state[i] + estimate.covariance[i, i])
     for i in range(6):
-        volume *= work.root[i, i]
-        work.vector[i] = work.state[i] - row[record.TRUTH + i]
+        volume *= estimate.factor[i, i]
+        estimate.error[i] = estimate.state[i] - row[record.TRUTH + i]
     row[record.ENTROPY] = _ENTROPY_OF_UNIT_COVARIANCE + math.log(volume)
-    row[record.NEES] = whiten(work.root, 6, work.vector)
+    row[record.NEES] = whiten(estimate.factor, 6, estimate.error)
 
-    troubles = _innovation_troubles(tuning, row) if row[MEASURED] else 0
+    faults = _innovation_faults(settings, row) if row[MEASURED] else 0
     if not finite:
-        troubles = record.NON_FINITE
+        faults = record.NON_FINITE
     elif not definite:
-        troubles |= record.INDEFINITE
+        faults |= record.INDEFINITE
         row[CALM_STEPS] = 0.0
     alarms = int(row[ALARMS])
-    flags = troubles & ~alarms
-    if troubles & (IMPROBABLE | REJECTING):  # two signs of one trouble
-        troubles |= IMPROBABLE | REJECTING
-    alarms |= troubles
-    if alarms and not troubles and row[CALM_STEPS] >= limits.CALM_STEPS_TO_RECOVER:
+    flags = faults & ~alarms
+    if faults & (IMPROBABLE | REJECTING):  # two signs of one trouble
+        faults |= IMPROBABLE | REJECTING
+    alarms |= faults
+    if alarms and not faults and row[CALM_STEPS] >= alert_limits.CALM_STEPS_TO_RECOVER:
         alarms, flags = 0, record.RECOVERED
     if row[REJECTED] and not alarms:
         flags |= record.OUTLIER

@@ -7,7 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.estimation import record
-from odtui.estimation.lineage import CHUNK_STEPS, Lineage
+from odtui.estimation.segments import CHUNK_STEPS, Segments
 
 
 def _gains(cross: Array, predicted: Array) -> Array:
@@ -16,38 +16,38 @@ def _gains(cross: Array, predicted: Array) -> Array:
     return (np.linalg.solve(predicted * scale * scale.mT, cross * scale) * scale).mT
 
 
-def smooth(lineage: Lineage, steps: int, scratch_folder: Path | None = None) -> Array:
+def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -> Array:
     """Smoothed records of the first `steps` steps, or of as many as have a definite covariance.
 
     The filter runs again, leaving in a scratch file what each prediction did, whichever kind of filter made it.
     A reset cuts the chain: nothing later is carried back across it.
     """
-    layout = lineage.latest.layout
+    layout = segments.latest.layout
     n = len(layout.states)
-    traces = np.zeros((CHUNK_STEPS, 2 * n + 1, n))
+    predictions = np.zeros((CHUNK_STEPS, 2 * n + 1, n))
     with tempfile.TemporaryFile(dir=scratch_folder) as scratch:
         sizes = []
-        for records, _ in lineage.chunks(steps, traces):
+        for records, _ in segments.chunks(steps, predictions):
             broken = np.flatnonzero(record.flags(records) & (record.INDEFINITE | record.NON_FINITE))
             sizes.append(broken[0] if len(broken) else len(records))
-            scratch.write(records[: sizes[-1]].tobytes() + traces[: sizes[-1]].tobytes())
+            scratch.write(records[: sizes[-1]].tobytes() + predictions[: sizes[-1]].tobytes())
             if len(broken):
                 break
         smoothed = np.zeros(sum(sizes), record.SMOOTHED)
-        end, step_bytes = len(smoothed), layout.dtype.itemsize + traces[0].nbytes
+        end, step_bytes = len(smoothed), layout.dtype.itemsize + predictions[0].nbytes
         state_change, covariance_change = np.zeros(n), np.zeros((n, n))  # what later data adds to a step
         for size in reversed(sizes):
             scratch.seek((end - size) * step_bytes)
             records = np.frombuffer(scratch.read(size * layout.dtype.itemsize), layout.dtype)
-            trace = np.frombuffer(scratch.read(size * traces[0].nbytes)).reshape(size, 2 * n + 1, n)
-            gains = _gains(trace[:, :n], trace[:, n:-1])
+            prediction = np.frombuffer(scratch.read(size * predictions[0].nbytes)).reshape(size, 2 * n + 1, n)
+            gains = _gains(prediction[:, :n], prediction[:, n:-1])
             gains[record.flags(records) & record.RESET > 0] = 0
             states, covariances = records["state"].copy(), record.covariances(records)
             for k in reversed(range(size)):
                 states[k] += state_change
                 covariances[k] += covariance_change
-                state_change = gains[k] @ (states[k] - trace[k, -1])
-                covariance_change = gains[k] @ (covariances[k] - trace[k, n:-1]) @ gains[k].T
+                state_change = gains[k] @ (states[k] - prediction[k, -1])
+                covariance_change = gains[k] @ (covariances[k] - prediction[k, n:-1]) @ gains[k].T
             part, end = smoothed[end - size : end], end - size
             part["state"], part["covariance"] = states[:, :6], record.pack(covariances[:, :6, :6])
             for name in ("time_s", "truth", "earth"):

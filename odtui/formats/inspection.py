@@ -5,15 +5,15 @@ from pathlib import Path
 
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
-from odtui.formats import binary
-from odtui.formats.ccsds import message_kind
-from odtui.formats.csv_data import TRUTH_HEADER, holds_tracking
-from odtui.formats.horizons import is_horizons
+from odtui.formats.ccsds.syntax import message_kind
+from odtui.formats.ephemerides import binary
+from odtui.formats.ephemerides.horizons import is_horizons
+from odtui.formats.ephemerides.trajectory import CENTERS, Arc, Trajectory
 from odtui.formats.measurements import TrackingFile
 from odtui.formats.reading import file_mark, read_tracking, read_trajectory
-from odtui.formats.table import Table
+from odtui.formats.tables.reading import TRUTH_HEADER, holds_tracking
+from odtui.formats.tables.table import Table
 from odtui.formats.text import read_document
-from odtui.formats.trajectory import CENTERS, Arc, Trajectory
 from odtui.tracking.stations import dsn_name
 from odtui.tracking.steps import FROM_OBSERVER, TWO_WAY
 from odtui.units import counted, duration

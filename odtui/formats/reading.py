@@ -7,15 +7,16 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.errors import InputError
-from odtui.formats import binary, csv_data
-from odtui.formats.ccsds import message_kind
-from odtui.formats.horizons import is_horizons, read_horizons
+from odtui.formats.ccsds.oem import read_oem
+from odtui.formats.ccsds.syntax import message_kind
+from odtui.formats.ccsds.tdm import read_tdm
+from odtui.formats.ephemerides import binary
+from odtui.formats.ephemerides.horizons import is_horizons, read_horizons
+from odtui.formats.ephemerides.trajectory import Arc, Trajectory, center_id, frame_name
 from odtui.formats.measurements import TrackingFile
-from odtui.formats.oem import read_oem
-from odtui.formats.table import Table
-from odtui.formats.tdm import read_tdm
+from odtui.formats.tables import reading as csv_files
+from odtui.formats.tables.table import Table
 from odtui.formats.text import read_bytes, read_document
-from odtui.formats.trajectory import Arc, Trajectory, center_id, frame_name
 
 _ANY_SIZE = 2**62  # kernels are read in place
 
@@ -63,9 +64,9 @@ def read_trajectory(
         )
     if not kind and not is_horizons(document):
         table = Table(document)
-        rows = np.array(csv_data.read_states(table))
-        center, frame = csv_data.read_axes(table, center, frame)
-        if set(csv_data.TRUTH_HEADER) <= set(table.names):
+        rows = np.array(csv_files.read_states(table))
+        center, frame = csv_files.read_axes(table, center, frame)
+        if set(csv_files.TRUTH_HEADER) <= set(table.names):
             center, frame = center or "moon", frame or "J2000"
         trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)
         trajectory.notes = table.notes()
@@ -86,4 +87,4 @@ def read_tracking(path: Path, warn: Callable[[str], None] | None = None) -> Trac
             Table(document)
         except InputError:
             return TrackingFile(path, "not yet known")  # not even the header is there yet
-    return csv_data.read_tracking(Table(document))
+    return csv_files.read_tracking(Table(document))

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from odtui.analysis.pooling import Pool
+from odtui.analysis.summary import run_summary
 from odtui.report.run_tables import run_tables
 from odtui.report.study_tables import study_tables
 from odtui.report.table import Table
-from odtui.runs.catalogue import Stored
-from odtui.runs.pooling import Pool
-from odtui.runs.store import FINISHED, StoredRun
-from odtui.runs.summary import run_summary
+from odtui.store.catalogue import Stored
+from odtui.store.run import FINISHED, StoredRun
 from odtui.units import counted
 
 
@@ -27,7 +27,7 @@ def summary_of(stored: Stored) -> dict[str, Any]:
     return run_summary(stored) if isinstance(stored, StoredRun) else Pool(stored).summary()
 
 
-def _troubles(rows: list[dict[str, Any]], hybrids: set[str]) -> Iterator[str]:
+def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[str]:
     """Of a run's filters or a study's groups."""
     for row in rows:
         name = row["filter"] + (f" at {row['step_s']:,g} s" if row.get("step_s") else "")
@@ -44,9 +44,9 @@ def _troubles(rows: list[dict[str, Any]], hybrids: set[str]) -> Iterator[str]:
 
 
 def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True) -> Report:
-    scenario, notes = stored.scenario, []
+    options, notes = stored.options, []
     if isinstance(stored, StoredRun):
-        tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {scenario.seed}."
+        tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {options.seed}."
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
         if stored.activity().get("speed"):
@@ -54,11 +54,10 @@ def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True
     else:
         pool = Pool(stored)
         tables, rows = study_tables(pool, each_trial), summary["groups"]
-        about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {scenario.seed}."
+        about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {options.seed}."
         if pool.count < pool.total:
             about += f" It is {summary['status']}, with {pool.count:,} of {pool.total:,} results."
-    hybrids = {name for name, settings in scenario.filters.items() if settings.switch}
-    notes += [*_troubles(rows, hybrids), *summary["notes"]]
-    scored = f" Scored from day {scenario.report.from_day:g}." * bool(scenario.report.from_day)
-    lead = [scenario.description] * bool(scenario.description) + [about + scored]
+    notes += [*_troubles(rows, options.hybrids), *summary["notes"]]
+    scored = f" Scored from day {options.scored_from_day:g}." * bool(options.scored_from_day)
+    lead = [options.description] * bool(options.description) + [about + scored]
     return Report(stored.name, lead, [table for table in tables if table and table.rows], notes, summary)

@@ -8,10 +8,10 @@ import json
 import re
 from collections.abc import Sequence
 
-from odtui.formats.writing import inert
+from odtui.formats.tables.writing import inert
 from odtui.report.contents import Report
 from odtui.report.table import Table
-from odtui.runs.files import plain
+from odtui.store.files import plain
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 56rem; margin: 2rem auto;

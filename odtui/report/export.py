@@ -13,11 +13,12 @@ from odtui.dynamics.frames import convert, rotating_transform
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.estimation import record
-from odtui.estimation.design import ORBIT_STATES
-from odtui.formats.writing import replacing, write_csv, write_oem
-from odtui.runs.designs import burn_time_s
-from odtui.runs.folder import protect_inputs
-from odtui.runs.store import StoredFilter, StoredRun
+from odtui.estimation.settings import ORBIT_STATES
+from odtui.formats.ccsds.writing import write_oem
+from odtui.formats.output import replacing
+from odtui.formats.tables.writing import write_csv
+from odtui.planning.dynamics import planned_burns
+from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.steps import CHANNEL_UNITS
 
 _OEM_SUFFIXES = (".oem", ".kvn", ".xml")
@@ -40,7 +41,7 @@ class Export:
             raise InputError(
                 f"{path}: the ending picks the format. End the name with one of {', '.join(EXPORT_SUFFIXES)}."
             )
-        protect_inputs(self.run.scenario, path)
+        self.run.options.protect_inputs(path)
         if suffix in _OEM_SUFFIXES and self.rotating:
             raise InputError(f"{path}: an OEM has no Earth–Moon rotating frame. Export it inertial, or as CSV or NPZ.")
         if suffix in _OEM_SUFFIXES:
@@ -75,7 +76,7 @@ class Export:
             )
         if not self.smooth:
             return self.stored.records.chunks(), self.stored.smoothed()
-        from odtui.runs.replay import smoothed_records
+        from odtui.analysis.smoothing import smoothed_records
 
         return self.stored.records.chunks(), smoothed_records(self.run, self.stored)
 
@@ -158,10 +159,16 @@ class Export:
         if not finite.any():
             raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
-        scenario, epoch_et_s = self.run.scenario, self.run.data_facts()["epoch_et_s"]
-        burns = [epoch_et_s + burn_time_s(burn, epoch_et_s) for burn in scenario.burns if burn.announced]
+        epoch_et_s = self.run.data_facts()["epoch_et_s"]
+        burns = [epoch_et_s + burn.time_s for burn in planned_burns(self.run.scenario, epoch_et_s)]
         center = _CENTER_NAMES[self.center]
         write_oem(
-            path, scenario.spacecraft.name, center, epoch_et_s + times_s[kept], states[kept], covariances[kept], burns
+            path,
+            self.run.options.spacecraft,
+            center,
+            epoch_et_s + times_s[kept],
+            states[kept],
+            covariances[kept],
+            burns,
         )
         return [f"{(~finite).sum():,} steps are not finite, and are left out."] * (not finite.all())

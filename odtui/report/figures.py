@@ -17,12 +17,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
+from odtui.analysis.pooling import Group, Pool
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
 from odtui.report.histories import History, first_trial_histories, first_trial_step_s, run_histories
-from odtui.runs.catalogue import Stored
-from odtui.runs.pooling import Group, Pool
-from odtui.runs.store import StoredRun
+from odtui.store.catalogue import Stored
+from odtui.store.run import StoredRun
 
 _WIDTH_IN, _DPI = 7.2, 200
 # Okabe and Ito's palette, which stays distinct with any colour blindness. Markers tell the lines apart in grey.
@@ -222,7 +222,7 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
 
 
 @contextlib.contextmanager
-def _sheet(chosen: list[Drawing]) -> Iterator[Figure]:
+def _figure(chosen: list[Drawing]) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):
         heights = [drawing.height_in for drawing in chosen]
         figure = Figure((_WIDTH_IN, sum(heights)), _DPI, layout="constrained")
@@ -236,7 +236,7 @@ def _sheet(chosen: list[Drawing]) -> Iterator[Figure]:
 def picture(chosen: list[Drawing], kind: str = "png") -> bytes:
     """The figures one above the other."""
     data = io.BytesIO()
-    with _sheet(chosen) as figure:
+    with _figure(chosen) as figure:
         figure.savefig(data, format=kind)
     return data.getvalue()
 
@@ -245,5 +245,5 @@ def write_pdf(path: Path, chosen: list[Drawing]) -> None:
     """A page for each."""
     with matplotlib.rc_context(_STYLE), PdfPages(path) as pages:
         for drawing in chosen:
-            with _sheet([drawing]) as figure:
+            with _figure([drawing]) as figure:
                 pages.savefig(figure)

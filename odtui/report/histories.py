@@ -8,8 +8,9 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
-from odtui.runs.store import StoredRun
-from odtui.runs.study_store import StoredStudy, step_sizes, trial_scenario
+from odtui.planning.studies import trial_scenario
+from odtui.store.run import StoredRun
+from odtui.store.study import StoredStudy
 
 _POINTS = 2500
 HISTORY = np.dtype(
@@ -63,22 +64,22 @@ def run_histories(run: StoredRun) -> Iterator[History]:
 def first_trial_step_s(study: StoredStudy) -> float | None:
     """The shortest step that is quick to run again, or else the longest."""
     sizes, duration_s = (
-        sorted(step_sizes(study.scenario), key=lambda size: size or 0),
-        (study.scenario.duration_days or 0) * DAY_S,
+        sorted(study.options.step_sizes_s, key=lambda size: size or 0),
+        study.options.duration_s,
     )
     return next((size for size in sizes if size and duration_s / size <= 4 * _POINTS), sizes[-1])
 
 
 def first_trial_histories(study: StoredStudy) -> Iterator[History]:
     """A study keeps no steps, so its first trial is run again."""
-    from odtui.runs.plan import make_plan
-    from odtui.runs.recipe import Recipe
-    from odtui.runs.simulation import simulate
+    from odtui.planning.builder import EstimatorBuilder
+    from odtui.planning.planner import plan_problem
+    from odtui.running.simulation import simulate
 
     study.check_inputs()
-    scenario = trial_scenario(study.scenario, first_trial_step_s(study), 0)
-    data = simulate(make_plan(scenario))
-    for name in scenario.filters:
-        lineage = Recipe(scenario, data, name, scenario.filter_keys(name)).lineage(data, scenario.seed)
-        chunks = (chunk.records for chunk in lineage.chunks() if len(chunk.records))
+    problem = plan_problem(trial_scenario(study.scenario, first_trial_step_s(study), 0))
+    data = simulate(problem)
+    for name, plan in problem.filters.items():
+        segments = EstimatorBuilder(plan, data).segments(data, problem.seed)
+        chunks = (chunk.records for chunk in segments.chunks() if len(chunk.records))
         yield History(name, _thinned(chunks, len(data.steps)))

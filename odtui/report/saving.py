@@ -5,12 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from odtui.errors import InputError, suggest
-from odtui.formats.writing import replacing
+from odtui.formats.output import replacing
 from odtui.report import documents
 from odtui.report.contents import Report, make_report, summary_of
 from odtui.report.terminal import as_svg
-from odtui.runs.catalogue import Stored
-from odtui.runs.folder import protect_inputs
+from odtui.store.catalogue import Stored
 
 _TEXTS: dict[str, Callable[[Report], str]] = {
     ".html": documents.as_html,
@@ -50,7 +49,7 @@ def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[s
     allowed = (*_PICTURES, ".svg") if figure else REPORT_SUFFIXES
     if suffix not in allowed:
         raise InputError(f"{path}: the ending picks the format. End the name with one of {', '.join(allowed)}.")
-    protect_inputs(stored.scenario, path)
+    stored.options.protect_inputs(path)
     only_figures = bool(figure) or suffix in _PICTURES
     if only_figures and not can_draw:
         raise InputError(f"{path}: {_NEEDS_PLOTS}")

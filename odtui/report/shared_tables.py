@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from odtui.report.statistics import CONSISTENCY_LEVEL, consistency
+from odtui.analysis.statistics import CONSISTENCY_LEVEL, consistency
 from odtui.report.table import Column, Table, count, percent
 from odtui.units import length, speed
 

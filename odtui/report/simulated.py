@@ -4,22 +4,28 @@ from pathlib import Path
 
 import numpy as np
 
-from odtui.formats.csv_data import TRUTH_HEADER
-from odtui.formats.writing import write_csv, write_oem, write_tdm
-from odtui.runs.dataset import Dataset
-from odtui.runs.folder import protect_inputs
-from odtui.runs.simulation import true_burns
-from odtui.scenario.schema import Scenario
-from odtui.tracking.steps import CHANNEL_UNITS, LINK_CHANNELS, NO_LINK
+from odtui.formats.ccsds.writing import write_oem, write_tdm
+from odtui.formats.tables.reading import TRUTH_HEADER
+from odtui.formats.tables.writing import write_csv
+from odtui.planning.options import RunOptions
+from odtui.planning.problem import Problem
+from odtui.running.simulation import simulate, true_burns
+from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
 
 
-def write_simulation(scenario: Scenario, dataset: Dataset, folder: Path) -> list[Path]:
-    steps, name, epoch_et_s = dataset.steps, scenario.spacecraft.name, dataset.epoch_et_s
+def write_simulation(problem: Problem, options: RunOptions, folder: Path) -> tuple[list[Path], list[str]]:
+    """Returns the files, and what the user should know of them."""
+    assert problem.truth and problem.tracking
+    dataset = simulate(problem)
+    notes = [*dataset.notes, *filter(None, [dataset.ending])]
+    if problem.tracking.link == GEOMETRIC:
+        notes.append("there is no light time in this data, so read it with tracking.light_time: false")
+    steps, name, epoch_et_s = dataset.steps, options.spacecraft, dataset.epoch_et_s
     known, measured = steps[~np.isnan(steps["truth"][:, 0])], steps[steps["link"] != NO_LINK]
     paths = [folder / file for file in ("truth.csv", "truth.oem", "tracking.csv", "tracking.tdm")]
     for path in paths:
-        protect_inputs(scenario, path)
-    times_et_s, burns = epoch_et_s + known["time_s"], true_burns(scenario, dataset, scenario.seed)
+        options.protect_inputs(path)
+    times_et_s, burns = epoch_et_s + known["time_s"], true_burns(problem.truth, dataset, problem.seed)
     write_csv(paths[0], TRUTH_HEADER, np.column_stack([times_et_s, known["truth"]]).tolist())
     write_oem(paths[1], name, "MOON", times_et_s, known["truth"].copy(), None, (epoch_et_s + burns["time_s"]).tolist())
     header = ["et_s", *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
@@ -32,6 +38,6 @@ def write_simulation(scenario: Scenario, dataset: Dataset, folder: Path) -> list
             row.insert(1, label)
     write_csv(paths[2], header, rows)
     if not (by_radio and rows):
-        return paths[:3]
+        return paths[:3], notes
     write_tdm(paths[3], name, epoch_et_s, measured, dataset.stations)
-    return paths
+    return paths, notes

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.pooling import Group, Pool
+from odtui.analysis.statistics import CONFIDENCE, paired_difference, rmse_interval
 from odtui.arrays import Array
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
@@ -16,9 +18,7 @@ from odtui.report.shared_tables import (
     perilune_table,
     smoother_table,
 )
-from odtui.report.statistics import CONFIDENCE, paired_difference, rmse_interval
 from odtui.report.table import FILTER, Column, Table, count, percent
-from odtui.runs.pooling import Group, Pool
 from odtui.units import duration, length
 
 STEP = Column("step_s", "step", "{:,g} s".format)
@@ -142,5 +142,5 @@ def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
     ]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
     if repeated and (each_trial or pool.count <= 40):
-        tables.append(_trials(labels, groups, pool.study.scenario.seed))
+        tables.append(_trials(labels, groups, pool.study.options.seed))
     return tables

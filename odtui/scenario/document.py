@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from odtui.errors import InputError
-from odtui.formats.ccsds import message_kind
+from odtui.formats.ccsds.syntax import message_kind
 from odtui.formats.text import read_document
 
 MAX_BYTES = 2**20

@@ -1,6 +1,6 @@
 """The pieces that the schema is built from."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -67,3 +67,10 @@ class Section(BaseModel):
     def only_one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
             raise ValueError(f"give exactly one of {', '.join(keys)}")
+
+
+Keys = TypeVar("Keys", bound=Section)
+
+
+def amended(defaults: Keys, changes: Keys | None) -> Keys:
+    return defaults.model_copy(update=changes.given()) if changes else defaults

@@ -127,3 +127,16 @@ def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
     return (
         scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario
     )
+
+
+def read_description(path: Path) -> str | None:
+    """None for a YAML file that is plainly not a scenario."""
+    try:
+        keys_given = read_file(path)[0]
+    except InputError:
+        return "This file cannot be read. Press enter to see why."
+    return (
+        str(keys_given.get("description", ""))
+        if keys_given.keys() & {"extends", *Scenario.model_fields} - {"description"}
+        else None
+    )

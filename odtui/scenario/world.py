@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from odtui.dynamics.constants import BODIES
-from odtui.dynamics.settings import PRESETS, ForceSet
+from odtui.dynamics.forces.presets import PRESETS, ForceSet
 from odtui.errors import suggest
-from odtui.formats.trajectory import center_id, frame_name
+from odtui.formats.ephemerides.trajectory import center_id, frame_name
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Paths, Positive, Section, Vector
 
 Preset = Literal["full", "reference", "standard", "fast", "cr3bp"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics import sky
+from odtui.dynamics import ephemeris
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.tracking.stations import Station
 
@@ -20,9 +20,11 @@ def nearest_visible(
     chosen = np.full(len(times_s), -1)
     for start in range(0, len(times_s), _BLOCK):
         part = slice(start, start + _BLOCK)
-        axes = sky.evaluate(table, times_s[part], sky.EARTH_AXES, 9).reshape(-1, 3, 3)
+        axes = ephemeris.evaluate(table, times_s[part], ephemeris.EARTH_AXES, 9).reshape(-1, 3, 3)
         from_moon = np.einsum("kij,kj->ki", axes, positions_km[part])  # all in the Earth's frame
-        from_earth = from_moon - np.einsum("kij,kj->ki", axes, sky.evaluate(table, times_s[part], sky.EARTH, 3))
+        from_earth = from_moon - np.einsum(
+            "kij,kj->ki", axes, ephemeris.evaluate(table, times_s[part], ephemeris.EARTH, 3)
+        )
         best_km = np.full(len(axes), np.inf)
         for index, station in enumerate(stations):
             line = from_earth - station.position_km

@@ -12,16 +12,16 @@ from textual.filter import Monochrome, NoColor
 from textual.screen import Screen
 from textual.theme import Theme
 
-from odtui.runs.catalogue import Stored
-from odtui.runs.launching import PACED
-from odtui.runs.owner import Owner
-from odtui.runs.store import StoredRun
-from odtui.tui.holdings import Holdings
-from odtui.tui.lifeline import Lifeline
-from odtui.tui.screens import KeyedScreen
+from odtui.running.launching import PACED
+from odtui.running.owner import Owner
+from odtui.store.catalogue import Stored
+from odtui.store.run import StoredRun
+from odtui.tui.hangup import HangupHandler
+from odtui.tui.open_runs import OpenRuns
+from odtui.tui.screens.base import KeyedScreen
 
 if TYPE_CHECKING:
-    from odtui.tui.launcher import Launcher
+    from odtui.tui.screens.launcher import Launcher
 
 _FRAME_S, _SLOW_FRAME_S = 0.25, 1.0
 _DARK = Theme(
@@ -55,14 +55,14 @@ class Odtui(App[Stored]):
         self, stored: Stored | None, owner: Owner | None, low_bandwidth: bool = False, replay_speed: float | None = None
     ) -> None:
         super().__init__()
-        self.holdings, self.animation_level = Holdings(), "none"
+        self.open_runs, self.animation_level = OpenRuns(), "none"
         self._stored, self._replay_speed, self._frame_s = (
             stored,
             replay_speed,
             _SLOW_FRAME_S if low_bandwidth else _FRAME_S,
         )
         if stored:
-            self.holdings.hold(stored, owner)
+            self.open_runs.hold(stored, owner)
         if self.no_color:  # Textual would paint in greys
             self._filters = [NoColor() if isinstance(each, Monochrome) else each for each in self._filters]
         if low_bandwidth and self.console.color_system:
@@ -73,22 +73,22 @@ class Odtui(App[Stored]):
 
     def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:
         if isinstance(stored, StoredRun):
-            from odtui.tui.monitor import Monitor
+            from odtui.tui.screens.monitor import Monitor
 
-            return Monitor(self.holdings, self._frame_s, stored, replay_speed)
+            return Monitor(self.open_runs, self._frame_s, stored, replay_speed)
         if stored:
-            from odtui.tui.study_screen import StudyScreen
+            from odtui.tui.screens.study import StudyScreen
 
-            return StudyScreen(self.holdings, self._frame_s, stored)
-        from odtui.tui.launcher import Launcher
+            return StudyScreen(self.open_runs, self._frame_s, stored)
+        from odtui.tui.screens.launcher import Launcher
 
-        return Launcher(self.holdings, self._frame_s)
+        return Launcher(self.open_runs, self._frame_s)
 
     def on_mount(self) -> None:
         self.push_screen(self._screen_for(self._stored, self._replay_speed))
 
     def on_launcher_chosen(self, chosen: "Launcher.Chosen") -> None:
-        self.holdings.hold(chosen.stored, chosen.owner)
+        self.open_runs.hold(chosen.stored, chosen.owner)
         self.switch_screen(self._screen_for(chosen.stored, PACED))
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
@@ -115,10 +115,10 @@ def show(
     """Take over the terminal until the user leaves. Whatever is then still running goes on in the background."""
     sys.setswitchinterval(0.001)  # the screen shares the interpreter with the compiler
     app = Odtui(stored, owner, low_bandwidth, replay_speed)
-    lifeline = Lifeline(app.holdings, app.exit)
+    hangup = HangupHandler(app.open_runs, app.exit)
     try:
         last = app.run(mouse=not low_bandwidth)
     finally:
-        lifeline.screen_closed()
-        app.holdings.leave_all()
+        hangup.screen_closed()
+        app.open_runs.leave_all()
     return last or stored, app.return_code or 0

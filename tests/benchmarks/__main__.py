@@ -22,8 +22,8 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             os.environ.update(ODTUI_RUNS=f"{folder}/runs", LC_ALL="C.UTF-8")
-            for what, measured, target in parts[name](*[peer_python] * (name == "engine")):
-                print(f"{what:62}{measured:>34}   {target}", flush=True)
+            for what, measured in parts[name](*[peer_python] * (name == "engine")):
+                print(f"{what:62}{measured:>34}", flush=True)
 
 
 main()

@@ -31,13 +31,13 @@ def first_screen_s():
 
 
 def figures():
-    yield "first-ever compilation, with a short run", f"{cost('run cr3bp', ODTUI_CACHE='empty')[0]:.1f} s", "30 s"
+    yield "first-ever compilation, with a short run", f"{cost('run cr3bp', ODTUI_CACHE='empty')[0]:.1f} s"
     cost("run cr3bp")
-    yield "odtui --help", f"{statistics.median(cost('--help')[0] for _ in range(5)):.2f} s", "0.4 s"
-    yield "first screen", f"{statistics.median(first_screen_s() for _ in range(5)):.2f} s", "1.5 s"
-    yield "odtui study thesis", f"{cost('study thesis')[0]:.1f} s", "15 s"
-    for trials, target in ((1000, "30 s"), (5000, "the same memory")):
+    yield "odtui --help", f"{statistics.median(cost('--help')[0] for _ in range(5)):.2f} s"
+    yield "first screen", f"{statistics.median(first_screen_s() for _ in range(5)):.2f} s"
+    yield "odtui study thesis", f"{cost('study thesis')[0]:.1f} s"
+    for trials in (1000, 5000):
         seconds, megabytes = cost(f"study nrho --filter ekf --steps 3000 --trials {trials}")
-        yield f"{trials:,} EKF trials of nrho at 3,000 s", f"{seconds:.1f} s, {megabytes:.0f} MB", target
+        yield f"{trials:,} EKF trials of nrho at 3,000 s", f"{seconds:.1f} s, {megabytes:.0f} MB"
     seconds, megabytes = cost("run nrho --set step_s=3")
-    yield "four filters of 475,000 steps", f"{seconds:.1f} s, {megabytes:.0f} MB", "1 GB"
+    yield "four filters of 475,000 steps", f"{seconds:.1f} s, {megabytes:.0f} MB"

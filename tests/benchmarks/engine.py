@@ -8,8 +8,8 @@ import sys
 import time
 
 import odtui
-from odtui.runs.launching import new_run
-from odtui.runs.owner import WORKING
+from odtui.running.launching import new_run
+from odtui.running.owner import WORKING
 from tests.support import EKF, ROOT, UKF, pooled, scenario
 
 PEER = ROOT.parent / "shared/peers/nyx_ekf.py"
@@ -71,26 +71,24 @@ def figures(peer_python):
     before = cpu_s(cases, 5)
     peer = peer_cpu_s(peer_python) if PEER.exists() else float("nan")
     ekf, ukf = map(max, zip(before, cpu_s(cases, 5), strict=True))
-    yield "Nyx's EKF", f"{peer:.1f} s", ""
-    yield "EKF on nrho, Moon 8×8", f"{ekf * 1e3:.1f} ms, {peer / ekf:.0f} times faster", "100 times"
-    yield "UKF on the same", f"{ukf * 1e3:.1f} ms, {peer / ukf:.0f} times faster", "25 times"
-    yield "UKF over our EKF", f"{ukf / ekf:.2f}", "at most 4"
+    yield "Nyx's EKF", f"{peer:.1f} s"
+    yield "EKF on nrho, Moon 8×8", f"{ekf * 1e3:.1f} ms, {peer / ekf:.0f} times faster"
+    yield "UKF on the same", f"{ukf * 1e3:.1f} ms, {peer / ukf:.0f} times faster"
+    yield "UKF over our EKF", f"{ukf / ekf:.2f}"
 
     found = pooled("nrho", 40, filters=EKF | AUTO)
-    yield "auto over the EKF, nrho", f"{found['auto']['cpu_s'] / found['ekf']['cpu_s']:.2f}", "at most 1.5"
+    yield "auto over the EKF, nrho", f"{found['auto']['cpu_s'] / found['ekf']['cpu_s']:.2f}"
     found = pooled("outage", 100)
     yield (
         "auto over the UKF, 100 seeds of outage",
         f"{found['auto']['cpu_s'] / found['ukf']['cpu_s']:.2f}",
-        "at most 0.5",
     )
 
     ratios = [(filtering_s(UKF) + filtering_s(UKF)) / filtering_s(UKF | {"twin": UKF["ukf"]}) for _ in range(5)]
     yield (
         "two filters on two cores, against one after the other",
         f"{statistics.median(ratios):.2f} times faster",
-        "1.7 times",
     )
     short, long = (scenario(step_s=step_s, filters=EKF) for step_s in (30, 3))
     ratios = [kept_cpu_s(long, 1) / kept_cpu_s(short, 10) for _ in range(5)]
-    yield "475,000 steps over 47,500", f"{statistics.median(ratios):.1f} times", "at most 11"
+    yield "475,000 steps over 47,500", f"{statistics.median(ratios):.1f} times"

@@ -7,7 +7,7 @@ import statistics
 import time
 from pathlib import Path
 
-from odtui.runs.catalogue import find, stored_paths
+from odtui.store.catalogue import find, stored_paths
 from tests.support import command
 from tests.terminal import Terminal
 
@@ -45,18 +45,18 @@ def started(*arguments):
 def figures():
     command("run", "cr3bp")
     with started() as terminal:
-        yield "default pace", load(terminal, 30), "60 kB/s, 20%"
+        yield "default pace", load(terminal, 30)
         terminal.press(" ")
         terminal.idle(1)
-        yield "paused", load(terminal, 10), "next to nothing"
+        yield "paused", load(terminal, 10)
     with started("--low-bandwidth") as terminal:
-        yield "--low-bandwidth", load(terminal, 30), "10 kB/s"
+        yield "--low-bandwidth", load(terminal, 30)
     with started("--set", "step_s=3", "--speed", "max") as terminal:
         times = []
         while all(len(each.records) < 440_000 for each in find().filters()):
             times.append(answer_ms(terminal, len(times)))
         measured = f"median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms"
-        yield f"a key, four filters at full speed ({len(times)} presses)", measured, "100 ms"
+        yield f"a key, four filters at full speed ({len(times)} presses)", measured
     for step_s, steps in ((30, "47,500"), (3, "475,000")):
         for path in stored_paths():
             shutil.rmtree(path)
@@ -68,5 +68,4 @@ def figures():
         yield (
             f"a frame, and the watcher's memory, at {steps} steps",
             f"{frame_ms:.0f} ms, {kilobytes / 1024:.0f} MB",
-            "alike",
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from odtui.runs.catalogue import stored_paths
+from odtui.store.catalogue import stored_paths
 from tests.support import EKF, command, summaries, write_scenario
 
 RUN_KEYS = set(
@@ -96,7 +96,10 @@ def test_bad_input_exits_with_2_and_leaves_nothing(arguments, message):
 
 @pytest.mark.parametrize(
     ("code", "unwanted"),
-    [("import odtui.cli.main", "numpy"), ("import odtui.tui.app, odtui.tui.monitor, odtui.tui.launcher", "numba")],
+    [
+        ("import odtui.cli.main", "numpy"),
+        ("import odtui.tui.app, odtui.tui.screens.monitor, odtui.tui.screens.launcher", "numba"),
+    ],
 )
 def test_what_is_slow_to_import_waits_until_it_is_needed(code, unwanted):
     assert subprocess.run([sys.executable, "-c", f"{code}, sys; sys.exit({unwanted!r} in sys.modules)"]).returncode == 0

@@ -6,10 +6,10 @@ from scipy.integrate import solve_ivp
 from scipy.special import assoc_legendre_p_all
 
 from odtui.dynamics import constants as c
-from odtui.dynamics.settings import ForceSet
+from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.spice import spice
 from odtui.paths import KERNELS
-from tests.support import EPOCH, NEAR_MOON, NRHO, flown
+from tests.support import EPOCH, NEAR_MOON, NRHO, propagated
 
 
 def body(name, time_s=0.0):
@@ -24,7 +24,7 @@ def rotation(frame, time_s):
 
 def extra_acceleration(forces, without, state, span_s=2.0, **more):
     """The mean, over a span, of what `forces` add."""
-    return (flown(forces, state, [span_s], **more) - flown(without, state, [span_s], **more))[0, 3:] / span_s
+    return (propagated(forces, state, [span_s], **more) - propagated(without, state, [span_s], **more))[0, 3:] / span_s
 
 
 def field_pull(file, gm, degree, position):
@@ -78,8 +78,11 @@ def test_point_masses_match_scipy_over_a_day():
         return [*state[3:], *acceleration]
 
     expected = solve_ivp(motion, (0, 86_400), NRHO, "DOP853", rtol=1e-13, atol=1e-12).y[:3, -1]
-    assert np.linalg.norm(flown(ForceSet(bodies=("sun", "jupiter", "venus")), NRHO, [86_400])[0, :3] - expected) < 1e-7
-    assert np.linalg.norm(flown(ForceSet(bodies=("sun",)), NRHO, [86_400])[0, :3] - expected) > 1e-6
+    assert (
+        np.linalg.norm(propagated(ForceSet(bodies=("sun", "jupiter", "venus")), NRHO, [86_400])[0, :3] - expected)
+        < 1e-7
+    )
+    assert np.linalg.norm(propagated(ForceSet(bodies=("sun",)), NRHO, [86_400])[0, :3] - expected) > 1e-6
 
 
 def sunlight(position):
@@ -124,7 +127,7 @@ def test_albedo_is_the_light_summed_over_a_lambertian_earth():
 
 
 def test_relativity_is_the_schwarzschild_term():
-    r, v = np.split(flown(ForceSet(), NEAR_MOON, [15])[0], 2)
+    r, v = np.split(propagated(ForceSet(), NEAR_MOON, [15])[0], 2)
     size = np.linalg.norm(r)
     expected = c.MOON_GM / (299_792.458**2 * size**3) * ((4 * c.MOON_GM / size - v @ v) * r + 4 * (r @ v) * v)
     found = extra_acceleration(ForceSet(relativity=True), ForceSet(), NEAR_MOON, 30)

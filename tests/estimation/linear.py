@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from odtui.dynamics.settings import ForceSet
-from odtui.estimation.design import Design
-from odtui.estimation.estimator import Estimator
-from odtui.estimation.lineage import Lineage
+from odtui.dynamics.forces.presets import ForceSet
+from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.segments import Segments
+from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
 from tests.support import model_of
 
@@ -34,8 +34,8 @@ def measured_steps(count=30):
     return steps
 
 
-def free_flight(steps, **settings):
+def free_flight(steps, **changes):
     model = model_of(ForceSet(earth=False), steps["time_s"][-1])
     model.physics["moon_gm"] = 0
-    design = Design(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), **{"acceleration_psd": PSD} | settings)
-    return Lineage(((0, Estimator(design, model, steps, START + np.array([0.5, -1, 0.3, 1e-3, 0, -1e-3]))),))
+    settings = FilterSettings(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), **{"acceleration_psd": PSD} | changes)
+    return Segments(((0, KalmanFilter(settings, model, steps, START + np.array([0.5, -1, 0.3, 1e-3, 0, -1e-3]))),))

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from odtui.analysis.statistics import consistency
 from odtui.estimation import record
-from odtui.report.statistics import consistency
-from odtui.runs.plan import make_plan
-from odtui.runs.recipe import Recipe
-from odtui.runs.simulation import with_noise, without_noise
+from odtui.planning.builder import EstimatorBuilder
+from odtui.planning.planner import plan_problem
+from odtui.running.simulation import with_noise, without_noise
 from tests.support import DAY, EKF, UKF, pooled, records, scenario, summaries
 
 PLAIN = {kind: {"kind": kind} for kind in ("ekf", "ckf", "ukf")}
@@ -66,12 +66,12 @@ def test_in_outage_the_ekf_pauses_and_the_others_finish():
 
 
 def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers():
-    recovered, case = 0, scenario("burn")
-    exact = without_noise(make_plan(case), 0)
-    recipes = {name: Recipe(case, exact, name, case.filter_keys(name)) for name in case.filters}
+    recovered, problem = 0, plan_problem(scenario("burn"))
+    exact = without_noise(problem, 0)
+    builders = {name: EstimatorBuilder(plan, exact) for name, plan in problem.filters.items()}
     for seed in range(1, 101):
-        data = with_noise(case, exact, seed)
-        found = {name: each.lineage(data, seed).records() for name, each in recipes.items()}
+        data = with_noise(problem, exact, seed)
+        found = {name: each.segments(data, seed).records() for name, each in builders.items()}
         plain, rows = found["ekf"], found["adaptive"]
         alert = np.flatnonzero(record.flags(plain) & record.ALERT)[0]
         assert 0 < plain["measured"][: alert + 1][plain["time_s"][: alert + 1] > 6.7 * DAY].sum() <= 10

@@ -3,10 +3,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from odtui.estimation import record
-from odtui.estimation.design import BY_TIME, Switching
+from odtui.estimation.settings import BY_TIME, Switching
 from odtui.estimation.smoother import smooth
 from tests.estimation import linear
-from tests.support import EKF, lineages, pooled, scenario
+from tests.support import EKF, filter_segments, pooled, scenario
 
 KINDS = [
     {"stable": record.EKF},
@@ -18,9 +18,9 @@ KINDS = [
 @pytest.mark.parametrize("kind", KINDS)
 def test_on_a_linear_problem_the_smoother_is_batch_least_squares(kind):
     steps = linear.measured_steps()
-    lineage, count = linear.free_flight(steps, **kind), len(steps)
+    segments, count = linear.free_flight(steps, **kind), len(steps)
     pick = np.eye(6 * (count + 1)).reshape(count + 1, 6, -1)  # the state at the epoch, and then at each step
-    equations = [(pick[0], lineage.latest.prior["state"][0], linear.PRIOR)]
+    equations = [(pick[0], segments.latest.prior["state"][0], linear.PRIOR)]
     for k, span_s in enumerate(np.diff(steps["time_s"], prepend=0), start=1):
         equations.append((pick[k] - linear.transition(span_s) @ pick[k - 1], np.zeros(6), linear.process_noise(span_s)))
         if steps["link"][k - 1]:
@@ -30,7 +30,7 @@ def test_on_a_linear_problem_the_smoother_is_batch_least_squares(kind):
     solver = np.linalg.pinv(whiten @ np.vstack(design))
     states, covariance = solver @ whiten @ np.concatenate(values), solver @ solver.T
 
-    found = smooth(lineage, count)
+    found = smooth(segments, count)
     sigma = np.sqrt(np.diag(covariance)).reshape(-1, 6)[1:]
     assert np.abs((found["state"] - states.reshape(-1, 6)[1:]) / sigma).max() < 1e-4
     expected = np.array([each @ covariance @ each.T for each in pick[1:]])
@@ -42,9 +42,9 @@ def test_on_a_linear_problem_the_smoother_is_batch_least_squares(kind):
     [("nrho", "ekf"), ("nrho", "hybrid"), ("outage", "auto"), ("burn", "adaptive"), ("thesis", "ekf-ukf-time")],
 )
 def test_smoothing_never_widens_sigma(name, kind):
-    lineage = lineages(scenario(name, filters={kind: {}}))[kind]
-    rows = lineage.records()
-    ratio = record.position_sigma_km(smooth(lineage, len(rows))) / record.position_sigma_km(rows)
+    segments = filter_segments(scenario(name, filters={kind: {}}))[kind]
+    rows = segments.records()
+    ratio = record.position_sigma_km(smooth(segments, len(rows))) / record.position_sigma_km(rows)
     assert ratio.max() <= 1 + 1e-12
     assert np.median(ratio) < 0.8
 

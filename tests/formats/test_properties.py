@@ -12,7 +12,7 @@ from odtui.formats.inspection import inspect_file
 from odtui.formats.reading import read_tracking
 from odtui.formats.text import parse_number
 from odtui.paths import CONFIGS
-from odtui.runs.plan import make_plan
+from odtui.planning.planner import plan_problem
 from tests.formats.samples import OEM, saved, tdm
 from tests.formats.test_tracking_files import CSV, RANGE, RATE
 
@@ -69,7 +69,7 @@ def test_a_damaged_data_file_is_read_or_refused_by_name(text):
 @given(damaged([(CONFIGS / f"{name}.yaml").read_text() for name in ("nrho", "thesis", "crewed", "burn")]))
 def test_a_damaged_scenario_is_planned_or_refused_by_name(text):
     try:
-        assert len(make_plan(load_scenario(saved(text, "case.yaml"))).dataset.steps)
+        assert len(plan_problem(load_scenario(saved(text, "case.yaml"))).dataset.steps)
     except InputError as error:
         assert ".yaml" in str(error)
 

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import odtui
-from odtui.dynamics.settings import PRESETS
+from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.formats.inspection import inspect_file
 from odtui.formats.reading import read_trajectory
-from odtui.runs.plan import make_plan
-from odtui.runs.simulation import simulate
-from odtui.tracking.survey import exact_values
+from odtui.planning.planner import plan_problem
+from odtui.running.simulation import simulate
+from odtui.tracking.trajectory import computed_values
 from tests.formats.samples import saved
-from tests.support import DATA, DAY, EKF, flown, model_of, needs_data, pooled, scenario, summaries
+from tests.support import DATA, DAY, EKF, model_of, needs_data, pooled, propagated, scenario, summaries
 
 pytestmark = needs_data
 OREKIT = {
@@ -28,10 +28,10 @@ POOR_START = {"initial_sigma": {"position_m": 1000, "velocity_mm_s": 10}, "initi
 @pytest.mark.parametrize(("light_time", "range_m", "rate_mm_s"), [(True, 1.00, 0.34), (False, 293, 29)])
 def test_the_measurement_model_leaves_only_orekits_noise(light_time, range_m, rate_mm_s):
     data = simulate(
-        make_plan(scenario(None, truth=OREKIT["truth"], tracking=OREKIT["tracking"] | {"light_time": light_time}))
+        plan_problem(scenario(None, truth=OREKIT["truth"], tracking=OREKIT["tracking"] | {"light_time": light_time}))
     )
     steps = data.steps[data.steps["link"] > 0]
-    residuals = steps["values"] - exact_values(
+    residuals = steps["values"] - computed_values(
         model_of(PRESETS["standard"], data.duration_s, epoch=data.epoch_et_s), steps
     )
     assert np.sqrt(np.mean(residuals[:, :2] ** 2, axis=0)) * [1e3, 1e6] == pytest.approx([range_m, rate_mm_s], rel=0.02)
@@ -55,7 +55,7 @@ def test_the_error_says_which_reading_of_two_way_data_fits(kept, factor, meaning
         r"^((?:RANGE|DOPPLER_\w+) += \S+ +)(\S+)\n", rewrite, OREKIT["tracking"]["file"].read_text(), flags=re.M
     )
     with pytest.raises(odtui.InputError, match=rf"{factor}\.00\d times .* set tracking.two_way to {meaning}"):
-        make_plan(scenario(None, truth=OREKIT["truth"], tracking={"file": saved(text)}))
+        plan_problem(scenario(None, truth=OREKIT["truth"], tracking={"file": saved(text)}))
 
 
 @pytest.mark.parametrize(
@@ -75,13 +75,13 @@ def test_the_studys_own_data_gives_its_table(step_s, ekf_km, others_km):
 def test_capstone_is_propagated_along_its_flown_path():
     trajectory, times_s = read_trajectory([CAPSTONE]), np.arange(0, 6.5 * DAY, 600)
     flown_path = trajectory.states_at(trajectory.span_et_s[0] + times_s)
-    ours = flown(
+    ours = propagated(
         PRESETS["reference"], flown_path[0], times_s, area_to_mass=0.028, reflectivity=1, epoch=trajectory.span_et_s[0]
     )
     miss_km = np.linalg.norm((ours - flown_path)[:, :3], axis=1)
     assert miss_km[times_s <= DAY].max() < 0.02
     assert miss_km.max() < 1.2
-    assert make_plan(scenario("capstone")).dataset.start == pytest.approx(flown_path[0], abs=1e-9)
+    assert plan_problem(scenario("capstone")).dataset.start == pytest.approx(flown_path[0], abs=1e-9)
 
 
 def test_capstone_as_flown_is_tracked():

@@ -3,7 +3,7 @@ import pytest
 
 from odtui.errors import InputError
 from odtui.formats.reading import read_tracking
-from odtui.runs.plan import make_plan
+from odtui.planning.planner import plan_problem
 from odtui.tracking import steps as kinds
 from tests.formats.samples import NEW_YEAR_TDB, SAVINGS, saved, tdm
 from tests.support import EKF, records, scenario
@@ -19,7 +19,7 @@ def rows(text):
 
 def plan(*texts, **tracking):
     files = [saved(text, f"data{n}.txt") for n, text in enumerate(texts)]
-    return make_plan(
+    return plan_problem(
         scenario(duration_days=None, truth=None, tracking={"file": files, "two_way": "half", **tracking})
     ).dataset
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import spiceypy
 
-from odtui.dynamics.settings import PRESETS
+from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.errors import InputError
+from odtui.formats.ccsds.writing import write_oem
 from odtui.formats.reading import read_trajectory
-from odtui.formats.writing import write_oem
-from odtui.runs.plan import make_plan
+from odtui.planning.planner import plan_problem
 from tests.formats.samples import NEW_YEAR_TDB, OEM, SAVINGS, saved
-from tests.support import EPOCH, NEAR_MOON, flown, scenario
+from tests.support import EPOCH, NEAR_MOON, propagated, scenario
 
 TIMES = np.arange(0, 6001, 60.0)
 
@@ -48,7 +48,7 @@ def test_nothing_is_interpolated_across_a_segment_boundary():
 
 @pytest.mark.parametrize("kind", ["oem", "xml", "csv", "npz", "npy", "bsp"])
 def test_every_format_gives_the_orbit_between_its_rows(kind, tmp_path):
-    states, paths, axes = flown(PRESETS["fast"], NEAR_MOON, TIMES).copy(), [tmp_path / f"orbit.{kind}"], {}
+    states, paths, axes = propagated(PRESETS["fast"], NEAR_MOON, TIMES).copy(), [tmp_path / f"orbit.{kind}"], {}
     if kind in ("oem", "xml"):
         write_oem(paths[0], "PROBE", "MOON", EPOCH + TIMES, states)
     elif kind == "csv":
@@ -77,7 +77,7 @@ def test_every_format_gives_the_orbit_between_its_rows(kind, tmp_path):
         with pytest.raises(InputError, match=r"set truth\.center"):
             read_trajectory(paths)
     found = read_trajectory(paths, **axes).states_at(EPOCH + TIMES[:-1] + 23)
-    assert np.abs(found - flown(PRESETS["fast"], NEAR_MOON, TIMES[:-1] + 23)).max() < 2e-6
+    assert np.abs(found - propagated(PRESETS["fast"], NEAR_MOON, TIMES[:-1] + 23)).max() < 2e-6
 
 
 @pytest.mark.parametrize(
@@ -103,4 +103,4 @@ def test_an_oems_covariance_can_start_the_filters():
         + f"COVARIANCE_START\nEPOCH = 2024-01-01T00:00:00\nCOV_REF_FRAME = RTN\n{triangle}\nCOVARIANCE_STOP\n"
     )
     case = scenario(None, initial_state={"file": saved(text), "use_covariance": True})
-    assert np.diag(make_plan(case).dataset.start_covariance) == pytest.approx(np.array([3, 1, 2, 6, 4, 5]) * 1e-4)
+    assert np.diag(plan_problem(case).dataset.start_covariance) == pytest.approx(np.array([3, 1, 2, 6, 4, 5]) * 1e-4)

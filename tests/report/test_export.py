@@ -9,7 +9,7 @@ import odtui
 from odtui.dynamics.spice import spice
 from odtui.formats.reading import read_trajectory
 from odtui.report.export import Export
-from odtui.runs.catalogue import find
+from odtui.store.catalogue import find
 from tests.support import EKF, scenario
 
 

@@ -12,9 +12,9 @@ from matplotlib.image import imread
 from scipy import stats
 
 import odtui
-from odtui.report import statistics
+from odtui.analysis import statistics
 from odtui.report.saving import save_report
-from odtui.runs.catalogue import find
+from odtui.store.catalogue import find
 from tests.support import EKF, run_study, scenario
 
 NAME = r"=A1 [red]<script>&$x^$_|\input{a}%"

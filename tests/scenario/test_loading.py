@@ -4,7 +4,7 @@ import pytest
 
 from odtui import InputError, load_scenario
 from odtui.paths import CONFIGS, PACKAGE
-from odtui.runs.plan import make_plan
+from odtui.planning.planner import plan_problem
 from odtui.scenario.loading import bundled_names, parse_settings, scenario_from
 from tests.formats.samples import OEM, saved
 
@@ -15,7 +15,7 @@ ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}
 @pytest.mark.parametrize("source", [*bundled_names(), PACKAGE / "scenario/template.yaml"])
 def test_what_ships_is_valid_and_survives_being_stored(source):
     case = load_scenario(source)
-    assert not make_plan(case).dataset.notes
+    assert not plan_problem(case).dataset.notes
     assert scenario_from(case.given(), case.name).model_dump() == case.model_dump()
 
 
@@ -56,7 +56,7 @@ def test_what_ships_is_valid_and_survives_being_stored(source):
 )
 def test_bad_input_is_named_with_its_place_cause_and_remedy(text, message):
     with pytest.raises(InputError, match=f"^case.yaml, {message}" if message else "gone.oem: No such file"):
-        make_plan(load_scenario(saved(text, "case.yaml")))
+        plan_problem(load_scenario(saved(text, "case.yaml")))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -64,14 +64,14 @@ def test_exponents_dates_marks_and_crlf_are_ordinary_yaml(encoding):
     text = NRHO.replace("1.0e-20", "1e-20").replace("2024-01-01T00:00:00 UTC", "2024-01-01").replace("\n", "\r\n")
     case = load_scenario(saved(text.encode(encoding), "case.yaml"))
     assert case.estimation.process_noise.acceleration_psd_km2_s3 == 1e-20
-    assert make_plan(case).dataset.epoch_et_s == pytest.approx(757_339_269.184, abs=1e-3)
+    assert plan_problem(case).dataset.epoch_et_s == pytest.approx(757_339_269.184, abs=1e-3)
 
 
 def test_a_path_is_relative_to_the_file_that_names_it():
     Path("base").mkdir()
     saved(OEM, "base/orbit.oem")
     saved("truth: {file: orbit.oem}\n", "base/parent.yaml")
-    data = make_plan(load_scenario(saved("extends: base/parent.yaml\n", "child.yaml"))).dataset
+    data = plan_problem(load_scenario(saved("extends: base/parent.yaml\n", "child.yaml"))).dataset
     assert data.steps["time_s"].tolist() == [0, 60, 120]
 
 

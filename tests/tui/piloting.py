@@ -44,5 +44,5 @@ async def opened(stored=None, owner=None, size=(120, 40), **options):
         async with app.run_test(size=size, notifications=True) as pilot:
             yield User(pilot)
     finally:
-        app.holdings.stop_all()
-        app.holdings.unwatch()
+        app.open_runs.stop_all()
+        app.open_runs.unwatch()

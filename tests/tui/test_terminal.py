@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import odtui
-from odtui.runs.catalogue import find, stored_paths
-from odtui.runs.launching import stop
-from tests.runs.test_store import contents
+from odtui.running.launching import stop
+from odtui.store.catalogue import find, stored_paths
+from tests.store.test_store import contents
 from tests.support import PROGRAM, command, wait_for
 from tests.terminal import Terminal
 

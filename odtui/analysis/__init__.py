@@ -1,0 +1,1 @@
+"""What is worked out from records: scores, statistics, events and smoothing."""

@@ -1,0 +1,103 @@
+"""Words for what the records flag."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odtui.analysis.diagnosis import diagnose
+from odtui.analysis.scores import perilune_steps
+from odtui.arrays import Array, Struct
+from odtui.dynamics.constants import DAY_S
+from odtui.estimation import record, settings
+from odtui.estimation.record import KINDS
+from odtui.estimation.settings import FilterSettings
+from odtui.planning.problem import Dataset
+from odtui.units import length, speed
+
+ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
+PASS, PERILUNE = "pass", "perilune"
+_LOOK_BACK_STEPS = 2000
+_RULES = {
+    settings.BY_TIME: "time",
+    settings.BY_DISTANCE: "distance",
+    settings.BY_ENTROPY: "entropy",
+    settings.BY_NONLINEARITY: "nonlinearity",
+}
+
+
+def note(text: str, kind: str = NOTE) -> dict[str, Any]:
+    """An event of the whole run."""
+    return {"kind": kind, "text": text}
+
+
+@dataclass(frozen=True)
+class EventFinder:
+    name: str
+    settings: FilterSettings
+    dataset: Dataset
+    read: Callable[[int, int], Array]  # records already stored
+
+    def events(self, first_step: int, records: Array) -> Iterator[dict[str, Any]]:
+        """In order of step. An alert is the last event of its step."""
+        if not len(records):
+            return
+        flags, states = (
+            record.flags(records),
+            np.concatenate([self.read(max(first_step - 1, 0), first_step)["state"], records["state"]]),
+        )
+        passes, perilunes = self.dataset.steps["new_pass"][first_step:][: len(records)], np.zeros(len(states), bool)
+        with np.errstate(over="ignore", invalid="ignore"):
+            perilunes[perilune_steps(states, np.nan)[0]] = True
+        perilunes = perilunes[-len(records) :]
+        for k in np.flatnonzero(flags | passes | perilunes).tolist():
+            row, step, flagged = records[k], first_step + k, int(flags[k])
+            found = [note(f"{self.dataset.stations[int(row['station'])]} begins a pass", PASS)] if passes[k] else []
+            if perilunes[k]:
+                found.append(note(f"past perilune, at {length(math.hypot(*row['state'][:3]))}", PERILUNE))
+            if flagged & record.SWITCHED:
+                found.append(self._switch(row, flagged))
+            if flagged:
+                found += [note(text, kind) for flag, kind, text in self._notes(row) if flagged & flag]
+            if flagged & record.OUTLIER:
+                found.append(self._outlier(row))
+            if flagged & record.ALERT:
+                earlier = self.read(max(step - _LOOK_BACK_STEPS, 0), first_step)
+                found.append(self._alert(np.concatenate([earlier, records[: k + 1]]), step))
+            yield from ({"step": step, "time_s": row["time_s"], **event} for event in found)
+
+    def _notes(self, row: Struct) -> list[tuple[int, str, str]]:
+        return [
+            (record.BURNED, NOTE, "announced burn applied"),
+            (record.ADAPTED, ADAPTATION, f"covariance widened by {speed(row['widened_km_s'])} to fit the innovations"),
+            (record.RELAXED, ADAPTATION, "innovations fit again: process noise is back to its set value"),
+            (record.RECOVERED, NOTE, "recovered: the innovations fit again"),
+        ]
+
+    def _switch(self, row: Struct, flags: int) -> dict[str, Any]:
+        switching, value, kind = self.settings.switching, float(row["switch_value"]), KINDS[int(row["active"])]
+        limit = switching.enter if row["side"] else switching.leave
+        cause = {
+            settings.BY_TIME: "at the set time",
+            settings.BY_DISTANCE: f"{value:,.0f} km from the Moon",
+            settings.BY_ENTROPY: f"entropy {value:.2f} is {'above' if limit.above else 'below'} {limit.value:.2f}",
+            settings.BY_NONLINEARITY: f"linearising errs by {'' if row['side'] else 'at most '}{value:.2g}σ",
+        }.get(switching.by, "as set")
+        text = f"switched to {kind}: {cause}" + "; covariance reset" * bool(flags & record.RESET)
+        return {"kind": SWITCH, "text": text, "to": kind, "cause": _RULES.get(switching.by), "value": value}
+
+    def _outlier(self, row: Struct) -> dict[str, Any]:
+        sizes = row["innovation"] / row["innovation_sigma"]
+        beyond = zip(self.settings.channels, sizes, strict=True)
+        what = " and ".join(
+            f"{name.replace('_', ' ')} at {size:+.3g}σ" for name, size in beyond if abs(size) > self.settings.gate_sigma
+        )
+        source = f" from {self.dataset.stations[int(row['station'])]}" if row["station"] >= 0 else ""
+        return note(f"rejected {what}{source}", WARNING)
+
+    def _alert(self, history: Array, step: int) -> dict[str, Any]:
+        found = diagnose(self.settings, history, self.dataset.stations)
+        text = f"{self.name} diverged on day {history['time_s'][-1] / DAY_S:.2f}: {found.seen}. {found.advice}"
+        return {"kind": ALERT, "text": text, "cause": found.cause, "began_step": max(step - found.steps_back, 0)}

@@ -1,0 +1,123 @@
+"""The results of a study, gathered by filter and step size."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from odtui.analysis.scores import SMOOTHED_SUMS, SUMS, figures, root_mean
+from odtui.arrays import Array
+from odtui.store.files import plain
+from odtui.store.study import StoredStudy
+
+_TRIAL = np.dtype(
+    [(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in SMOOTHED_SUMS))]
+)
+
+
+def _number(value: float | None) -> float:
+    """JSON has no infinity, so a sum that overflowed was stored as null."""
+    return math.inf if value is None else value
+
+
+class Group:
+    """The trials of one filter at one step size, kept in their order so that no sum depends on who finished first."""
+
+    def __init__(self, step_s: float | None, name: str, planned: int) -> None:
+        self.step_s, self.name = step_s, name
+        self._failures: dict[int, str] = {}  # by seed
+        self._trials = np.zeros(planned, _TRIAL)
+        # For each passage and trial: its day, the squares until then, and their count.
+        self._perilunes: list[Array] = []
+
+    def add(self, result: dict[str, Any]) -> None:
+        if result["failure"]:
+            self._failures[result["seed"]] = result["failure"]
+        smoothed = result.get("smoothed", {})
+        values = [*(result["sums"][key] for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
+        self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in SMOOTHED_SUMS]))
+        for passage, entry in enumerate(result["perilunes"]):
+            if passage == len(self._perilunes):
+                self._perilunes.append(np.zeros((len(self._trials), 3)))
+            self._perilunes[passage][result["trial"]] = [_number(value) for value in entry]
+
+    @property
+    def numbers(self) -> Array:
+        """Which trials have a result."""
+        return np.flatnonzero(self._trials["present"])
+
+    @property
+    def trials(self) -> Array:
+        return self._trials[self.numbers]
+
+    @property
+    def diverged(self) -> Array:
+        return (self.trials["alerts"] > 0) | (self.trials["failed"] > 0)
+
+    @property
+    def rmse_km(self) -> Array:
+        """One value a trial; NaN where it has none."""
+        trials = self.trials
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return np.sqrt(trials["position_squares"] / trials["compared"])
+
+    def summary(self) -> dict[str, Any]:
+        trials = self.trials
+        sums = {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
+        summary = {
+            "filter": self.name,
+            "step_s": self.step_s,
+            "trials": len(trials),
+            **figures(sums),
+            "diverged": int(self.diverged.sum()),
+            "failed": int(sums["failed"]),
+            "message": "with seed {}, {}".format(*min(self._failures.items())) if self._failures else None,
+            "measurements_scored": int(sums["nis_scalars"]),
+            "switches": int(sums["switches"]),
+            "divergence_alerts": int(sums["alerts"]),
+            "cpu_s": sums["cpu_s"],
+            "perilunes": [
+                {
+                    "day": passage[:, 0].sum() / np.count_nonzero(passage[:, 0]),
+                    "position_rmse_km": root_mean(*passage[:, 1:].sum(axis=0)),
+                }
+                for passage in self._perilunes
+            ],
+        }
+        if sums["smoothed_scored"]:
+            summary["smoothed_position_rmse_km"] = root_mean(
+                sums["smoothed_position_squares"], sums["smoothed_compared"]
+            )
+            summary["smoothed_position_sigma_km"] = root_mean(sums["smoothed_variance"], sums["smoothed_scored"])
+        return dict(plain(summary))
+
+
+class Pool:
+    def __init__(self, study: StoredStudy) -> None:
+        self.study, self._offset, self.count = study, 0, 0
+        self.groups = [Group(step_s, name, study.trials) for step_s, name in study.groups]
+        self.refresh()
+
+    @property
+    def total(self) -> int:
+        return len(self.groups) * self.study.trials
+
+    def refresh(self) -> bool:
+        """Take in new results, and say whether there were any."""
+        before = self.count
+        for group, result, offset in self.study.read(self._offset):
+            self.groups[group].add(result)
+            self._offset, self.count = offset, self.count + 1
+        return self.count > before
+
+    def summary(self) -> dict[str, Any]:
+        study = self.study
+        groups = [group.summary() for group in self.groups]
+        return {
+            "id": study.id,
+            "scenario": study.name,
+            "status": study.status(),
+            "notes": study.notes,
+            "first_seed": study.options.seed,
+            "groups": groups,
+        }

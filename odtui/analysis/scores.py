@@ -1,0 +1,94 @@
+"""A filter's figures of merit, summed a chunk of records at a time."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.estimation import record
+from odtui.tracking.schedule import ROUNDING_S
+
+# What is summed. A study adds these up over its trials, which is what pools them.
+SUMS = (
+    "steps", "scored", "variance", "compared", "position_squares", "velocity_squares", "nees", "nees_steps", "nis",
+    "nis_scalars", "used", "rejected", "switches", "sigma_point_steps", "alerts", "adaptations",
+)  # fmt: skip
+SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
+
+
+def ratio(total: float, count: float) -> float | None:
+    return total / count if count and math.isfinite(total) else None
+
+
+def root_mean(total: float, count: float) -> float | None:
+    return math.sqrt(total / count) if count and 0 <= total < math.inf else None
+
+
+def figures(sums: dict[str, float]) -> dict[str, Any]:
+    """The scores that runs and studies both report."""
+    return {
+        "position_rmse_km": root_mean(sums["position_squares"], sums["compared"]),
+        "velocity_rmse_km_s": root_mean(sums["velocity_squares"], sums["compared"]),
+        "position_sigma_km": root_mean(sums["variance"], sums["scored"]),
+        "mean_nis": ratio(sums["nis"], sums["nis_scalars"]),
+        "mean_nees": ratio(sums["nees"], 6 * sums["nees_steps"]),
+        "sigma_point_share": ratio(sums["sigma_point_steps"], sums["steps"]) or 0.0,
+    }
+
+
+def perilune_steps(states: Array, last_approach: float) -> tuple[Array, float]:
+    """The first step after each closest approach to the Moon, and r·v at the end, to pass to the next call."""
+    approach = np.einsum("ki,ki->k", states[:, :3], states[:, 3:6])
+    return np.flatnonzero((np.append(last_approach, approach[:-1]) < 0) & (approach >= 0)), float(approach[-1])
+
+
+@dataclass
+class Scores:
+    from_day: float
+    sums: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SUMS, 0.0))
+    perilunes: list[list[float]] = field(default_factory=list)  # day, and the squares and their count until then
+    _approach: float = math.nan
+
+    def add_estimates(self, records: Array) -> Array:
+        """Add error and σ, which smoothed records have too. Returns which records are scored."""
+        sums, variance = self.sums, record.position_variance(records)
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.square(records["state"][:, :6] - records["truth"])
+            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(
+                variance + records["state"][:, 0]
+            )
+            compared = scored & ~np.isnan(squares[:, 0])
+            position = np.where(compared, squares[:, 0] + squares[:, 1] + squares[:, 2], 0.0)
+            steps, self._approach = perilune_steps(records["truth"], self._approach)
+            for k in steps:
+                until = [sums["position_squares"] + position[:k].sum(), sums["compared"] + compared[:k].sum()]
+                self.perilunes.append([float(value) for value in (records["time_s"][k] / DAY_S, *until)])
+            sums["position_squares"] += float(position.sum())
+            sums["velocity_squares"] += float(squares[compared, 3:].sum())
+        sums["steps"] += len(records)
+        sums["scored"] += int(scored.sum())
+        sums["compared"] += int(compared.sum())
+        sums["variance"] += float(variance[scored].sum())
+        return scored
+
+    def add(self, records: Array) -> None:
+        if not len(records):
+            return
+        scored, flags = self.add_estimates(records), record.flags(records)
+        with_nees, with_nis = scored & np.isfinite(records["nees"]), scored & np.isfinite(records["nis"])
+        for name, values in {
+            "nees": records["nees"][with_nees],
+            "nees_steps": with_nees,
+            "nis": records["nis"][with_nis],
+            "nis_scalars": records["measured"][with_nis],
+            "used": records["measured"] - records["rejected"],
+            "rejected": records["rejected"],
+            "switches": flags & record.SWITCHED > 0,
+            "sigma_point_steps": records["active"] != record.EKF,
+            "alerts": flags & record.ALERT > 0,
+            "adaptations": flags & record.ADAPTED > 0,
+        }.items():
+            self.sums[name] += float(values.sum())

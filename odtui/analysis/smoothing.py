@@ -1,0 +1,27 @@
+"""Smooths a stored filter. Importing this imports Numba."""
+
+import os
+
+from odtui.arrays import Array
+from odtui.errors import InputError
+from odtui.estimation.smoother import smooth
+from odtui.planning.builder import build_segments
+from odtui.store.run import StoredFilter, StoredRun
+
+
+def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
+    """Smooth a filter as far as it has got, unless that is already done, and keep the result."""
+    if (known := stored.smoothed()) is not None:
+        return known
+    steps, dataset = len(stored.records), run.dataset()
+    if dataset is None or not steps:
+        raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
+    writable = os.access(stored.path, os.W_OK)
+    smoothed = smooth(
+        build_segments(run.scenario, dataset, stored.name, stored.segments, solve_all=True),
+        steps,
+        stored.path if writable else None,
+    )
+    if writable:
+        stored.save_smoothed(smoothed, steps)
+    return smoothed

@@ -1,0 +1,35 @@
+"""The workspace of a propagation: a centre, and deviations from it that share its steps.
+
+Each row is a quantity and each column a point. The first four columns all hold the centre; the rest hold
+differences from it, which keeps the digits that a tight sigma-point spread would lose. The same columns carry
+the variational equations when the forces on them are linearised.
+"""
+
+import numpy as np
+
+from odtui.compiled.simd import WIDTH
+from odtui.dynamics.ephemeris import MAX_CHANNELS
+
+POSITION, VELOCITY, REFLECTIVITY, UNMODELLED = 0, 3, 6, 7
+ROWS = 10
+FIRST_DEVIATION = WIDTH
+COLUMNS = FIRST_DEVIATION + 2 * ROWS
+MAX_STAGES = 12
+
+ENSEMBLE = np.dtype(
+    [
+        ("points", "f8", (ROWS, COLUMNS)),
+        ("stage", "f8", (6, COLUMNS)),  # the positions, and the centre's velocity, at which forces are wanted
+        ("accelerations", "f8", (3 * MAX_STAGES, COLUMNS)),
+        ("ephemeris", "f8", (3, MAX_CHANNELS)),
+        ("resolution", "f8", (2,)),  # in km and km/s, errors too small for an estimate to tell; 0 for a truth
+        ("centre_acceleration", "f8", (3, WIDTH)),  # the centre's acceleration, where a prediction has just found it
+        ("acceleration_is_known", "i8"),
+        ("last_stage", "i8"),  # the row of `accelerations` at the end of the last propagation
+        ("columns", "i8"),  # in use, the centre's included
+        ("has_spare", "i8"),  # whether the last column deviates by nothing, and so can be read for the centre
+        ("linear", "i8"),
+        ("reached_s", "f8"),  # where the last propagation ended
+    ],
+    align=True,
+)

@@ -1,0 +1,1 @@
+"""The force model: its presets, its terms, and their sum."""

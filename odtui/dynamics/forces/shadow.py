@@ -1,0 +1,29 @@
+"""How much of the Sun's disc a spacecraft sees."""
+
+import math
+
+from odtui.compiled.jit import compiled
+from odtui.compiled.simd import Vector, dot, first
+from odtui.dynamics.constants import SUN_RADIUS_KM
+
+
+@compiled
+def sunlit_fraction(to_sun_km: Vector, to_body_km: Vector, body_radius_km: float) -> float:
+    """The part of the Sun that a spherical body leaves uncovered, both being taken as flat discs."""
+    alignment = first(dot(to_sun_km, to_body_km))
+    if alignment <= 0.0:
+        return 1.0
+    sun_km, body_km = math.sqrt(first(dot(to_sun_km, to_sun_km))), math.sqrt(first(dot(to_body_km, to_body_km)))
+    cosine = min(alignment / (sun_km * body_km), 1.0)
+    sun_sine, body_sine = SUN_RADIUS_KM / sun_km, min(body_radius_km / body_km, 1.0)
+    if 1.0 - cosine * cosine > (sun_sine + body_sine) ** 2:  # well clear, which spares the arcsines
+        return 1.0
+    sun, body, apart = math.asin(sun_sine), math.asin(body_sine), math.acos(cosine)
+    if apart >= sun + body:
+        return 1.0
+    if apart <= abs(body - sun):
+        return max(0.0, 1.0 - (body / sun) ** 2)
+    chord = min(max((apart**2 + sun**2 - body**2) / (2 * apart), -sun), sun)  # from the Sun's centre
+    half_chord = math.sqrt(sun**2 - chord**2)
+    covered = sun**2 * math.acos(chord / sun) + body**2 * math.atan2(half_chord, apart - chord) - apart * half_chord
+    return 1.0 - covered / (math.pi * sun**2)

@@ -1,0 +1,14 @@
+"""When a filter is in trouble. docs/tuning.md gives the reasoning."""
+
+# Page's cumulative sum (CUSUM): each step adds its NIS, less this much for each scalar, and it never goes below 0.
+NIS_ALLOWANCE = 3.0
+# A considered bias is never estimated, so an unlucky one is in every innovation of its station. That is no trouble.
+NIS_ALLOWANCE_WITH_CONSIDERED_BIASES = 8.0
+# One step can add no more than this, so that an alert takes at least four bad steps.
+CUSUM_STEP = 16.0
+# A healthy filter gets here with a chance of under 1e-12 a step.
+CUSUM_ALERT = 60.0
+# An adaptive filter acts one step sooner.
+CUSUM_ADAPT = 40.0
+REJECTIONS_ALERT = 5  # in a row, on one channel
+CALM_STEPS_TO_RECOVER = 30

@@ -1,0 +1,47 @@
+"""Adaptive process noise: widen the covariance when the innovations stay too large, and relax afterwards."""
+
+import math
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled
+from odtui.estimation.alert_limits import CUSUM_ADAPT
+from odtui.estimation.health import next_cusum
+from odtui.estimation.process_noise import add_white_acceleration
+from odtui.estimation.record import ADAPTED, CUSUM, EXTRA_PSD, EXTRA_STEPS, FITTED, FLAGS, INFLATION, RELAXED, TIME
+
+# A link sees only the part of a velocity change that lies along it. This margin covers the parts that it misses.
+MARGIN = 10.0
+# The disturbance may not be over. Process noise stays raised, and halves with each measurement that fits.
+_LINGER_S = 1e6
+_LINGER_STEPS = 20
+
+
+@compiled
+def adapt(settings: Struct, update: Struct, estimate: Struct, row: Array) -> bool:
+    """If these innovations confirm trouble, allow for a velocity change since they last fitted, and return True."""
+    span_s = row[TIME] - row[FITTED]
+    nis = variance = 0.0
+    for i in range(update.count):
+        squared, sensitivity = update.innovation[i] ** 2, 0.0
+        nis += squared / update.innovation_covariance[i, i]
+        for axis in range(3):
+            by_position, by_velocity = (
+                update.linearisation.jacobian[i, axis] * span_s,
+                update.linearisation.jacobian[i, axis + 3],
+            )
+            sensitivity += by_position**2 / 3 + by_position * by_velocity + by_velocity**2
+        if sensitivity > 0.0:
+            variance = max(variance, (squared - update.innovation_covariance[i, i]) / sensitivity)
+    cusum = next_cusum(settings, row[CUSUM], nis, float(update.count))
+    if cusum == 0.0 and row[EXTRA_STEPS]:
+        row[EXTRA_STEPS] -= 1
+        row[EXTRA_PSD] *= 0.5 if row[EXTRA_STEPS] else 0.0
+        if not row[EXTRA_STEPS]:
+            row[FLAGS] = int(row[FLAGS]) | RELAXED
+    if cusum < CUSUM_ADAPT or not 0.0 < variance <= settings.inflation_limit_km_s**2:
+        return False
+    variance = min(variance * MARGIN**2, settings.inflation_limit_km_s**2)
+    add_white_acceleration(estimate.covariance, variance, span_s)
+    row[INFLATION], row[CUSUM], row[FLAGS] = math.sqrt(variance), 0.0, int(row[FLAGS]) | ADAPTED
+    row[EXTRA_PSD], row[EXTRA_STEPS] = variance / _LINGER_S, _LINGER_STEPS
+    return True

@@ -1,0 +1,110 @@
+"""The prediction: from one step's estimate to the next step's prior."""
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled
+from odtui.compiled.simd import WIDTH, load, load_vector, store
+from odtui.dynamics.burns import apply_burn
+from odtui.dynamics.ensemble import FIRST_DEVIATION
+from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.integrator import propagate
+from odtui.dynamics.outcomes import ARRIVED
+from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric
+from odtui.estimation.kalman.linearisation import linearise, spread_ensemble
+from odtui.estimation.process_noise import add_gauss_markov, add_white_acceleration
+from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS, TIME
+
+_NEGLIGIBLE = 1e-5  # an error of this part of the covariance's thinnest σ changes no estimate
+
+
+@compiled
+def _map_estimate(settings: Struct, kind: int, ensemble: Struct, prediction: Struct, estimate: Struct) -> None:
+    """Take the estimate from the propagated ensemble, and make P into Φ P Φᵀ plus what Φ misses."""
+    n, dynamic, points, covariance = (
+        settings.states,
+        settings.dynamic_states,
+        ensemble.points,
+        estimate.covariance,
+    )
+    linear = prediction.linearisation
+    for i in range(dynamic):
+        for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+            store(linear.deviations, i, column - FIRST_DEVIATION, load(points, settings.ensemble_row[i], column))
+    linearise(settings, estimate, kind, True, dynamic, linear)
+    multiply(linear.jacobian, covariance, dynamic, dynamic, n, prediction.mapped)
+    multiply_symmetric(prediction.mapped, linear.jacobian, dynamic, dynamic, linear.error_covariance, covariance)
+    for i in range(dynamic):
+        estimate.state[i] = points[settings.ensemble_row[i], 0] + linear.mean_offset[i]
+        for j in range(dynamic, n):
+            covariance[i, j] = covariance[j, i] = prediction.mapped[i, j]
+    if prediction.for_smoother:
+        multiply(linear.jacobian, prediction.cross_covariance, dynamic, dynamic, n, prediction.mapped)
+        copy_rows(prediction.mapped, dynamic, n, prediction.cross_covariance)
+
+
+@compiled
+def _renew_biases(settings: Struct, station: int, prediction: Struct, estimate: Struct) -> None:
+    """Forget a station's biases, at the start of its pass."""
+    for channel in range(settings.channels):
+        i = settings.bias[station, channel]
+        if i:
+            for j in range(settings.states):
+                estimate.covariance[i, j] = estimate.covariance[j, i] = prediction.cross_covariance[i, j] = 0.0
+            estimate.state[i], estimate.covariance[i, i] = 0.0, settings.initial_sigma[i] ** 2
+
+
+@compiled
+def predict(
+    model: ForceModel,
+    settings: Struct,
+    burns: Array,
+    step: Struct,
+    kind: int,
+    ensemble: Struct,
+    prediction: Struct,
+    estimate: Struct,
+    row: Array,
+) -> int:
+    """Predict from the time in `row` to that of `step`, stopping for each announced burn on the way."""
+    physics, covariance, time_s = model.physics[0], estimate.covariance, row[TIME]
+    if prediction.for_smoother:
+        copy_rows(covariance, settings.states, settings.states, prediction.cross_covariance)
+    ensemble.acceleration_is_known = time_s < step.time_s
+    burn = 0
+    while burn < len(burns) and burns[burn].time_s <= time_s:
+        burn += 1
+    while time_s < step.time_s:
+        burning = burn < len(burns) and burns[burn].time_s <= step.time_s
+        end_s = burns[burn].time_s if burning else step.time_s
+        spread_ensemble(physics, settings, estimate, kind, True, ensemble)
+        for i in range(0, 6, 3):
+            thinnest = min(estimate.factor[i, i], estimate.factor[i + 1, i + 1], estimate.factor[i + 2, i + 2])
+            ensemble.resolution[i // 3] = _NEGLIGIBLE * thinnest
+        outcome = propagate(model, ensemble, time_s, end_s)
+        if outcome != ARRIVED:
+            return outcome
+        store(
+            ensemble.centre_acceleration,
+            0,
+            0,
+            load_vector(ensemble.accelerations, ensemble.last_stage, 0),
+        )
+        execution_variance = 0.0
+        while burn < len(burns) and burns[burn].time_s <= end_s:
+            apply_burn(burns[burn], ensemble)
+            execution_variance += burns[burn].sigma_km_s ** 2
+            row[FLAGS] = int(row[FLAGS]) | BURNED
+            burn += 1
+        _map_estimate(settings, kind, ensemble, prediction, estimate)
+        span_s, time_s = end_s - time_s, end_s
+        add_white_acceleration(covariance, (settings.acceleration_psd + row[EXTRA_PSD]) * span_s, span_s)
+        add_white_acceleration(covariance, execution_variance, 0.0)
+        if settings.unmodelled:
+            add_gauss_markov(settings, covariance, physics.unmodelled_decay_s, span_s)
+        if settings.carrier:
+            covariance[settings.carrier, settings.carrier] += settings.carrier_psd * span_s
+    if row[TIME] < step.time_s:
+        for i in range(6):
+            covariance[i, i] += settings.step_variance[i // 3]
+    if settings.bias_per_pass and step.new_pass:
+        _renew_biases(settings, step.station, prediction, estimate)
+    return ARRIVED

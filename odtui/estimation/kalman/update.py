@@ -1,0 +1,139 @@
+"""The measurement update, shared by every filter."""
+
+import math
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled
+from odtui.compiled.simd import WIDTH, load, store
+from odtui.dynamics.constants import LIGHT_KM_S
+from odtui.dynamics.ensemble import FIRST_DEVIATION
+from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
+from odtui.estimation.kalman.linearisation import linearise, spread_ensemble
+from odtui.estimation.measurement_noise import build_measurement_noise
+from odtui.estimation.record import INNOVATIONS, MEASURED, NIS, REJECTED
+from odtui.tracking.observables import compute_observables
+from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
+
+
+@compiled
+def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
+    """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
+    return -estimate.state[settings.carrier] / LIGHT_KM_S if channel == FREQUENCY and step.link != DIRECT_STATE else 1.0
+
+
+@compiled
+def innovate(
+    model: ForceModel, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
+) -> None:
+    """Find the innovations of a step, their Jacobian H and their covariance S = H P Hᵀ + R."""
+    n, computed, jacobian = settings.states, update.computed, update.linearisation.jacobian
+    linear = update.linearisation
+    spread_ensemble(model.physics[0], settings, estimate, kind, False, ensemble)
+    compute_observables(model, ensemble, step, computed)
+    m = 0
+    for channel in range(settings.channels):
+        if not math.isnan(step.values[channel]):
+            scale = channel_scale(settings, estimate, step, channel)
+            for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+                change = load(computed, channel, column) - computed[channel, 0]
+                store(linear.deviations, m, column - FIRST_DEVIATION, change * scale)
+            update.channel[m] = channel
+            update.innovation[m] = step.values[channel] - scale * computed[channel, 0]
+            m += 1
+    update.count = m
+    linearise(settings, estimate, kind, False, m, linear)
+    for i in range(m):
+        channel, innovation = update.channel[i], update.innovation[i] - linear.mean_offset[i]
+        bias = settings.bias[step.station, channel] if step.station >= 0 else 0
+        if bias:
+            innovation -= estimate.state[bias]
+            jacobian[i, bias] = 1.0
+        if channel == FREQUENCY and settings.carrier:
+            innovation -= estimate.state[settings.carrier]
+            jacobian[i, settings.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
+        if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
+            innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
+        update.innovation[i] = innovation
+    build_measurement_noise(settings, step, update)
+    multiply(jacobian, estimate.covariance, m, n, n, update.cross_covariance)
+    multiply_symmetric(update.cross_covariance, jacobian, m, n, update.measurement_noise, update.innovation_covariance)
+
+
+@compiled
+def gate(settings: Struct, update: Struct, row: Array) -> None:
+    """Record the innovations, and take those beyond the gate out of the update."""
+    row[MEASURED] = m = update.count
+    for i in range(m):
+        at, sigma = INNOVATIONS + update.channel[i], math.sqrt(update.innovation_covariance[i, i])
+        row[at], row[at + settings.channels] = update.innovation[i], sigma
+        if abs(update.innovation[i]) > settings.gate_sigma * sigma:
+            row[REJECTED] += 1
+            row[NIS] += settings.gate_sigma**2
+            row[at + 2 * settings.channels] += 1
+            for j in range(m):
+                update.innovation_covariance[i, j] = update.innovation_covariance[j, i] = 0.0
+            update.innovation_covariance[i, i], update.innovation[i] = 1.0, 0.0
+            for column in range(0, settings.states, WIDTH):  # its gain is then zero
+                store(update.cross_covariance, i, column, 0.0)
+        else:
+            row[at + 2 * settings.channels] = 0
+
+
+@compiled
+def _solve_gain(settings: Struct, update: Struct) -> None:
+    """Kᵀ = S⁻¹ H P, given the factor of S. A considered state gets no gain."""
+    m, factor, gain = update.count, update.innovation_covariance, update.gain
+    for column in range(0, settings.states, WIDTH):
+        for i in range(m):
+            total = load(update.cross_covariance, i, column)
+            for k in range(i):
+                total -= load(gain, k, column) * factor[i, k]
+            store(gain, i, column, total / factor[i, i])
+        for i in range(m - 1, -1, -1):
+            total = load(gain, i, column)
+            for k in range(i + 1, m):
+                total -= load(gain, k, column) * factor[k, i]
+            store(gain, i, column, total / factor[i, i])
+    for j in range(6, settings.states):
+        if settings.considered[j]:
+            for i in range(m):
+                gain[i, j] = 0.0
+
+
+@compiled
+def correct(settings: Struct, update: Struct, estimate: Struct, row: Array) -> None:
+    """Update the estimate. The Joseph form, (I − KH) P (I − KH)ᵀ + K R Kᵀ, holds for any gain, Schmidt's too."""
+    n, m, covariance, gain, joseph_row = (
+        settings.states,
+        update.count,
+        estimate.covariance,
+        update.gain,
+        update.joseph_row,
+    )
+    cholesky(update.innovation_covariance, m, update.innovation_covariance)
+    _solve_gain(settings, update)
+    for j in range(n):
+        change = 0.0
+        for i in range(m):
+            change += gain[i, j] * update.innovation[i]
+            for column in range(0, n, WIDTH):  # this row of T = (I − KH) P
+                store(
+                    covariance,
+                    j,
+                    column,
+                    load(covariance, j, column) - load(update.cross_covariance, i, column) * gain[i, j],
+                )
+        estimate.state[j] += change
+        for i in range(m):  # this row of K R − T Hᵀ
+            total = -row_product(covariance, j, update.linearisation.jacobian, i, n)
+            for k in range(m):
+                total += gain[k, j] * update.measurement_noise[max(i, k), min(i, k)]
+            joseph_row[i] = total
+        for i in range(m):
+            for column in range(0, j + 1, WIDTH):
+                store(covariance, j, column, load(covariance, j, column) + load(gain, i, column) * joseph_row[i])
+    for j in range(n):
+        for k in range(j):
+            covariance[k, j] = covariance[j, k]
+    row[NIS] += whiten(update.innovation_covariance, m, update.innovation)

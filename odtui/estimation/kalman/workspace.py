@@ -1,0 +1,57 @@
+"""The structs that the kernels work in. Each kernel is given only those that it reads or writes."""
+
+import numpy as np
+
+from odtui.dynamics.ensemble import ENSEMBLE
+from odtui.estimation.estimate import ESTIMATE, STATE_MATRIX, STATE_VECTOR
+from odtui.tracking.observables import COMPUTED_SHAPE
+from odtui.tracking.steps import MAX_CHANNELS
+
+LINEARISATION = np.dtype(
+    [
+        ("deviations", *STATE_MATRIX),  # of the function's value at each point from that at the centre
+        ("jacobian", *STATE_MATRIX),  # Φ or H: the linear map that fits them
+        ("mean_offset", *STATE_VECTOR),  # of the mean from the centre; 0 for the EKF
+        ("error_covariance", *STATE_MATRIX),  # of what the map misses; 0 for the EKF
+    ],
+    align=True,
+)
+
+PREDICTION = np.dtype(
+    [
+        ("linearisation", LINEARISATION),
+        ("mapped", *STATE_MATRIX),  # Φ times a covariance
+        ("for_smoother", "i8"),  # whether the next field is kept
+        ("cross_covariance", *STATE_MATRIX),  # of the prediction with the last estimate
+        ("second_order", *STATE_VECTOR),  # the term that linearising drops, or a bound on it
+    ],
+    align=True,
+)
+
+UPDATE = np.dtype(
+    [
+        ("count", "i8"),  # of the scalars measured
+        ("channel", "i8", (MAX_CHANNELS,)),  # of each
+        ("computed", "f8", COMPUTED_SHAPE),  # each channel's value at each point of the ensemble
+        ("linearisation", LINEARISATION),
+        ("innovation", *STATE_VECTOR),
+        ("measurement_noise", *STATE_MATRIX),  # R
+        ("cross_covariance", *STATE_MATRIX),  # H P
+        ("innovation_covariance", *STATE_MATRIX),  # S, and then its Cholesky factor
+        ("gain", *STATE_MATRIX),  # Kᵀ
+        ("joseph_row", *STATE_VECTOR),  # a row of K R − (I − KH) P Hᵀ
+    ],
+    align=True,
+)
+
+WORKSPACE = np.dtype(
+    [
+        ("estimate", ESTIMATE),
+        ("previous", ESTIMATE),  # from before a trial prediction
+        ("prediction", PREDICTION),
+        ("update", UPDATE),
+        ("ensemble", ENSEMBLE),
+        ("jacobi", *STATE_MATRIX),  # where eigenvalues are found
+    ],
+    align=True,
+)

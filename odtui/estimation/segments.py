@@ -1,0 +1,62 @@
+"""A filter whose settings change along the way, as a branch's do."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.estimation.kalman.filter import NO_PREDICTIONS, Chunk, KalmanFilter, Recall
+from odtui.estimation.record import ALERT, flags
+
+CHUNK_STEPS = 2048
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Estimators with one layout and one table of steps, each with the first step that it makes."""
+
+    parts: tuple[tuple[int, KalmanFilter], ...]
+
+    @property
+    def latest(self) -> KalmanFilter:
+        return self.parts[-1][1]
+
+    def advance(
+        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
+    ) -> Chunk:
+        first, estimator = next(part for part in reversed(self.parts) if part[0] <= done)
+        count = min([count, *(start - done for start, _ in self.parts if start > done)])
+
+        def recall_afresh(step: int) -> Array:
+            """New settings start with a clean slate, so that they can raise an alert of their own."""
+            record = recall(step).copy()
+            record["flags"] = flags(record) & ~ALERT
+            record["alarms"] = record["surprise"] = record["rejected_in_a_row"] = 0
+            return record
+
+        return estimator.advance(done, count, recall_afresh if done == first else recall, halt_on_alert, predictions)
+
+    def chunks(self, steps: int | None = None, predictions: Array = NO_PREDICTIONS) -> Iterator[Chunk]:
+        """Run from the start, through any alert, keeping only the records that a reset may go back to."""
+        steps = len(self.latest.steps) if steps is None else steps
+        depth = max(estimator.settings.switching.burn_in_steps for _, estimator in self.parts) + 1
+        recent: deque[tuple[int, Array]] = deque()
+
+        def recall(step: int) -> Array:
+            return next(records[step - start :][:1] for start, records in reversed(recent) if start <= step)
+
+        done, failure = 0, None
+        while done < steps and not failure:
+            records, failure = chunk = self.advance(
+                done, min(CHUNK_STEPS, steps - done), recall, predictions=predictions
+            )
+            recent.append((done, records))
+            done += len(records)
+            while len(recent) > 1 and recent[1][0] <= done - depth:
+                recent.popleft()
+            yield chunk
+
+    def records(self) -> Array:
+        return np.concatenate([chunk.records for chunk in self.chunks()])

@@ -1,0 +1,1 @@
+"""Orbit Ephemeris Messages and Tracking Data Messages."""

@@ -1,0 +1,85 @@
+"""Reads CCSDS Orbit Ephemeris Messages."""
+
+import numpy as np
+
+from odtui.dynamics.timescales import parse_epoch
+from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
+from odtui.formats.ephemerides.trajectory import Arc, Covariance, Trajectory, center_id, frame_name
+from odtui.formats.text import Document, parse_number
+
+_MAX_LAGRANGE_DEGREE = 15
+
+
+def _read_states(segment: Segment) -> list[list[float]]:
+    rows: list[list[float]] = []
+    system = segment.time_system()
+    for entry in segment.data:
+        try:
+            epoch, *words = entry.value.split() or [""]
+            if entry.key or len(words) not in (6, 9):
+                raise ValueError("a state is an epoch and 6 numbers, or 9 with accelerations")
+            row = [parse_epoch(epoch, system), *map(parse_number, words)][:7]
+            if rows and row[0] <= rows[-1][0]:
+                raise ValueError("this epoch is not after the last one; a jump in the state needs a new segment")
+            rows.append(row)
+        except ValueError as error:
+            segment.document.bad_row(entry.line, error)
+    if not rows:
+        raise segment.document.error(segment.line, "this segment has no states. Remove it, or complete the file.")
+    return rows
+
+
+def _read_covariance(segment: Segment, entries: list[Entry]) -> Covariance:
+    head = {entry.key: entry.value for entry in entries if entry.key}
+    line = entries[0].line
+    try:
+        if "EPOCH" not in head or set(head) - {"EPOCH", "COV_REF_FRAME"}:
+            raise ValueError("a covariance is an EPOCH, perhaps a COV_REF_FRAME, and rows of numbers")
+        time_et_s, numbers = parse_epoch(head["EPOCH"], segment.time_system()), []
+        for entry in entries:
+            line = entry.line
+            numbers += [] if entry.key else [parse_number(word) for word in entry.value.split()]
+        if len(numbers) != 21:
+            raise ValueError(f"this covariance has {len(numbers)} numbers, and a lower triangle has 21")
+    except ValueError as error:
+        raise segment.document.error(line, f"{error}. Mend or remove it.") from None
+    matrix = np.zeros((6, 6))
+    matrix[np.tril_indices(6)] = numbers
+    frame = head.get("COV_REF_FRAME", segment.text("REF_FRAME")).upper()
+    return Covariance(time_et_s, frame, matrix + np.tril(matrix, -1).T)
+
+
+def _read_arc(segment: Segment) -> Arc:
+    key, center_name, frame_text = "CENTER_NAME", segment.text("CENTER_NAME"), segment.text("REF_FRAME")
+    try:
+        center = center_id(center_name)
+        key = "REF_FRAME"
+        frame = frame_name(frame_text)
+    except ValueError as error:
+        raise segment.error(key, f"{error}.") from None
+    rows = np.array(_read_states(segment))
+    start, stop = (
+        segment.epoch(key) if key in segment.metadata else default
+        for key, default in (("USEABLE_START_TIME", -np.inf), ("USEABLE_STOP_TIME", np.inf))
+    )
+    arc = Arc(rows[:, 0], rows[:, 1:], center, frame, (start, stop))
+    if segment.text("INTERPOLATION", "").upper() == "LAGRANGE":
+        arc.lagrange_points = min(max(int(segment.number("INTERPOLATION_DEGREE", "7")), 1), _MAX_LAGRANGE_DEGREE) + 1
+    groups: list[list[Entry]] = []
+    for entry in segment.covariance:
+        if entry.key == "EPOCH" or not groups:
+            groups.append([])
+        groups[-1].append(entry)
+    arc.covariances = [_read_covariance(segment, group) for group in groups]
+    return arc
+
+
+def read_oem(document: Document) -> Trajectory:
+    segments = read_segments(document)
+    if not segments:
+        raise document.error(None, "this OEM has no segment. Check that the file is whole.")
+    name = segments[0].text("OBJECT_NAME", "")
+    for segment in segments:
+        if segment.text("OBJECT_NAME", "").upper() != name.upper():
+            raise segment.error("OBJECT_NAME", f"this segment is not of {name}. Keep one object to a file.")
+    return Trajectory("CCSDS OEM", name, [_read_arc(segment) for segment in segments])

@@ -1,0 +1,1 @@
+"""Trajectories from files: Horizons, SPK and NumPy, and their interpolation."""

@@ -1,0 +1,66 @@
+"""Reads trajectories from SPICE SPK kernels and NumPy arrays."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.spice import spice
+from odtui.errors import InputError
+from odtui.formats.ephemerides.trajectory import SpkArc, Trajectory
+from odtui.formats.text import MAX_DATA_BYTES
+
+SPK_MARKS = (b"DAF/SPK", b"NAIF/DAF")
+NUMPY_MARKS = (b"\x93NUMPY", b"PK\x03\x04")
+
+
+def spk_objects(path: Path) -> list[int]:
+    with spice(place=str(path)) as toolkit:
+        return list(toolkit.spkobj(str(path)))
+
+
+def read_spk(path: Path, target: int | None) -> Trajectory:
+    objects = spk_objects(path)
+    spacecraft = [number for number in objects if number < 0] or objects
+    if target is None and len(spacecraft) == 1:
+        target = spacecraft[0]
+    if target is None or target not in objects:
+        raise InputError(f"{path}: it holds the objects {', '.join(map(str, objects))}. Set `target` to one of them.")
+    with spice(place=str(path)) as toolkit:
+        edges = list(toolkit.spkcov(str(path), target, toolkit.cell_double(200_000)))
+    spans = zip(edges[::2], edges[1::2], strict=True)
+    return Trajectory("SPICE SPK", f"object {target}", [SpkArc(path, target, span) for span in spans])
+
+
+def load_arrays(path: Path) -> dict[str, Array]:
+    try:
+        loaded = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"": loaded}
+        with loaded:
+            if sum(member.file_size for member in loaded.zip.infolist()) > MAX_DATA_BYTES:
+                raise ValueError(f"they unpack to over {MAX_DATA_BYTES // 2**20} MB")
+            return {name: np.asarray(loaded[name]) for name in loaded.files}
+    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: the arrays cannot be read ({error}). Save plain numbers with numpy.save.") from None
+
+
+def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
+    """Rows of ephemeris time and state, from two arrays in either order; and an export's centre and frame."""
+    loaded, axes = [load_arrays(path) for path in paths], []
+    arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
+    if (own := loaded[0]).keys() >= {"et_s", "state", "center", "frame"} and own["state"].ndim == 2:
+        arrays, axes = [own["et_s"], own["state"][:, :6]], [str(own["center"]), str(own["frame"])]
+    place = " and ".join(map(str, paths))
+    count = arrays[0].size if arrays else 0
+    if len(arrays) != 2 or not count or arrays[1].shape not in ((count, 6), (6, count)):
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise InputError(f"{place}: the arrays have the shapes {shapes}. Give N times and N×6 states.")
+    if any(array.dtype.kind not in "fiu" for array in arrays):
+        raise InputError(f"{place}: the arrays are not real numbers. Give seconds past J2000, km and km/s.")
+    rows = np.column_stack([arrays[0].ravel(), arrays[1] if arrays[1].shape == (count, 6) else arrays[1].T])
+    bad = ~np.isfinite(rows).all(axis=1) | (np.diff(rows[:, 0], prepend=-np.inf) <= 0)
+    if bad.any():
+        raise InputError(f"{place}, index {bad.argmax()}: a value is not finite, or the time does not rise. Mend it.")
+    return rows.astype(float), axes

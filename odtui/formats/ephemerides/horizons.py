@@ -1,0 +1,115 @@
+"""Reads JPL Horizons vector tables, labelled or CSV."""
+
+import re
+
+import numpy as np
+
+from odtui.dynamics.constants import AU_KM, DAY_S
+from odtui.dynamics.timescales import parse_epoch
+from odtui.formats.ephemerides.trajectory import CENTERS, Arc, Trajectory
+from odtui.formats.text import Document, parse_number
+
+_UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (AU_KM, DAY_S)}
+_AXES = ("X", "Y", "Z", "VX", "VY", "VZ")
+# The calendar date is read, since the Julian date is printed only to 86 µs.
+_DATE = re.compile(r"A\.D\.\s*(\d{4}-\w{3}-\d\d\s+[\d:.]+)")
+_LABELLED = re.compile(r"([A-Z_]+)\s*=\s*(\S+)")
+_ASK = "Ask Horizons for a geometric vector table of position and velocity"
+
+Lines = list[tuple[int, str]]
+
+
+def is_horizons(document: Document) -> bool:
+    return re.search(r"^\s*\$\$SOE\s*$", document.text, re.I | re.M) is not None
+
+
+class _Header:
+    def __init__(self, document: Document, lines: Lines) -> None:
+        self.document = document
+        pairs = ((number, line.partition(":")) for number, line in lines)
+        self.entries = {" ".join(key.split()): (number, value.strip()) for number, (key, _, value) in pairs}
+
+    def text(self, key: str, default: str | None = None) -> str:
+        if key not in self.entries and default is None:
+            raise self.document.error(
+                None, f"the header has no '{key.capitalize()}' line. Save all that Horizons gave."
+            )
+        return self.entries[key][1] if key in self.entries else default or ""
+
+    def require(self, key: str, acceptable: object, remedy: str) -> None:
+        if not acceptable:
+            line, value = self.entries[key]
+            raise self.document.error(line, f"{key.lower()} {value.split('{')[0].strip()} is not supported. {remedy}.")
+
+    def center(self) -> int:
+        on_centre = self.text("CENTER-SITE NAME", "BODY CENTER") in ("BODY CENTER", "GEOCENTRIC")
+        self.require("CENTER-SITE NAME", on_centre, "Ask for a body's centre, such as 500@301")
+        match = re.search(r"\((-?\d+)\)", self.text("CENTER BODY NAME"))
+        center = int(match[1]) if match else -1
+        self.require(
+            "CENTER BODY NAME", center in CENTERS.values(), "Ask for the Moon, the Earth, the Sun or a barycentre"
+        )
+        return center
+
+    def frame(self) -> str:
+        frame = self.text("REFERENCE FRAME")
+        self.require("REFERENCE FRAME", re.match("ICRF|ECLIPTIC OF J2000", frame), "Ask for the ICRF")
+        plane = self.text("COORDINATE SYSTM", "")  # older tables name the plane apart
+        known = not plane or (plane.startswith(("ECLIPTIC", "EARTH MEAN EQUATOR")) and "OF DATE" not in plane)
+        self.require("COORDINATE SYSTM", known, "Ask for the ICRF's equator or the ecliptic")
+        return "ECLIPJ2000" if "ECLIPTIC" in frame + plane else "J2000"
+
+
+def _entries(document: Document, columns: list[str], body: Lines) -> list[tuple[int, str, dict[str, str]]]:
+    """Each state's first line, the text that holds its date, and its values by label."""
+    entries: list[tuple[int, str, dict[str, str]]] = []
+    for number, line in body:
+        if columns:
+            cells = line.rstrip(", ").split(",")
+            if len(cells) != len(columns):
+                document.bad_row(number, f"this row has {len(cells)} values, and the header {len(columns)}")
+            entries.append((number, line, dict(zip(columns, cells, strict=True))))
+        elif _DATE.search(line) or not entries:
+            entries.append((number, line, {}))
+        else:
+            values = dict(_LABELLED.findall(line))
+            if not values or values.keys() & entries[-1][2].keys():
+                document.bad_row(number, "a date and then labelled values, as in X = 1.0E+03, were expected")
+            entries[-1][2].update(values)
+    return entries
+
+
+def read_horizons(document: Document) -> Trajectory:
+    lines = [(number, line.strip().upper()) for number, line in document.lines()]
+    texts = [line for _, line in lines]
+    start = texts.index("$$SOE")
+    if "$$EOE" not in texts[start + 2 :]:
+        raise document.error(
+            lines[start][0], "the table that starts here is empty, or has no $$EOE. Is the file whole?"
+        )
+    if texts.count("$$SOE") > 1:
+        raise document.error(lines[texts.index("$$SOE", start + 1)][0], "a second table starts. Keep one to a file.")
+    header = _Header(document, lines[:start])
+    header.require("OUTPUT TYPE", header.text("OUTPUT TYPE").startswith("GEOMETRIC CARTESIAN"), _ASK)
+    units = header.text("OUTPUT UNITS")[:4]
+    header.require("OUTPUT UNITS", units in _UNITS, f"Ask for one of {', '.join(_UNITS)}")
+    titles = next((line for line in reversed(texts[:start]) if re.match(r"JD(TDB|CT|TT|UT)\b", line)), "JDTDB")
+    system = "UTC" if titles.startswith("JDUT") else "TT" if titles.startswith("JDTT") else "TDB"
+    columns = [title.strip() for title in titles.rstrip(", ").split(",")] if "," in titles else []
+
+    rows: list[list[float]] = []
+    for number, line, values in _entries(document, columns, lines[start + 1 : texts.index("$$EOE", start)]):
+        try:
+            if not (date := _DATE.search(line)):
+                raise ValueError("there is no calendar date")
+            if missing := [axis for axis in _AXES if axis not in values]:
+                raise document.error(number, f"this state has no {', '.join(missing)}. {_ASK}.")
+            rows.append([parse_epoch(date[1], system), *(parse_number(values[axis]) for axis in _AXES)])
+            if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
+                raise ValueError("this date is not after the last one")
+        except ValueError as error:
+            document.bad_row(number, error)
+    table, (length_km, time_s) = np.array(rows), _UNITS[units]
+    states = table[:, 1:] * np.repeat([length_km, length_km / time_s], 3)
+    name = header.text("TARGET BODY NAME", "").split("{")[0].strip()
+    return Trajectory("JPL Horizons vector table", name, [Arc(table[:, 0], states, header.center(), header.frame())])

@@ -1,0 +1,102 @@
+"""From a filter's plan to an estimator that is ready to run. Importing this imports Numba."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.burns import BURN
+from odtui.dynamics.constants import LIGHT_KM_S
+from odtui.dynamics.ephemeris import Span
+from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
+from odtui.dynamics.forces.presets import ForceSet
+from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.record import EKF
+from odtui.estimation.segments import Segments
+from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
+from odtui.planning.filters import plan_filter
+from odtui.planning.problem import Dataset, Dynamics, FilterPlan
+from odtui.scenario.schema import Scenario
+from odtui.tracking import noise
+from odtui.tracking.steps import FREQUENCY, blank_steps
+from odtui.tracking.trajectory import computed_values, propagate_truth
+
+
+def force_model(dynamics: Dynamics, dataset: Dataset, tolerance: float = FILTER_TOLERANCE) -> ForceModel:
+    span = Span(dataset.epoch_et_s, dataset.duration_s, dynamics.kernels)
+    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
+
+
+def burn_table(dynamics: Dynamics) -> Array:
+    return np.array([tuple(burn) for burn in dynamics.burns], BURN)
+
+
+def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Array:
+    """What these steps would measure of the initial state, propagated."""
+    model, steps = force_model(dynamics, dataset), steps.copy()
+    propagate_truth(model, np.array(dataset.start), steps, burn_table(dynamics))
+    return computed_values(model, steps)
+
+
+class EstimatorBuilder:
+    """Holds the part of an estimator that the seed does not change."""
+
+    def __init__(self, plan: FilterPlan, dataset: Dataset) -> None:
+        self.plan, self.settings = plan, plan.settings
+        self.model, self.burns = force_model(plan.dynamics, dataset), burn_table(plan.dynamics)
+        if "frequency" in dataset.channels:
+            first = dataset.steps[~np.isnan(dataset.steps["values"][:, FREQUENCY])][:1]
+            rate = predicted_values(plan.nominal, dataset, first)[0, FREQUENCY]
+            carrier = float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
+            parameters = (replace(p, value=carrier) if p.role == CARRIER_STATE else p for p in self.settings.parameters)
+            self.settings = replace(self.settings, parameters=tuple(parameters))
+
+    def estimator(self, dataset: Dataset, seed: int, solve_all: bool = False) -> KalmanFilter:
+        """`solve_all` solves for the considered parameters too, which a smoother needs."""
+        settings, state = self.settings, np.array(dataset.start)
+        if self.plan.sampled_start:
+            draw = noise.stream(seed, noise.INITIAL_ERROR).standard_normal(6)
+            state += np.linalg.cholesky(settings.initial_covariance[:6, :6]) @ draw
+        settings = replace(settings, switching=self._calibrated(settings, dataset.steps, state))
+        if solve_all:
+            settings = replace(settings, parameters=tuple(replace(p, considered=False) for p in settings.parameters))
+        return KalmanFilter(settings, self.model, dataset.steps, state, self.burns)
+
+    def segments(self, dataset: Dataset, seed: int, solve_all: bool = False) -> Segments:
+        """With these settings from the first step to the last."""
+        return Segments(((0, self.estimator(dataset, seed, solve_all)),))
+
+    def _calibrated(self, settings: FilterSettings, steps: Array, state: Array) -> Switching:
+        """Turn percentiles into entropies, from a plain pass of the EKF."""
+        switching = settings.switching
+        if not (switching.enter.is_percentile or switching.leave.is_percentile):
+            return switching
+        plain = KalmanFilter(replace(settings, stable=EKF, switching=Switching()), self.model, steps, state, self.burns)
+        entropy = np.concatenate([chunk.records["entropy"].copy() for chunk in Segments(((0, plain),)).chunks()])
+        entropy = entropy[np.isfinite(entropy)] if np.isfinite(entropy).any() else np.zeros(1)
+        enter, leave = (
+            Threshold(float(np.percentile(entropy, side.value)), side.above) if side.is_percentile else side
+            for side in (switching.enter, switching.leave)
+        )
+        return replace(switching, enter=enter, leave=leave)
+
+
+def build_segments(
+    scenario: Scenario, dataset: Dataset, name: str, stored: list[dict[str, Any]], solve_all: bool = False
+) -> Segments:
+    """Of a stored filter, given the first step and the keys of each of its segments."""
+    parts = []
+    for part in stored:
+        builder = EstimatorBuilder(plan_filter(scenario, dataset, name, part["settings"]), dataset)
+        parts.append((part["from_step"], builder.estimator(dataset, scenario.seed, solve_all)))
+    return Segments(tuple(parts))
+
+
+def compile_engine() -> None:
+    """Compile or load every entry point, so that no filter's clock counts it."""
+    model, steps = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
+    state = np.full(6, 1e4)
+    propagate_truth(model, state, steps)
+    Segments(((0, KalmanFilter(FilterSettings(1.0, 1.0, (), ()), model, steps, state)),)).records()

@@ -1,0 +1,24 @@
+"""What `odtui check` says of a scenario."""
+
+from odtui.formats.inspection import describe_span
+from odtui.planning.planner import plan_problem
+from odtui.scenario.schema import Scenario
+
+
+def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
+    """Labels and facts. What is wrong raises an input error."""
+    problem = plan_problem(scenario)
+    data, truth = problem.dataset, problem.truth
+    tracking = (
+        f"simulated {' and '.join(scenario.tracking.measure).replace('_', ' ')}"
+        if problem.tracking
+        else "measured data"
+    )
+    return [
+        ("span", describe_span(data.epoch_et_s, data.epoch_et_s + data.duration_s)),
+        ("steps", f"{len(data.steps):,}"),
+        ("tracking", tracking + f" from {', '.join(data.stations)}" * bool(data.links or not problem.tracking)),
+        ("truth", "none" if truth is None else "from a file" if truth.trajectory else "simulated"),
+        ("filters", ", ".join(problem.filters)),
+        *(("note", note) for note in data.notes),
+    ]

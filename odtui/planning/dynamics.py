@@ -1,0 +1,51 @@
+"""From a scenario's forces, spacecraft and burns to the dynamics of its truth or of a filter."""
+
+import numpy as np
+
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces.presets import ForceSet
+from odtui.dynamics.timescales import parse_epoch
+from odtui.formats.ephemerides.trajectory import Trajectory
+from odtui.planning.problem import Dynamics, Impulse, Truth
+from odtui.scenario.fields import amended
+from odtui.scenario.schema import Scenario
+from odtui.scenario.world import Burn, ForceKeys, Spacecraft
+
+
+def burn_time_s(burn: Burn, epoch_et_s: float) -> float:
+    return parse_epoch(burn.epoch) - epoch_et_s if burn.epoch else (burn.day or 0.0) * DAY_S
+
+
+def planned_burns(scenario: Scenario, epoch_et_s: float, announced_only: bool = True) -> tuple[Impulse, ...]:
+    burns = []
+    for burn in scenario.burns:
+        if burn.announced or not announced_only:
+            delta_v = np.array(burn.delta_v_m_s) * 1e-3
+            sigma = float(np.hypot(burn.error_mm_s * 1e-6, np.linalg.norm(delta_v) * burn.error_percent / 100))
+            burns.append(Impulse(burn_time_s(burn, epoch_et_s), tuple(delta_v), sigma, burn.axes == "vnb"))
+    return tuple(sorted(burns, key=lambda burn: burn.time_s))
+
+
+def _dynamics(scenario: Scenario, forces: ForceSet, craft: Spacecraft, burns: tuple[Impulse, ...]) -> Dynamics:
+    return Dynamics(forces, craft.area_m2 / craft.mass_kg, craft.reflectivity, burns, tuple(scenario.kernels or ()))
+
+
+def believed_dynamics(
+    scenario: Scenario, epoch_et_s: float, forces: ForceKeys | None = None, craft: Spacecraft | None = None
+) -> Dynamics:
+    """A filter's, given its own keys."""
+    believed = amended(scenario.spacecraft, craft)
+    return _dynamics(
+        scenario, (forces or ForceKeys()).resolve("standard"), believed, planned_burns(scenario, epoch_et_s)
+    )
+
+
+def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | None) -> Truth | None:
+    keys = scenario.truth
+    if scenario.tracking.file and not keys:
+        return None
+    forces = ((keys and keys.forces) or ForceKeys()).resolve("reference")
+    dynamics = _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, False))
+    if keys and keys.venting:
+        return Truth(dynamics, trajectory, DAY_S / keys.venting.per_day, keys.venting.sigma_mm_s * 1e-6)
+    return Truth(dynamics, trajectory)

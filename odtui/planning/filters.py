@@ -1,0 +1,192 @@
+"""From a filter's scenario keys to its plan."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+from odtui.dynamics.timescales import parse_epoch
+from odtui.errors import InputError
+from odtui.estimation import settings as engine
+from odtui.estimation.record import KINDS
+from odtui.estimation.settings import FilterSettings, Parameter, Switching, Threshold
+from odtui.planning.dynamics import believed_dynamics
+from odtui.planning.problem import Dataset, FilterPlan
+from odtui.scenario.document import KeyPath
+from odtui.scenario.estimation import EntropyThreshold, Filter
+from odtui.scenario.fields import amended
+from odtui.scenario.loading import nest
+from odtui.scenario.overlay import overlay
+from odtui.scenario.schema import Scenario
+from odtui.scenario.tracking import CHANNEL_KEYS
+from odtui.scenario.validation import validate
+from odtui.scenario.world import ForceKeys
+
+Value = TypeVar("Value")
+_BIAS_KEYS = (("range_bias_m", "range_bias_km"), ("range_rate_bias_mm_s", "range_rate_bias_km_s"))  # by channel
+
+
+def validate_filter(name: str, given: dict[str, Any]) -> Filter:
+    return validate(Filter, given, {}, name)
+
+
+def entropy_threshold(given: EntropyThreshold) -> Threshold:
+    key, value = next(iter(given.model_dump(exclude_none=True).items()))
+    return Threshold(value, key.startswith("above"), given.is_percentile)
+
+
+@dataclasses.dataclass(frozen=True)
+class _FilterPlanner:
+    scenario: Scenario
+    dataset: Dataset
+    name: str
+    keys: Filter
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        own = self.scenario.filters.get(self.name)
+        shared = own is not None and path[0] not in own.model_fields_set
+        return self.scenario.error(("estimation", *path) if shared else ("filters", self.name, *path), message)
+
+    def at_step(self, path: KeyPath, values: dict[str, Value]) -> Value:
+        key = f"{self.scenario.step_s or 0:g}"
+        if key not in values and "default" not in values:
+            raise self.error(("switch", *path), f"there is no value for this step_s. Add one for {key}, or a `default`")
+        return values[key if key in values else "default"]
+
+    def switching(self) -> Switching:
+        switch = self.keys.switch
+        if switch is None:
+            return Switching()
+        if switch.by == "time":
+            times_s = tuple(parse_epoch(epoch) - self.dataset.epoch_et_s for epoch in switch.epochs)
+            rule = Switching(engine.BY_TIME, times_s)
+        elif switch.by == "distance":
+            rule = Switching(
+                engine.BY_DISTANCE, (), Threshold(switch.within_km), Threshold(switch.within_km, above=True)
+            )
+        elif switch.by == "entropy":
+            steps = self.at_step(("consecutive_steps",), switch.consecutive_steps)
+            rule = Switching(
+                engine.BY_ENTROPY, (), entropy_threshold(switch.enter), entropy_threshold(switch.leave), steps
+            )
+        else:
+            rule = Switching(engine.BY_NONLINEARITY, (), Threshold(switch.threshold_sigma, above=True))
+        if switch.handover == "reset" and switch.reset:
+            factor = self.at_step(("reset", "factor"), switch.reset.factor)
+            burn_in = self.at_step(("reset", "burn_in_steps"), switch.reset.burn_in_steps)
+            return dataclasses.replace(rule, reset_factor=factor, burn_in_steps=burn_in)
+        return rule
+
+    def biases(self, considered: bool, key: str) -> list[Parameter]:
+        found = []
+        for station, channel in self.dataset.links:
+            (sigma_key, state), (bias_key, scale) = _BIAS_KEYS[channel], CHANNEL_KEYS[self.dataset.channels[channel]]
+            sigma = getattr(self.keys.initial_sigma, sigma_key) or getattr(self.scenario.tracking.bias, bias_key)
+            if sigma and station < engine.MAX_STATIONS:
+                name = f"{self.dataset.stations[station]} {state}"
+                found.append(Parameter(name, engine.BIAS_STATE, 0.0, sigma * scale, considered, station, channel))
+        if not found and self.dataset.links:
+            raise self.error(
+                (key,),
+                "station_bias needs the size of the biases. Set tracking.bias, or initial_sigma.range_bias_m and "
+                f"range_rate_bias_mm_s; or take station_bias out of {key}",
+            )
+        return found
+
+    def parameters(self) -> tuple[Parameter, ...]:
+        keys, sigma, found = self.keys, self.keys.initial_sigma, []
+        given = dict.fromkeys(keys.solve_for, "solve_for") | dict.fromkeys(keys.consider, "consider")
+        considered = set(keys.consider)
+        if "reflectivity" in given:
+            craft = amended(self.scenario.spacecraft, keys.spacecraft)
+            if not ((keys.forces or ForceKeys()).resolve("standard").radiation_pressure and craft.area_m2):
+                raise self.error(
+                    (given["reflectivity"],),
+                    "reflectivity does nothing without radiation pressure and an area. Give both",
+                )
+            role = engine.REFLECTIVITY_STATE
+            found.append(
+                Parameter("reflectivity", role, craft.reflectivity, sigma.reflectivity, "reflectivity" in considered)
+            )
+        if "acceleration" in given:
+            size, role = keys.gauss_markov.sigma_km_s2, engine.UNMODELLED_STATE
+            found += [Parameter(f"a{axis}_km_s2", role, 0.0, size, "acceleration" in considered) for axis in "xyz"]
+        if "station_bias" in given:
+            found += self.biases("station_bias" in considered, given["station_bias"])
+        if "frequency" in self.dataset.channels:
+            found.append(Parameter("carrier_hz", engine.CARRIER_STATE, 0.0, sigma.carrier_hz, "carrier" in considered))
+        elif "carrier" in given and not self.dataset.growing:
+            raise self.error((given["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
+        if 6 + len(found) > engine.MAX_STATES:
+            cause = f"this makes {6 + len(found)} states, over the limit of {engine.MAX_STATES}. Use fewer stations"
+            raise self.error((given["station_bias"],), cause)
+        return tuple(found)
+
+
+def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str, Any]) -> FilterPlan:
+    """`given` are the filter's own keys, laid over `estimation`."""
+    keys = validate_filter(name, given)
+    planner, noise = _FilterPlanner(scenario, dataset, name, keys), keys.process_noise
+    assumed = amended(scenario.tracking.noise, keys.measurement_sigma)
+    sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
+    settings = FilterSettings(
+        position_sigma_km=keys.initial_sigma.position_m * 1e-3,
+        velocity_sigma_km_s=keys.initial_sigma.velocity_mm_s * 1e-6,
+        orbit_covariance=tuple(map(tuple, dataset.start_covariance)) if dataset.start_covariance else None,
+        channels=tuple(dataset.channels),
+        measurement_sigma=tuple(
+            getattr(assumed, key) * unit for key, unit in map(CHANNEL_KEYS.__getitem__, dataset.channels)
+        ),
+        stable=KINDS.index(sides[0]),
+        unstable=KINDS.index(sides[1]),
+        switching=planner.switching(),
+        alpha=keys.alpha,
+        beta=keys.beta,
+        kappa=keys.kappa,
+        gate_sigma=keys.gate_sigma,
+        acceleration_psd=noise.acceleration_psd_km2_s3,
+        step_position_km=noise.position_m * 1e-3,
+        step_velocity_km_s=noise.velocity_mm_s * 1e-6,
+        carrier_psd=noise.carrier_psd_hz2_s,
+        parameters=planner.parameters(),
+        unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
+        bias_per_pass=scenario.tracking.bias.kind == "per_pass",
+        inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
+    )
+
+    return FilterPlan(
+        settings,
+        believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
+        believed_dynamics(scenario, dataset.epoch_et_s),
+        keys.initial_error == "sampled",
+        keys.smooth,
+    )
+
+
+def tunable_values(scenario: Scenario, name: str, given: dict[str, Any], channels: tuple[str, ...]) -> dict[str, Any]:
+    """The keys that are most often retuned, with their values in force."""
+    keys = validate_filter(name, given)
+    noise, assumed = keys.process_noise, amended(scenario.tracking.noise, keys.measurement_sigma)
+    noise_keys = (
+        ["position_m", "velocity_mm_s"] if noise.position_m or noise.velocity_mm_s else ["acceleration_psd_km2_s3"]
+    )
+    return {
+        "kind": keys.kind,
+        **{f"process_noise.{key}": getattr(noise, key) for key in noise_keys},
+        **{f"measurement_sigma.{key}": getattr(assumed, key) for key, _ in map(CHANNEL_KEYS.__getitem__, channels)},
+        "gate_sigma": keys.gate_sigma,
+        "adaptive": keys.adaptive,
+    }
+
+
+def changed_keys(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A filter's keys, with changes by dotted name."""
+    for key, value in changes.items():
+        given = overlay(given, nest(key, value))
+    return given
+
+
+def asks_for_smoothing(given: dict[str, Any]) -> bool:
+    return bool(given.get("smooth"))
+
+
+def considered_parameters(given: dict[str, Any]) -> list[str]:
+    return list(given.get("consider", []))

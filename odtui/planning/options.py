@@ -1,0 +1,53 @@
+"""What the store, the workers and the reports need of a scenario, with no data file read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from odtui.dynamics.constants import DAY_S
+from odtui.errors import InputError
+from odtui.planning.studies import step_sizes
+from odtui.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    name: str
+    description: str
+    document: dict[str, Any]  # the scenario as it is stored
+    filters: dict[str, dict[str, Any]]  # each one's keys, which are stored too, and handed back to be planned
+    hybrids: frozenset[str]
+    spacecraft: str
+    seed: int
+    duration_s: float  # 0 where a data file sets it
+    scored_from_day: float
+    on_divergence: str
+    trials: int
+    step_sizes_s: tuple[float | None, ...]
+    tracking_files: tuple[str, ...]
+    other_files: tuple[str, ...]  # kernels and trajectories
+
+    def protect_inputs(self, output: Path) -> None:
+        inputs = map(Path, self.other_files + self.tracking_files)
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"{output}: this is an input of {self.name}, and is left as it is. Choose another name.")
+
+
+def run_options(scenario: Scenario) -> RunOptions:
+    trajectories = (name for source in (scenario.truth, scenario.initial_state) if source for name in source.file or ())
+    return RunOptions(
+        name=scenario.name,
+        description=scenario.description,
+        document=scenario.given(),
+        filters={name: scenario.filter_keys(name) for name in scenario.filters},
+        hybrids=frozenset(name for name, keys in scenario.filters.items() if keys.switch),
+        spacecraft=scenario.spacecraft.name,
+        seed=scenario.seed,
+        duration_s=(scenario.duration_days or 0) * DAY_S,
+        scored_from_day=scenario.report.from_day,
+        on_divergence=scenario.alerts.on_divergence,
+        trials=scenario.study.trials,
+        step_sizes_s=tuple(step_sizes(scenario)),
+        tracking_files=tuple(scenario.tracking.file or ()),
+        other_files=(*(scenario.kernels or ()), *trajectories),
+    )

@@ -1,0 +1,88 @@
+"""The times of a run: from the scenario, or else from its data files."""
+
+import math
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.ephemeris import Span
+from odtui.dynamics.spice import BUNDLED_SPAN, within_bundled_kernels
+from odtui.dynamics.timescales import parse_epoch
+from odtui.errors import InputError
+from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
+from odtui.formats.inspection import describe_span
+from odtui.formats.measurements import TrackingFile
+from odtui.scenario.schema import MAX_DAYS, MAX_STEPS, Scenario
+from odtui.scenario.tracking import Tracking, Window
+from odtui.tracking.schedule import ROUNDING_S, Interval, Schedule
+
+DEFAULT_STEP_S = 600.0
+
+
+def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: Array | None) -> Span:
+    """With measured data the run covers that data, starting where the initial state is known."""
+    known = trajectory.span_et_s if trajectory else (-math.inf, math.inf)
+    first, last = known if measured_et_s is None else (float(measured_et_s.min()), float(measured_et_s.max()))
+    epoch = parse_epoch(scenario.epoch) if scenario.epoch else min(max(first, known[0]), known[1])
+    duration_s = scenario.duration_days * DAY_S if scenario.duration_days else last - epoch
+    if not known[0] - EDGE_S <= epoch <= known[1] + EDGE_S:
+        cause = f"the trajectory file covers {describe_span(*known)}. Choose an epoch in that, or set epoch to null"
+        raise scenario.error(("epoch",), cause)
+    if duration_s < -ROUNDING_S:
+        raise scenario.error(
+            ("epoch",), f"the data covers {describe_span(first, last)}, all before the start. Start earlier"
+        )
+    if not scenario.kernels:
+        for key, time_et_s in (("epoch", epoch), ("duration_days", epoch + duration_s)):
+            if not within_bundled_kernels(time_et_s):
+                raise scenario.error(
+                    (key,),
+                    f"the run, {describe_span(epoch, epoch + duration_s)}, is outside the bundled kernels, which cover "
+                    f"{' to '.join(BUNDLED_SPAN)}. Stay within them, or list your own under `kernels`",
+                )
+    if duration_s > MAX_DAYS * DAY_S:
+        raise scenario.error(("duration_days",), f"the data spans over {MAX_DAYS} days. Set a shorter duration")
+    return Span(epoch, max(duration_s, 0.0), tuple(scenario.kernels or ()))
+
+
+def check_dates(scenario: Scenario, files: list[TrackingFile]) -> None:
+    """Where the data sets the span of the run, one mistyped date would stretch it. Name that row."""
+    middle_et_s = np.median(np.concatenate([file.rows["time_et_s"] for file in files]))
+    for file in (file for file in files if len(file.rows)):
+        row = file.rows[np.abs(file.rows["time_et_s"] - middle_et_s).argmax()]
+        time_et_s = float(row["time_et_s"])
+        if abs(time_et_s - middle_et_s) > MAX_DAYS * DAY_S:
+            cause = "years from the rest of the data"
+        elif not (scenario.kernels or within_bundled_kernels(time_et_s)):
+            cause = f"outside the bundled kernels, which cover {' to '.join(BUNDLED_SPAN)}"
+        else:
+            continue
+        date = describe_span(time_et_s, time_et_s).split()[0]
+        raise InputError(
+            f"{file.path}, line {row['line']}: the time is {date}, {cause}. Mend it; et_s counts from 2000."
+        )
+
+
+def check_step_count(scenario: Scenario, duration_s: float, step_s: float) -> None:
+    if duration_s / step_s > MAX_STEPS:
+        raise scenario.error(
+            ("step_s",),
+            f"{step_s:g} s for {duration_s / DAY_S:g} days is {duration_s / step_s:,.0f} steps, over the limit of "
+            f"{MAX_STEPS:,}. Lengthen step_s, or shorten duration_days",
+        )
+
+
+def regular_times_s(scenario: Scenario, span: Span, trajectory: Trajectory | None) -> Array:
+    step_s = scenario.step_s or (trajectory and trajectory.spacing_s) or DEFAULT_STEP_S
+    check_step_count(scenario, span.duration_s, step_s)
+    slack_s = ROUNDING_S if scenario.duration_days else min(EDGE_S, step_s / 2)
+    return np.arange(math.floor((span.duration_s + slack_s) / step_s) + 1) * float(step_s)
+
+
+def tracking_schedule(tracking: Tracking) -> Schedule:
+    def interval(window: Window) -> Interval:
+        days = window.from_day, window.to_day - window.from_day, window.every_days or 0.0
+        return Interval(days[0] * DAY_S, days[1] * DAY_S, days[2] * DAY_S, window.station)
+
+    return Schedule(tuple(map(interval, tracking.outages)), tuple(map(interval, tracking.passes)))

@@ -1,0 +1,62 @@
+"""What is valid in a scenario, but probably not what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.ephemeris import Span
+from odtui.dynamics.timescales import parse_epoch
+from odtui.formats.ephemerides.trajectory import Trajectory
+from odtui.planning.dynamics import burn_time_s
+from odtui.planning.problem import Dataset
+from odtui.planning.two_way import doubtful_two_way
+from odtui.scenario.schema import Scenario
+from odtui.units import length, speed
+
+_FAR_KM, _FAST_KM_S = 2e6, 15.0  # beyond the Earth's hold, and beyond any return to it
+_ASTRAY_KM = 100.0
+
+
+def _on_burns(scenario: Scenario, span: Span) -> Iterator[str]:
+    simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
+    for burn in scenario.burns:
+        time_s = burn_time_s(burn, span.epoch_et_s)
+        if time_s > span.duration_s:
+            yield f"the burn on day {time_s / DAY_S:g} is after the end of the run"
+        elif not (burn.announced or simulated):
+            yield f"the unannounced burn on day {time_s / DAY_S:g} has no effect, since no truth is simulated"
+
+
+def _on_the_start(scenario: Scenario, span: Span, dataset: Dataset, truth: Trajectory | None) -> Iterator[str]:
+    distance_km, speed_km_s = np.linalg.norm(np.reshape(dataset.start, (2, 3)), axis=1).tolist()
+    if distance_km > _FAR_KM or speed_km_s > _FAST_KM_S:
+        yield f"the start is {length(distance_km)} from the Moon, at {speed(speed_km_s)}; check its units and centre"
+    if truth and scenario.initial_state:
+        true_start = truth.states_at(np.array([span.epoch_et_s]), span.kernels)[0]
+        if (miss_km := float(np.linalg.norm((true_start - dataset.start)[:3]))) > _ASTRAY_KM:
+            yield f"initial_state is {length(miss_km)} from truth.file; to start on that, set initial_state to null"
+
+
+def _on_the_schedule(scenario: Scenario, span: Span, dataset: Dataset) -> Iterator[str]:
+    if len(dataset.steps) == 1:
+        yield "the run has only one step; check step_s and duration_days"
+    if scenario.report.from_day * DAY_S > span.duration_s:
+        yield "report.from_day is after the end of the run, so nothing is scored"
+    for name, settings in scenario.filters.items():
+        times_s = [parse_epoch(epoch) - span.epoch_et_s for epoch in settings.switch.epochs] if settings.switch else []
+        if times_s and not any(0 <= time_s <= span.duration_s for time_s in times_s):
+            yield f"none of the switch epochs of {name} is within the run; they are dates, or seconds past J2000"
+
+
+def scenario_warnings(scenario: Scenario, span: Span, dataset: Dataset, truth: Trajectory | None) -> Iterator[str]:
+    yield from _on_the_start(scenario, span, dataset, truth)
+    if not dataset.growing:
+        yield from _on_burns(scenario, span)
+        yield from _on_the_schedule(scenario, span, dataset)
+    if truth and (jumps := truth.jumps(span.epoch_et_s, span.epoch_et_s + span.duration_s)):
+        yield f"truth.file: {jumps}"
+    if scenario.tracking.file:
+        if scenario.truth and not truth:
+            yield "errors are against a simulated truth; if the data is not of that orbit, set truth to null"
+        yield from doubtful_two_way(scenario, dataset, truth)

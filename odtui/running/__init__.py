@@ -1,0 +1,1 @@
+"""Workers, commands, following, branching and studies."""

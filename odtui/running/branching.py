@@ -1,0 +1,48 @@
+"""Goes back to a step of a filter, and starts a new one from there with other settings."""
+
+import itertools
+from typing import Any
+
+from odtui.analysis import events
+from odtui.dynamics.constants import DAY_S
+from odtui.errors import InputError
+from odtui.estimation.record import NON_FINITE, flags
+from odtui.planning.filters import changed_keys, plan_filter
+from odtui.store.files import LineLog, RecordLog
+from odtui.store.run import StoredFilter, StoredRun
+
+
+def branch_keys(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> dict[str, Any]:
+    """The scenario keys of the branch, if it can be made."""
+    keys, record, dataset = changed_keys(parent.keys, changes), parent.records.read(step, step + 1), run.dataset()
+    if not len(record) or dataset is None or flags(record)[0] & NON_FINITE:
+        raise InputError(f"{parent.name} has no usable estimate at step {step}. Choose an earlier step.")
+    if plan_filter(run.scenario, dataset, "branch", keys).settings.states != parent.layout.states:
+        raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")
+    return keys
+
+
+def describe_changes(changes: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {str(value).lower()}" for key, value in changes.items()) or "nothing changed"
+
+
+def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> StoredFilter:
+    """The branch keeps its parent's records up to and including `step`. Only the run's owner may call this."""
+    keys, filters = branch_keys(run, parent, step, changes), run.filters()
+    root = parent.details.get("branch", {}).get("root", parent.name)
+    name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in {each.name for each in filters})
+    path = run.filter_path(len(filters))
+    path.mkdir(exist_ok=True)
+    records, log = RecordLog(path / "records.bin", parent.layout.dtype), LineLog(path / "events.jsonl")
+    records.cut(0)  # a crash may have left half a branch here
+    log.cut(0)
+    for chunk in parent.records.chunks(0, step + 1):
+        records.append(chunk)
+    time_s = float(records.read(step)["time_s"][0])
+    text = f"branched from {parent.name} on day {time_s / DAY_S:.3f}: {describe_changes(changes)}"
+    log.append(event for event in parent.events.entries() if event["step"] <= step)
+    log.append([{"step": step, "time_s": time_s, **events.note(text)}])
+    segments = [part for part in parent.segments if part["from_step"] <= step]
+    details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
+    details["branch"] = {"parent": parent.name, "root": root, "step": step, "changes": changes}
+    return StoredFilter.create(path, name, [*segments, {"from_step": step + 1, "settings": keys}], **details)

@@ -1,0 +1,86 @@
+"""Starts runs and studies, takes over stored ones, and stops them."""
+
+import dataclasses
+import importlib.util
+import time
+
+from odtui.errors import InputError
+from odtui.planning.planner import check_followable, plan_problem
+from odtui.planning.studies import check_study
+from odtui.running.session import Session, default_speed
+from odtui.running.study import StudyRunner
+from odtui.scenario.schema import Scenario
+from odtui.store.catalogue import Stored, open_folder, stored_paths
+from odtui.store.locks import Lock
+from odtui.store.run import FINISHED, PAUSED, RUNNING, STOPPED, StoredRun
+from odtui.store.study import StoredStudy
+
+PACED = -1.0  # in place of a speed: take about a minute
+_STOP_WITHIN_S = 15.0
+
+
+def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False) -> Session:
+    """Check a scenario and its files, and make its folder. `speed` is mission seconds a second; None is unpaced."""
+    problem = None
+    if follow:
+        check_followable(scenario)
+    else:
+        problem = plan_problem(scenario)
+    run, lock = StoredRun.create(scenario, follow=follow)
+    if speed == PACED:
+        speed = default_speed(problem.dataset.duration_s) if problem else None
+    run.announce(speed=speed)
+    return Session(run, lock, problem)
+
+
+def new_study(scenario: Scenario, scheduler: str | None = None) -> StudyRunner:
+    """A new study, or the latest one if it is this very study and was interrupted."""
+    if scheduler and not importlib.util.find_spec("distributed"):
+        raise InputError("--scheduler needs Dask. Install odtui with its `cluster` extra: pip install '.[cluster]'.")
+    notes = check_study(scenario)
+    for path in stored_paths():
+        try:
+            stored = open_folder(path)
+            if isinstance(stored, StoredStudy) and stored.is_of(scenario) and not stored.is_live:
+                if stored.status() == FINISHED:
+                    break
+                stored.check_inputs()
+                return StudyRunner(stored, stored.own(), scheduler=scheduler, continued=True)
+        except InputError:  # unreadable, or its inputs have changed: it is not this study
+            continue
+    return StudyRunner(*StoredStudy.create(scenario, notes=notes), scheduler=scheduler)
+
+
+def owner_of(stored: Stored, lock: Lock, commands_read: int | None = None) -> Session | StudyRunner:
+    if isinstance(stored, StoredStudy):
+        return StudyRunner(stored, lock, commands_read, stored.activity().get("scheduler"))
+    return Session(stored, lock, commands_read=commands_read)
+
+
+def take_over(stored: Stored) -> Session | StudyRunner:
+    """Become the owner of a stored run or study. Nothing happens until it is started."""
+    lock = stored.own()
+    try:
+        stored.check_inputs()
+    except InputError:
+        lock.release()
+        raise
+    return owner_of(stored, lock)
+
+
+def stop(stored: Stored) -> None:
+    """Stop it and wait, whether it is live or not."""
+    deadline = time.monotonic() + _STOP_WITHIN_S
+    if stored.is_live:
+        stored.commands.append([{"do": "stop"}])
+    while stored.is_live:
+        if time.monotonic() > deadline:
+            raise InputError(f"{stored.id}: its process has not answered. It will stop when it reads the command.")
+        time.sleep(0.05)
+    lock = stored.own()
+    for each in stored.filters() if isinstance(stored, StoredRun) else ():
+        if (state := each.state()).status in (RUNNING, PAUSED):
+            each.save(dataclasses.replace(state, status=STOPPED))
+    if isinstance(stored, StoredStudy):
+        stored.announce(stopped=True)
+    lock.release()

@@ -1,0 +1,117 @@
+"""The process that owns a stored run or study: its lock, its supervising thread, and the commands sent to it."""
+
+import contextlib
+import gc
+import subprocess
+import sys
+import threading
+from typing import Any
+
+from odtui.compiled.cache import is_compiled
+from odtui.store.files import file_size
+from odtui.store.folder import Folder
+from odtui.store.locks import Lock
+from odtui.store.run import RUNNING
+
+POLL_S = 0.05
+COMPILING, PREPARING, WAITING, WORKING = "compiling", "preparing", "waiting", "working"
+PHASES = {
+    COMPILING: "Compiling the engine. This happens once, and takes about half a minute.",
+    PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
+    WAITING: "Waiting for the first measurement.",
+}
+
+
+class Owner:
+    """Subclasses give `_supervise`, which returns once nothing is left to do or `_leaving` is set."""
+
+    def __init__(self, folder: Folder, lock: Lock, commands_read: int | None = None) -> None:
+        self._folder, self._lock = folder, lock
+        self._commands_read = file_size(folder.commands.path) if commands_read is None else commands_read
+        self._leaving: str | None = None  # the status to leave running work in
+        self._wake, self._ended = threading.Event(), threading.Event()
+        self._started = False
+        self.error: Exception | None = None
+        self.yielding = False  # set before the start, where a screen shares the process
+
+    def start(self) -> None:
+        if not self._started:
+            self._started = True
+            threading.Thread(target=self._main, name="odtui owner", daemon=True).start()
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        """Whether it has ended."""
+        return self._ended.wait(timeout_s)
+
+    def nudge(self) -> None:
+        """Have commands read now, and not at the next poll."""
+        self._wake.set()
+
+    def halt(self, status: str) -> None:
+        """End soon, leaving what is running in this status."""
+        self._leaving = self._leaving or status
+        self.start()
+        self.nudge()
+
+    def detach(self) -> None:
+        """Hand the work, and the lock with it, to a new process that has no terminal."""
+        if self._started:
+            self.halt(RUNNING)
+            self.wait()
+        descriptor = self._lock.descriptor
+        if descriptor is not None:
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                "odtui.running.background",
+                str(self._folder.path),
+                str(descriptor),
+                str(self._commands_read),
+            ]
+            with (self._folder.path / "background.log").open("ab") as log:
+                subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    pass_fds=[descriptor],
+                    start_new_session=True,
+                )
+            self._lock.release()
+        self._started = True
+        self._ended.set()
+
+    def _main(self) -> None:
+        try:
+            self._supervise()
+        except Exception as error:
+            self.error = error
+        finally:
+            if self._leaving != RUNNING:
+                self._lock.release()
+            self._ended.set()
+
+    def _supervise(self) -> None:
+        raise NotImplementedError
+
+    def _rest(self, seconds: float = POLL_S) -> list[dict[str, Any]]:
+        """Wait a moment, and return the commands that have come."""
+        self._wake.wait(seconds)
+        self._wake.clear()
+        commands = list(self._folder.commands.read(self._commands_read))
+        self._commands_read = commands[-1][1] if commands else self._commands_read
+        return [command for command, _ in commands]
+
+    def _announce(self, **activity: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk is reported where it loses something
+            self._folder.announce(**activity)
+
+    def _load_engine(self) -> None:
+        self._announce(phase=PREPARING if is_compiled() else COMPILING)
+        from odtui.planning.builder import compile_engine
+
+        compile_engine()
+        if self.yielding:
+            gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
+        self._announce(phase=PREPARING)

@@ -1,0 +1,148 @@
+"""Runs the filters of a stored run: a worker for each, a supply of data, and the commands that steer them."""
+
+import contextlib
+import threading
+import time
+from typing import Any
+
+from odtui.analysis import events
+from odtui.errors import InputError
+from odtui.planning.planner import plan_problem
+from odtui.planning.problem import Dataset, Problem
+from odtui.running.branching import make_branch
+from odtui.running.cores import yield_to_the_screen
+from odtui.running.following import Follower, unchanged_steps
+from odtui.running.owner import POLL_S, WAITING, WORKING, Owner
+from odtui.running.worker import Worker, explain
+from odtui.store.locks import Lock
+from odtui.store.run import PAUSED, STOPPED, State, StoredFilter, StoredRun
+
+_DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
+_LEAVE_WITHIN_S = 3.0
+
+
+def default_speed(duration_s: float) -> float:
+    return max(float(f"{duration_s / _DEFAULT_PACE_S:.2g}"), 1.0)
+
+
+class Session(Owner):
+    """Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching."""
+
+    def __init__(
+        self, run: StoredRun, lock: Lock, problem: Problem | None = None, commands_read: int | None = None
+    ) -> None:
+        super().__init__(run, lock, commands_read)
+        self.run, self._problem = run, problem
+        self._speed: float | None = run.activity().get("speed")
+        self._workers: list[Worker] = []
+        self._dataset: Dataset | None = None
+        self._publishing = threading.Lock()
+
+    def states(self) -> list[State]:
+        """The workers' own, which a full disk may have kept from the store."""
+        return [worker.state for worker in self._workers]
+
+    def _supervise(self) -> None:
+        for stored in self.run.filters():
+            self._start_worker(stored)
+        if changed := self.run.changed_packages():
+            self._say(
+                f"{', '.join(changed)} changed since this run began, so the last digits may differ from an unbroken run"
+            )
+        threading.Thread(target=self._supply, name="odtui data", daemon=True).start()
+        try:
+            while True:
+                idle = not any(worker.busy for worker in self._workers)
+                commands = self._rest(2 * POLL_S if idle else POLL_S)
+                for command in commands:
+                    self._execute(command)
+                attended = any(worker.state.status == PAUSED for worker in self._workers) and self.run.is_watched
+                if self._leaving or (idle and not commands and not attended):
+                    break
+        finally:
+            self._leaving = self._leaving or STOPPED
+            for worker in self._workers:
+                worker.tell(worker.leave, self._leaving)
+            deadline = time.monotonic() + _LEAVE_WITHIN_S
+            for worker in self._workers:
+                worker.thread.join(max(deadline - time.monotonic(), 0))
+
+    def _start_worker(self, stored: StoredFilter) -> None:
+        with self._publishing:
+            worker = Worker(self.run, stored, self._speed, self.yielding)
+            self._workers.append(worker)
+            if self._dataset:
+                worker.tell(worker.load, self._dataset)
+
+    def _say(self, text: str, kind: str = events.NOTE) -> None:
+        with contextlib.suppress(OSError):
+            self.run.log.append([events.note(text, kind)])
+
+    def _execute(self, command: dict[str, Any]) -> None:
+        action = command.get("do")
+        chosen = [worker for worker in self._workers if command.get("filter") in (None, worker.stored.name)]
+        if action == "speed":
+            self._speed = command["speed"]
+            self._announce(speed=self._speed)
+            for worker in self._workers:
+                worker.tell(worker.set_speed, self._speed)
+        elif action == "branch" and chosen:
+            try:
+                self._start_worker(make_branch(self.run, chosen[0].stored, command["step"], command["changes"]))
+            except (InputError, OSError) as error:
+                self._say(f"no branch was made: {explain(error)}", events.WARNING)
+        elif action in ("pause", "resume", "step", "stop", "smooth"):
+            for worker in chosen:
+                worker.tell(getattr(worker, action))
+
+    def _supply(self) -> None:
+        if self.yielding:
+            yield_to_the_screen()
+        try:
+            self._load_engine()
+            from odtui.running.simulation import simulate
+
+            stored = self.run.dataset()
+            if not self.run.follows or (stored and not stored.growing):
+                self._publish(stored or simulate(self._problem or plan_problem(self.run.scenario)), stored)
+                return
+            self._announce(phase=WAITING)
+            if stored:
+                self._publish(stored, stored)
+            follower = Follower(self.run.scenario, self.run.path, lambda text: self._say(text, events.WARNING))
+            while not self._leaving and (self._dataset is None or self._dataset.growing):
+                if problem := follower.poll():
+                    self._publish(simulate(problem), self._dataset)
+                time.sleep(follower.rest_s)
+        except Exception as error:
+            self.error = error
+            self._say(explain(error), events.WARNING)
+            for worker in self._workers:
+                worker.tell(worker.fail, explain(error))
+            self.halt(STOPPED)
+
+    def _publish(self, dataset: Dataset, old: Dataset | None) -> None:
+        """Give the workers new data. They drop what it outdates before it is stored, so no crash can mix the two."""
+        with self._publishing:
+            if dataset is not old:
+                kept = unchanged_steps(old, dataset)
+                for worker in self._workers:
+                    worker.tell(worker.withdraw, kept)
+                while not all(worker.listening for worker in self._workers) and not self._leaving:
+                    time.sleep(0.002)
+                if self._leaving:
+                    return
+                news = not old or not kept == len(old.steps) == len(dataset.steps)
+                arrived_s = time.time() if news else self.run.data_facts()["arrived_unix_s"]
+                self.run.save_dataset(dataset, kept, arrived_unix_s=arrived_s)
+                if old and kept < len(old.steps) - 1:
+                    self._say(
+                        f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps for it"
+                    )
+                for text in dataset.notes:
+                    if not (old and (text in old.notes or dataset.growing)):
+                        self._say(text)
+            self._dataset = dataset
+            for worker in self._workers:
+                worker.tell(worker.load, dataset)
+        self._announce(phase=WORKING)

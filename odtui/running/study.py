@@ -1,0 +1,125 @@
+"""Runs what is left of a study, on this machine's cores or on a Dask cluster."""
+
+import contextlib
+import json
+import queue
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from odtui.errors import InputError
+from odtui.planning.planner import plan_problem
+from odtui.planning.studies import trial_scenario
+from odtui.running.cores import CORES, yield_to_the_screen
+from odtui.running.owner import WORKING, Owner
+from odtui.running.worker import explain
+from odtui.store.locks import Lock
+from odtui.store.run import RUNNING, STOPPED
+from odtui.store.study import StoredStudy
+
+_BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
+_CONNECT_WITHIN_S = 10
+
+
+def _run_batch(*arguments: Any) -> list[dict[str, Any]]:
+    from odtui.running.trials import run_trials  # here, so that a client of a cluster never loads the engine
+
+    return run_trials(*arguments)
+
+
+class StudyRunner(Owner):
+    def __init__(
+        self,
+        study: StoredStudy,
+        lock: Lock,
+        commands_read: int | None = None,
+        scheduler: str | None = None,
+        continued: bool = False,
+    ) -> None:
+        super().__init__(study, lock, commands_read)
+        self.study, self.continued, self._scheduler = study, continued, scheduler
+        self._announce(scheduler=scheduler, stopped=False, error=None)
+
+    def _batches(self) -> Iterator[tuple[float | None, list[tuple[int, str]]]]:
+        """The trials still to run, longest first so that the cores finish together."""
+        scenario, done = self.study.scenario, self.study.done()
+        for step_s in sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0):
+            steps = len(plan_problem(trial_scenario(scenario, step_s, 0)).dataset.steps)
+            groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
+            batch: list[tuple[int, str]] = []
+            for pair in (
+                (trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial]
+            ):
+                batch.append(pair)
+                if len(batch) * steps >= _BATCH_STEPS:
+                    yield step_s, batch
+                    batch = []
+            if batch:
+                yield step_s, batch
+
+    @contextlib.contextmanager
+    def _executor(self) -> Iterator[tuple[Any, int]]:
+        """Something to submit to, and how many tasks to keep in it."""
+        if not self._scheduler:
+            self._load_engine()
+            pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
+            try:
+                yield pool, 2 * CORES
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+            return
+        from distributed import Client
+
+        try:
+            client = Client(self._scheduler, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check the address."
+            ) from None
+        with client:
+            yield client.get_executor(pure=False), max(4 * sum(client.nthreads().values()), 64)
+
+    def _run_all(self, outcomes: "queue.SimpleQueue[Any]") -> None:
+        """Keep the executor fed. Each finished task goes to `outcomes`, and then None or an exception."""
+        try:
+            scenario_json = json.dumps(self.study.options.document)
+            with self._executor() as (executor, depth):
+                self._announce(phase=WORKING)
+                slots = threading.Semaphore(depth)
+
+                def collect(future: Any) -> None:
+                    outcomes.put(future)
+                    self.nudge()
+                    slots.release()
+
+                for step_s, batch in self._batches():
+                    slots.acquire()
+                    if self._leaving:
+                        return
+                    executor.submit(_run_batch, self.study.id, scenario_json, step_s, batch).add_done_callback(collect)
+                for _ in range(depth):
+                    slots.acquire()
+            outcomes.put(None)
+        except Exception as error:
+            outcomes.put(error)
+
+    def _supervise(self) -> None:
+        self.study.results.cut()
+        outcomes: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._run_all, args=(outcomes,), name="odtui trials", daemon=True).start()
+        try:
+            while not self._leaving:
+                if any(command.get("do") == "stop" for command in self._rest()):
+                    self._leaving = STOPPED
+                while not outcomes.empty():
+                    if (outcome := outcomes.get()) is None:
+                        return
+                    if isinstance(outcome, Exception):
+                        raise outcome
+                    self.study.results.append(outcome.result())
+        except Exception as error:
+            self._leaving = STOPPED
+            self._announce(error=explain(error))
+            raise
+        self._announce(stopped=self._leaving != RUNNING)

@@ -1,0 +1,72 @@
+"""Runs trials of a study, in this process or on a Dask worker."""
+
+import functools
+import json
+import time
+from typing import Any
+
+from odtui.analysis.scores import SMOOTHED_SUMS, Scores
+from odtui.estimation.smoother import smooth
+from odtui.planning.builder import EstimatorBuilder, compile_engine
+from odtui.planning.options import run_options
+from odtui.planning.planner import plan_problem
+from odtui.planning.problem import Dataset
+from odtui.planning.studies import trial_scenario
+from odtui.running.simulation import with_noise, without_noise
+from odtui.scenario.loading import scenario_from
+
+
+class _TrialSetup:
+    """What the trials at one step size share."""
+
+    def __init__(self, scenario_json: str, step_s: float | None) -> None:
+        compile_engine()
+        scenario = trial_scenario(scenario_from(json.loads(scenario_json), "study"), step_s, 0)
+        self.problem, self.options = plan_problem(scenario), run_options(scenario)
+        self.clean = None if self.problem.truth and self.problem.truth.is_random else without_noise(self.problem, 0)
+        self._builders: dict[str, EstimatorBuilder] = {}
+
+    def dataset(self, seed: int) -> Dataset:
+        return with_noise(self.problem, self.clean or without_noise(self.problem, seed), seed)
+
+    def builder(self, name: str) -> EstimatorBuilder:
+        if name not in self._builders:
+            self._builders[name] = EstimatorBuilder(self.problem.filters[name], self.problem.dataset)
+        return self._builders[name]
+
+
+@functools.lru_cache(maxsize=2)
+def _trial_setup(study_id: str, scenario_json: str, step_s: float | None) -> _TrialSetup:
+    """The id keeps a long-lived Dask worker from serving one study with the files that it read for another."""
+    return _TrialSetup(scenario_json, step_s)
+
+
+def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> dict[str, Any]:
+    builder, from_day = setup.builder(name), setup.options.scored_from_day
+    segments = builder.segments(dataset, seed)
+    scores, failure, cpu_s, began_s = Scores(from_day), dataset.ending, 0.0, time.thread_time()
+    for chunk in segments.chunks():
+        cpu_s += time.thread_time() - began_s
+        scores.add(chunk.records)
+        failure, began_s = chunk.failure or failure, time.thread_time()
+    result = {"cpu_s": cpu_s, "failure": failure, "sums": scores.sums, "perilunes": scores.perilunes}
+    if builder.plan.smooth:
+        solved = builder.segments(dataset, seed, solve_all=True)
+        smoothed, scores = smooth(solved, len(dataset.steps)), Scores(from_day)
+        if len(smoothed):
+            scores.add_estimates(smoothed)
+        result["smoothed"] = {key: scores.sums[key] for key in SMOOTHED_SUMS}
+    return result
+
+
+def run_trials(
+    study_id: str, scenario_json: str, step_s: float | None, work: list[tuple[int, str]]
+) -> list[dict[str, Any]]:
+    """Results for some pairs of trial and filter. The filters of a trial see the same data."""
+    setup = _trial_setup(study_id, scenario_json, step_s)
+    dataset_of, results = functools.lru_cache(maxsize=1)(setup.dataset), []
+    for trial, name in work:
+        seed = setup.options.seed + trial
+        outcome = _run_filter(setup, dataset_of(seed), name, seed)
+        results.append({"step_s": step_s, "filter": name, "trial": trial, "seed": seed, **outcome})
+    return results

@@ -1,0 +1,233 @@
+"""The thread that runs one filter. It alone writes that filter's files, and it never waits for a screen."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odtui.analysis import events
+from odtui.errors import InputError
+from odtui.estimation import record
+from odtui.estimation.settings import BY_ENTROPY
+from odtui.planning.filters import asks_for_smoothing
+from odtui.planning.problem import Dataset
+from odtui.running.cores import a_core, yield_to_the_screen
+from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
+
+if TYPE_CHECKING:
+    from odtui.estimation.segments import Segments
+
+_TICK_S = 0.2  # between the chunks of a paced run
+_CHUNK_S = 0.03  # the work that a command may have to wait for
+_LARGEST_CHUNK = 4096
+_SAVE_EVERY_S = 2.0
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        return f"the run could not be written ({error.strerror}); make room, then use `odtui resume`"
+    return str(error) if isinstance(error, InputError) else f"odtui itself failed ({type(error).__name__}: {error})"
+
+
+class Worker:
+    """Other threads reach it through `tell`, and read `state`."""
+
+    def __init__(self, run: StoredRun, stored: StoredFilter, speed: float | None, yielding: bool) -> None:
+        self.stored, self.state = stored, stored.state()
+        self._run, self._speed, self._yielding = run, speed, yielding
+        self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
+        self._segments: Segments | None = None
+        self._done = self._steps_owed = self._heard_until = 0
+        self._chunk_steps, self._saved_at, self._alive = 64, time.monotonic(), True
+        self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
+        self.tell(self._recover)
+        self.thread = threading.Thread(target=self._serve, name=f"odtui {stored.name}", daemon=True)
+        self.thread.start()
+
+    def tell(self, action: Callable[..., None], *arguments: Any) -> None:
+        """Have the worker's own thread call one of its methods."""
+        self._inbox.put(lambda: action(*arguments))
+
+    @property
+    def listening(self) -> bool:
+        """Whether it has done all that it was told."""
+        return not self._inbox.unfinished_tasks
+
+    @property
+    def busy(self) -> bool:
+        return not self.listening or self.state.status == RUNNING
+
+    def pause(self) -> None:
+        if self.state.status == RUNNING:
+            self._settle(PAUSED)
+
+    def resume(self) -> None:
+        if self.state.status not in (RUNNING, FINISHED):
+            self._cut(self._done)  # a failed write may have left a torn tail
+            self._settle(RUNNING)
+
+    def step(self) -> None:
+        if self.state.status != FINISHED:
+            self._settle(PAUSED)
+            self._steps_owed += 1
+
+    def stop(self) -> None:
+        if self.state.status in (RUNNING, PAUSED):
+            self._settle(STOPPED, self.state.message, self.state.held)
+
+    def fail(self, message: str) -> None:
+        if self.state.status == RUNNING:
+            with contextlib.suppress(OSError):  # on a full disk the saved state stays `running`, which can be resumed
+                self._settle(FAILED, message)
+
+    def set_speed(self, speed: float | None) -> None:
+        self._speed, self._clock = speed, None
+
+    def smooth(self) -> None:
+        from odtui.analysis.smoothing import smoothed_records
+
+        if self._done:
+            smoothed_records(self._run, self.stored)
+
+    def leave(self, status: str) -> None:
+        """End the thread. A running filter is saved with this status."""
+        self._alive = False
+        if self.state.status == RUNNING:
+            self._settle(status)
+
+    def withdraw(self, from_step: int) -> None:
+        """Forget the steps whose data is about to change, and wait for `load`."""
+        self._segments = None
+        if from_step < self._done:
+            self._heard_until = max(self._heard_until, self._done) if from_step else 0
+            self._cut(from_step)
+            self._settle(
+                RUNNING if self.state.status == FINISHED else self.state.status, self.state.message, self.state.held
+            )
+
+    def load(self, dataset: Dataset) -> None:
+        from odtui.planning.builder import build_segments
+
+        self._dataset, self._times_s = dataset, dataset.steps["time_s"].copy()
+        segments = build_segments(self._run.scenario, dataset, self.stored.name, self.stored.segments)
+        settings, switching = segments.latest.settings, segments.latest.settings.switching
+        thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
+        self.stored.describe(segments.latest.layout, thresholds)
+        self._event_finder = events.EventFinder(self.stored.name, settings, dataset, self.stored.records.read)
+        self._segments = segments
+
+    def _cut(self, steps: int) -> None:
+        self._done = steps
+        self.stored.cut(steps)
+
+    def _recover(self) -> None:
+        """Go on from the last whole record. If that raised an alert which nobody has answered, it still stands."""
+        self._cut(sum(map(len, self.stored.records.chunks())))
+        if self._done < self.state.steps:
+            self.state = State(cpu_s=self.state.cpu_s)
+        if self.state.status == RUNNING and self._done > self.state.steps:
+            self._hold_at_alert(self.stored.events.entries())
+
+    def _settle(self, status: str, message: str = "", held: bool = False) -> None:
+        self.state = State(status, self._done, self.state.cpu_s, message, held)
+        if status != PAUSED:
+            self._steps_owed = 0
+        self._clock, self._saved_at = None, time.monotonic()
+        self.stored.save(self.state)
+
+    def _hold_at_alert(self, found: list[dict[str, Any]]) -> None:
+        policy = self._run.options.on_divergence
+        for event in found[-1:]:
+            if event["kind"] == events.ALERT and event["step"] == self._done - 1 and policy != "continue":
+                self._steps_owed = 0
+                self._settle(PAUSED if policy == "pause" else STOPPED, event["text"], held=True)
+
+    def _serve(self) -> None:
+        if self._yielding:
+            yield_to_the_screen()
+        rest_s: float | None = None
+        while self._alive:
+            try:
+                action = self._inbox.get(timeout=rest_s)
+            except queue.Empty:
+                rest_s = self._guarded(self._work)
+            else:
+                self._guarded(action)
+                self._inbox.task_done()
+                rest_s = 0
+
+    def _guarded(self, action: Callable[[], float | None]) -> float | None:
+        try:
+            return action()
+        except Exception as error:
+            self._steps_owed, self.state = 0, replace(self.state, status=RUNNING)
+            self.fail(explain(error))
+            return None
+
+    def _work(self) -> float | None:
+        """Make the steps that are due. Returns how long to rest; None is until told."""
+        if self._segments is None or not (self.state.status == RUNNING or self._steps_owed):
+            return None
+        if self._done == len(self._times_s):
+            self._finish()
+            return None
+        count = 1 if self._steps_owed else min(self._steps_due(), self._chunk_steps)
+        if count > 0:
+            with a_core():
+                self._advance(self._segments, count)
+        return (
+            0
+            if count == self._chunk_steps or self._steps_owed or self._done == len(self._times_s) or not self._speed
+            else _TICK_S
+        )
+
+    def _steps_due(self) -> int:
+        if not self._speed:
+            return _LARGEST_CHUNK
+        self._clock = wall_s, mission_s = self._clock or (time.monotonic(), self._times_s[max(self._done - 1, 0)])
+        return (
+            int(np.searchsorted(self._times_s, mission_s + (time.monotonic() - wall_s) * self._speed, "right"))
+            - self._done
+        )
+
+    def _advance(self, segments: "Segments", count: int) -> None:
+        began_s, log = time.thread_time(), self.stored.records
+        # An alert is not raised twice when late data makes the same steps again, nor in a branch's inherited part.
+        quiet_steps = max(self._heard_until, segments.parts[-1][0]) - self._done
+        halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
+        count = min(count, quiet_steps) if quiet_steps > 0 else count
+        records, failure = segments.advance(self._done, count, lambda step: log.read(step, step + 1), halting)
+        found = list(self._event_finder.events(self._done, records))
+        self.stored.events.append(found)  # first, so that no stored record lacks its events
+        log.append(records)
+        self._done += len(records)
+        spent_s = time.thread_time() - began_s
+        self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
+        if len(records) == self._chunk_steps or spent_s > _CHUNK_S:
+            self._chunk_steps = min(max(int(len(records) * _CHUNK_S / max(spent_s, 1e-6)), 1), _LARGEST_CHUNK)
+        if self._steps_owed:
+            self._steps_owed -= 1
+            self._settle(PAUSED)
+        if failure:
+            self._settle(FAILED, failure)
+        elif halting and record.flags(records[-1:])[0] & record.ALERT:
+            self._hold_at_alert(found)
+        elif time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+            self._saved_at = time.monotonic()
+            self.stored.save(replace(self.state, steps=self._done))
+
+    def _finish(self) -> None:
+        self._steps_owed = 0
+        if self._dataset.growing:
+            return
+        if record.flags(self.stored.records.read(self._done - 1))[0] & record.NON_FINITE:
+            self._settle(FAILED, "the estimate is no longer finite")
+            return
+        if asks_for_smoothing(self.stored.keys):
+            self.smooth()
+        self._settle(FAILED if self._dataset.ending else FINISHED, self._dataset.ending or "")

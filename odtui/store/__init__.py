@@ -1,0 +1,1 @@
+"""Stored runs and studies: files, locks and the catalogue."""

@@ -1,0 +1,69 @@
+"""A stored study: one line for each trial of each filter at each step size."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from odtui.arrays import Array
+from odtui.planning.options import RunOptions, run_options
+from odtui.scenario.loading import scenario_from
+from odtui.scenario.schema import Scenario
+from odtui.store.files import LineLog
+from odtui.store.folder import Folder
+from odtui.store.run import FINISHED, INTERRUPTED, RUNNING, STOPPED
+
+
+class StoredStudy(Folder):
+    KIND = "study"
+
+    @staticmethod
+    def _write_initial_files(path: Path, options: RunOptions) -> None:
+        (path / "scenario.yaml").write_text(yaml.safe_dump(options.document, sort_keys=False), encoding="utf-8")
+
+    @cached_property
+    def results(self) -> LineLog:
+        return LineLog(self.path / "trials.jsonl")
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._manifest["notes"])
+
+    @property
+    def trials(self) -> int:
+        return self.options.trials
+
+    @cached_property
+    def groups(self) -> list[tuple[float | None, str]]:
+        return [(step_s, name) for step_s in self.options.step_sizes_s for name in self.options.filters]
+
+    def is_of(self, scenario: Scenario) -> bool:
+        options = run_options(scenario)
+        return (
+            self.name == options.name
+            and self.options.document == run_options(scenario_from(options.document, "")).document
+        )
+
+    def read(self, offset: int = 0) -> Iterator[tuple[int, dict[str, Any], int]]:
+        """Each result from `offset` on, with its group's index before it and the next offset after it."""
+        index = {group: i for i, group in enumerate(self.groups)}
+        return ((index[result["step_s"], result["filter"]], result, end) for result, end in self.results.read(offset))
+
+    def done(self) -> Array:
+        """Whether each group has each trial."""
+        done = np.zeros((len(self.groups), self.trials), bool)
+        for group, result, _ in self.read():
+            done[group, result["trial"]] = True
+        return done
+
+    def progress(self) -> float:
+        lines = self.results.path.read_bytes().count(b"\n") if self.results.path.exists() else 0
+        return lines / (len(self.groups) * self.trials)
+
+    def status(self) -> str:
+        if self.is_live:
+            return RUNNING
+        return FINISHED if self.progress() >= 1 else STOPPED if self.activity().get("stopped") else INTERRUPTED

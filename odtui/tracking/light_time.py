@@ -1,0 +1,61 @@
+"""Light time, solved in an Earth-centred frame. Over those few seconds, each end of the link follows a cubic."""
+
+from typing import NamedTuple
+
+from odtui.arrays import Struct
+from odtui.compiled.jit import compiled
+from odtui.compiled.simd import Scalar, Vector, broadcast, dot, sqrt
+from odtui.dynamics.constants import LIGHT_KM_S
+from odtui.tracking.steps import ONE_WAY, TWO_WAY
+
+
+class Motion(NamedTuple):
+    position: Vector
+    velocity: Vector
+    acceleration: Vector
+    jerk: Vector
+
+
+@compiled
+def _after(motion: Motion, time_s: Scalar) -> tuple[Vector, Vector]:
+    half_s = time_s * 0.5
+    drift = motion.velocity + (motion.acceleration + motion.jerk * (time_s * (1 / 3))) * half_s
+    return motion.position + drift * time_s, motion.velocity + (motion.acceleration + motion.jerk * half_s) * time_s
+
+
+@compiled
+def _solve_leg(
+    position: Vector, velocity: Vector, time_s: Scalar, far_end: Motion, direction: float
+) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+    """Solve one leg from its known end; the far end is earlier (`direction` −1), later (+1) or at that time (0).
+
+    Returns the length, the relative speed along it, the length's derivative by the known end's time, and the
+    far end's time.
+    """
+    far_s = time_s
+    for _ in range(3 if direction else 1):  # each round gains a factor v/c
+        far_position, far_velocity = _after(far_end, far_s)
+        line = far_position - position
+        length = sqrt(dot(line, line))
+        far_s = time_s + length * (direction / LIGHT_KM_S)
+    stretching = dot(line, far_velocity - velocity)
+    return (
+        length,
+        stretching / length,
+        stretching / (length - dot(line, far_velocity) * (direction / LIGHT_KM_S)),
+        far_s,
+    )
+
+
+@compiled
+def solve_link(step: Struct, station: Motion, craft: Motion) -> tuple[Scalar, Scalar, Scalar]:
+    """Range, instantaneous range rate, and the range's true derivative, which is what a Doppler count follows."""
+    direction = 0.0 if step.link < ONE_WAY else 1.0 if step.tagged_at_transmit else -1.0
+    near, far = (craft, station) if step.link == ONE_WAY and step.tagged_at_transmit else (station, craft)
+    length, speed, derivative, bounce_s = _solve_leg(near.position, near.velocity, broadcast(0.0), far, direction)
+    if step.link != TWO_WAY:
+        return length, speed, derivative
+    position, velocity = _after(craft, bounce_s)
+    length_2, speed_2, derivative_2, _ = _solve_leg(position, velocity, bounce_s, station, direction)
+    derivative_2 *= 1.0 + derivative * (direction / LIGHT_KM_S)
+    return (length + length_2) * 0.5, (speed + speed_2) * 0.5, (derivative + derivative_2) * 0.5

@@ -1,0 +1,74 @@
+"""Single trajectories: where one goes, and what would be measured along it without noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.compiled.jit import entry_point
+from odtui.compiled.simd import WIDTH, store
+from odtui.dynamics.burns import BURN, apply_burn
+from odtui.dynamics.ensemble import ENSEMBLE, REFLECTIVITY
+from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.integrator import propagate
+from odtui.dynamics.outcomes import ARRIVED
+from odtui.tracking.observables import COMPUTED_SHAPE, compute_observables
+from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
+
+NO_BURNS = np.zeros(0, BURN)
+
+
+class Propagation(NamedTuple):
+    reached: int  # how many of the steps
+    outcome: int
+    end_s: float
+
+
+@entry_point
+def _along_trajectory(
+    model: ForceModel, ensembles: Array, burns: Array, steps: Array, computed: Array, start: Array
+) -> tuple[int, int, float]:
+    """With a `start`, fill in each step's truth. With none, fill in its values from its truth."""
+    ensemble = ensembles[0]
+    ensemble.columns = WIDTH
+    store(ensemble.points, REFLECTIVITY, 0, model.physics[0].reflectivity)
+    for i in range(len(start)):
+        store(ensemble.points, i, 0, start[i])
+    time_s, burn = 0.0, 0
+    for k in range(len(steps)):
+        step = steps[k]
+        if len(start):
+            while True:
+                burning = burn < len(burns) and burns[burn].time_s <= step.time_s
+                end_s = burns[burn].time_s if burning else step.time_s
+                outcome = propagate(model, ensemble, time_s, end_s)
+                if outcome != ARRIVED:
+                    return k, outcome, ensemble.reached_s
+                time_s = end_s
+                if not burning:
+                    break
+                apply_burn(burns[burn], ensemble)
+                burn += 1
+            for i in range(6):
+                step.truth[i] = ensemble.points[i, 0]
+        elif step.link != NO_LINK:
+            for i in range(6):
+                store(ensemble.points, i, 0, step.truth[i])
+            compute_observables(model, ensemble, step, computed)
+            for i in range(MAX_CHANNELS):
+                step.values[i] = computed[i, 0]
+    return len(steps), ARRIVED, time_s
+
+
+def propagate_truth(model: ForceModel, start: Array, steps: Array, burns: Array = NO_BURNS) -> Propagation:
+    """Fill in the truth of `steps`, from the state `start` at the epoch."""
+    return Propagation(
+        *_along_trajectory(model, np.zeros(1, ENSEMBLE), burns, steps, np.zeros(COMPUTED_SHAPE), np.array(start, float))
+    )
+
+
+def computed_values(model: ForceModel, steps: Array) -> Array:
+    """What every channel would read at each step's truth. Frequency is given as a range rate."""
+    steps = steps.copy()
+    _along_trajectory(model, np.zeros(1, ENSEMBLE), NO_BURNS, steps, np.zeros(COMPUTED_SHAPE), np.zeros(0))
+    return steps["values"]

@@ -1,0 +1,85 @@
+"""The dialogs that only show or ask."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.containers import VerticalScroll
+from textual.screen import ModalScreen
+from textual.widgets import Static
+
+from odtui.store.catalogue import Stored
+from odtui.transliteration import spell
+from odtui.tui.keys import Key
+from odtui.tui.threads import in_background
+
+
+class Reading(ModalScreen[str]):
+    """Something to read, which scrolls. It may close with the name of an action for the screen below."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,enter", "dismiss"), Binding("q", "dismiss('leave')")]
+
+    def __init__(self, title: str, hint: str, content: RenderableType = "") -> None:
+        super().__init__()
+        self._box, self._body = VerticalScroll(classes="dialog"), Static(content)
+        self._box.border_title, self._box.border_subtitle = Text(title), Text(hint)
+
+    def compose(self) -> ComposeResult:
+        with self._box:
+            yield self._body
+
+    def show(self, content: RenderableType, title: str) -> None:
+        self._box.border_title = Text(title)
+        self._body.update(content)
+
+
+class Help(Reading):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("question_mark,q", "dismiss")]
+
+    def __init__(self, keys: Sequence[Key], legend: str) -> None:
+        table = Table.grid(padding=(0, 2))
+        for key in keys:
+            table.add_row(Text(key.shown, "bold"), Text(spell(key.meaning)))
+        table.add_row(Text("ctrl+p", "bold"), "Find any of these by name")
+        super().__init__("Keys", "up/down scroll  esc close", Group(table, *[Text(f"\n{legend}")] * bool(legend)))
+
+
+class Tables(Reading):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("t", "dismiss"), Binding("e", "dismiss('export')")]
+
+    def __init__(self, stored: Stored) -> None:
+        super().__init__("Report", "up/down scroll  e export  esc back  q quit", "Adding up…")
+        self._stored = stored
+
+    def on_mount(self) -> None:
+        self.run_worker(self._fill())
+
+    def _tables(self) -> RenderableType:
+        from odtui.report.contents import make_report, summary_of
+        from odtui.report.terminal import renderable
+
+        return renderable(make_report(self._stored, summary_of(self._stored), each_trial=False))
+
+    async def _fill(self) -> None:
+        self.show(await in_background(self._tables), "Report")
+
+
+class Leaving(ModalScreen[str]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("d,enter", "dismiss('detach')"),
+        Binding("s,q,ctrl+c", "dismiss('stop_and_leave')"),
+        Binding("escape", "dismiss"),
+    ]
+
+    def compose(self) -> ComposeResult:
+        with VerticalScroll(classes="dialog") as box:
+            box.border_title = "It is still running"
+            yield Static(
+                "[b]d[/]    detach: it goes on, and `odtui watch` comes back to it\n"
+                "[b]s[/]    stop: it is saved, and `odtui resume` continues it\n"
+                "[b]esc[/]  stay"
+            )

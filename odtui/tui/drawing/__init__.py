@@ -1,0 +1,1 @@
+"""Cells, scales and charts."""

@@ -1,0 +1,77 @@
+"""What the charts draw: the least and the greatest of each quantity, in a fixed number of slices of time.
+
+Its size does not depend on the number of steps, and a spike of one step always shows.
+"""
+
+import numpy as np
+
+from odtui.analysis.scores import perilune_steps
+from odtui.arrays import Array
+from odtui.dynamics.frames import convert
+from odtui.estimation import record
+from odtui.tracking.steps import MAX_CHANNELS
+
+SLICES = 1024
+ERROR, SIGMA, NON_FINITE, INDEFINITE, MEASURED, SIGMA_POINTS, PERILUNE, SWITCH, ALERT, STATION, ENTROPY, EIGENVALUES = (
+    range(12)
+)
+IN_SIGMA = EIGENVALUES + 6
+INNOVATION = IN_SIGMA + MAX_CHANNELS
+_QUANTITIES = INNOVATION + MAX_CHANNELS
+
+Window = tuple[float, float]  # seconds from the epoch
+
+
+class Envelope:
+    def __init__(self, window: Window, station: int | None = None) -> None:
+        """With a `station`, only its innovations are kept."""
+        self.window, self.station = window, station
+        self.low, self.high = np.full((2, _QUANTITIES, SLICES), np.nan)
+        self.filled = np.zeros(SLICES, bool)
+        self.places = np.full((2, SLICES, 3), np.nan)  # inertial and rotating, at the end of each slice
+        self._approach = np.nan
+
+    def add(self, records: Array) -> None:
+        """Records in order of time, of a filter or of the smoother."""
+        start_s, end_s = self.window
+        records = records[
+            slice(np.searchsorted(records["time_s"], start_s), np.searchsorted(records["time_s"], end_s, "right"))
+        ]
+        if not len(records):
+            return
+        slices = np.minimum(((records["time_s"] - start_s) * (SLICES / (end_s - start_s))).astype(int), SLICES - 1)
+        starts = np.flatnonzero(np.diff(slices, prepend=-1))
+        slices, last = slices[starts], records[np.append(starts[1:], len(records)) - 1]
+        with np.errstate(all="ignore"):
+            values = self._quantities(records)
+            self.places[0, slices] = last["state"][:, :3]
+            self.places[1, slices] = convert(last["state"][:, :6], last["earth"], "moon", rotating=True)[:, :3]
+        self.low[:, slices] = np.fmin(self.low[:, slices], np.fmin.reduceat(values, starts, axis=1))
+        self.high[:, slices] = np.fmax(self.high[:, slices], np.fmax.reduceat(values, starts, axis=1))
+        self.filled[slices] = True
+
+    def _quantities(self, records: Array) -> Array:
+        values = np.full((_QUANTITIES, len(records)), np.nan)
+        values[ERROR], values[SIGMA] = record.position_error_km(records), record.position_sigma_km(records)
+        values[NON_FINITE] = ~np.isfinite(values[SIGMA] + records["state"][:, 0]) | np.isinf(values[ERROR])
+        if records.dtype != record.SMOOTHED:
+            flags, channels = record.flags(records), records["innovation"].shape[1]
+            values[NON_FINITE] += flags & record.NON_FINITE
+            values[INDEFINITE] = ~np.isfinite(records["entropy"]) | ~(records["eigenvalues"][:, 0] > 0)
+            values[MEASURED], values[SIGMA_POINTS], values[ENTROPY] = (
+                records["measured"],
+                records["active"],
+                records["entropy"],
+            )
+            values[SWITCH], values[ALERT] = flags & record.SWITCHED, flags & record.ALERT
+            path = records["state"] if np.isnan(records["truth"][-1, 0]) else records["truth"]
+            steps, self._approach = perilune_steps(path, self._approach)
+            values[PERILUNE, steps] = 1
+            values[EIGENVALUES:IN_SIGMA] = np.where(records["eigenvalues"] > 0, records["eigenvalues"], np.nan).T
+            shown = records["measured"] > 0 if self.station is None else records["station"] == self.station
+            innovations = np.where(shown, records["innovation"].T, np.nan)
+            values[STATION] = np.where(shown, records["station"], np.nan)
+            values[IN_SIGMA : IN_SIGMA + channels] = innovations / records["innovation_sigma"].T
+            values[INNOVATION : INNOVATION + channels] = innovations
+        values[np.isinf(values)] = np.nan
+        return values

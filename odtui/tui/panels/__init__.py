@@ -1,0 +1,1 @@
+"""The monitor's panels, and the feed that gives them their data."""

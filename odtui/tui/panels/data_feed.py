@@ -1,0 +1,151 @@
+"""Reads a stored run as it grows. The panels draw from this alone, whether the run is live, attached or replayed."""
+
+import math
+import time
+from typing import Any
+
+from odtui.analysis.scores import Scores
+from odtui.arrays import Array
+from odtui.store.files import file_size
+from odtui.store.run import State, StoredFilter, StoredRun
+from odtui.tui.drawing.envelope import Envelope, Window
+
+_BLOCK = 2048
+
+
+class FilterFeed:
+    """One filter, as far as it has been read."""
+
+    def __init__(self, stored: StoredFilter, from_day: float, whole: Window) -> None:
+        self.stored, self.name = stored, stored.name
+        self.count, self.last = 0, None
+        self.scores, self.events = Scores(from_day), list[dict[str, Any]]()
+        self.unscored = Scores(0)  # for an NIS to show before scoring starts
+        self.envelope = self._whole = Envelope(whole)
+        self.smoothed: Envelope | None = None
+        self._closer, self._closer_done = self._whole, 0  # the envelope that is wanted, and how far it is filled
+        self._events_read = self._smoothed_done = 0
+        self._smoothed_records: Array | None = None
+
+    def record(self, step: int | None) -> Array | None:
+        """The record of a step, or the last if the filter has not got so far."""
+        if step is not None and step < self.count and len(found := self.stored.records.read(step, step + 1)):
+            return found[0]
+        return self.last
+
+    def is_outdated(self, whole: Window, until_s: float) -> bool:
+        """Whether what was read has since been rewritten, or lies beyond a replay's clock."""
+        if self.last is None or self._whole.window != whole:
+            return self._whole.window != whole
+        now = self.stored.records.read(self.count - 1, self.count)
+        return not len(now) or now["checksum"][0] != self.last["checksum"] or self.last["time_s"] > until_s
+
+    def read(self, until_s: float) -> bool:
+        """Take in one block of new records, and say whether there was any."""
+        if not self.count and file_size(self.stored.records.path):
+            self.stored.reload()  # the layout is written just before the first record
+        records = self.stored.records.read(self.count, self.count + _BLOCK)
+        records = records[: records["time_s"].searchsorted(until_s, "right")]
+        if not len(records):
+            return False
+        self.count, self.last = self.count + len(records), records[-1:].copy()[0]
+        self.scores.add(records)
+        if not self.scores.sums["nis_scalars"]:
+            self.unscored.add(records)
+        self._whole.add(records)
+        for event, offset in self.stored.events.read(self._events_read):
+            if event["step"] >= self.count:
+                break
+            self.events.append(event)
+            self._events_read = offset
+        return True
+
+    def look(self, window: Window, station: int | None) -> bool:
+        """Do one block's work towards an envelope of this window, and say whether there was any."""
+        if (self._closer.window, self._closer.station) != (window, station):
+            whole = (window, station) == (self._whole.window, None)
+            self._closer = self._whole if whole else Envelope(window, station)
+            self._closer_done, self.smoothed = max(self.stored.records.steps_until(window[0]) - 1, 0), None
+        if self._closer is not self._whole and self._closer_done < self.count:
+            records = self.stored.records.read(self._closer_done, min(self._closer_done + _BLOCK, self.count))
+            self._closer.add(records)
+            past = not len(records) or records["time_s"][-1] > window[1]
+            self._closer_done = self.count if past else self._closer_done + len(records)
+            if self._closer_done < self.count:
+                return True
+        changed, self.envelope = self.envelope is not self._closer, self._closer
+        return self._look_smoothed(window) or changed
+
+    def _look_smoothed(self, window: Window) -> bool:
+        if self.count != len(self.stored.records):
+            self.smoothed = None
+            return False
+        if self.smoothed is None:
+            self._smoothed_records, self._smoothed_done = self.stored.smoothed(), 0
+        if self._smoothed_records is None or self._smoothed_done >= len(self._smoothed_records):
+            return False
+        self.smoothed = self.smoothed or Envelope(window)
+        self.smoothed.add(self._smoothed_records[self._smoothed_done : self._smoothed_done + 4 * _BLOCK])
+        self._smoothed_done += 4 * _BLOCK
+        return True
+
+
+class Feed:
+    def __init__(self, run: StoredRun) -> None:
+        self.run = run
+        self.filters: list[FilterFeed] = []
+        self.states: list[State] = []
+        self.facts: dict[str, Any] = {}
+        self.activity: dict[str, Any] = {}
+        self.notes: list[dict[str, Any]] = []  # the events of the whole run
+        self.whole: Window = (0.0, 1.0)
+        self.behind = False
+        self._notes_read = 0
+
+    def refresh(self, own_states: list[State], until_s: float = math.inf) -> bool:
+        """Read the small files, and say whether anything changed. `own_states` are those of workers in this process."""
+        before = (
+            self.states,
+            self.facts,
+            self.activity,
+            len(self.notes),
+            [filter_feed.count for filter_feed in self.filters],
+        )
+        self.facts, self.activity = self.run.data_facts(), self.run.activity()
+        duration_s = max(self.facts.get("duration_s", 0.0), 1.0)
+        if not self.facts.get("growing"):
+            self.whole = (0.0, duration_s)
+        elif not self.whole[1] / 2 < duration_s <= self.whole[1]:
+            self.whole = (0.0, 1.5 * duration_s)  # with room to grow
+        for note, offset in self.run.log.read(self._notes_read):
+            self.notes.append(note)
+            self._notes_read = offset
+        from_day = self.run.options.scored_from_day
+        self.filters += [FilterFeed(stored, from_day, self.whole) for stored in self.run.filters(len(self.filters))]
+        self.filters = [
+            FilterFeed(t.stored, from_day, self.whole) if t.is_outdated(self.whole, until_s) else t
+            for t in self.filters
+        ]
+        self.states = own_states if len(own_states) == len(self.filters) else self.run.states()[: len(self.filters)]
+        return before != (
+            self.states,
+            self.facts,
+            self.activity,
+            len(self.notes),
+            [filter_feed.count for filter_feed in self.filters],
+        )
+
+    def read(
+        self, budget_s: float, until_s: float, window: Window | None, station: int | None, shown: list[int]
+    ) -> bool:
+        """Read records for about so long, the filters in `shown` first. Returns whether there were any."""
+        deadline, changed = time.monotonic() + budget_s, False
+        self.behind = True
+        for index in [*shown, *(index for index in range(len(self.filters)) if index not in shown)]:
+            filter_feed = self.filters[index]
+            while (index in shown and filter_feed.look(window or self.whole, station)) or filter_feed.read(until_s):
+                changed = True
+                if time.monotonic() > deadline:
+                    return True
+        self.behind = False
+        return changed

@@ -1,0 +1,136 @@
+"""What the user has chosen to look at, and the ways to move about in it."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+from odtui.analysis import events
+from odtui.arrays import Array
+from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
+from odtui.tui.drawing.envelope import Window
+from odtui.tui.panels.data_feed import Feed, FilterFeed
+
+_CURSOR_STOPS = 60  # across the window
+_NARROWEST_S = 10.0
+
+
+@dataclass
+class Replay:
+    """A clock that uncovers stored records."""
+
+    speed: float
+    paused: bool = False
+    now_s: float = 0.0
+    _wall_s: float = field(default_factory=time.monotonic)
+
+    def tick(self) -> float:
+        elapsed_s, self._wall_s = time.monotonic() - self._wall_s, time.monotonic()
+        self.now_s += 0.0 if self.paused else math.inf if self.speed == math.inf else elapsed_s * self.speed
+        return self.now_s
+
+
+@dataclass
+class View:
+    feed: Feed
+    selected: int = 0
+    cursor: int | None = None  # a step, which all filters share; None follows the newest
+    window: Window | None = None  # None is the whole run
+    overlay: bool = False
+    channel: int | None = None  # whose innovations are shown in its own unit; None shows all in σ
+    station: int | None = None
+    rotating: bool = True
+    plane: int = 0
+    compact: bool = False
+    replay: Replay | None = None
+
+    @property
+    def filter_feed(self) -> FilterFeed:
+        return self.feed.filters[self.selected]
+
+    @property
+    def state(self) -> State:
+        return self.feed.states[self.selected]
+
+    @property
+    def to_resume(self) -> list[int]:
+        """What the space bar would resume. It leaves alone what was stopped or is held, unless nothing else waits."""
+        states = self.feed.states
+        if self.state.status == FAILED or (self.state.held and self.state.status == PAUSED):
+            return [self.selected]
+        if any(state.status == RUNNING for state in states):
+            return []
+        for statuses in ((PAUSED, INTERRUPTED), (STOPPED,)):
+            if found := [i for i, state in enumerate(states) if state.status in statuses and not state.held]:
+                return found
+        return [self.selected] * self.state.held
+
+    @property
+    def shown(self) -> list[int]:
+        """The selected filter is last, so that it is drawn on top."""
+        others = [index for index in range(len(self.feed.filters)) if index != self.selected]
+        return [*others * self.overlay, self.selected]
+
+    @property
+    def stations(self) -> list[str]:
+        """None take part where the state is measured directly."""
+        facts = self.feed.facts
+        return list(facts["stations"]) if "range" in facts.get("channels", ()) else []
+
+    @property
+    def step(self) -> int:
+        return min(self.filter_feed.count - 1, self.filter_feed.count if self.cursor is None else self.cursor)
+
+    @property
+    def record(self) -> Array | None:
+        return self.filter_feed.record(self.cursor)
+
+    @property
+    def time_s(self) -> float:
+        return 0.0 if (record := self.record) is None else float(record["time_s"])
+
+    @property
+    def cursor_s(self) -> float | None:
+        return None if self.cursor is None else self.time_s
+
+    @property
+    def span_s(self) -> float:
+        start_s, end_s = self.window or self.feed.whole
+        return end_s - start_s
+
+    def go_to(self, step: int) -> None:
+        if self.filter_feed.count:
+            self.cursor = min(max(step, 0), self.filter_feed.count - 1)
+            self.keep_in_sight()
+
+    def keep_in_sight(self) -> None:
+        if self.window and not self.window[0] <= self.time_s <= self.window[1]:
+            self._show(self.time_s - self.span_s / 2, self.span_s)
+
+    def slide(self, direction: int) -> None:
+        """Move the cursor by about a column, and by at least a step."""
+        step = self.filter_feed.stored.records.steps_until(self.time_s + direction * self.span_s / _CURSOR_STOPS) - 1
+        self.go_to(max(step, self.step + 1) if direction > 0 else min(step, self.step - 1))
+
+    def jump(self, direction: int) -> bool:
+        """To the next or the previous event, if there is one. Passes are too many to stop at."""
+        here = self.step if self.cursor is not None else -1 if direction > 0 else self.filter_feed.count
+        steps = [event["step"] for event in self.filter_feed.events if event["kind"] != events.PASS]
+        steps = [step for step in steps if (step - here) * direction > 0]
+        if steps:
+            self.go_to(steps[0 if direction > 0 else -1])
+        return bool(steps)
+
+    def zoom(self, factor: float) -> None:
+        span_s = max(self.span_s * factor, _NARROWEST_S)
+        self._show(self.time_s - span_s / 2, span_s)
+
+    def pan(self, direction: int) -> None:
+        """The cursor goes along, and the window stops where the records do."""
+        if self.window:
+            span_s, time_s = self.span_s, self.time_s
+            self._show(self.window[0] + direction * span_s / 2, span_s)
+            self.go_to(self.filter_feed.stored.records.steps_until(time_s + direction * span_s / 2) - 1)
+
+    def _show(self, start_s: float, span_s: float) -> None:
+        start_s = max(min(start_s, self.feed.whole[1] - span_s), 0.0)
+        self.window = (start_s, start_s + span_s) if span_s < 0.999 * self.feed.whole[1] else None

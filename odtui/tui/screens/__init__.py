@@ -1,0 +1,1 @@
+"""The launcher, the monitor and the screen of a study."""

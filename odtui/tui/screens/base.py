@@ -1,0 +1,102 @@
+"""What the main screens have in common."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from textual.screen import Screen
+
+from odtui.errors import InputError
+from odtui.running.owner import PHASES
+from odtui.running.worker import explain
+from odtui.store.catalogue import Stored, overview
+from odtui.store.run import RUNNING
+from odtui.tui.dialogs.messages import Help, Leaving, Tables
+from odtui.tui.keys import Key
+from odtui.tui.open_runs import OpenRuns
+
+
+class KeyedScreen(Screen[None]):
+    KEYS: ClassVar[list[Key]] = []
+    LEGEND = ""
+
+    def __init__(self, open_runs: OpenRuns, frame_s: float) -> None:
+        super().__init__()
+        self.open_runs, self.frame_s = open_runs, frame_s
+
+    def tell(self, text: object, fault: bool = False) -> None:
+        if text:
+            self.app.clear_notifications()
+            self.notify(
+                str(text), severity="error" if fault else "information", timeout=10 if fault else 4, markup=False
+            )
+
+    @contextlib.contextmanager
+    def faults_told(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, OSError) as error:
+            self.tell(explain(error), fault=True)
+
+    def ask(self, dialog: Screen[Any]) -> None:
+        """Show a dialog, and then do the action that it names."""
+
+        def answered(action: str | None) -> None:
+            if action:
+                self.call_later(self.run_action, action)
+
+        self.app.push_screen(dialog, answered)
+
+    def action_help(self) -> None:
+        self.ask(Help(self.KEYS, self.LEGEND))
+
+    def action_leave(self) -> None:
+        self.app.exit()
+
+
+class WorkScreen(KeyedScreen):
+    """The screen of a run or a study. Leaving it quits, unless it was opened over another."""
+
+    def __init__(self, open_runs: OpenRuns, frame_s: float, stored: Stored) -> None:
+        super().__init__(open_runs, frame_s)
+        self.stored, self._opened_s = stored, time.monotonic()
+        open_runs.hold(stored)
+
+    def on_mount(self) -> None:
+        self.call_after_refresh(self.open_runs.start)  # loading the engine would hold up the first screen
+
+    def phase_text(self, activity: dict[str, Any]) -> str:
+        """What the owner is doing before the work proper, with a clock to show that it is alive."""
+        text = PHASES.get(activity.get("phase", ""))
+        return f"{text} {time.monotonic() - self._opened_s:.0f} s" if text else ""
+
+    def send(self, *commands: dict[str, Any]) -> None:
+        with self.faults_told():
+            self.open_runs.send(self.stored, *commands)
+
+    def export(self, filter_name: str | None) -> None:
+        from odtui.tui.dialogs.export import export_form
+
+        self.app.push_screen(export_form(self.stored, filter_name), self.tell)
+
+    def action_tables(self) -> None:
+        self.ask(Tables(self.stored))
+
+    def action_leave(self) -> None:
+        if overview(self.stored.path)["status"] == RUNNING:
+            self.ask(Leaving())
+        else:
+            self.action_detach()
+
+    def action_stop_and_leave(self) -> None:
+        with self.faults_told():
+            self.open_runs.stop(self.stored)
+        self.action_detach()
+
+    def action_detach(self) -> None:
+        if any(isinstance(screen, WorkScreen) for screen in self.app.screen_stack if screen is not self):
+            self.open_runs.leave(self.stored)
+            self.app.pop_screen()
+        else:
+            self.app.exit(self.stored)

@@ -1,0 +1,156 @@
+"""The monitor: a run's display, with the keys that steer the run."""
+
+import math
+from typing import Any, ClassVar
+
+from textual.binding import BindingType
+
+from odtui.running.session import default_speed
+from odtui.store.run import FAILED, FINISHED, RUNNING, StoredRun
+from odtui.tui import keys
+from odtui.tui.open_runs import OpenRuns
+from odtui.tui.panels.view import Replay
+from odtui.tui.screens.display import Display
+
+_FASTEST_PACE = 64  # times the default, beyond which there is no pacing
+_ANSWERED_WITHIN_S = (0.015, 0.04, 0.12)
+
+
+class Monitor(Display):
+    KEYS: ClassVar[list[keys.Key]] = keys.MONITOR
+    BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
+
+    def __init__(self, open_runs: OpenRuns, frame_s: float, run: StoredRun, replay_speed: float | None = None) -> None:
+        """With a `replay_speed`, a finished run is replayed; below zero, at the default pace."""
+        super().__init__(open_runs, frame_s, run)
+        self._was_running = False
+        self._branch_to_come: int | None = None
+        if replay_speed and all(state.status == FINISHED for state in self.feed.states):
+            self.view.replay = Replay(replay_speed if replay_speed > 0 else self._default_speed)
+
+    @property
+    def _default_speed(self) -> float:
+        return default_speed(self.feed.whole[1])
+
+    def looked(self) -> None:
+        view, statuses = self.view, {state.status for state in self.feed.states}
+        if self._branch_to_come is not None and self._branch_to_come < len(self.feed.filters) and self.is_active:
+            view.selected, view.overlay, view.cursor, self._branch_to_come = self._branch_to_come, True, None, None
+        if RUNNING in statuses:
+            self._was_running = True
+        elif self._was_running and not self.feed.behind:
+            self._was_running = False
+            if FINISHED in statuses <= {FINISHED, FAILED} and view.cursor is None and self.is_active:
+                self.redraw()
+                self.action_tables()
+
+    def send(self, *commands: dict[str, Any]) -> None:
+        self.view.replay = None
+        super().send(*commands)
+        for delay_s in _ANSWERED_WITHIN_S:
+            self.set_timer(delay_s, self.look)
+
+    def _command_selected(self, action: str) -> None:
+        if self.view.replay:
+            self.tell("This is a replay. Press y to end it.")
+        elif self.view.state.status == FINISHED:
+            self.tell(
+                f"{self.view.filter_feed.name} has finished. Press y to replay it, or r to retune it from the cursor."
+            )
+        else:
+            self.view.cursor = None
+            self.send({"do": action, "filter": self.view.filter_feed.name})
+
+    def action_pause(self) -> None:
+        if self.view.replay:
+            self.action_pause_one()
+        elif chosen := self.view.to_resume:
+            self.send(*({"do": "resume", "filter": self.feed.filters[index].name} for index in chosen))
+        elif any(state.status == RUNNING for state in self.feed.states):
+            self.send({"do": "pause"})
+        else:
+            self._command_selected("resume")
+
+    def action_pause_one(self) -> None:
+        if replay := self.view.replay:
+            replay.tick()
+            replay.paused = not replay.paused
+            self.changed()
+        else:
+            self._command_selected("pause" if self.view.state.status == RUNNING else "resume")
+
+    def action_step(self) -> None:
+        if replay := self.view.replay:
+            following = self.view.filter_feed.stored.records.read(
+                self.view.filter_feed.count, self.view.filter_feed.count + 1
+            )
+            replay.paused, replay.now_s = True, float(following["time_s"][0]) if len(following) else math.inf
+            self.changed()
+        else:
+            self._command_selected("step")
+
+    def action_stop_one(self) -> None:
+        self._command_selected("stop")
+
+    def action_speed(self, factor: float) -> None:
+        """A factor of 0 means no pacing."""
+        replay, fastest = self.view.replay, self._default_speed * _FASTEST_PACE
+        speed = (replay.speed if replay else self.feed.activity.get("speed")) or 2 * fastest
+        speed = max(float(f"{speed * factor:.3g}"), 1.0) if factor and speed * factor <= 1.01 * fastest else math.inf
+        if replay:
+            replay.tick()
+            replay.speed = speed
+        elif all(state.status == FINISHED for state in self.feed.states):
+            self.tell("Every filter has finished. Press y to replay them.")
+        else:
+            self.feed.activity["speed"] = speed if speed < math.inf else None
+            self.send({"do": "speed", "speed": self.feed.activity["speed"]})
+        self.changed()
+
+    def action_replay(self) -> None:
+        if not (self.view.replay or self._has_steps()):
+            return
+        self.view.replay, self.view.cursor = None if self.view.replay else Replay(self._default_speed), None
+        self.look()
+        self.changed()
+
+    def _has_steps(self) -> bool:
+        if not self.view.filter_feed.count:
+            self.tell(f"{self.view.filter_feed.name} has made no step yet.")
+        return self.view.filter_feed.count > 0
+
+    def _branch(self, command: Any) -> None:
+        if command:
+            self._branch_to_come = len(self.feed.filters)
+            self.send(command)
+
+    def action_retune(self) -> None:
+        from odtui.tui.dialogs.retune import retune_form
+
+        if self._has_steps():
+            self.app.push_screen(retune_form(self.view), self._branch)
+
+    def action_recover(self) -> None:
+        from odtui.tui.dialogs.retune import branch_command, trouble_began
+
+        if (step := trouble_began(self.view)) is None:
+            self.tell(f"{self.view.filter_feed.name} has raised no alert, so there is nothing to recover from.")
+            return
+        with self.faults_told():
+            self._branch(branch_command(self.view, step, {"adaptive": True}))
+
+    def action_smooth(self) -> None:
+        if self.view.state.status == RUNNING:
+            self.tell("The smoother needs a filter that stands still. Pause it, or let it finish.")
+        elif self._has_steps():
+            self.tell("Smoothing. The result will appear in the error chart and the tables.")
+            self.send({"do": "smooth", "filter": self.view.filter_feed.name})
+
+    def action_detail(self) -> None:
+        from odtui.tui.dialogs.step_detail import StepDetail
+
+        if self._has_steps():
+            self.ask(StepDetail(self.view))
+
+    def action_export(self) -> None:
+        self.export(self.view.filter_feed.name)

@@ -1,0 +1,72 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import odtui
+from odtui.analysis.pooling import Pool
+from odtui.planning.studies import trial_scenario
+from odtui.running.launching import new_study, stop
+from tests.support import EKF, UKF, run_study, scenario, wait_for
+
+
+def numbers(pool):
+    return [group.summary() | {"cpu_s": None} for group in pool.groups]
+
+
+def test_a_trial_is_the_run_of_its_seed_and_a_group_pools_them():
+    case = scenario(
+        "outage",
+        seed=11,
+        filters=EKF | UKF,
+        alerts={"on_divergence": "continue"},
+        study={"trials": 3, "steps_s": [3000, 1500]},
+    )
+    pool = run_study(case)
+    assert [(group.step_s, group.name) for group in pool.groups] == [
+        (3000, "ekf"),
+        (3000, "ukf"),
+        (1500, "ekf"),
+        (1500, "ukf"),
+    ]
+    runs = [odtui.run(trial_scenario(case, 1500, trial)).summary()["filters"] for trial in range(3)]
+    for index, group in enumerate(pool.groups[2:]):
+        rmse = np.array([rows[index]["position_rmse_km"] for rows in runs])
+        assert group.rmse_km == pytest.approx(rmse, rel=1e-12)
+        assert group.summary()["position_rmse_km"] == pytest.approx(np.sqrt(np.mean(rmse**2)))
+        assert group.summary()["diverged"] == sum(rows[index]["divergence_alerts"] > 0 for rows in runs)
+    assert pool.groups[2].summary()["diverged"] > 0
+
+
+def test_an_interrupted_study_goes_on_where_it_stopped():
+    case = scenario(step_s=3000, filters=EKF, study={"trials": 250})
+    runner = new_study(case)
+    runner.start()
+    wait_for(runner.study.progress)
+    stop(runner.study)
+    assert (runner.study.status(), runner.study.progress() < 1) == ("stopped", True)
+    kept = runner.study.results.path.read_bytes()
+    runner.study.results.path.write_bytes(kept + b'{"torn')
+    continued = run_study(case)
+    assert (continued.study.id, continued.count) == (runner.study.id, 250)
+    assert runner.study.results.path.read_bytes().startswith(kept)
+    fresh = run_study(case)
+    assert fresh.study.id != continued.study.id
+    assert numbers(fresh) == numbers(continued)
+
+
+def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed():
+    case = scenario(step_s=3000, filters=EKF | UKF, study={"trials": 120})
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        with Client(cluster, set_as_default=False) as client:
+            victim = next(iter(client.run(os.getpid).values()))
+        runner = new_study(case, cluster.scheduler_address)
+        runner.start()
+        wait_for(runner.study.progress)
+        assert runner.study.progress() < 0.9
+        os.kill(victim, signal.SIGKILL)
+        assert runner.wait(180)
+    assert runner.error is None
+    assert numbers(Pool(runner.study)) == numbers(run_study(case))
