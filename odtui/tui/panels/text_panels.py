@@ -11,11 +11,11 @@ import numpy as np
 
 from odtui.analysis import events
 from odtui.analysis.scores import figures
-from odtui.compiled.simd import store
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation import record
 from odtui.running.owner import WORKING
+from odtui.store import run as store
 from odtui.transliteration import spell
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span, series_ink, text_width
 from odtui.tui.panels.view import View

@@ -35,13 +35,13 @@ _COLUMNS = {"step": 8, "trials": 7, "RMSE": 10, "σ": 9, "NIS": 7, "diverged": 8
 
 def _cells(group: Group) -> list[str]:
     row, step = group.summary(), f"{group.step_s:,g} s" if group.step_s else MISSING
-    means = [
+    scores = [
         length(row["position_rmse_km"]),
         length(row["position_sigma_km"]),
         figure(row["mean_nis"], 2),
         f"{row['diverged']:,}",
     ]
-    return [step, f"{row['trials']:,}", *means, duration(row["cpu_s"] / row["trials"] if row["trials"] else None)]
+    return [step, f"{row['trials']:,}", *scores, duration(row["cpu_s"] / row["trials"] if row["trials"] else None)]
 
 
 class StudyScreen(WorkScreen):
