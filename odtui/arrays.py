@@ -1,9 +1,21 @@
-"""Names for the array types that signatures use."""
+"""Names for the array types that signatures use, and a change of layout."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Struct: TypeAlias = Any
 """One element of a structured array. Compiled code passes it by pointer and reads its fields as attributes."""
+
+
+def converted(array: Array, dtype: np.dtype, missing: Mapping[str, float] | None = None) -> Array:
+    """A structured array in another layout, field by field. A new field is 0, unless `missing` says otherwise."""
+    if array.dtype == dtype:
+        return array
+    result = np.zeros(len(array), dtype)
+    for name in dtype.names or ():
+        result[name] = array[name] if name in (array.dtype.names or ()) else (missing or {}).get(name, 0)
+    return result

@@ -1,11 +1,13 @@
-"""ASCII in place of what odtui draws, one cell for one cell. It works as an error handler of the output's codec."""
+"""Text that a terminal can show: no control characters, and where need be ASCII, one cell for one cell."""
 
 import codecs
 import functools
+import re
 import sys
 import unicodedata
 
 ERROR_HANDLER = "odtui"
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _NEAREST = dict(zip("σ×±−–—…·•●○◆▲△▼▶◀←→↑↓²³µ°✓⏎≤≥’‘“”", "sx+---..*OoS^^v><<>^v23uo+<<>''\"\"", strict=True))
 _NEAREST |= dict.fromkeys("─╌╴╶▔▁", "-") | dict.fromkeys("━═╸╺", "=") | dict.fromkeys("│┃║╎┊▏▕▎▊", "|")
 _NEAREST |= {"┄": ".", "█": "#", "░": ".", "🔎": "> "}
@@ -40,8 +42,19 @@ def spell(text: str) -> str:
 
 
 def _replace(error: UnicodeError) -> tuple[str, int]:
+    """An error handler for the output's codec."""
     assert isinstance(error, UnicodeEncodeError)
     return "".join(map(nearest_ascii, error.object[error.start : error.end])), error.end
 
 
 codecs.register_error(ERROR_HANDLER, _replace)
+
+
+def printable(text: str) -> str:
+    """So that what a file held cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
+
+
+def without_controls(text: str) -> str:
+    """The same, for text that is laid out already, where a control character took no room."""
+    return _CONTROLS.sub("", text)

@@ -23,7 +23,7 @@ def key_reads(source):
     """Where code looks inside a scenario or a filter's stored keys, or imports a section of the schema."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute | ast.Subscript):
-            if re.search(r"(\bscenario|\.keys|\.document|scenario\(.*\))$", ast.unparse(node.value)):
+            if re.search(r"(\bscenario|\.keys|\.document|^\w*scenario\(.*\))$", ast.unparse(node.value)):
                 yield ast.unparse(node)
         elif isinstance(node, ast.ImportFrom) and node.module.startswith("odtui.scenario."):
             opaque = node.module.endswith((".loading", ".document"))

@@ -1,16 +1,38 @@
 """What a divergence alert says: what was seen, what it may mean, and the step to go back to."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.estimation import record
-from odtui.estimation.alert_limits import CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
+from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.settings import FilterSettings
-from odtui.units import figure, length
+from odtui.tracking.steps import FREQUENCY
+from odtui.units import duration, figure, length
 
+LOOK_BACK_STEPS = 2000
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
+
+
+_MISFIT, _FIT = 4.0, 2.5  # σ, of the median innovation
+
+
+class Suspect(NamedTuple):
+    """The data that an alert points to."""
+
+    station: str | None = None
+    type: str | None = None
+
+    def __str__(self) -> str:
+        values = {None: "values", "frequency": "frequencies"}.get(self.type, f"{self.type}s".replace("_", " "))
+        return f"the {values}" + f" of {self.station}" * bool(self.station)
+
+    @property
+    def remedy(self) -> str:
+        keys = ", ".join(f"{key}: {value}" for key, value in self._asdict().items() if value)
+        return f"Leave them out with exclude: [{{{keys}}}]."
 
 
 class Diagnosis(NamedTuple):
@@ -18,6 +40,7 @@ class Diagnosis(NamedTuple):
     seen: str
     advice: str
     steps_back: int  # to the last estimate that can be trusted
+    suspect: Suspect = Suspect()
 
 
 def _innovations_seen(settings: FilterSettings, history: Array, trouble: Array) -> str:
@@ -30,29 +53,94 @@ def _innovations_seen(settings: FilterSettings, history: Array, trouble: Array) 
     return f"the last {len(own)} {channel} innovations average {figure(own.mean(), 2)}σ, and {outcome}"
 
 
-def _explain(history: Array, trouble: Array, stations: list[str]) -> tuple[str, int]:
+def _misfits(settings: FilterSettings, records: Array, stations: list[str]) -> tuple[list[Suspect], list[Suspect]]:
+    """The stations and types whose innovations are too large in these records, and those whose are not."""
+    sizes, bad, good = np.abs(records["innovation"] / records["innovation_sigma"]), [], []
+    for station in np.unique(records["station"][records["station"] >= 0]).astype(int):
+        for own, name in zip(sizes[records["station"] == station].T, settings.channels, strict=True):
+            if len(own := own[~np.isnan(own)]) > 1:
+                bad += [Suspect(stations[station], name)] * bool(np.median(own) > _MISFIT)
+                good += [Suspect(stations[station], name)] * bool(np.median(own) < _FIT and own[-1] < _MISFIT)
+    return bad, good
+
+
+def _blame_data(
+    settings: FilterSettings, trouble: Array, last_fitted: str | None, stations: list[str]
+) -> tuple[str, Suspect] | None:
+    """Where one station or one type misfits, and not the rest."""
+    bad, good = _misfits(settings, trouble, stations)
+    sources, types = {each.station for each in bad}, {each.type for each in bad}
+    if not bad or (len(sources) > 1 and len(types) > 1):
+        return None
+    suspect = Suspect(*(next(iter(names)) if len(names) == 1 else None for names in (sources, types)))
+    peers = [each.station for each in good if each.type in types and each.station not in sources]
+    others = [Suspect(None, each.type) for each in good if each.type not in types]
+    if suspect.station and peers:
+        return f"Only {suspect} misfit, while those of {peers[0]} fit. {suspect.remedy}", suspect
+    if suspect.station and last_fitted not in (None, suspect.station):
+        causes = "its bias, noise or place" + ", a new carrier (carrier_per_pass)" * (suspect.type == "frequency")
+        only = f", and only its {str(Suspect(None, suspect.type))[4:]} misfit" * bool(others)
+        seen = f"They fitted until {suspect.station} took over{only}."
+        return f"{seen} Suspect {causes}, or an unannounced burn. {suspect.remedy}", suspect
+    if others and last_fitted is None:
+        return (
+            f"Only {suspect} misfit, and from the start. Check their noise, units, sign and two_way. {suspect.remedy}",
+            suspect,
+        )
+    if others and suspect.type == "range" and trouble["rejected"].sum() > 2:  # a burn would show in the rates first
+        return f"Only {suspect} misfit, while {others[0]} fit, so the fault is in the data. {suspect.remedy}", suspect
+    return None
+
+
+def _explain(settings: FilterSettings, history: Array, trouble: Array, stations: list[str]) -> tuple[str, int, Suspect]:
     recent = history[-len(trouble) - CALM_STEPS_TO_RECOVER :]
     sigmas = np.where(recent["measured"] == 0, record.position_sigma_km(recent), 0.0)
     if (widest := float(np.nanmax(sigmas, initial=0.0))) > _WIDE_KM and history["active"][-1] == record.EKF:
         # The harm was done by the predictions and first updates, whose innovations fitted.
         before = np.flatnonzero(history["measured"][: len(history) - len(recent) + int(np.nanargmax(sigmas))])
         advice = f"Position σ was {length(widest)} when tracking resumed, too wide for a linearised update. Try ukf."
-        return advice, len(history) - 1 - int(before[-1] if len(before) else 0)
+        return advice, len(history) - 1 - int(before[-1] if len(before) else 0), Suspect()
     fitted = history[: len(history) - len(trouble)]
-    fitted, heard = fitted["station"][fitted["measured"] > 0], np.unique(trouble["station"][trouble["measured"] > 0])
+    fitted = fitted["station"][fitted["measured"] > 0]
+    last_fitted = (stations[int(fitted[-1])] if fitted[-1] >= 0 else "") if len(fitted) else None
+    if blamed := _blame_data(settings, trouble, last_fitted, stations):
+        return blamed[0], len(trouble), blamed[1]
+    heard, carrier = np.unique(trouble["station"][trouble["measured"] > 0]), "frequency" in settings.channels
     if not len(fitted):
         advice = "They have never fitted. Check the start and its σ, and the data's two_way, sign and time system."
+        advice += " The carrier starts from the first value: if that is wild, exclude it." * carrier
     elif len(heard) == 1 and heard[0] != fitted[-1]:
         advice = (
             f"They fitted until {stations[int(heard[0])]} took over. Suspect its bias or place, or an unannounced burn."
         )
+    elif history["rejected"][-1] and carrier and not np.isnan(history["innovation"][-1, FREQUENCY]):
+        advice = "They fitted until just before. Suspect a new carrier (carrier_per_pass), or an unannounced burn."
     elif history["rejected"][-1]:
-        advice = (
-            "They fitted until just before. An unannounced burn or a fault in the data would do this. Try adaptive."
-        )
+        advice = "They fitted until just before. An unannounced burn or a fault in the data would do this."
+        advice += " Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else " Try adaptive."
     else:
         advice = "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
-    return advice, len(trouble)
+    return advice, len(trouble), Suspect()
+
+
+def _repeated_adaptation(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
+    """A bad station calls for one as it takes over, and for another as it hands on."""
+    adapted = np.flatnonzero(record.flags(history) & record.ADAPTED)[-int(ADAPTATIONS_ALERT) - 1 :]
+    measured, around = np.flatnonzero(history["measured"]), []
+    for k in adapted:
+        around.append(set(history["station"][measured[measured <= k][-REJECTIONS_ALERT - 1 :]].astype(int).tolist()))
+    common = set.intersection(*around) - {-1} if len(set.union(*around)) > 1 else set()
+    seen = f"it has had to adapt {len(adapted)} times in {duration(np.ptp(history['time_s'][adapted]))}"
+    back = len(history) - int(np.searchsorted(history["time_s"], history["fitted_s"][max(adapted[0] - 1, 0)], "right"))
+    if len(common) != 1:
+        whom = " or ".join(stations[index] for index in sorted(common)) or "a station"
+        advice = f"Suspect the data of {whom}, or a missing force. If the burns are real, give it more process noise."
+        return Diagnosis("adaptations", seen, advice, back)
+    first = history[max(adapted[0] - REJECTIONS_ALERT, 0) : adapted[0]]
+    types = {each.type for each in _misfits(settings, first, stations)[0]}
+    suspect = Suspect(stations[common.pop()], types.pop() if len(types) == 1 else None)
+    advice = f"Each time {suspect.station} was tracking, or had just handed on, so suspect {suspect}. {suspect.remedy}"
+    return Diagnosis("adaptations", seen, advice, back, suspect)
 
 
 def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
@@ -64,6 +152,23 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
         return Diagnosis("non_finite", "the estimate or its covariance is no longer finite", advice, len(trouble))
     if flags & record.INDEFINITE:
         advice = "Its σ span more than a double can hold. Add process noise, or start from a smaller σ."
-        return Diagnosis("indefinite", "the covariance is not positive definite", advice, len(trouble))
+        back, start_km = len(trouble), math.sqrt(settings.initial_covariance[:3, :3].trace())
+        widest = max(
+            float(np.nanmax(record.position_sigma_km(history), initial=0.0)),
+            start_km * (len(history) < LOOK_BACK_STEPS),
+        )
+        if widest > _WIDE_KM and history["active"][-1] == record.EKF:
+            back, advice = (
+                len(history) - 1,
+                (
+                    f"Position σ was {length(widest)}, so wide beside the noise that the updates lost its digits. "
+                    "Try start: batch, or start from a smaller σ."
+                ),
+            )
+        return Diagnosis("indefinite", "the covariance is not positive definite", advice, back)
+    if flags & record.ADAPTING:
+        return _repeated_adaptation(settings, history, stations)
     cause = "rejections" if flags & record.REJECTING else "innovations"
-    return Diagnosis(cause, _innovations_seen(settings, history, trouble), *_explain(history, trouble, stations))
+    return Diagnosis(
+        cause, _innovations_seen(settings, history, trouble), *_explain(settings, history, trouble, stations)
+    )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from odtui.analysis.diagnosis import diagnose
+from odtui.analysis.diagnosis import LOOK_BACK_STEPS, diagnose
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array, Struct
 from odtui.dynamics.constants import DAY_S
@@ -19,7 +19,6 @@ from odtui.units import length, speed
 
 ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
 PASS, PERILUNE = "pass", "perilune"
-_LOOK_BACK_STEPS = 2000
 _RULES = {
     settings.BY_TIME: "time",
     settings.BY_DISTANCE: "distance",
@@ -64,7 +63,7 @@ class EventFinder:
             if flagged & record.OUTLIER:
                 found.append(self._outlier(row))
             if flagged & record.ALERT:
-                earlier = self.read(max(step - _LOOK_BACK_STEPS, 0), first_step)
+                earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
                 found.append(self._alert(np.concatenate([earlier, records[: k + 1]]), step))
             yield from ({"step": step, "time_s": row["time_s"], **event} for event in found)
 
@@ -100,4 +99,5 @@ class EventFinder:
     def _alert(self, history: Array, step: int) -> dict[str, Any]:
         found = diagnose(self.settings, history, self.dataset.stations)
         text = f"{self.name} diverged on day {history['time_s'][-1] / DAY_S:.2f}: {found.seen}. {found.advice}"
-        return {"kind": ALERT, "text": text, "cause": found.cause, "began_step": max(step - found.steps_back, 0)}
+        began = max(step - found.steps_back, 0)
+        return {"kind": ALERT, "text": text, "cause": found.cause, "began_step": began, **found.suspect._asdict()}

@@ -19,6 +19,9 @@ SUMS = (
 SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
 
 
+_NEAR_MOON_KM = 100_000.0  # takes in the orbits about L1 and L2, and distant retrograde ones
+
+
 def ratio(total: float, count: float) -> float | None:
     return total / count if count and math.isfinite(total) else None
 
@@ -42,7 +45,8 @@ def figures(sums: dict[str, float]) -> dict[str, Any]:
 def perilune_steps(states: Array, last_approach: float) -> tuple[Array, float]:
     """The first step after each closest approach to the Moon, and r·v at the end, to pass to the next call."""
     approach = np.einsum("ki,ki->k", states[:, :3], states[:, 3:6])
-    return np.flatnonzero((np.append(last_approach, approach[:-1]) < 0) & (approach >= 0)), float(approach[-1])
+    steps = np.flatnonzero((np.append(last_approach, approach[:-1]) < 0) & (approach >= 0))
+    return steps[np.linalg.norm(states[steps, :3], axis=1) < _NEAR_MOON_KM], float(approach[-1])
 
 
 @dataclass

@@ -6,9 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from odtui.cli.options import ScenarioName, Settings
-from odtui.cli.output import printable, say
+from odtui.cli.output import say
 from odtui.cli.running import read_scenario
 from odtui.errors import InputError
+from odtui.transliteration import printable
 
 
 def _print_facts(facts: list[tuple[str, str]]) -> None:

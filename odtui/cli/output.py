@@ -7,7 +7,7 @@ import os
 import sys
 from typing import Any
 
-from odtui.transliteration import ERROR_HANDLER, spell
+from odtui.transliteration import ERROR_HANDLER, printable, spell, without_controls
 
 DONE, FAILED, BAD_INPUT, HELD = range(4)
 
@@ -39,15 +39,13 @@ def say(text: str) -> None:
         print(printable(spell(text)), file=sys.stderr, flush=True)
 
 
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
-
-
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
 def print_rich(renderable: Any) -> None:
     from rich.console import Console
+    from rich.segment import Segment, Segments
 
-    Console(width=None if sys.stdout.isatty() else 120).print(renderable)
+    console = Console(width=None if sys.stdout.isatty() else 120)
+    console.print(Segments(Segment(without_controls(part.text), part.style) for part in console.render(renderable)))

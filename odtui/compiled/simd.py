@@ -107,6 +107,11 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def log(typing: Any, value: Any) -> Any:
+    return _on_vectors(SCALAR, (value,), lambda builder, vectors: _call(builder, "log", *vectors))
+
+
+@intrinsic
 def copysign(typing: Any, size: Any, sign: Any) -> Any:
     return _on_vectors(SCALAR, (size, sign), lambda builder, size, sign: _call(builder, "copysign", *size, *sign))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import BODIES, CR3BP_LENGTH_KM, CR3BP_TIME_S
+from odtui.dynamics.earth_orientation import seam_corrections
 from odtui.dynamics.frames import orbit_axes
 from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
 
@@ -74,7 +75,10 @@ def _sampled(epoch_et_s: float, pieces: int, kernels: tuple[str, ...], what: int
     times = epoch_et_s + node_times_s(pieces)
     with spice(kernels) as toolkit:
         if isinstance(what, str):
-            return fit(toolkit.cyice.pxform_v("J2000", what, times).reshape(-1, 9))
+            rotations = toolkit.cyice.pxform_v("J2000", what, times)
+            if what == "ITRF93":
+                rotations = seam_corrections(toolkit, times) @ rotations
+            return fit(rotations.reshape(-1, 9))
         return fit(toolkit.cyice.spkgps_v(what, times, "J2000", MOON_ID)[0])
 
 

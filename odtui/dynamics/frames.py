@@ -41,3 +41,10 @@ def from_cr3bp(state: Array, axes: Array) -> Array:
     position = state[:3] - [1 - CR3BP_MASS_RATIO, 0, 0]
     velocity = state[3:] + np.cross([0, 0, 1], position)
     return CR3BP_LENGTH_KM * np.concatenate([position @ axes, velocity @ axes / CR3BP_TIME_S])
+
+
+def tnw_axes(states: Array) -> Array:
+    """Rows of: along the velocity, inward from that in the orbit's plane, and the orbit's pole."""
+    along, pole = states[..., 3:], np.cross(states[..., :3], states[..., 3:])
+    axes = np.stack([along, np.cross(pole, along), pole], axis=-2)
+    return axes / np.linalg.norm(axes, axis=-1, keepdims=True)

@@ -10,7 +10,7 @@ from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, MOON_RAD
 from odtui.dynamics.ensemble import POSITION, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE, look_up
-from odtui.dynamics.forces.accelerations import ForceModel, accelerate
+from odtui.dynamics.forces.accelerations import Model, accelerate
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
 from odtui.dynamics.tableaux import ERROR_ORDERS, STAGES, TABLEAUX
 
@@ -39,7 +39,7 @@ def _weighted(accelerations: Array, method: int, row: int, stages: int, column: 
 
 
 @compiled
-def _try_step(model: ForceModel, ensemble: Struct, method: int, time_s: float, elapsed_s: float, step_s: float) -> int:
+def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapsed_s: float, step_s: float) -> int:
     """Evaluate every stage of a step, and say whether the centre went through a body."""
     points, accelerations = ensemble.points, ensemble.accelerations
     outcome = ARRIVED
@@ -70,7 +70,7 @@ def _error_km(accelerations: Array, method: int, row: int, step_s: float, scale_
 
 
 @compiled
-def propagate(model: ForceModel, ensemble: Struct, start_s: float, end_s: float) -> int:
+def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> int:
     """Move the ensemble from one time to another, earlier or later. The centre chooses the steps."""
     physics, points, accelerations = model.physics[0], ensemble.points, ensemble.accelerations
     ensemble.reached_s = time_s = start_s

@@ -1,6 +1,6 @@
 """Epochs as text, to and from ephemeris time: TDB seconds past J2000.
 
-This follows SPICE's leap-second kernel and its formula for TDB, but needs neither SPICE nor its lock.
+This follows SPICE's leap-second kernel and its formula for TDB, and ERFA before 1972, but does not call SPICE.
 """
 
 import bisect
@@ -18,7 +18,8 @@ SYSTEMS = ("UTC", "TAI", "TT", "TDB", "GPS")
 J2000_JD = 2_451_545.0
 _TT_MINUS = {"TT": 0.0, "TAI": 32.184, "GPS": 51.184}
 _J2000_DAY = datetime.date(2000, 1, 1).toordinal()
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_FIRST_UTC_DAY = datetime.date(1960, 1, 1).toordinal() - _J2000_DAY
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EPOCH = re.compile(
     r"(?P<date>\d{4}[-/](?:(?:\d\d?|[A-Z]{3})[-/]\d\d?|\d{3}))"
     r"(?:(?:T|\s+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.:,](?P<fraction>\d*))?)?)?"
@@ -27,6 +28,7 @@ _EPOCH = re.compile(
 )
 
 
+@functools.lru_cache(maxsize=1024)
 def _day_number(date: str) -> int:
     """Days from 2000-01-01 to a calendar or day-of-year date."""
     year, *rest = re.split("[-/]", date)
@@ -35,7 +37,7 @@ def _day_number(date: str) -> int:
         if day.year != int(year):
             raise ValueError(f"{year} has no day {rest[0]}")
     else:
-        day = datetime.date(int(year), _MONTHS.index(rest[0]) + 1 if rest[0] in _MONTHS else int(rest[0]), int(rest[1]))
+        day = datetime.date(int(year), MONTHS.index(rest[0]) + 1 if rest[0] in MONTHS else int(rest[0]), int(rest[1]))
     return day.toordinal() - _J2000_DAY
 
 
@@ -46,12 +48,16 @@ def _leap_seconds() -> tuple[list[int], list[int]]:
     return [_day_number(date) for _, date in entries], [int(seconds) for seconds, _ in entries]
 
 
-def _tt_minus(system: str, day: int) -> float:
+def _tt_minus(system: str, day: int, fraction: float = 0.0) -> float:
     if system != "UTC":
         return _TT_MINUS.get(system, 0.0)
     days, seconds = _leap_seconds()
-    passed = bisect.bisect_right(days, day)
-    return _TT_MINUS["TAI"] + (seconds[passed - 1] if passed else seconds[0] - 1)
+    if passed := bisect.bisect_right(days, day):
+        return _TT_MINUS["TAI"] + seconds[passed - 1]
+    import erfa  # before 1972, UTC ran at a rate of its own, and stepped by parts of a second
+
+    date = datetime.date.fromordinal(max(day, _FIRST_UTC_DAY) + _J2000_DAY)
+    return _TT_MINUS["TAI"] + float(erfa.dat(date.year, date.month, date.day, min(max(fraction, 0.0), 1.0)))
 
 
 def _tdb_minus_tt(seconds: float) -> float:
@@ -60,11 +66,19 @@ def _tdb_minus_tt(seconds: float) -> float:
 
 
 @functools.lru_cache(maxsize=1024)
-def _midnight(date: str, system: str) -> tuple[float, float, float]:
-    """A day's start in seconds past J2000 on its own clock, that clock's lag on TT, and the day's length."""
-    day = _day_number(date)
-    lag = _tt_minus(system, day)
-    return (day - 0.5) * DAY_S, lag, DAY_S + round(_tt_minus(system, day + 1) - lag)
+def _day(day: int, system: str) -> tuple[float, float, float]:
+    """A clock's lag on TT at the start of a day, the rate at which that grows, and the day's length."""
+    lag, last = _tt_minus(system, day), _tt_minus(system, day, 1.0)
+    return lag, (last - lag) / DAY_S, DAY_S + round(_tt_minus(system, day + 1) - last, 6)
+
+
+def day_to_et(day: int, clock_s: int, fraction_s: float, system: str) -> float:
+    """Ephemeris time of a clock's reading, on a day counted from 2000-01-01."""
+    if system == "UTC" and day < _FIRST_UTC_DAY:
+        raise ValueError("there was no UTC before 1960. Give the time in TT or TDB")
+    lag, drift, _ = _day(day, system)
+    whole_s, small = (day - 0.5) * DAY_S + clock_s, lag + drift * clock_s + fraction_s
+    return whole_s + (small if system == "TDB" else small + _tdb_minus_tt(whole_s + small))
 
 
 def parse_epoch(text: str, system: str = "UTC") -> float:
@@ -76,27 +90,25 @@ def parse_epoch(text: str, system: str = "UTC") -> float:
     if system not in SYSTEMS:
         raise ValueError(f"the time system {system} is not supported. Use one of {', '.join(SYSTEMS)}")
     try:
-        midnight, lag, day_length = _midnight(match["date"], system)
+        day = _day_number(match["date"])
     except ValueError as error:
         raise ValueError(f"{text!r} is not a date ({error}). Write year, month, day") from None
     hour, minute, second = int(match["hour"] or 0), int(match["minute"] or 0), int(match["second"] or 0)
     clock = hour * 3600 + minute * 60 + second
-    if hour > 23 or minute > 59 or clock >= day_length or (second > 59 and clock < DAY_S):
+    if hour > 23 or minute > 59 or clock >= _day(day, system)[2] or (second > 59 and clock < DAY_S):
         raise ValueError(f"{text!r} is not a time of that day in {system}. Check the hour, minute and second")
     zone = match["zone"]
     if zone and zone != "Z":
         clock -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
-    small = lag + float(f"0.{match['fraction'] or 0}")
-    if system != "TDB":
-        small += _tdb_minus_tt(midnight + clock + small)
-    return midnight + clock + small
+    return day_to_et(day, clock, float(f"0.{match['fraction'] or 0}"), system)
 
 
 def format_epoch(et_s: float, system: str = "UTC", digits: int = 3) -> str:
     """ISO text of an ephemeris time, without the name of the system."""
     periodic = 0.0 if system == "TDB" else _tdb_minus_tt(et_s)
     for day in range(math.floor(et_s / DAY_S + 0.5) + 1, -(10**6), -1):
-        ticks = round((et_s - (day - 0.5) * DAY_S - _tt_minus(system, day) - periodic) * 10**digits)
+        lag, drift, _ = _day(day, system)
+        ticks = round((et_s - (day - 0.5) * DAY_S - lag - periodic) / (1 + drift) * 10**digits)
         if ticks >= 0:
             break
     clock, fraction = divmod(ticks, 10**digits)

@@ -19,14 +19,26 @@ def next_cusum(settings: Struct, cusum: float, nis: float, measured: float) -> f
 @compiled
 def _innovation_faults(settings: Struct, row: Array) -> int:
     row[CUSUM] = min(next_cusum(settings, row[CUSUM], row[record.NIS], row[MEASURED]), alert_limits.CUSUM_ALERT)
+    fits = row[record.NIS] < settings.nis_allowance * row[MEASURED]
     if row[CUSUM] == 0.0:
-        row[record.FITTED] = row[record.TIME]
+        row[record.FITTED], row[record.CONTRADICTED] = row[record.TIME], False
+        row[record.RECENT_ADAPTATIONS] *= alert_limits.ADAPTATION_FADING
+    elif not fits:
+        row[record.MISFIT_STATION] = row[record.STATION]
+    elif row[record.STATION] != row[record.MISFIT_STATION] and row[CUSUM] > alert_limits.CUSUM_STEP / 2:
+        row[record.CONTRADICTED] = True
     faults = IMPROBABLE if row[CUSUM] == alert_limits.CUSUM_ALERT else 0
+    if int(row[FLAGS]) & record.ADAPTED and row[record.RECENT_ADAPTATIONS] > alert_limits.ADAPTATIONS_ALERT:
+        faults |= record.ADAPTING
     for channel in range(settings.channels):
         measured = not math.isnan(row[record.INNOVATIONS + channel])
-        if measured and row[record.INNOVATIONS + 2 * settings.channels + channel] >= alert_limits.REJECTIONS_ALERT:
+        if (
+            measured
+            and row[record.INNOVATIONS + record.REJECTED_IN_A_ROW * settings.channels + channel]
+            >= alert_limits.REJECTIONS_ALERT
+        ):
             faults |= REJECTING
-    calm = not row[REJECTED] and row[CUSUM] < alert_limits.CUSUM_STEP
+    calm = not row[REJECTED] and not int(row[FLAGS]) & record.ADAPTED and row[CUSUM] < alert_limits.CUSUM_STEP
     row[CALM_STEPS] = row[CALM_STEPS] + 1 if calm else 0.0
     return faults
 

@@ -7,7 +7,7 @@ from odtui.compiled.jit import compiled
 @compiled
 def measurement_sigma(settings: Struct, step: Struct, channel: int) -> float:
     """The noise that the estimator assumes of one scalar."""
-    return settings.measurement_sigma[channel]
+    return settings.measurement_sigma[step.station, channel]
 
 
 @compiled

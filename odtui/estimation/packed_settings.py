@@ -7,9 +7,9 @@ from odtui.dynamics import ensemble
 from odtui.estimation import alert_limits
 from odtui.estimation import settings as roles
 from odtui.estimation.estimate import STATE_VECTOR
-from odtui.estimation.record import CKF, INNOVATIONS, UKF
-from odtui.estimation.settings import MAX_STATIONS, FilterSettings
-from odtui.tracking.steps import MAX_CHANNELS
+from odtui.estimation.record import CHANNEL_FIELDS, CKF, INNOVATIONS, UKF
+from odtui.estimation.settings import FilterSettings
+from odtui.tracking.steps import MAX_CHANNELS, MAX_STATIONS
 
 PACKED_SETTINGS = np.dtype(
     [
@@ -19,14 +19,16 @@ PACKED_SETTINGS = np.dtype(
         ("state_at", "i8"),  # in a record
         ("ensemble_row", "i8", (ensemble.ROWS,)),  # of each moving state
         ("unmodelled", "i8"),  # the index of a state, or 0 if it is not carried
-        ("carrier", "i8"),
+        ("carrier", "i8"),  # the first of them
+        ("carriers", "i8"),
+        ("carrier_per_pass", "i8"),
         ("bias", "i8", (MAX_STATIONS, MAX_CHANNELS)),
         ("bias_per_pass", "i8"),
         ("initial_sigma", *STATE_VECTOR),
         ("considered", *STATE_VECTOR),
         ("spread", "f8", (3,)),  # of each kind's sigma points, in σ
         ("centre_weight", "f8", (3,)),  # β − α²
-        ("measurement_sigma", "f8", (MAX_CHANNELS,)),
+        ("measurement_sigma", "f8", (MAX_STATIONS + 1, MAX_CHANNELS)),  # the last row is for no station
         ("gate_sigma", "f8"),
         ("nis_allowance", "f8"),
         ("acceleration_psd", "f8"),
@@ -61,16 +63,24 @@ def pack_settings(settings: FilterSettings) -> Array:
         elif parameter.role == roles.BIAS_STATE:
             packed["bias"][parameter.station, parameter.channel] = index
         else:
-            packed["carrier"] = index
+            packed["carrier"], packed["carriers"] = packed["carrier"] or index, packed["carriers"] + 1
     packed["states"], packed["dynamic_states"], packed["channels"] = n, len(rows), len(settings.channels)
-    packed["state_at"] = INNOVATIONS + 3 * len(settings.channels)
+    packed["state_at"] = INNOVATIONS + len(CHANNEL_FIELDS) * len(settings.channels)
     packed["ensemble_row"][: len(rows)] = rows
     packed["initial_sigma"][:n] = settings.initial_sigma
-    packed["measurement_sigma"][: len(settings.channels)] = settings.measurement_sigma
+    sigmas = np.array(settings.measurement_sigma, ndmin=2)
+    packed["measurement_sigma"][:, : sigmas.shape[1]] = sigmas[np.minimum(np.arange(MAX_STATIONS + 1), len(sigmas) - 1)]
     packed["spread"][[CKF, UKF]] = np.sqrt([n, settings.alpha**2 * (n + settings.kappa)])
     packed["centre_weight"][[CKF, UKF]] = -1.0, settings.beta - settings.alpha**2
     packed["step_variance"] = settings.step_position_km**2, settings.step_velocity_km_s**2
-    for name in ("gate_sigma", "acceleration_psd", "carrier_psd", "inflation_limit_km_s", "bias_per_pass"):
+    for name in (
+        "gate_sigma",
+        "acceleration_psd",
+        "carrier_psd",
+        "inflation_limit_km_s",
+        "bias_per_pass",
+        "carrier_per_pass",
+    ):
         packed[name] = getattr(settings, name)
     lasting = any(each.considered and each.role == roles.BIAS_STATE for each in settings.parameters)
     packed["nis_allowance"] = (

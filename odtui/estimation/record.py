@@ -33,23 +33,51 @@ _HEAD = {
     "widened_km_s": 1,  # the velocity σ that adaptation added at this step
     "extra_psd": 1,  # the process noise that adaptation is adding, km²/s³
     "extra_steps": 1,  # and for how many more measurements
+    "recent_adaptations": 1,  # a count that fades with each step that fits
+    "misfit_station": 1,  # the one that last added to `surprise`
+    "contradicted": 1,  # whether another has fitted since `surprise` was last 0
+    "elevation_deg": 1,
     "eigenvalues": 6,  # of the covariance of position and velocity, smallest first
     "truth": 6,
     "earth": 9,  # its position, velocity and acceleration, for other frames
 }
 (
     TIME, STATION, ACTIVE, FLAGS, MEASURED, REJECTED, NIS, NEES, ENTROPY, SIDE, SWITCH_VALUE, SWITCH_COUNT, CUSUM,
-    ALARMS, CALM_STEPS, FITTED, INFLATION, EXTRA_PSD, EXTRA_STEPS, EIGENVALUES, TRUTH, EARTH_STATE, INNOVATIONS,
+    ALARMS, CALM_STEPS, FITTED, INFLATION, EXTRA_PSD, EXTRA_STEPS, RECENT_ADAPTATIONS, MISFIT_STATION, CONTRADICTED,
+    ELEVATION, EIGENVALUES, TRUTH, EARTH_STATE, INNOVATIONS,
 ) = (sum(list(_HEAD.values())[:i]) for i in range(len(_HEAD) + 1))  # fmt: skip
 
+# What follows the head: these for each channel. A value that is left out has a residual, but no innovation.
+CHANNEL_FIELDS = ("innovation", "innovation_sigma", "rejected_in_a_row", "residual", "noise_sigma")
+INNOVATION, INNOVATION_SIGMA, REJECTED_IN_A_ROW, RESIDUAL, NOISE_SIGMA = range(5)
+NOT_IN_FORMAT_1 = dict.fromkeys(("elevation_deg", "residual", "noise_sigma"), np.nan)
+
 # Flags.
-IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED = (
-    1 << bit for bit in range(11)
-)
-ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE
+(
+    IMPROBABLE,
+    REJECTING,
+    INDEFINITE,
+    NON_FINITE,
+    OUTLIER,
+    RECOVERED,
+    SWITCHED,
+    RESET,
+    ADAPTED,
+    RELAXED,
+    BURNED,
+    ADAPTING,
+) = (1 << bit for bit in range(12))
+ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING
 
 SMOOTHED = np.dtype(
-    [("time_s", "<f8"), ("truth", "<f8", 6), ("earth", "<f8", 9), ("state", "<f8", 6), ("covariance", "<f8", 21)]
+    [
+        ("time_s", "<f8"),
+        ("truth", "<f8", 6),
+        ("earth", "<f8", 9),
+        ("state", "<f8", 6),
+        ("covariance", "<f8", 21),
+        ("residual", "<f8", 6),
+    ]
 )
 
 
@@ -65,7 +93,7 @@ class Layout:
         n, m = len(self.states), len(self.channels)
         fields: list[tuple[str, str, tuple[int, ...]]]
         fields = [(name, "<f8", (size,) if size > 1 else ()) for name, size in _HEAD.items()]
-        fields += [(name, "<f8", (m,)) for name in ("innovation", "innovation_sigma", "rejected_in_a_row")]
+        fields += [(name, "<f8", (m,)) for name in CHANNEL_FIELDS]
         fields += [("state", "<f8", (n,)), ("covariance", "<f8", (n * (n + 1) // 2,))]  # lower triangle, by rows
         return np.dtype([*fields, ("checksum", "<u8")])
 

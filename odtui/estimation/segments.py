@@ -33,7 +33,7 @@ class Segments:
             """New settings start with a clean slate, so that they can raise an alert of their own."""
             record = recall(step).copy()
             record["flags"] = flags(record) & ~ALERT
-            record["alarms"] = record["surprise"] = record["rejected_in_a_row"] = 0
+            record["alarms"] = record["surprise"] = record["rejected_in_a_row"] = record["recent_adaptations"] = 0
             return record
 
         return estimator.advance(done, count, recall_afresh if done == first else recall, halt_on_alert, predictions)

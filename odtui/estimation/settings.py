@@ -10,7 +10,6 @@ from odtui.estimation.record import EKF
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 MAX_STATES = 40
-MAX_STATIONS = 64
 
 NEVER, BY_TIME, BY_DISTANCE, BY_ENTROPY, BY_NONLINEARITY = range(5)
 REFLECTIVITY_STATE, UNMODELLED_STATE, BIAS_STATE, CARRIER_STATE = range(4)
@@ -54,7 +53,7 @@ class FilterSettings:
     position_sigma_km: float
     velocity_sigma_km_s: float
     channels: tuple[str, ...]
-    measurement_sigma: tuple[float, ...]
+    measurement_sigma: tuple[tuple[float, ...], ...]  # by station and channel; the last row serves any other
     stable: int = EKF
     unstable: int = EKF
     switching: Switching = field(default_factory=Switching)
@@ -69,6 +68,7 @@ class FilterSettings:
     parameters: tuple[Parameter, ...] = ()
     unmodelled_decay_s: float = 0.0
     bias_per_pass: bool = False
+    carrier_per_pass: bool = False
     orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
 

@@ -23,8 +23,8 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
     A reset cuts the chain: nothing later is carried back across it.
     """
     layout = segments.latest.layout
-    n = len(layout.states)
-    predictions = np.zeros((CHUNK_STEPS, 2 * n + 1, n))
+    n, m = len(layout.states), len(layout.channels)
+    predictions = np.zeros((CHUNK_STEPS, 2 * n + 1 + m, n))
     with tempfile.TemporaryFile(dir=scratch_folder) as scratch:
         sizes = []
         for records, _ in segments.chunks(steps, predictions):
@@ -39,17 +39,21 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
         for size in reversed(sizes):
             scratch.seek((end - size) * step_bytes)
             records = np.frombuffer(scratch.read(size * layout.dtype.itemsize), layout.dtype)
-            prediction = np.frombuffer(scratch.read(size * predictions[0].nbytes)).reshape(size, 2 * n + 1, n)
-            gains = _gains(prediction[:, :n], prediction[:, n:-1])
+            prediction = np.frombuffer(scratch.read(size * predictions[0].nbytes)).reshape(size, -1, n)
+            gains = _gains(prediction[:, :n], prediction[:, n : 2 * n])
             gains[record.flags(records) & record.RESET > 0] = 0
             states, covariances = records["state"].copy(), record.covariances(records)
             for k in reversed(range(size)):
                 states[k] += state_change
                 covariances[k] += covariance_change
-                state_change = gains[k] @ (states[k] - prediction[k, -1])
-                covariance_change = gains[k] @ (covariances[k] - prediction[k, n:-1]) @ gains[k].T
+                state_change = gains[k] @ (states[k] - prediction[k, 2 * n])
+                covariance_change = gains[k] @ (covariances[k] - prediction[k, n : 2 * n]) @ gains[k].T
             part, end = smoothed[end - size : end], end - size
             part["state"], part["covariance"] = states[:, :6], record.pack(covariances[:, :6, :6])
+            part["residual"] = np.nan
+            part["residual"][:, :m] = records["residual"] - np.einsum(
+                "kij,kj->ki", prediction[:, 2 * n + 1 :], states - records["state"]
+            )
             for name in ("time_s", "truth", "earth"):
                 part[name] = records[name]
     return smoothed

@@ -8,14 +8,15 @@ from odtui.errors import InputError
 from odtui.formats.ccsds.syntax import message_kind
 from odtui.formats.ephemerides import binary
 from odtui.formats.ephemerides.horizons import is_horizons
-from odtui.formats.ephemerides.trajectory import CENTERS, Arc, Trajectory
-from odtui.formats.measurements import TrackingFile
+from odtui.formats.ephemerides.reference_frames import CENTERS
+from odtui.formats.ephemerides.trajectory import Arc, Trajectory
+from odtui.formats.measurements import TrackingFile, ground_stations, is_whole_or_half
+from odtui.formats.odf import is_odf
 from odtui.formats.reading import file_mark, read_tracking, read_trajectory
 from odtui.formats.tables.reading import TRUTH_HEADER, holds_tracking
 from odtui.formats.tables.table import Table
 from odtui.formats.text import read_document
 from odtui.tracking.stations import dsn_name
-from odtui.tracking.steps import FROM_OBSERVER, TWO_WAY
 from odtui.units import counted, duration
 
 Facts = list[tuple[str, str]]
@@ -45,7 +46,7 @@ def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
     if len(trajectory.arcs) > _SEGMENTS_SHOWN:
         facts.append(("segments", f"{len(trajectory.arcs):,} in all"))
     facts.append(("spacing", f"{trajectory.spacing_s:g} s (median)" if trajectory.spacing_s else ""))
-    facts += [("note", note) for note in (*trajectory.notes, trajectory.jumps())]
+    facts += [("note", note) for note in (*trajectory.notes, trajectory.jumps(), trajectory.sparse_stretches())]
     return [*facts, ("use", "as truth.file or initial_state.file"), *[_UNSAID] * (not labelled)]
 
 
@@ -56,10 +57,11 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     facts += [("stations", ", ".join(file.stations)), ("would use", describe_counts(file.used) or "nothing")]
     facts += [("use", "as tracking.file" * bool(len(rows)))]
     facts += [("not used", describe_counts(file.unused)), *(("note", note) for note in file.notes)]
+    facts += [("note", file.one_way_note)]
     facts += [("refused", refusal) for refusal in file.refusals]
-    if file.two_way_is_open and (rows["link"] == TWO_WAY).any():
+    if file.two_way_is_open and is_whole_or_half(rows).any():
         facts.append(("needs", "tracking.two_way: half or round_trip"))
-    grounded = set(rows["station"][rows["link"] != FROM_OBSERVER])
+    grounded = ground_stations(rows)
     if unknown := [name for i, name in enumerate(file.stations) if i in grounded and not dsn_name(name)]:
         facts.append(("needs", f"the place of {', '.join(unknown)}, in tracking.stations or by tracking.aliases"))
     return facts
@@ -84,6 +86,8 @@ def _facts(path: Path) -> Facts:
             pair,
             _UNSAID,
         ]
+    if is_odf(mark):
+        return _tracking_facts(read_tracking(path))
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{path}: this is a scenario, not a data file. Use `odtui check {path}`.")
     document = read_document(path)
@@ -93,7 +97,7 @@ def _facts(path: Path) -> Facts:
     table = None if kind or is_horizons(document) else Table(document)
     if kind == "TDM" or (table and holds_tracking(table)):
         return _tracking_facts(read_tracking(path))
-    if table and not set(TRUTH_HEADER) <= set(table.names):
+    if table and not (set(TRUTH_HEADER) <= set(table.names) or "center" in table.names):
         return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
     return _trajectory_facts(read_trajectory([path]))
 

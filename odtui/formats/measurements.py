@@ -8,6 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.tracking.steps import FROM_OBSERVER, THREE_WAY, TWO_WAY
+
+# What a row's value is in. The last two count a transmitter's cycles, and need its ramps.
+CHANNEL_UNIT, RECEIVED_HZ, RANGE_UNITS = range(3)
+
+LONGEST_COUNT_S = 3600.0
+
+# Radio bands by the frequency at which each starts. Row 0 is for a band that is not known.
+BANDS = {"": -np.inf, "UHF": 3e8, "L": 1e9, "S": 2e9, "C": 4e9, "X": 7e9, "Ku": 12e9, "K": 18e9, "Ka": 25e9}
+# The standard turnaround ratios (CCSDS 401.0-B) are a downlink's number over an uplink's.
+UPLINK_NUMBERS, DOWNLINK_NUMBERS = {"S": 221, "X": 749, "Ka": 3599}, {"S": 240, "X": 880, "Ka": 3344}
+
+FILE_RAMP = np.dtype([("start_et_s", "<f8"), ("end_et_s", "<f8"), ("frequency_hz", "<f8"), ("rate_hz_s", "<f8")])
 
 MEASUREMENT = np.dtype(
     [
@@ -20,8 +33,15 @@ MEASUREMENT = np.dtype(
         ("tagged_at_transmit", "<i2"),
         ("count_s", "<f8"),
         ("count_middle_s", "<f8"),
-        ("modulus_km", "<f8"),
+        ("modulus_km", "<f8"),  # or in range units, as the value is
         ("observer", "<f8", (6,)),
+        ("unit", "<i2"),
+        ("transmitter", "<i2"),  # of a three-way link
+        ("uplink_band", "<i2"),
+        ("turnaround", "<f8"),  # 0 for the standard ratio
+        ("delays_s", "<f8", (2,)),  # in the electronics, up and down
+        ("instantaneous", "<i2"),  # whether its format says that it is the spacecraft's own range rate
+        ("degraded", "<i2"),
     ]
 )
 
@@ -38,6 +58,31 @@ class Measurement(NamedTuple):
     count_middle_s: float = 0.0
     modulus_km: float = 0.0
     observer: tuple[float, ...] = (0.0,) * 6
+    unit: int = CHANNEL_UNIT
+    transmitter: int = 0
+    uplink_band: int = 0
+    turnaround: float = 0.0
+    delays_s: tuple[float, float] = (0.0, 0.0)
+    instantaneous: bool = False
+    degraded: bool = False
+
+
+def band_index(frequency_hz: Array | float) -> Array:
+    return np.searchsorted(list(BANDS.values()), frequency_hz, "right") - 1
+
+
+def is_whole_or_half(rows: Array) -> Array:
+    """Which rows could be of the round trip, or of half of it."""
+    return (rows["link"] >= TWO_WAY) & (rows["unit"] == CHANNEL_UNIT)
+
+
+def ground_stations(rows: Array) -> set[int]:
+    """Those that these rows need the place of."""
+    receivers, transmitters = (
+        rows["station"][rows["link"] > FROM_OBSERVER],
+        rows["transmitter"][rows["link"] == THREE_WAY],
+    )
+    return {*np.unique(receivers).tolist(), *np.unique(transmitters).tolist()}
 
 
 @dataclass
@@ -51,7 +96,20 @@ class TrackingFile:
     unused: Counter[str] = field(default_factory=Counter)
     refusals: list[str] = field(default_factory=list)  # of what odtui cannot model
     notes: list[str] = field(default_factory=list)
+    ramps: dict[str, Array] = field(default_factory=dict)  # by the name of the transmitter
+    one_way: Array = field(default_factory=lambda: np.zeros(0, MEASUREMENT))  # rows that are used only if asked for
+    is_raw: bool = False  # whether the format holds values as measured, with no correction applied
+    is_measured: bool = False  # whether it may well be so
+    unit_of_place: str = "line"  # what a row's `line` counts
     two_way_is_open: bool = False  # whether the format leaves the meaning of two-way values unsaid
+
+    @property
+    def one_way_note(self) -> str:
+        remedy = "are not used, unless tracking.measure names frequency"
+        return f"{self.path.name}: {len(self.one_way):,} one-way Doppler records {remedy}" * bool(len(self.one_way))
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, {self.unit_of_place} {line}"
 
     def station_index(self, name: str, line: int) -> int:
         self.stations.setdefault(name, line)

@@ -12,8 +12,10 @@ from odtui.formats.ccsds.syntax import message_kind
 from odtui.formats.ccsds.tdm import read_tdm
 from odtui.formats.ephemerides import binary
 from odtui.formats.ephemerides.horizons import is_horizons, read_horizons
-from odtui.formats.ephemerides.trajectory import Arc, Trajectory, center_id, frame_name
+from odtui.formats.ephemerides.reference_frames import center_id, frame_name, frame_notes
+from odtui.formats.ephemerides.trajectory import Arc, Trajectory
 from odtui.formats.measurements import TrackingFile
+from odtui.formats.odf import is_odf, read_odf
 from odtui.formats.tables import reading as csv_files
 from odtui.formats.tables.table import Table
 from odtui.formats.text import read_bytes, read_document
@@ -32,7 +34,8 @@ def _unlabelled(kind: str, path: Path, rows: Array, center: str | None, frame: s
             "Beside `file`, set truth.center (such as moon) and truth.frame (such as J2000)."
         )
     try:
-        return Trajectory(kind, "", [Arc(rows[:, 0], rows[:, 1:], center_id(center), frame_name(frame))])
+        notes = [f"{path.name}: {note}" for note in frame_notes(frame, center_id(center))]
+        return Trajectory(kind, "", [Arc(rows[:, 0], rows[:, 1:], center_id(center), frame_name(frame))], notes)
     except ValueError as error:
         raise InputError(f"{path}: {error}.") from None
 
@@ -45,7 +48,11 @@ def _agreeing(trajectory: Trajectory, path: Path, center: str | None, frame: str
 
 
 def read_trajectory(
-    paths: list[Path], center: str | None = None, frame: str | None = None, target: int | None = None
+    paths: list[Path],
+    center: str | None = None,
+    frame: str | None = None,
+    target: int | None = None,
+    date_order: str | None = None,
 ) -> Trajectory:
     """One file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
     path, marks = paths[0], [file_mark(path) for path in paths]
@@ -56,6 +63,8 @@ def read_trajectory(
         raise InputError(f"{paths[1]}: a trajectory is one file, or two NumPy files of times and states. Name one.")
     if marks[0].startswith(binary.SPK_MARKS):
         return binary.read_spk(path, target)
+    if is_odf(marks[0]):
+        raise InputError(f"{path}: this is an ODF, not a trajectory. It goes in tracking.file.")
     document = read_document(path)
     kind = message_kind(document)
     if kind not in (None, "OEM"):
@@ -63,28 +72,32 @@ def read_trajectory(
             None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file."
         )
     if not kind and not is_horizons(document):
-        table = Table(document)
+        table = Table(document, date_order)
         rows = np.array(csv_files.read_states(table))
         center, frame = csv_files.read_axes(table, center, frame)
         if set(csv_files.TRUTH_HEADER) <= set(table.names):
             center, frame = center or "moon", frame or "J2000"
         trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)
-        trajectory.notes = table.notes()
+        trajectory.notes += table.notes()
         return trajectory
     return _agreeing(read_oem(document) if kind else read_horizons(document), path, center, frame)
 
 
-def read_tracking(path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:
+def read_tracking(path: Path, warn: Callable[[str], None] | None = None, date_order: str | None = None) -> TrackingFile:
     """With `warn`, the file may be unfinished, and bad rows are reported to it."""
+    if is_odf(file_mark(path)):
+        return read_odf(path, warn)
     document = read_document(path, warn=warn)
     kind = message_kind(document)
     if kind == "TDM":
         return read_tdm(document)
     if kind or is_horizons(document):
-        raise document.error(None, "this is not tracking data. Give a TDM or CSV; a trajectory goes in truth.file.")
+        raise document.error(
+            None, "this is not tracking data. Give a TDM, ODF or CSV; a trajectory goes in truth.file."
+        )
     if warn and len(document.lines()) < 20 and not any(line.lstrip()[:1].isdigit() for _, line in document.lines()):
         try:
             Table(document)
         except InputError:
             return TrackingFile(path, "not yet known")  # not even the header is there yet
-    return csv_files.read_tracking(Table(document))
+    return csv_files.read_tracking(Table(document, date_order))

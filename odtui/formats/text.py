@@ -5,8 +5,8 @@ import math
 import re
 import stat
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from odtui.errors import InputError
 
@@ -23,12 +23,19 @@ _PACKED = (b"\x1f\x8b", b"PK\x03\x04", b"BZh9", b"\xfd7zXZ")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 
-class Document(NamedTuple):
+@dataclass(frozen=True)
+class Document:
     """A file's text. While a file is being followed, a bad row is passed to `warn` and left out."""
 
     path: Path
     text: str
     warn: Callable[[str], None] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Tell the user, once, of something that was assumed or left out."""
+        if (text := f"{self.path.name}: {text}") not in self.notes:
+            self.notes.append(text)
 
     @property
     def growing(self) -> bool:
@@ -66,6 +73,19 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1) -> byte
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
 
 
+def _decode_legacy(path: Path, data: bytes) -> tuple[str, list[str]]:
+    """A file that is not UTF-8 does not say its code page. That changes no number, and no comment matters."""
+    lines, notes = [], list[str]()
+    for number, line in enumerate(data.splitlines(keepends=True), start=1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", "replace"))
+            if not (notes or re.split(r"(?:^|\s)#|^\s*COMMENT", lines[-1])[0].isascii()):
+                notes.append(f"{path.name}: line {number} is not UTF-8, and is read as Windows-1252; check its letters")
+    return "".join(lines), notes
+
+
 def read_document(path: Path, limit: int = MAX_DATA_BYTES, warn: Callable[[str], None] | None = None) -> Document:
     data = read_bytes(path, limit)
     if data.startswith(_PACKED):
@@ -73,14 +93,19 @@ def read_document(path: Path, limit: int = MAX_DATA_BYTES, warn: Callable[[str],
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and 0 in data[:2] and any(data[:2]):  # UTF-16 with no mark: ASCII leaves every other byte 0
         encoding = "utf-16-le" if data[0] else "utf-16-be"
+    notes: list[str] = []
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(data, final=warn is None)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+        if not encoding.startswith("utf-8") or 0 in data:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8."
+            ) from None
+        text, notes = _decode_legacy(path, data.removeprefix(codecs.BOM_UTF8))
     # A mark can also stand in mid-file, where files were joined. Ctrl-Z ends some DOS files.
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return Document(path, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, warn)
+    return Document(path, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, warn, notes)
 
 
 def parse_number(text: str) -> float:

@@ -9,7 +9,7 @@ from odtui.arrays import Array
 from odtui.dynamics.burns import BURN
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.kalman.filter import KalmanFilter
@@ -17,16 +17,19 @@ from odtui.estimation.record import EKF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
 from odtui.planning.filters import plan_filter
-from odtui.planning.problem import Dataset, Dynamics, FilterPlan
+from odtui.planning.problem import Dataset, Dynamics, FilterPlan, excluded_channels
 from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
 from odtui.tracking.steps import FREQUENCY, blank_steps
 from odtui.tracking.trajectory import computed_values, propagate_truth
 
 
-def force_model(dynamics: Dynamics, dataset: Dataset, tolerance: float = FILTER_TOLERANCE) -> ForceModel:
-    span = Span(dataset.epoch_et_s, dataset.duration_s, dynamics.kernels)
-    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
+def force_model(
+    dynamics: Dynamics, dataset: Dataset, tolerance: float = FILTER_TOLERANCE, duration_s: float | None = None
+) -> Model:
+    span = Span(dataset.epoch_et_s, dataset.duration_s if duration_s is None else duration_s, dynamics.kernels)
+    model = build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
+    return model._replace(ramps=np.array(dataset.ramps, float).reshape(-1, 3))
 
 
 def burn_table(dynamics: Dynamics) -> Array:
@@ -44,25 +47,35 @@ class EstimatorBuilder:
     """Holds the part of an estimator that the seed does not change."""
 
     def __init__(self, plan: FilterPlan, dataset: Dataset) -> None:
-        self.plan, self.settings = plan, plan.settings
+        self.plan = plan
         self.model, self.burns = force_model(plan.dynamics, dataset), burn_table(plan.dynamics)
-        if "frequency" in dataset.channels:
-            first = dataset.steps[~np.isnan(dataset.steps["values"][:, FREQUENCY])][:1]
-            rate = predicted_values(plan.nominal, dataset, first)[0, FREQUENCY]
-            carrier = float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
-            parameters = (replace(p, value=carrier) if p.role == CARRIER_STATE else p for p in self.settings.parameters)
-            self.settings = replace(self.settings, parameters=tuple(parameters))
+        carriers = iter(range(len(dataset.carriers)))
+        parameters = [
+            replace(each, value=self._first_carrier_hz(dataset, next(carriers))) if each.role == CARRIER_STATE else each
+            for each in plan.settings.parameters
+        ]
+        self.settings = replace(plan.settings, parameters=tuple(parameters))
+
+    def _first_carrier_hz(self, dataset: Dataset, carrier: int) -> float:
+        own = dataset.steps[~np.isnan(dataset.steps["values"][:, FREQUENCY]) & (dataset.steps["carrier"] == carrier)]
+        first = own[[np.argmin(excluded_channels(self.plan.exclusions, own))]]
+        rate = predicted_values(self.plan.nominal, dataset, first)[0, FREQUENCY]
+        return float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
 
     def estimator(self, dataset: Dataset, seed: int, solve_all: bool = False) -> KalmanFilter:
         """`solve_all` solves for the considered parameters too, which a smoother needs."""
         settings, state = self.settings, np.array(dataset.start)
+        steps = dataset.steps
+        if self.plan.exclusions:
+            steps = steps.copy()
+            steps["excluded"] = excluded_channels(self.plan.exclusions, steps)
         if self.plan.sampled_start:
             draw = noise.stream(seed, noise.INITIAL_ERROR).standard_normal(6)
             state += np.linalg.cholesky(settings.initial_covariance[:6, :6]) @ draw
-        settings = replace(settings, switching=self._calibrated(settings, dataset.steps, state))
+        settings = replace(settings, switching=self._calibrated(settings, steps, state))
         if solve_all:
             settings = replace(settings, parameters=tuple(replace(p, considered=False) for p in settings.parameters))
-        return KalmanFilter(settings, self.model, dataset.steps, state, self.burns)
+        return KalmanFilter(settings, self.model, steps, state, self.burns)
 
     def segments(self, dataset: Dataset, seed: int, solve_all: bool = False) -> Segments:
         """With these settings from the first step to the last."""

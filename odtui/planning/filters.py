@@ -1,15 +1,19 @@
 """From a filter's scenario keys to its plan."""
 
 import dataclasses
+import math
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
+from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.estimation import settings as engine
 from odtui.estimation.record import KINDS
 from odtui.estimation.settings import FilterSettings, Parameter, Switching, Threshold
 from odtui.planning.dynamics import believed_dynamics
-from odtui.planning.problem import Dataset, FilterPlan
+from odtui.planning.noise import check_station, sigma_table
+from odtui.planning.problem import Dataset, Exclusion, FilterPlan
 from odtui.scenario.document import KeyPath
 from odtui.scenario.estimation import EntropyThreshold, Filter
 from odtui.scenario.fields import amended
@@ -19,8 +23,10 @@ from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import CHANNEL_KEYS
 from odtui.scenario.validation import validate
 from odtui.scenario.world import ForceKeys
+from odtui.tracking.steps import LINK_CHANNELS
 
 Value = TypeVar("Value")
+_SMALLEST_SIGMA = 1e-70  # whose square a double still holds
 _BIAS_KEYS = (("range_bias_m", "range_bias_km"), ("range_rate_bias_mm_s", "range_rate_bias_km_s"))  # by channel
 
 
@@ -40,10 +46,38 @@ class _FilterPlanner:
     name: str
     keys: Filter
 
-    def error(self, path: KeyPath, message: str) -> InputError:
+    def path(self, *path: str | int) -> KeyPath:
         own = self.scenario.filters.get(self.name)
         shared = own is not None and path[0] not in own.model_fields_set
-        return self.scenario.error(("estimation", *path) if shared else ("filters", self.name, *path), message)
+        return ("estimation", *path) if shared else ("filters", self.name, *path)
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        return self.scenario.error(self.path(*path), message)
+
+    def measurement_sigma(self) -> tuple[tuple[float, ...], ...]:
+        dataset = self.dataset
+        layers = [
+            (("tracking", "noise"), self.scenario.tracking.noise),
+            (self.path("measurement_sigma"), self.keys.measurement_sigma),
+        ]
+        table = sigma_table(self.scenario, layers, dataset.stations, dataset.channels)
+        others = [[-1, channel] for channel, name in enumerate(dataset.channels) if name not in LINK_CHANNELS[:2]]
+        for station, channel in dataset.links + others:
+            if not (table[station, channel] if station >= 0 else table[:, channel].min()) > _SMALLEST_SIGMA:
+                key = CHANNEL_KEYS[dataset.channels[channel]][0]
+                raise self.error(("measurement_sigma", key), "a filter cannot assume no noise. Give it a σ above 0")
+        return tuple(map(tuple, table.tolist()))
+
+    def exclusions(self) -> Iterator[Exclusion]:
+        for index, keys in enumerate(self.keys.exclude):
+            station, channels = None, list(self.dataset.channels)
+            if keys.station:
+                station = check_station(
+                    self.scenario, self.path("exclude", index, "station"), keys.station, self.dataset.stations
+                )
+            bits = sum(1 << channel for channel, name in enumerate(channels) if keys.type in (None, name))
+            if station is not None or not keys.station:
+                yield Exclusion(keys.from_day * DAY_S, (keys.to_day or math.inf) * DAY_S, station, bits)
 
     def at_step(self, path: KeyPath, values: dict[str, Value]) -> Value:
         key = f"{self.scenario.step_s or 0:g}"
@@ -76,13 +110,14 @@ class _FilterPlanner:
         return rule
 
     def biases(self, considered: bool, key: str) -> list[Parameter]:
-        found = []
+        found, layers = [], [(("tracking", "bias"), self.scenario.tracking.bias)]
+        simulated = sigma_table(self.scenario, layers, self.dataset.stations, self.dataset.channels)
         for station, channel in self.dataset.links:
-            (sigma_key, state), (bias_key, scale) = _BIAS_KEYS[channel], CHANNEL_KEYS[self.dataset.channels[channel]]
-            sigma = getattr(self.keys.initial_sigma, sigma_key) or getattr(self.scenario.tracking.bias, bias_key)
-            if sigma and station < engine.MAX_STATIONS:
+            (sigma_key, state), (_, scale) = _BIAS_KEYS[channel], CHANNEL_KEYS[self.dataset.channels[channel]]
+            sigma = (getattr(self.keys.initial_sigma, sigma_key) or 0.0) * scale or float(simulated[station, channel])
+            if sigma:
                 name = f"{self.dataset.stations[station]} {state}"
-                found.append(Parameter(name, engine.BIAS_STATE, 0.0, sigma * scale, considered, station, channel))
+                found.append(Parameter(name, engine.BIAS_STATE, 0.0, sigma, considered, station, channel))
         if not found and self.dataset.links:
             raise self.error(
                 (key,),
@@ -112,7 +147,8 @@ class _FilterPlanner:
         if "station_bias" in given:
             found += self.biases("station_bias" in considered, given["station_bias"])
         if "frequency" in self.dataset.channels:
-            found.append(Parameter("carrier_hz", engine.CARRIER_STATE, 0.0, sigma.carrier_hz, "carrier" in considered))
+            size, role = sigma.carrier_hz, engine.CARRIER_STATE
+            found += [Parameter(name, role, 0.0, size, "carrier" in considered) for name in self.dataset.carriers]
         elif "carrier" in given and not self.dataset.growing:
             raise self.error((given["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
         if 6 + len(found) > engine.MAX_STATES:
@@ -125,16 +161,13 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
     """`given` are the filter's own keys, laid over `estimation`."""
     keys = validate_filter(name, given)
     planner, noise = _FilterPlanner(scenario, dataset, name, keys), keys.process_noise
-    assumed = amended(scenario.tracking.noise, keys.measurement_sigma)
     sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
     settings = FilterSettings(
         position_sigma_km=keys.initial_sigma.position_m * 1e-3,
         velocity_sigma_km_s=keys.initial_sigma.velocity_mm_s * 1e-6,
         orbit_covariance=tuple(map(tuple, dataset.start_covariance)) if dataset.start_covariance else None,
         channels=tuple(dataset.channels),
-        measurement_sigma=tuple(
-            getattr(assumed, key) * unit for key, unit in map(CHANNEL_KEYS.__getitem__, dataset.channels)
-        ),
+        measurement_sigma=planner.measurement_sigma(),
         stable=KINDS.index(sides[0]),
         unstable=KINDS.index(sides[1]),
         switching=planner.switching(),
@@ -148,6 +181,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         carrier_psd=noise.carrier_psd_hz2_s,
         parameters=planner.parameters(),
         unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
+        carrier_per_pass=keys.carrier_per_pass,
         bias_per_pass=scenario.tracking.bias.kind == "per_pass",
         inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
     )
@@ -158,6 +192,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         believed_dynamics(scenario, dataset.epoch_et_s),
         keys.initial_error == "sampled",
         keys.smooth,
+        tuple(planner.exclusions()),
     )
 
 

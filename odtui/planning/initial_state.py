@@ -1,5 +1,6 @@
 """The initial state of a scenario."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,18 +8,23 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.ephemeris import Span, circular_axes
-from odtui.dynamics.frames import from_cr3bp, orbit_axes
-from odtui.dynamics.spice import spice
-from odtui.formats.ephemerides.trajectory import EDGE_S, FRAMES, Arc, Trajectory, center_id, frame_name, to_moon_j2000
+from odtui.dynamics.frames import from_cr3bp, orbit_axes, tnw_axes
+from odtui.formats.ephemerides.reference_frames import center_id, frame_name, to_moon_j2000, transforms_to_j2000
+from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
 from odtui.formats.reading import read_trajectory
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import StateSource
+
+_LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL"), orbit_axes)
+_LOCAL_AXES |= dict.fromkeys(("TNW", "TNW_INERTIAL"), tnw_axes)
 
 
 def read_source(source: StateSource | None) -> Trajectory | None:
     if not (source and source.file):
         return None
-    return read_trajectory([Path(name) for name in source.file], source.center, source.frame, source.target)
+    return read_trajectory(
+        [Path(name) for name in source.file], source.center, source.frame, source.target, source.date_order
+    )
 
 
 def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None) -> Array:
@@ -56,16 +62,16 @@ def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -
             key, "the file has no covariance at the epoch. Set epoch to the time of one, or remove this"
         )
     arc, (time_et_s, frame, matrix) = found[-1]
-    if frame in ("RTN", "RSW", "RIC"):
-        own = Arc(arc.times_et_s, arc.states, center_id("moon"), arc.frame)  # J2000 axes, but its own centre
-        transform = np.kron(np.eye(2), orbit_axes(own.states_at(np.array([time_et_s]), span.kernels))[0].T)
-    elif frame in FRAMES:
-        with spice(span.kernels) as toolkit:
-            transform = toolkit.sxform(FRAMES[frame], "J2000", time_et_s)
+    if frame in _LOCAL_AXES:
+        own = replace(arc, center=center_id("moon"))  # J2000 axes, but its own centre
+        transform = np.kron(np.eye(2), _LOCAL_AXES[frame](own.states_at(np.array([time_et_s]), span.kernels))[0].T)
     else:
-        raise scenario.error(
-            key, f"the covariance is in the frame {frame}. Give it in RTN or in one of {', '.join(FRAMES)}"
-        )
+        try:
+            name = frame_name(frame)
+        except ValueError as error:
+            raise scenario.error(key, f"in the covariance, {error}, or RTN or TNW") from None
+        frozen_et_s = arc.frozen_et_s if name == arc.frame else None
+        transform = transforms_to_j2000(name, np.array([time_et_s]), span.kernels, frozen_et_s)[0]
     covariance = transform @ matrix @ transform.T
     try:
         np.linalg.cholesky(covariance)

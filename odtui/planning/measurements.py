@@ -1,6 +1,7 @@
-"""Turns the measurements of tracking files into a table of steps."""
+"""Joins the measurements of tracking files, places their stations, and selects those of the run."""
 
-from typing import NamedTuple
+import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,38 +9,45 @@ from odtui.arrays import Array
 from odtui.dynamics.ephemeris import Span
 from odtui.errors import InputError, suggest
 from odtui.formats.inspection import describe_counts
-from odtui.formats.measurements import TrackingFile
-from odtui.planning.span import DEFAULT_STEP_S, check_step_count, tracking_schedule
+from odtui.formats.measurements import TrackingFile, ground_stations
+from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import OWN_STATION, StationKeys
 from odtui.tracking import steps as kinds
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key
-from odtui.tracking.steps import blank_steps, mark_passes
 from odtui.units import counted
 
-_PASS_SILENCE_S = 1800.0
 
-
-class Measured(NamedTuple):
-    rows: Array  # of all files; `station` counts in `stations`
+@dataclass(frozen=True)
+class Measured:
+    rows: Array  # of all files; `station` and `transmitter` count in `stations`
     stations: list[Station]
+    unplaced: dict[str, InputError]  # for a station whose place is unknown, should it turn out to be needed
+    ramps: dict[str, Array]  # by the name of a station; the spacecraft's is ""
     notes: list[str]
 
 
-def _place(scenario: Scenario, name: str, where: str, grounded: bool, time_et_s: float) -> Station:
+def _locate(scenario: Scenario, name: str, time_et_s: float) -> Station | None:
     own = {name_key(station.name): station for station in scenario.tracking.stations}
     if name_key(name) in own:
         return own[name_key(name)].locate(time_et_s)
-    if not grounded:  # every row of it carries its own state
-        return Station(name, (0.0, 0.0, 0.0))
-    if dsn_name(name):
-        return StationKeys(name=name).locate(time_et_s)
-    known = [*(station.name for station in own.values()), *dsn_antennas()]
-    raise InputError(
+    return StationKeys(name=name).locate(time_et_s) if dsn_name(name) else None
+
+
+def _unknown_station(scenario: Scenario, name: str, where: str) -> InputError:
+    known = [*(station.name for station in scenario.tracking.stations), *dsn_antennas()]
+    return InputError(
         f"{where}: unknown station {name}. {suggest(name, known)} {OWN_STATION} in tracking.stations, or map the name "
         "in tracking.aliases. If this is the spacecraft, the link is an uplink, which odtui cannot model."
     )
+
+
+def _renumbered(rows: Array, numbers: list[int]) -> Array:
+    rows, table = rows.copy(), np.array([*numbers, -1])
+    rows["station"] = table[rows["station"]]
+    rows["transmitter"] = np.where(rows["link"] == kinds.THREE_WAY, table[rows["transmitter"]], rows["station"])
+    return rows
 
 
 def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
@@ -53,29 +61,42 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     if len({name_key(name) for name in crafts}) > 1:
         file, line = list(crafts.values())[-1]
         raise InputError(
-            f"{file.path}, line {line}: the data is of {' and '.join(crafts)}. If they are one spacecraft, map one "
+            f"{file.place(line)}: the data is of {' and '.join(crafts)}. If they are one spacecraft, map one "
             "name to the other in tracking.aliases; if not, split the file."
         )
     notes = [note for file in files for note in file.notes]
     notes += [f"{file.path.name}: not used: {describe_counts(file.unused)}" for file in files if file.unused]
-    start_et_s = min((file.rows["time_et_s"].min() for file in files if len(file.rows)), default=0.0)
-    placed = []
-    for file in files:
-        grounded = set(file.rows["station"][file.rows["link"] != kinds.FROM_OBSERVER])
-        placed.append([
-            _place(scenario, aliases.get(name_key(name), name), f"{file.path}, line {line}", i in grounded, start_et_s)
-            for i, (name, line) in enumerate(file.stations.items())
-        ])  # fmt: skip
-    # By name, so that the order of rows and files changes nothing.
-    by_name = {station.name: station for own in placed for station in own}
-    names = sorted(by_name)
-    parts = [file.rows.copy() for file in files]
-    for rows, own in zip(parts, placed, strict=True):
-        rows["station"] = np.array([*(names.index(station.name) for station in own), -1])[rows["station"]]
-    return Measured(np.concatenate(parts), [by_name[name] for name in names], notes)
+    one_way = "frequency" in scenario.tracking.measure
+    notes += [file.one_way_note for file in files if file.one_way_note and not one_way]
+    parts = [np.concatenate([file.rows, file.one_way]) if one_way else file.rows for file in files]
+    start_et_s = min((rows["time_et_s"].min() for rows in parts if len(rows)), default=0.0)
+    stations, unplaced, own_names = dict[str, Station](), dict[str, InputError](), []
+    for file, rows in zip(files, parts, strict=True):
+        grounded, own = ground_stations(rows), []
+        for index, (name, line) in enumerate(file.stations.items()):
+            station = _locate(scenario, name := aliases.get(name_key(name), name), start_et_s)
+            if station is None and index in grounded:  # otherwise every row of it carries its own state
+                unplaced.setdefault(name, _unknown_station(scenario, name, file.place(line)))
+            station = station or Station(name, (0.0, 0.0, 0.0))
+            own.append(stations.setdefault(station.name, station).name)
+        own_names.append(own)
+    names = sorted(stations)  # so that the order of rows and files changes nothing
+    rows = np.concatenate(
+        [_renumbered(rows, [*map(names.index, own)]) for rows, own in zip(parts, own_names, strict=True)]
+    )
+    # From here on, a time is that at the antenna.
+    rows["time_et_s"] += np.where(rows["tagged_at_transmit"], rows["delays_s"][:, 0], -rows["delays_s"][:, 1])
+
+    known = {name_key(name): name for name in names} | {name_key(name): "" for name in crafts}
+    ramps: dict[str, Array] = {}
+    for name, table in (entry for file in files for entry in file.ramps.items()):
+        meant = aliases.get(name_key(name), name)
+        if (owner := known.get(name_key(meant), known.get(name_key(dsn_name(meant) or "")))) is not None:
+            ramps[owner] = np.concatenate([ramps.get(owner, table[:0]), table])
+    return Measured(rows, [stations[name] for name in names], unplaced, ramps, notes)
 
 
-def _starts(keys: list[Array], order: Array) -> Array:
+def differs_from_last(keys: list[Array], order: Array) -> Array:
     """Whether each row, taken in this order, differs in any key from the one before it."""
     return np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
 
@@ -94,66 +115,31 @@ def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
         for channel in (kinds.RANGE, kinds.RANGE_RATE):
             if kinds.LINK_CHANNELS[channel] not in scenario.tracking.measure:
                 wanted &= (rows["channel"] != channel) | (rows["link"] == kinds.DIRECT_STATE)
-    rows = rows[wanted]
-    keys = [rows[name] for name in ("value", "count_s", "link", "channel", "station", "time_et_s")]
+    trusted = wanted & (scenario.tracking.use_degraded | (rows["degraded"] == 0))
+    rows = rows[trusted]
+    keys = [rows[name] for name in ("value", "count_s", "transmitter", "link", "channel", "station", "time_et_s")]
     order = np.lexsort(keys)
-    fresh = _starts(keys, order)
+    fresh = differs_from_last(keys, order)
     for count, why in (
         ((~inside).sum(), "outside the run's epoch and duration"),
         ((inside & ~allowed).sum(), "in an outage or outside the passes"),
         ((allowed & ~wanted).sum(), "not in tracking.measure"),
+        ((wanted & ~trusted).sum(), "marked DEGRADED"),
         ((~fresh).sum(), "exactly repeating another"),
     ):
         notes += [f"left out: {counted(count, 'measurement')} {why}"] * bool(count)
-    return Measured(rows[order][fresh], measured.stations, notes)
+    return dataclasses.replace(measured, rows=rows[order][fresh], notes=notes)
 
 
-def _group(rows: Array) -> tuple[Array, Array]:
-    """The rows in order, and the step of each. A link's range and rate at one instant share a step."""
-    frequency = (rows["channel"] == kinds.FREQUENCY) & (rows["link"] != kinds.DIRECT_STATE)
-    link = [*rows["observer"].T, frequency * 1, *(rows[name] for name in ("tagged_at_transmit", "link", "station"))]
-    link.append(rows["time_et_s"])
-
-    order, repeat = np.lexsort([rows["channel"], *link]), np.zeros(len(rows), int)
-    position = np.arange(len(rows))
-    repeat[order] = position - np.maximum.accumulate(position * _starts([rows["channel"], *link], order))
-    order = np.lexsort([repeat, *link])  # a channel measured again at the same instant gets a step of its own
-    return rows[order], np.cumsum(_starts([repeat, *link], order)) - 1
-
-
-def _filler_times_s(scenario: Scenario, times_s: Array, end_s: float) -> Array:
-    """Steps at the start, at the end, and across gaps that are long for this data."""
-    distinct = np.unique(times_s)
-    usual_s = float(np.median(np.diff(distinct))) if len(distinct) > 2 else 0.0
-    spacing_s = max(scenario.step_s or DEFAULT_STEP_S, round(usual_s, 1))
-    check_step_count(scenario, end_s, spacing_s)
-    ends = [0.0] * bool(distinct[0] > 0) + [end_s] * bool(end_s > distinct[-1] + ROUNDING_S)
-    edges = np.sort(np.concatenate([distinct, ends]))
-    parts = np.round(np.diff(edges) / spacing_s).astype(int)
-    inner = [np.linspace(edges[i], edges[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
-    return np.concatenate([ends, *inner])
-
-
-def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool) -> Array:
-    rows, step = _group(measured.rows)
-    steps = blank_steps(np.zeros(step[-1] + 1))
-    steps["time_s"][step] = np.maximum(rows["time_et_s"] - span.epoch_et_s, 0.0)
-    scale = np.where((rows["link"] == kinds.TWO_WAY) & (scenario.tracking.two_way == "round_trip"), 0.5, 1.0)
-    steps["values"][step, rows["channel"]] = rows["value"] * scale
-    np.add.at(steps["modulus_km"], step, rows["modulus_km"] * scale)  # one row of a step at most has each of these
-    np.add.at(steps["count_s"], step, rows["count_s"])
-    np.add.at(steps["count_middle_s"], step, rows["count_middle_s"])
-    for name in ("station", "link", "tagged_at_transmit"):
-        steps[name][step] = rows[name]
-    steps["site"][step] = rows["observer"]
-    grounded = steps["link"] > kinds.FROM_OBSERVER
-    steps["site"][grounded, :3] = np.reshape([s.position_km for s in measured.stations], (-1, 3))[
-        steps["station"][grounded]
-    ]
-    if not scenario.tracking.light_time:
-        steps["link"][grounded] = kinds.GEOMETRIC
-    fillers = _filler_times_s(scenario, steps["time_s"], steps["time_s"][-1] if growing else span.duration_s)
-    steps = np.concatenate([steps, blank_steps(fillers)])
-    steps = steps[np.argsort(steps["time_s"], kind="stable")]
-    mark_passes(steps, max(_PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
-    return steps
+def check_stations(scenario: Scenario, measured: Measured) -> Measured:
+    """Without the stations that only unused rows name. The rest must have a place."""
+    rows = measured.rows
+    used = sorted({*np.unique(rows["station"]).tolist(), *np.unique(rows["transmitter"]).tolist()} - {-1})
+    for index in sorted(ground_stations(rows)):
+        if error := measured.unplaced.get(measured.stations[index].name):
+            raise error
+    if len(used) > kinds.MAX_STATIONS:
+        cause = f"the data has {len(used)} stations, over the limit of {kinds.MAX_STATIONS}. Give several one name"
+        raise scenario.error(("tracking", "file"), cause)
+    numbers = [used.index(index) if index in used else -1 for index in range(len(measured.stations))]
+    return dataclasses.replace(measured, rows=_renumbered(rows, numbers), stations=[measured.stations[i] for i in used])

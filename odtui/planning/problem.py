@@ -1,14 +1,18 @@
 """What planning hands on: plain, frozen values in km, s and Hz."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.tracking.schedule import Schedule
+from odtui.tracking.schedule import ROUNDING_S, Schedule
 from odtui.tracking.stations import Station
+from odtui.tracking.steps import MAX_CHANNELS
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,9 @@ class Dataset:
     notes: list[str]
     ending: str | None = None  # why the truth stops short
     growing: bool = False  # whether more steps may come
+    carriers: tuple[str, ...] = ("carrier_hz",)  # the state of each one-way carrier, if there is frequency data
+    ramps: Sequence[Sequence[float]] = ()
+    doppler_hz_per_km_s: float = 0.0  # where every range rate was measured as a frequency, in one band
 
     @property
     def duration_s(self) -> float:
@@ -49,6 +56,19 @@ class Dynamics:
     kernels: tuple[str, ...]
 
 
+class Exclusion(NamedTuple):
+    """Measurements that one filter leaves out."""
+
+    start_s: float
+    end_s: float
+    station: int | None  # None is every station
+    channels: int  # a bit for each
+
+    def covers(self, steps: Array) -> Array:
+        during = (steps["time_s"] >= self.start_s - ROUNDING_S) & (steps["time_s"] < self.end_s - ROUNDING_S)
+        return during if self.station is None else during & (steps["station"] == self.station)
+
+
 @dataclass(frozen=True)
 class FilterPlan:
     settings: FilterSettings  # the carrier's first value, and any percentiles of entropy, are still to be found
@@ -56,6 +76,7 @@ class FilterPlan:
     nominal: Dynamics  # the standard forces on the true spacecraft, for the carrier's first value
     sampled_start: bool
     smooth: bool
+    exclusions: tuple[Exclusion, ...]
 
 
 @dataclass(frozen=True)
@@ -65,9 +86,10 @@ class SimulatedTracking:
     channels: tuple[int, ...]
     elevation_mask_deg: float
     schedule: Schedule
-    noise_sigma: tuple[float, ...]  # by channel
-    bias_sigma: tuple[float, ...]
+    noise_sigma: Array  # by station and channel; the last row is for steps that have no station
+    bias_sigma: Array
     bias_kind: str
+    corrections: int
 
 
 @dataclass(frozen=True)
@@ -89,3 +111,11 @@ class Problem:
     tracking: SimulatedTracking | None  # None if it was measured
     filters: dict[str, FilterPlan]
     seed: int
+
+
+def excluded_channels(exclusions: Sequence[Exclusion], steps: Array) -> Array:
+    """For each step, a bit for each channel that is measured and left out."""
+    bits = np.zeros(len(steps), int)
+    for exclusion in exclusions:
+        bits[exclusion.covers(steps)] |= exclusion.channels
+    return bits & (~np.isnan(steps["values"]) @ (1 << np.arange(MAX_CHANNELS)))

@@ -48,7 +48,7 @@ def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: 
 
 def check_dates(scenario: Scenario, files: list[TrackingFile]) -> None:
     """Where the data sets the span of the run, one mistyped date would stretch it. Name that row."""
-    middle_et_s = np.median(np.concatenate([file.rows["time_et_s"] for file in files]))
+    middle_et_s = np.median(np.concatenate([rows["time_et_s"] for file in files for rows in (file.rows, file.one_way)]))
     for file in (file for file in files if len(file.rows)):
         row = file.rows[np.abs(file.rows["time_et_s"] - middle_et_s).argmax()]
         time_et_s = float(row["time_et_s"])
@@ -59,9 +59,7 @@ def check_dates(scenario: Scenario, files: list[TrackingFile]) -> None:
         else:
             continue
         date = describe_span(time_et_s, time_et_s).split()[0]
-        raise InputError(
-            f"{file.path}, line {row['line']}: the time is {date}, {cause}. Mend it; et_s counts from 2000."
-        )
+        raise InputError(f"{file.place(row['line'])}: the time is {date}, {cause}. Mend it; et_s counts from 2000.")
 
 
 def check_step_count(scenario: Scenario, duration_s: float, step_s: float) -> None:

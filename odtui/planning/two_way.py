@@ -1,77 +1,140 @@
-"""The error for a TDM that leaves open what its two-way values mean, with the reading that fits them."""
+"""Whether a file's two-way values are of the round trip or of half of it: as the scenario says, and as they fit."""
+
+import dataclasses
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
+from odtui.dynamics.spice import EARTH_ID
 from odtui.errors import InputError
+from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.formats.measurements import TrackingFile
+from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.planning.dynamics import believed_dynamics
 from odtui.planning.problem import Dataset
 from odtui.scenario.schema import Scenario
-from odtui.tracking.steps import RANGE, RANGE_RATE, TWO_WAY
+from odtui.scenario.tracking import TwoWay
+from odtui.tracking.steps import RANGE, RANGE_RATE
 
 _RATES_COMPARED = 50
+_NEAR_S = 1800.0
+_NO_MODULUS_KM = 2e6
 
 
-def _range_ratio(scenario: Scenario, dataset: Dataset, step: Array, truth: Trajectory | None) -> float:
-    """Without a truth the spacecraft is taken to be where it started, which is enough to tell one from two."""
-    time_et_s, kernels = dataset.epoch_et_s + step["time_s"], tuple(scenario.kernels or ())
-    known = truth.states_at(np.array([time_et_s]), kernels)[0, :3] if truth else np.full(3, np.nan)
-    with spice(kernels) as toolkit:
-        station = toolkit.spkgps(EARTH_ID, time_et_s, "J2000", MOON_ID)[0]
-        station = station + toolkit.pxform("ITRF93", "J2000", time_et_s) @ step["site"][:3]
-    return float(step["values"][RANGE] / np.linalg.norm(np.where(np.isnan(known), dataset.start[:3], known) - station))
+def _conventions(scenario: Scenario) -> TwoWay:
+    given = scenario.tracking.two_way or "half"
+    return given if isinstance(given, TwoWay) else TwoWay(range=given, range_rate=given)
 
 
-def _rate_ratio(scenario: Scenario, dataset: Dataset, steps: Array) -> float:
-    from odtui.planning.builder import predicted_values
-
-    predicted = predicted_values(believed_dynamics(scenario, dataset.epoch_et_s), dataset, steps)[:, RANGE_RATE]
-    return float(steps["values"][:, RANGE_RATE] @ predicted / (predicted @ predicted))
+def _fitting(ratio: float) -> str | None:
+    return "half" if 0.6 < ratio < 1.4 else "round_trip" if 1.5 < ratio < 2.8 else None
 
 
-def _whole_ranges(steps: Array) -> Array:
-    return steps[~np.isnan(steps["values"][:, RANGE]) & ((steps["modulus_km"] == 0) | (steps["modulus_km"] > 2e6))]
+def _rate_over_ranges(rows: Array) -> float:
+    """The Doppler over the rate at which the ranges change, where both are measured; else NaN."""
+    ratios, speeds = [np.zeros(0)], [np.zeros(0)]
+    for station in np.unique(rows["station"]):
+        ranges, rates = (
+            np.sort(rows[(rows["station"] == station) & (rows["channel"] == channel)], order="time_et_s")
+            for channel in (RANGE, RANGE_RATE)
+        )
+        ranges = ranges[(ranges["modulus_km"] == 0) | (ranges["modulus_km"] > _NO_MODULUS_KM)]
+        if len(ranges) > 1 and len(rates):
+            spans_s, times_et_s = np.diff(ranges["time_et_s"]), rates["time_et_s"] + rates["count_middle_s"]
+            middles_et_s = ranges["time_et_s"][1:] - spans_s / 2
+            near = np.diff(np.searchsorted(times_et_s, [middles_et_s - spans_s, middles_et_s + spans_s]), axis=0)[0] > 0
+            near &= (spans_s > 0) & (spans_s <= _NEAR_S) & (np.diff(ranges["value"]) != 0)
+            speeds.append(np.diff(ranges["value"])[near] / spans_s[near])
+            ratios.append(np.interp(middles_et_s[near], times_et_s, rates["value"]) / speeds[-1])
+    ratio, speed = np.concatenate(ratios), np.abs(np.concatenate(speeds))
+    return float(np.median(ratio[speed >= np.median(speed)])) if len(ratio) > 2 else math.nan
 
 
-def doubtful_two_way(scenario: Scenario, dataset: Dataset, truth: Trajectory | None) -> list[str]:
-    """A warning if the ranges fit the other reading."""
-    first = _whole_ranges(dataset.steps[dataset.steps["link"] == TWO_WAY][:_RATES_COMPARED])[:1]
-    ratio = _range_ratio(scenario, dataset, first[0], truth) if len(first) else 1.0
-    fitting = "round_trip" if 1.7 < ratio < 2.3 else "half" if 0.43 < ratio < 0.57 else None
-    seen = f"the first range is {ratio:.3f} times the predicted distance"
-    return [f"{seen}: should tracking.two_way be {fitting}?"] * (fitting not in (None, scenario.tracking.two_way))
+@dataclasses.dataclass(frozen=True)
+class TwoWayJudge:
+    """Sets values beside what is expected of them. `dataset_of` makes the steps of some rows."""
 
+    scenario: Scenario
+    truth: Trajectory | None
+    dataset_of: Callable[[Array], Dataset]
 
-def unsaid_two_way(scenario: Scenario, file: TrackingFile, dataset: Dataset, truth: Trajectory | None) -> InputError:
-    steps = dataset.steps[
-        np.isin(dataset.steps["time_s"], _two_way_times_s(file, dataset)) & (dataset.steps["station"] >= 0)
-    ]
-    ranges = _whole_ranges(steps)
-    rates = steps[~np.isnan(steps["values"][:, RANGE_RATE])][:_RATES_COMPARED]
-    advice = "Set tracking.two_way to half or round_trip; the data does not show which."
-    if len(ranges) or len(rates):
+    def _range_ratio(self, rows: Array) -> float:
+        """Without a truth the spacecraft is taken to be where it started, which is enough to tell one from two."""
+        rows = rows[(rows["channel"] == RANGE) & ((rows["modulus_km"] == 0) | (rows["modulus_km"] > _NO_MODULUS_KM))]
+        if not len(rows):
+            return math.nan
+        row, kernels = rows[[rows["time_et_s"].argmin()]], tuple(self.scenario.kernels or ())
+        dataset = self.dataset_of(row)
+        site = dataset.steps["site"][dataset.steps["link"] > 0][0, :3]
+        station = to_moon_j2000(np.append(site, [0, 0, 0])[None], row["time_et_s"], EARTH_ID, "ITRF93", kernels)[0]
+        known = self.truth.states_at(row["time_et_s"], kernels)[0] if self.truth else np.full(6, np.nan)
+        return float(row["value"][0] / np.linalg.norm((np.where(np.isnan(known), dataset.start, known) - station)[:3]))
+
+    def _rate_ratio(self, rows: Array, may_propagate: bool) -> float:
+        rates = np.sort(rows[rows["channel"] == RANGE_RATE], order="time_et_s")[:_RATES_COMPARED]
         ratio = (
-            _range_ratio(scenario, dataset, ranges[0], truth) if len(ranges) else _rate_ratio(scenario, dataset, rates)
+            _rate_over_ranges(rows) * {"half": 1, "round_trip": 2, None: math.nan}[_fitting(self._range_ratio(rows))]
         )
-        seen = (
-            "first value is {:.3f} times the predicted distance"
-            if len(ranges)
-            else "Doppler is {:.3f} times the predicted rate"
-        )
-        fitting = "half" if 0.6 < ratio < 1.4 else "round_trip" if 1.5 < ratio < 2.8 else None
-        remedy = (
-            f": set tracking.two_way to {fitting}."
-            if fitting
-            else ", which fits neither: check the initial state, and set tracking.two_way."
-        )
-        advice = f"Its {seen.format(ratio)}{remedy}"
-    return InputError(
-        f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}"
-    )
+        if not (math.isnan(ratio) and may_propagate and len(rates)):
+            return ratio
+        from odtui.planning.builder import predicted_values
 
+        dataset = self.dataset_of(rates)
+        steps = dataset.steps[dataset.steps["link"] > 0]
+        predicted = predicted_values(believed_dynamics(self.scenario, dataset.epoch_et_s), dataset, steps)[
+            :, RANGE_RATE
+        ]
+        return float(steps["values"][:, RANGE_RATE] @ predicted / (predicted @ predicted))
 
-def _two_way_times_s(file: TrackingFile, dataset: Dataset) -> Array:
-    return np.maximum(file.rows["time_et_s"][file.rows["link"] == TWO_WAY] - dataset.epoch_et_s, 0.0)
+    def unsaid(self, file: TrackingFile, rows: Array) -> InputError:
+        """The error for a file that leaves it open, with the reading that fits each type."""
+        rows = rows[is_whole_or_half(rows)]
+        ratios = {"range": self._range_ratio(rows)}
+        ratios["range_rate"] = self._rate_ratio(rows, may_propagate=math.isnan(ratios["range"]))
+        words = {
+            "range": "first range is {:.3f} times the predicted distance",
+            "range_rate": "Doppler is {:.3f} times the predicted rate",
+        }
+        fits = {name: _fitting(ratio) for name, ratio in ratios.items() if not math.isnan(ratio)}
+        seen = "Its " + ", and its ".join(words[name].format(ratios[name]) for name in fits)
+        if not fits:
+            advice = "Set tracking.two_way to half or round_trip; the data does not show which."
+        elif None in fits.values():
+            advice = f"{seen}, which fits neither: check the initial state, and set tracking.two_way."
+        elif len(set(fits.values())) == 1:
+            advice = f"{seen}: set tracking.two_way to {next(iter(fits.values()))}."
+        else:
+            advice = f"{seen}: set tracking.two_way to {{range: {fits['range']}, range_rate: {fits['range_rate']}}}."
+        return InputError(
+            f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}"
+        )
+
+    def halved(self, rows: Array) -> tuple[Array, list[str]]:
+        """The rows as half the round trip, and notes on any that fit the other reading."""
+        given, is_open, notes = _conventions(self.scenario), is_whole_or_half(rows), []
+        ranges, doubled = is_open & (rows["channel"] == RANGE), np.zeros(len(rows), bool)
+        doubled[ranges] = given.range == "round_trip"
+        ratio = self._range_ratio(rows[ranges])
+        seen = f"the first range is {ratio / (1 + (given.range == 'round_trip')):.3f} times the predicted distance"
+        if (1.7 < ratio < 2.3 and given.range == "half") or (0.86 < ratio < 1.14 and given.range == "round_trip"):
+            notes.append(f"{seen}: should tracking.two_way be {_fitting(ratio)}?")
+        elif 0.43 < ratio < 0.57:
+            notes.append(f"{seen}, which no tracking.two_way explains: were the ranges halved twice?")
+        for instantaneous in (0, 1):
+            own = is_open & (rows["channel"] == RANGE_RATE) & (rows["instantaneous"] == instantaneous)
+            # The standard makes DOPPLER_INSTANTANEOUS the plain range rate, but some tools double that too.
+            judged = bool(instantaneous) and self.scenario.tracking.two_way == "round_trip"
+            fitting = _fitting(self._rate_ratio(rows[own | ranges], judged)) if own.any() else None
+            doubled[own] = given.range_rate == "round_trip" and not (judged and fitting == "half")
+            if judged and fitting == "half":
+                notes.append(
+                    "DOPPLER_INSTANTANEOUS fits the plain range rate, as the standard has it, and is not halved"
+                )
+            elif fitting not in (None, given.range_rate):
+                notes.append(f"the Doppler does not fit the ranges: should tracking.two_way.range_rate be {fitting}?")
+        rows = rows.copy()
+        for name in ("value", "modulus_km"):
+            rows[name][doubled] *= 0.5
+        return rows, notes

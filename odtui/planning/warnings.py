@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.earth_orientation import last_measured_et_s
 from odtui.dynamics.ephemeris import Span
-from odtui.dynamics.timescales import parse_epoch
+from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.planning.dynamics import burn_time_s
 from odtui.planning.problem import Dataset
-from odtui.planning.two_way import doubtful_two_way
 from odtui.scenario.schema import Scenario
-from odtui.units import length, speed
+from odtui.units import counted, length, speed
 
 _FAR_KM, _FAST_KM_S = 2e6, 15.0  # beyond the Earth's hold, and beyond any return to it
 _ASTRAY_KM = 100.0
@@ -49,14 +49,29 @@ def _on_the_schedule(scenario: Scenario, span: Span, dataset: Dataset) -> Iterat
             yield f"none of the switch epochs of {name} is within the run; they are dates, or seconds past J2000"
 
 
-def scenario_warnings(scenario: Scenario, span: Span, dataset: Dataset, truth: Trajectory | None) -> Iterator[str]:
+def scenario_warnings(
+    scenario: Scenario, span: Span, dataset: Dataset, source: Trajectory | None, truth: Trajectory | None
+) -> Iterator[str]:
     yield from _on_the_start(scenario, span, dataset, truth)
     if not dataset.growing:
         yield from _on_burns(scenario, span)
         yield from _on_the_schedule(scenario, span, dataset)
     if truth and (jumps := truth.jumps(span.epoch_et_s, span.epoch_et_s + span.duration_s)):
         yield f"truth.file: {jumps}"
+    if truth and (sparse := truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):
+        count = counted(truth.unreliable(span.epoch_et_s + dataset.steps["time_s"]).sum(), "step")
+        yield f"truth.file is {sparse}; {count} there are not {'tracked or ' * (not scenario.tracking.file)}scored"
+    if source and source.unreliable(np.array([span.epoch_et_s]))[0]:
+        yield "the trajectory file is too sparse or too rough to give the start to 10 m; widen initial_sigma to suit"
+    if (known_et_s := last_measured_et_s(span.kernels)) < span.epoch_et_s + span.duration_s and dataset.channels[
+        0
+    ] == "range":
+        yield (
+            f"the Earth's orientation is predicted after {format_epoch(known_et_s)[:10]}, which can misplace a "
+            "station by metres within weeks; for measured data, upgrade naif-eop-high-prec, or list a newer kernel"
+        )
     if scenario.tracking.file:
         if scenario.truth and not truth:
             yield "errors are against a simulated truth; if the data is not of that orbit, set truth to null"
-        yield from doubtful_two_way(scenario, dataset, truth)
+    elif scenario.tracking.compress_s:
+        yield "tracking.compress_s has no effect, since simulated Doppler is instantaneous"

@@ -11,6 +11,7 @@ from odtui.report.study_tables import study_tables
 from odtui.report.table import Table
 from odtui.store.catalogue import Stored
 from odtui.store.run import FINISHED, StoredRun
+from odtui.transliteration import printable
 from odtui.units import counted
 
 
@@ -49,8 +50,6 @@ def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True
         tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {options.seed}."
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
-        if stored.activity().get("speed"):
-            notes.append("Pacing adds to the CPU times. To compare them, use --speed max or a study.")
     else:
         pool = Pool(stored)
         tables, rows = study_tables(pool, each_trial), summary["groups"]
@@ -60,4 +59,5 @@ def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True
     notes += [*_troubles(rows, options.hybrids), *summary["notes"]]
     scored = f" Scored from day {options.scored_from_day:g}." * bool(options.scored_from_day)
     lead = [options.description] * bool(options.description) + [about + scored]
-    return Report(stored.name, lead, [table for table in tables if table and table.rows], notes, summary)
+    shown = [table for table in tables if table and table.rows]
+    return Report(printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary)

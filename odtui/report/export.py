@@ -10,14 +10,16 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.frames import convert, rotating_transform
+from odtui.dynamics.spice import EARTH_ID
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import ORBIT_STATES
-from odtui.formats.ccsds.writing import write_oem
+from odtui.formats.ccsds.writing import OemSegment, write_oem
+from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.output import replacing
 from odtui.formats.tables.writing import write_csv
-from odtui.planning.dynamics import planned_burns
+from odtui.planning.filters import plan_filter
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.steps import CHANNEL_UNITS
 
@@ -153,22 +155,36 @@ class Export:
         chunks, smoothed = self._sources()
         if self.smooth and smoothed is not None:
             chunks = iter([smoothed])
-        parts = [(records["time_s"].copy(), *self._estimate(records, 6)) for records in chunks]
+        parts = [(part["time_s"].copy(), part["state"][:, :6].copy(), record.covariances(part, 6)) for part in chunks]
         times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
         finite = np.isfinite(states).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
         if not finite.any():
             raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
-        epoch_et_s = self.run.data_facts()["epoch_et_s"]
-        burns = [epoch_et_s + burn.time_s for burn in planned_burns(self.run.scenario, epoch_et_s)]
-        center = _CENTER_NAMES[self.center]
-        write_oem(
-            path,
-            self.run.options.spacecraft,
-            center,
-            epoch_et_s + times_s[kept],
-            states[kept],
-            covariances[kept],
-            burns,
-        )
+        segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
+        write_oem(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
         return [f"{(~finite).sum():,} steps are not finite, and are left out."] * (not finite.all())
+
+    def _oem_segments(self, times_s: Array, states: Array, covariances: Array) -> list[OemSegment]:
+        dataset = self.run.dataset()
+        assert dataset, "a filter that has made a step has data"
+        dynamics = plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys).dynamics
+        parts = [(times_s, states)]
+        if dynamics.burns:
+            from odtui.planning.builder import burn_table, force_model
+            from odtui.report.oem_segments import bridge_burns
+
+            parts = bridge_burns(
+                times_s, states, burn_table(dynamics), force_model(dynamics, dataset, duration_s=times_s[-1])
+            )
+        firsts = np.searchsorted(times_s, [own_s[0] for own_s, _ in parts[1:]])
+        segments = []
+        for (own_s, own), steps in zip(parts, np.split(np.arange(len(times_s)), firsts), strict=True):
+            if self.center != "moon":
+                earth = to_moon_j2000(
+                    np.zeros_like(own), dataset.epoch_et_s + own_s, EARTH_ID, "J2000", dynamics.kernels
+                )
+                own = convert(own, earth, self.center, rotating=False)
+            spread = list(zip((dataset.epoch_et_s + times_s[steps]).tolist(), covariances[steps], strict=True))
+            segments.append(OemSegment(dataset.epoch_et_s + own_s, own, spread))
+        return segments

@@ -4,11 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from odtui.formats.ccsds.writing import write_oem, write_tdm
+from odtui.dynamics.forces.model import TRUTH_TOLERANCE
+from odtui.formats.ccsds.writing import OemSegment, write_oem, write_tdm
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
+from odtui.planning.builder import force_model
 from odtui.planning.options import RunOptions
 from odtui.planning.problem import Problem
+from odtui.report.oem_segments import bridge_burns
 from odtui.running.simulation import simulate, true_burns
 from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
 
@@ -27,7 +30,10 @@ def write_simulation(problem: Problem, options: RunOptions, folder: Path) -> tup
         options.protect_inputs(path)
     times_et_s, burns = epoch_et_s + known["time_s"], true_burns(problem.truth, dataset, problem.seed)
     write_csv(paths[0], TRUTH_HEADER, np.column_stack([times_et_s, known["truth"]]).tolist())
-    write_oem(paths[1], name, "MOON", times_et_s, known["truth"].copy(), None, (epoch_et_s + burns["time_s"]).tolist())
+    parts = [(known["time_s"], known["truth"])]
+    if len(burns):
+        parts = bridge_burns(*parts[0], burns, force_model(problem.truth.dynamics, dataset, TRUTH_TOLERANCE))
+    write_oem(paths[1], name, "MOON", [OemSegment(epoch_et_s + times_s, states) for times_s, states in parts])
     header = ["et_s", *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
     rows = np.column_stack([epoch_et_s + measured["time_s"], measured["values"][:, : len(dataset.channels)]]).tolist()
     by_radio = dataset.channels[0] in LINK_CHANNELS

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from odtui.transliteration import printable
 from odtui.units import MISSING, figure
 
 
@@ -27,7 +28,10 @@ class Table:
     note: str = ""
 
     def texts(self) -> list[list[str]]:
-        return [[MISSING if row.get(c.key) is None else c.show(row[c.key]) for c in self.columns] for row in self.rows]
+        return [
+            [MISSING if row.get(c.key) is None else printable(c.show(row[c.key])) for c in self.columns]
+            for row in self.rows
+        ]
 
     def values(self) -> list[dict[str, Any]]:
         return [{column.key: row.get(column.key) for column in self.columns} for row in self.rows]

@@ -44,5 +44,6 @@ def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     log.append([{"step": step, "time_s": time_s, **events.note(text)}])
     segments = [part for part in parent.segments if part["from_step"] <= step]
     details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
+    details["record"] = parent.layout.dtype.descr
     details["branch"] = {"parent": parent.name, "root": root, "step": step, "changes": changes}
     return StoredFilter.create(path, name, [*segments, {"from_step": step + 1, "settings": keys}], **details)

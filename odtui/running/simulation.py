@@ -8,7 +8,7 @@ from odtui.arrays import Array
 from odtui.dynamics.burns import BURN
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.ephemeris import TERMS
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.dynamics.outcomes import FAILURES
 from odtui.planning.builder import burn_table, force_model
@@ -16,6 +16,7 @@ from odtui.planning.problem import Dataset, Problem, SimulatedTracking, Truth
 from odtui.tracking import noise
 from odtui.tracking import steps as kinds
 from odtui.tracking.trajectory import computed_values, propagate_truth
+from odtui.tracking.troposphere import set_corrections
 from odtui.tracking.visibility import nearest_visible
 
 
@@ -33,7 +34,7 @@ def true_burns(truth: Truth, dataset: Dataset, seed: int) -> Array:
     return burns[np.argsort(burns["time_s"], kind="stable")]
 
 
-def _track(tracking: SimulatedTracking, model: ForceModel, steps: Array) -> None:
+def _track(tracking: SimulatedTracking, model: Model, epoch_et_s: float, steps: Array) -> None:
     """Choose who measures at each step, and fill in the values without noise."""
     times_s, known, stations = steps["time_s"].copy(), ~np.isnan(steps["truth"][:, 0]), tracking.stations
     if tracking.link == kinds.DIRECT_STATE:
@@ -45,6 +46,7 @@ def _track(tracking: SimulatedTracking, model: ForceModel, steps: Array) -> None
         seen = chosen >= 0
         steps["station"], steps["link"][seen] = chosen, tracking.link
         steps["site"][seen, :3] = np.array([station.position_km for station in stations])[chosen[seen]]
+        set_corrections(steps, epoch_et_s, tracking.corrections)
         kinds.mark_passes(steps, 1.5 * np.diff(times_s, prepend=0).max())
     steps["values"][:, tracking.channels] = computed_values(model, steps)[:, tracking.channels]
 
@@ -56,16 +58,18 @@ def without_noise(problem: Problem, seed: int) -> Dataset:
     steps, notes, ending = dataset.steps.copy(), list(dataset.notes), None
     model = force_model(truth.dynamics, dataset, TRUTH_TOLERANCE)
     if truth.trajectory:
-        steps["truth"] = truth.trajectory.states_at(dataset.epoch_et_s + steps["time_s"], truth.dynamics.kernels)
+        times_et_s = dataset.epoch_et_s + steps["time_s"]
+        steps["truth"] = truth.trajectory.states_at(times_et_s, truth.dynamics.kernels)
         if missing := np.isnan(steps["truth"][:, 0]).sum():
             notes.append(f"truth.file has no state at {missing:,} of the steps, so their errors are not scored")
+        steps["truth"][truth.trajectory.unreliable(times_et_s)] = np.nan  # planning has said where
     else:
         propagation = propagate_truth(model, np.array(dataset.start), steps, true_burns(truth, dataset, seed))
         if propagation.outcome in FAILURES:
             steps = steps[: propagation.reached]
             ending = f"the true trajectory {FAILURES[propagation.outcome]} on day {propagation.end_s / DAY_S:.3f}"
     if problem.tracking:
-        _track(problem.tracking, model, steps)
+        _track(problem.tracking, model, dataset.epoch_et_s, steps)
         if not steps["link"].any():
             notes.append("nothing is ever measured: check the stations, the mask, the outages and the passes")
     return replace(dataset, steps=steps, notes=notes, ending=ending, growing=dataset.growing and not ending)
@@ -75,7 +79,7 @@ def with_noise(problem: Problem, dataset: Dataset, seed: int) -> Dataset:
     if not (tracking := problem.tracking):
         return dataset
     steps = dataset.steps.copy()
-    noise.add_noise(steps, seed, np.array(tracking.noise_sigma), np.array(tracking.bias_sigma), tracking.bias_kind)
+    noise.add_noise(steps, seed, tracking.noise_sigma, tracking.bias_sigma, tracking.bias_kind)
     return replace(dataset, steps=steps)
 
 

@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from odtui.analysis import events
+from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
@@ -34,6 +35,15 @@ def explain(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"odtui itself failed ({type(error).__name__}: {error})"
 
 
+class _Ahead(NamedTuple):
+    """Steps that are made, and not yet stored."""
+
+    records: Array
+    events: list[dict[str, Any]]
+    failure: str | None
+    halting: bool
+
+
 class Worker:
     """Other threads reach it through `tell`, and read `state`."""
 
@@ -42,6 +52,7 @@ class Worker:
         self._run, self._speed, self._yielding = run, speed, yielding
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self._segments: Segments | None = None
+        self._ahead: _Ahead | None = None
         self._done = self._steps_owed = self._heard_until = 0
         self._chunk_steps, self._saved_at, self._alive = 64, time.monotonic(), True
         self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
@@ -102,7 +113,7 @@ class Worker:
 
     def withdraw(self, from_step: int) -> None:
         """Forget the steps whose data is about to change, and wait for `load`."""
-        self._segments = None
+        self._segments = self._ahead = None
         if from_step < self._done:
             self._heard_until = max(self._heard_until, self._done) if from_step else 0
             self._cut(from_step)
@@ -122,7 +133,7 @@ class Worker:
         self._segments = segments
 
     def _cut(self, steps: int) -> None:
-        self._done = steps
+        self._done, self._ahead = steps, None
         self.stored.cut(steps)
 
     def _recover(self) -> None:
@@ -165,7 +176,7 @@ class Worker:
         try:
             return action()
         except Exception as error:
-            self._steps_owed, self.state = 0, replace(self.state, status=RUNNING)
+            self._steps_owed, self._ahead, self.state = 0, None, replace(self.state, status=RUNNING)
             self.fail(explain(error))
             return None
 
@@ -176,15 +187,14 @@ class Worker:
         if self._done == len(self._times_s):
             self._finish()
             return None
-        count = 1 if self._steps_owed else min(self._steps_due(), self._chunk_steps)
-        if count > 0:
-            with a_core():
-                self._advance(self._segments, count)
-        return (
-            0
-            if count == self._chunk_steps or self._steps_owed or self._done == len(self._times_s) or not self._speed
-            else _TICK_S
-        )
+        if (count := 1 if self._steps_owed else self._steps_due()) <= 0:
+            return _TICK_S
+        with a_core():
+            if self._ahead is None:
+                self._compute(self._segments)
+            assert self._ahead
+            self._store(self._ahead, count)
+        return _TICK_S if self._ahead and not self._steps_owed else 0
 
     def _steps_due(self) -> int:
         if not self._speed:
@@ -195,27 +205,41 @@ class Worker:
             - self._done
         )
 
-    def _advance(self, segments: "Segments", count: int) -> None:
+    def _compute(self, segments: "Segments") -> None:
+        """Make a whole chunk, though a paced run stores it bit by bit: many small calls would inflate the CPU time."""
         began_s, log = time.thread_time(), self.stored.records
         # An alert is not raised twice when late data makes the same steps again, nor in a branch's inherited part.
         quiet_steps = max(self._heard_until, segments.parts[-1][0]) - self._done
         halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
-        count = min(count, quiet_steps) if quiet_steps > 0 else count
-        records, failure = segments.advance(self._done, count, lambda step: log.read(step, step + 1), halting)
-        found = list(self._event_finder.events(self._done, records))
-        self.stored.events.append(found)  # first, so that no stored record lacks its events
-        log.append(records)
-        self._done += len(records)
+        count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
+        chunk = segments.advance(self._done, count, lambda step: log.read(step, step + 1), halting)
+        self._ahead = _Ahead(
+            chunk.records, list(self._event_finder.events(self._done, chunk.records)), chunk.failure, halting
+        )
+        spent_s, made = self._charge(began_s), len(chunk.records)
+        if made == self._chunk_steps or (made and spent_s > _CHUNK_S):
+            self._chunk_steps = min(max(int(made * _CHUNK_S / max(spent_s, 1e-6)), 1), _LARGEST_CHUNK)
+
+    def _charge(self, began_s: float) -> float:
         spent_s = time.thread_time() - began_s
         self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
-        if len(records) == self._chunk_steps or spent_s > _CHUNK_S:
-            self._chunk_steps = min(max(int(len(records) * _CHUNK_S / max(spent_s, 1e-6)), 1), _LARGEST_CHUNK)
+        return spent_s
+
+    def _store(self, ahead: _Ahead, count: int) -> None:
+        began_s, records, left = time.thread_time(), ahead.records[:count], ahead.records[count:]
+        found = [event for event in ahead.events if event["step"] < self._done + count]
+        self._ahead = ahead._replace(records=left, events=ahead.events[len(found) :]) if len(left) else None
+        self.stored.events.append(found)  # first, so that no stored record lacks its events
+        self.stored.records.append(records)
+        self._done += len(records)
+        if not len(left):
+            self._charge(began_s)
         if self._steps_owed:
             self._steps_owed -= 1
             self._settle(PAUSED)
-        if failure:
-            self._settle(FAILED, failure)
-        elif halting and record.flags(records[-1:])[0] & record.ALERT:
+        if ahead.failure and not len(left):
+            self._settle(FAILED, ahead.failure)
+        elif ahead.halting and (record.flags(records[-1:]) & record.ALERT).any():
             self._hold_at_alert(found)
         elif time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             self._saved_at = time.monotonic()

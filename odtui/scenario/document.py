@@ -26,14 +26,19 @@ def dotted(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
 
 
-def _scalar(node: yaml.ScalarNode) -> Any:
-    """As YAML 1.2 reads it: 1e-20 is a number, while a date, 12:30 and `no` stay text."""
-    text = node.value
-    if node.style:
-        return text
+def as_number(text: str) -> float | None:
+    text = text.replace("−", "-")
     if _INTEGER.fullmatch(text):
         return int(text.replace("_", ""))
-    return float(text.replace("_", "")) if _FLOAT.fullmatch(text) else _WORDS.get(text.lower(), text)
+    return float(text.replace("_", "")) if _FLOAT.fullmatch(text) else None
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    """As YAML 1.2 reads it: 1e-20 is a number, while a date, 12:30 and `no` stay text."""
+    if node.style:
+        return node.value
+    number = as_number(node.value)
+    return _WORDS.get(node.value.lower(), node.value) if number is None else number
 
 
 class _Reader:
@@ -82,6 +87,8 @@ class _Reader:
         if not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
             raise InputError(f"{place}: {dotted(path)}: YAML tags such as {node.tag} are not read. Remove it.")
         if isinstance(node, yaml.ScalarNode):
+            if path == ("description",):
+                return node.value * (_scalar(node) is not None)
             if not node.value and not node.style:
                 raise InputError(f"{place}: {dotted(path)}: there is no value. Give one, or remove the key.")
             return _scalar(node)
@@ -108,7 +115,8 @@ class _Reader:
         return merged | own
 
 
-def read_file(path: Path) -> tuple[dict[str, Any], Origins]:
+def read_file(path: Path) -> tuple[dict[str, Any], Origins, list[str]]:
+    """Its keys, their places, and what had to be assumed to read it."""
     reader = _Reader(str(path), numbered=True)
     document = read_document(path, MAX_BYTES)
     if kind := message_kind(document):
@@ -116,7 +124,7 @@ def read_file(path: Path) -> tuple[dict[str, Any], Origins]:
     data = reader.read(document.text, ())
     if not isinstance(data, dict):
         raise InputError(f"{path}, line 1: a scenario is a mapping of keys to values. `odtui init` writes one.")
-    return data, reader.origins
+    return data, reader.origins, document.notes
 
 
 def read_value(text: str, path: KeyPath, source: str) -> Any:

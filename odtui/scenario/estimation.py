@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from odtui.dynamics.timescales import format_epoch, parse_epoch
-from odtui.scenario.fields import Count, Epoch, KeyProblem, NonNegative, Number, Positive, Section
+from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Positive, Section
 from odtui.scenario.tracking import Noise
 from odtui.scenario.world import Forces, Spacecraft
 
@@ -47,6 +47,23 @@ class GaussMarkov(Section):
     """Its correlation time."""
 
 
+class Exclude(Section):
+    station: Name | None = None
+    """Every station's if left out."""
+    type: Literal["range", "range_rate", "frequency"] | None = None
+    """Every type if left out."""
+    from_day: NonNegative = 0
+    """The start, in days from the epoch."""
+    to_day: Positive | None = None
+    """The end, which is not included; that of the run if left out."""
+
+    @model_validator(mode="after")
+    def _forwards(self) -> Self:
+        if self.to_day is not None and self.to_day <= self.from_day:
+            raise KeyProblem(("to_day",), "this must be after from_day. Swap or mend them")
+        return self
+
+
 class Estimation(Section):
     forces: Forces | None = None
     """What the filter believes moves the spacecraft; `standard` if left out."""
@@ -62,10 +79,14 @@ class Estimation(Section):
     """The noise that the filter assumes; `tracking.noise` for any key left out."""
     gate_sigma: Annotated[Positive, Field(ge=1, le=1e9)] = 5
     """Reject a measurement whose innovation is beyond this many σ. 1e9 rejects none."""
+    exclude: Annotated[list[Exclude], Field(max_length=1000)] = []
+    """Measurements to leave out. Their residuals are still shown."""
     solve_for: list[Parameter] = []
     """More states to estimate. With frequency data, the carrier is always one."""
     consider: list[Parameter] = []
     """States whose uncertainty counts, but which are never updated (Schmidt)."""
+    carrier_per_pass: bool = False
+    """Find the one-way carriers anew at each pass. Each band always has its own."""
     gauss_markov: GaussMarkov = Field(default_factory=GaussMarkov)
     """The model of the `acceleration` states."""
     adaptive: bool = False

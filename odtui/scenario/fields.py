@@ -1,10 +1,12 @@
 """The pieces that the schema is built from."""
 
+import typing
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from odtui.dynamics.timescales import parse_epoch
+from odtui.scenario.document import as_number
 
 # Beyond these, squares and their products leave the range of a double.
 _LARGEST, _SMALLEST = 1e30, 1e-60
@@ -50,15 +52,44 @@ class KeyProblem(ValueError):
         self.path = path
 
 
+def _leaves(annotation: Any) -> list[Any]:
+    """The types and choices that a field's values can have, at any depth of list or mapping."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is None:
+        return [annotation]
+    arguments = arguments[:1] if origin is Annotated else arguments[1:] if origin is dict else arguments
+    return [leaf for argument in arguments for leaf in _leaves(argument)]
+
+
+def _as_meant(annotation: Any, value: Any) -> Any:
+    leaves = _leaves(annotation)
+    if isinstance(value, list):
+        return [_as_meant(annotation, item) for item in value]
+    if isinstance(value, dict) and not any(isinstance(leaf, type) and issubclass(leaf, BaseModel) for leaf in leaves):
+        return {key: _as_meant(annotation, item) for key, item in value.items()}
+    if not isinstance(value, str) or str in leaves:
+        return value
+    if (word := value.strip().lower().replace("-", "_").replace(" ", "_")) in leaves:
+        return word
+    number = as_number(value.strip())
+    return number if number is not None and (float in leaves or int in leaves) else value
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _null_is_the_default(cls, data: Any) -> Any:
-        if isinstance(data, dict):
-            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
-        return data
+    def _as_meant(cls, data: Any) -> Any:
+        """Null is the default, a choice may have any letter case, and a number may be in quotes."""
+        if not isinstance(data, dict):
+            return data
+        fields = cls.model_fields
+        return {
+            key: _as_meant(fields[key].annotation, value) if key in fields else value
+            for key, value in data.items()
+            if value is not None or key not in fields
+        }
 
     def given(self) -> dict[str, Any]:
         """The keys that were written, as plain data."""

@@ -43,8 +43,9 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
             ]
 
 
-def _read_layers(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Origins]:
-    data, origins = read_file(path)
+def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Origins]:
+    data, origins, own_notes = read_file(path)
+    notes += own_notes
     _anchor_paths(data, path.parent)
     if "extends" not in data:
         return data, origins
@@ -54,7 +55,7 @@ def _read_layers(path: Path, below: tuple[Path, ...] = ()) -> tuple[dict[str, An
     parent = _find(name, path.parent, place, excluding=chain[-1])
     if parent.resolve() in chain or len(chain) > _MAX_EXTENDS:
         raise InputError(f"{place}the files extend each other in a circle, or over {_MAX_EXTENDS} deep. Cut the chain.")
-    base, base_origins = _read_layers(parent, chain)
+    base, base_origins = _read_layers(parent, notes, chain)
     base.pop("description", None)
     own, inherited = data.get("filters"), base.get("filters")
     if isinstance(own, dict) and isinstance(inherited, dict) and any(keys is not None for keys in own.values()):
@@ -98,7 +99,8 @@ def _as_yaml_gives_it(value: Any) -> Any:
 def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[str, str, Any]]) -> Scenario:
     """Each override is where it was given, its key, and its value."""
     path = _find(os.fspath(source), Path())
-    data, origins = _read_layers(path)
+    notes: list[str] = []
+    data, origins = _read_layers(path, notes)
     for given, key, value in overrides:
         if key == "extends":
             raise InputError(f"{given}: extends: this can only stand in a file. Put it there.")
@@ -109,7 +111,9 @@ def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[st
         origins = {known: place for known, place in origins.items() if known[: len(parts)] != parts}
         for length in range(1, len(parts) + 1):
             origins.setdefault(parts[:length], given)
-    return scenario_from(data, path.stem, origins)
+    scenario = scenario_from(data, path.stem, origins)
+    scenario._notes = notes
+    return scenario
 
 
 def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -4,8 +4,8 @@ from typing import Any
 
 # Under each key, ways of saying one thing that exclude each other. Choosing one drops what was inherited of the rest.
 _ALTERNATIVES = {
-    "truth": [{"forces", "venting"}, {"file", "center", "frame", "target"}],
-    "initial_state": [{"position_km", "velocity_km_s"}, {"file", "target", "use_covariance"}, {"cr3bp"}],
+    "truth": [{"forces", "venting"}, {"file", "center", "frame", "target", "date_order"}],
+    "initial_state": [{"position_km", "velocity_km_s"}, {"file", "target", "date_order", "use_covariance"}, {"cr3bp"}],
     "process_noise": [{"acceleration_psd_km2_s3"}, {"position_m", "velocity_mm_s"}],
     "enter": [{"above"}, {"below"}, {"above_percentile"}, {"below_percentile"}],
 }
@@ -17,9 +17,9 @@ def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
     ways = _ALTERNATIVES.get(key, [])
     chosen = [way for way in ways if any(over.get(name) is not None for name in way)]
     dropped = set().union(*(way for way in ways if chosen and way not in chosen))
-    if key == "switch" and over.get("by", base.get("by")) != base.get("by"):
+    if key == "switch" and str(over.get("by", base.get("by"))).lower() != str(base.get("by")).lower():
         dropped = set(base) - {"handover", "reset"}
-    if base.get("kind") == "hybrid" and over.get("kind", "hybrid") != "hybrid":
+    if str(base.get("kind")).lower() == "hybrid" != str(over.get("kind", "hybrid")).lower():
         dropped = _OF_A_KIND
     return dropped
 
@@ -28,6 +28,8 @@ def overlay(base: Any, over: Any, key: str = "") -> Any:
     """Mappings merge, null removes a key, and anything else replaces."""
     if key == "forces" and isinstance(base, str) and isinstance(over, dict):
         base = {"preset": base}
+    if key == "two_way" and isinstance(base, str) and isinstance(over, dict):
+        base = {"range": base, "range_rate": base}
     if not (isinstance(base, dict) and isinstance(over, dict)) or (key == "forces" and "preset" in over):
         return over
     dropped = _outdated(key, base, over)

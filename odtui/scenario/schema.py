@@ -73,11 +73,16 @@ class Scenario(Section):
     """Defaults for `odtui study`."""
 
     _name: str = PrivateAttr("scenario")
+    _notes: list[str] = PrivateAttr(default_factory=list)  # on how its files were read
     _origins: Origins = PrivateAttr(default_factory=dict)
 
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -1,8 +1,9 @@
 """The scenario's `tracking` section."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
 from odtui.errors import suggest
 from odtui.scenario.fields import KeyProblem, Name, NonNegative, Number, Paths, Positive, Section
@@ -47,17 +48,35 @@ def _name_as_keys(value: Any) -> Any:
 StationEntry = Annotated[StationKeys, BeforeValidator(_name_as_keys, json_schema_input_type=str | StationKeys)]
 
 
+class StationNoise(Section):
+    range_m: NonNegative | None = None
+    """In place of the key above, for this station."""
+    range_rate_mm_s: NonNegative | None = None
+    """Likewise."""
+    frequency_hz: NonNegative | None = None
+    """Likewise."""
+
+
+class StationBias(Section):
+    range_m: NonNegative | None = None
+    """In place of the key above, for this station."""
+    range_rate_mm_s: NonNegative | None = None
+    """Likewise."""
+
+
 class Noise(Section):
-    range_m: Positive = 1
+    range_m: NonNegative = 1
     """Of range, as half the round trip."""
-    range_rate_mm_s: Positive = 0.333
+    range_rate_mm_s: NonNegative = 0.333
     """Of range rate, likewise."""
-    frequency_hz: Positive = 2
+    frequency_hz: NonNegative = 2
     """Of one-way received frequency. This allows for the slow wander of an S-band oscillator."""
-    position_m: Positive = 10
+    position_m: NonNegative = 10
     """Of a direct measurement of position."""
-    velocity_mm_s: Positive = 1
+    velocity_mm_s: NonNegative = 1
     """Of a direct measurement of velocity."""
+    stations: dict[Name, StationNoise] = {}
+    """By name, for those that differ."""
 
 
 class Bias(Section):
@@ -67,6 +86,8 @@ class Bias(Section):
     """The same for range rate."""
     kind: Literal["constant", "per_pass", "white"] = "constant"
     """Drawn once for each station, for each pass, or for each measurement."""
+    stations: dict[Name, StationBias] = {}
+    """By name, for those that differ."""
 
 
 class Window(Section):
@@ -86,19 +107,42 @@ class Window(Section):
         return self
 
 
+Convention = Literal["half", "round_trip"]
+
+
+class TwoWay(Section):
+    range: Convention = "half"
+    """Of ranges. One word may stand for this whole mapping."""
+    range_rate: Convention = "half"
+    """Of Doppler."""
+
+
+def _one_form(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """A fault is reported of the form that was meant, and not of both."""
+    if isinstance(value, dict):
+        return TwoWay.model_validate(value)
+    return validate(value) if isinstance(value, TwoWay) else TypeAdapter(Convention).validate_python(value)
+
+
 class Tracking(Section):
     stations: Annotated[list[StationEntry], Field(min_length=1, max_length=64)] = Field(
         default=["DSS-24", "DSS-34", "DSS-54"], validate_default=True
     )
     """Who tracks. With a file, this only places the stations that are not of the DSN."""
-    measure: Annotated[list[Literal["range", "range_rate", "state"]], Field(min_length=1)] = ["range", "range_rate"]
-    """What is simulated, or used of a file. `state`, alone, measures position and velocity directly."""
+    measure: Annotated[list[Literal["range", "range_rate", "frequency", "state"]], Field(min_length=1)] = [
+        "range",
+        "range_rate",
+    ]
+    """What is simulated, or used of a file. `state`, alone, measures position and velocity directly.
+    `frequency` adds the one-way records of an ODF; those of other files are always used."""
     elevation_mask_deg: Annotated[Number, Field(ge=-90, lt=90)] = 10
     """Nothing is simulated below this."""
     light_time: bool = True
     """If false, range and range rate are geometric."""
+    corrections: list[Literal["troposphere", "relativity", "earth_tides"]] | None = None
+    """What is added to the light time, in simulation and estimation. If left out: all for an ODF, else none."""
     noise: Noise = Field(default_factory=Noise)
-    """White noise, 1σ."""
+    """White noise, 1σ. A simulation may have 0."""
     bias: Bias = Field(default_factory=Bias)
     """Simulated biases, and the default σ of those solved for."""
     outages: list[Window] = []
@@ -106,9 +150,15 @@ class Tracking(Section):
     passes: list[Window] = []
     """If any are given, there is tracking only in these."""
     file: Paths | None = None
-    """Measured data, in place of simulation: one or several TDM or CSV files."""
-    two_way: Literal["half", "round_trip"] | None = None
+    """Measured data, in place of simulation: one or several TDM, ODF or CSV files."""
+    two_way: Annotated[Convention | TwoWay, WrapValidator(_one_form)] | None = None
     """What the file's two-way values mean. A TDM needs this; CSV is half unless told."""
+    compress_s: Annotated[Positive, Field(le=3600)] | None = None
+    """Join successive Doppler counts into ones of this length. `noise` is then that of the longer counts."""
+    use_degraded: bool = True
+    """Whether to use the segments that a TDM marks DEGRADED."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """For a CSV with dates such as 01/02/2024, where no day above 12 settles it."""
     aliases: dict[Name, Name] = {}
     """A name in the file, and the station or spacecraft that it means."""
 
@@ -120,6 +170,8 @@ class Tracking(Section):
                 raise KeyProblem(("stations", index), f"{self.stations[index].name} is listed twice. Keep one")
         if "state" in self.measure and len(self.measure) > 1:
             raise KeyProblem(("measure",), "state cannot be mixed with range or range rate. Keep one kind")
+        if "frequency" in self.measure and not self.file:
+            raise KeyProblem(("measure",), "frequency is not simulated. Remove it, or give tracking.file")
         for group in ("outages", "passes"):
             for index, window in enumerate(getattr(self, group)):
                 name = window.station

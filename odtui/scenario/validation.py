@@ -15,7 +15,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _FAULTS_SHOWN = 8
 _BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
 _WANTED = {
-    "float": "a number, with a decimal point and no unit or quotes",
+    "float": "a number, with a decimal point and no unit",
     "finite": "a finite number",
     "int": "a whole number",
     "bool": "true or false",
@@ -39,7 +39,10 @@ def _keys_at(model: type[BaseModel], path: KeyPath) -> list[str]:
         if named or isinstance(part, int):
             named = False
         else:
-            model, named = section_in(model.model_fields[part].annotation) or model, part == "filters"
+            model, named = (
+                section_in(model.model_fields[part].annotation) or model,
+                typing.get_origin(model.model_fields[part].annotation) is dict,
+            )
     return list(model.model_fields) + ["extends"] * (not path and "filters" in model.model_fields)
 
 

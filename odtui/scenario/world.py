@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from odtui.dynamics.constants import BODIES
 from odtui.dynamics.forces.presets import PRESETS, ForceSet
 from odtui.errors import suggest
-from odtui.formats.ephemerides.trajectory import center_id, frame_name
+from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Paths, Positive, Section, Vector
 
 Preset = Literal["full", "reference", "standard", "fast", "cr3bp"]
@@ -72,9 +72,11 @@ class StateSource(Section):
     center: str | None = None
     """The origin, where no file says: moon, earth, sun or a barycentre."""
     frame: str | None = None
-    """The axes, where no file says: J2000, ECLIPJ2000, ITRF93, MOON_PA or MOON_ME."""
+    """The axes, where no file says: J2000, ECLIPJ2000, TOD, MOD, TEME, an ITRF, MOON_PA or MOON_ME."""
     target: Annotated[int, Field(strict=True)] | None = None
     """The NAIF id, where an SPK holds several spacecraft."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """For a CSV with dates such as 01/02/2024, where no day above 12 settles it."""
 
     @model_validator(mode="after")
     def _known_axes(self) -> Self:
@@ -122,7 +124,7 @@ class Truth(StateSource):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        for key in ("forces", "venting") if self.file else ("center", "frame", "target"):
+        for key in ("forces", "venting") if self.file else ("center", "frame", "target", "date_order"):
             if getattr(self, key) is not None:
                 raise KeyProblem((key,), f"this goes only {'without' if self.file else 'with'} truth.file. Remove it")
         return self

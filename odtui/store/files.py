@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, converted
 from odtui.errors import InputError
+from odtui.estimation.record import NOT_IN_FORMAT_1
 
 _CHECKSUM_START = np.uint64(0x6F64747569)  # not zero, so that a record of zeros fails
 _READ_RECORDS = 4096
@@ -51,6 +52,11 @@ def write_json(path: Path, data: dict[str, Any], durable: bool = True) -> None:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def dtype_from(description: list[list[Any]]) -> np.dtype:
+    """The reverse of a dtype's `descr`, as JSON holds that."""
+    return np.dtype([(name, kind, *map(tuple, shape)) for name, kind, *shape in description])
 
 
 def file_size(path: Path) -> int:
@@ -108,8 +114,9 @@ class LineLog:
 class RecordLog:
     """Fixed-size records, each ending in a checksum. Reading stops at the first that is not whole."""
 
-    def __init__(self, path: Path, dtype: np.dtype) -> None:
-        self.path, self.dtype = path, dtype
+    def __init__(self, path: Path, dtype: np.dtype, stored_dtype: np.dtype | None = None) -> None:
+        """Records come and go as `dtype`, though the file may have the layout of an earlier format."""
+        self.path, self.dtype, self._given_dtype = path, stored_dtype or dtype, dtype
 
     def __len__(self) -> int:
         return file_size(self.path) // self.dtype.itemsize
@@ -119,6 +126,7 @@ class RecordLog:
         return words[:, :-1].sum(axis=1) + _CHECKSUM_START
 
     def append(self, records: Array) -> None:
+        records = converted(records, self.dtype)
         records["checksum"] = self._checksums(records)
         with self.path.open("ab") as file:
             file.write(records.view(np.uint8).data)
@@ -134,7 +142,7 @@ class RecordLog:
                     filled += size
             records = records[: filled // self.dtype.itemsize]
         torn = np.flatnonzero(self._checksums(records) != records["checksum"])
-        return records[: torn[0]] if len(torn) else records
+        return converted(records[: torn[0]] if len(torn) else records, self._given_dtype, NOT_IN_FORMAT_1)
 
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Array]:
         stop = len(self) if stop is None else stop

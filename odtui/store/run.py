@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, converted
 from odtui.errors import InputError, suggest
-from odtui.estimation.record import Layout
+from odtui.estimation.record import NOT_IN_FORMAT_1, SMOOTHED, Layout
 from odtui.planning.options import RunOptions
 from odtui.planning.problem import Dataset
-from odtui.store.files import LineLog, RecordLog, file_size, read_json, truncate, write_json
+from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, read_json, truncate, write_json
 from odtui.store.folder import Folder
 from odtui.tracking.steps import STEP
 
 RUNNING, PAUSED, STOPPED, FINISHED, FAILED = "running", "paused", "stopped", "finished", "failed"
+_STEP_OF_FORMAT_1 = np.dtype(STEP.descr[:11])
 INTERRUPTED = "interrupted"  # never stored: it is what `running` means when no process owns the run
 
 
@@ -46,7 +47,11 @@ class StoredFilter:
         self.details = read_json(self.path / "filter.json")
         self.name: str = self.details["name"]
         self.layout = Layout(tuple(self.details.get("states", ())), tuple(self.details.get("channels", ())))
-        self.records = RecordLog(self.path / "records.bin", self.layout.dtype)
+        self.records = RecordLog(
+            self.path / "records.bin",
+            self.layout.dtype,
+            dtype_from(self.details["record"]) if "record" in self.details else None,
+        )
 
     @property
     def segments(self) -> list[dict[str, Any]]:
@@ -61,7 +66,8 @@ class StoredFilter:
         """Say how the records are laid out, and at what entropies a hybrid switches."""
         facts = {"states": list(layout.states), "channels": list(layout.channels), "entropy_thresholds": thresholds}
         if any(self.details.get(key) != value for key, value in facts.items()):
-            write_json(self.path / "filter.json", self.details | facts | {"record": layout.dtype.descr})
+            stored = self.records.dtype if layout == self.layout else layout.dtype
+            write_json(self.path / "filter.json", self.details | facts | {"record": stored.descr})
             self.reload()
 
     def state(self) -> State:
@@ -85,7 +91,7 @@ class StoredFilter:
         """The smoothed records, unless the filter has gone on since they were made."""
         if read_json(self.path / "smoothed.json").get("steps") != len(self.records) or not self.smoothed_path.exists():
             return None
-        return np.load(self.smoothed_path, mmap_mode="r")
+        return converted(np.load(self.smoothed_path, mmap_mode="r"), SMOOTHED, NOT_IN_FORMAT_1)
 
     def save_smoothed(self, smoothed: Array, steps: int) -> None:
         scratch = self.smoothed_path.with_suffix(f".{os.getpid()}.npy")
@@ -136,17 +142,23 @@ class StoredRun(Folder):
 
     def dataset(self) -> Dataset | None:
         facts, path = self.data_facts(), self.path / "steps.bin"
-        if not facts or file_size(path) < facts["steps"] * STEP.itemsize:
+        stored = dtype_from(facts["step"]) if "step" in facts else _STEP_OF_FORMAT_1
+        if not facts or file_size(path) < facts["steps"] * stored.itemsize:
             return None
-        facts["steps"] = np.fromfile(path, STEP, facts["steps"])
-        return Dataset(**{field.name: facts[field.name] for field in dataclasses.fields(Dataset)})
+        facts["steps"] = converted(np.fromfile(path, stored, facts["steps"]), STEP)
+        if "carriers" in facts:
+            facts["carriers"] = tuple(facts["carriers"])
+        return Dataset(
+            **{field.name: facts[field.name] for field in dataclasses.fields(Dataset) if field.name in facts}
+        )
 
     def save_dataset(self, dataset: Dataset, unchanged_steps: int = 0, **details: Any) -> None:
         path = self.path / "steps.bin"
+        unchanged_steps *= "step" in self.data_facts()
         truncate(path, unchanged_steps * STEP.itemsize)
         with path.open("ab") as file:
             file.write(dataset.steps[unchanged_steps:].view(np.uint8).data)
             file.flush()
             os.fsync(file.fileno())
-        facts = vars(dataset) | {"steps": len(dataset.steps), "duration_s": dataset.duration_s}
+        facts = vars(dataset) | {"steps": len(dataset.steps), "step": STEP.descr, "duration_s": dataset.duration_s}
         write_json(self.path / "data.json", facts | details)

@@ -17,7 +17,7 @@ class Motion(NamedTuple):
 
 
 @compiled
-def _after(motion: Motion, time_s: Scalar) -> tuple[Vector, Vector]:
+def advanced(motion: Motion, time_s: Scalar) -> tuple[Vector, Vector]:
     half_s = time_s * 0.5
     drift = motion.velocity + (motion.acceleration + motion.jerk * (time_s * (1 / 3))) * half_s
     return motion.position + drift * time_s, motion.velocity + (motion.acceleration + motion.jerk * half_s) * time_s
@@ -34,7 +34,7 @@ def _solve_leg(
     """
     far_s = time_s
     for _ in range(3 if direction else 1):  # each round gains a factor v/c
-        far_position, far_velocity = _after(far_end, far_s)
+        far_position, far_velocity = advanced(far_end, far_s)
         line = far_position - position
         length = sqrt(dot(line, line))
         far_s = time_s + length * (direction / LIGHT_KM_S)
@@ -48,14 +48,22 @@ def _solve_leg(
 
 
 @compiled
-def solve_link(step: Struct, station: Motion, craft: Motion) -> tuple[Scalar, Scalar, Scalar]:
-    """Range, instantaneous range rate, and the range's true derivative, which is what a Doppler count follows."""
+def solve_link(
+    step: Struct, receiver: Motion, transmitter: Motion, craft: Motion, tag_s: float
+) -> tuple[Scalar, Scalar, Scalar]:
+    """Range, instantaneous range rate, and the range's true derivative, which is what a Doppler count follows.
+
+    The time tag is `tag_s` after the instant that the three motions are given for.
+    """
     direction = 0.0 if step.link < ONE_WAY else 1.0 if step.tagged_at_transmit else -1.0
-    near, far = (craft, station) if step.link == ONE_WAY and step.tagged_at_transmit else (station, craft)
-    length, speed, derivative, bounce_s = _solve_leg(near.position, near.velocity, broadcast(0.0), far, direction)
-    if step.link != TWO_WAY:
+    near, far, last = receiver, craft, transmitter
+    if step.tagged_at_transmit:
+        near, far, last = (craft, receiver, receiver) if step.link == ONE_WAY else (transmitter, craft, receiver)
+    position, velocity = advanced(near, broadcast(tag_s)) if tag_s else (near.position, near.velocity)
+    length, speed, derivative, bounce_s = _solve_leg(position, velocity, broadcast(tag_s), far, direction)
+    if step.link < TWO_WAY:
         return length, speed, derivative
-    position, velocity = _after(craft, bounce_s)
-    length_2, speed_2, derivative_2, _ = _solve_leg(position, velocity, bounce_s, station, direction)
+    position, velocity = advanced(craft, bounce_s)
+    length_2, speed_2, derivative_2, _ = _solve_leg(position, velocity, bounce_s, last, direction)
     derivative_2 *= 1.0 + derivative * (direction / LIGHT_KM_S)
     return (length + length_2) * 0.5, (speed + speed_2) * 0.5, (derivative + derivative_2) * 0.5

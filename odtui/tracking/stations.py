@@ -42,7 +42,9 @@ def dsn_antennas() -> dict[str, Array]:
 
 
 def dsn_name(name: str) -> str | None:
-    return next((known for known in dsn_antennas() if name_key(known) == name_key(name)), None)
+    return next(
+        (known for known in dsn_antennas() if name_key(known) == re.sub(r"^dss0+", "dss", name_key(name))), None
+    )
 
 
 def dsn_station(name: str, time_et_s: float) -> Station:

@@ -10,18 +10,23 @@ from odtui.arrays import Array
 # Channels of a radio link. Direct state measurements use all six instead.
 RANGE, RANGE_RATE, FREQUENCY = range(3)
 MAX_CHANNELS = 6
+MAX_STATIONS = 256
 LINK_CHANNELS = ("range", "range_rate", "frequency")
 STATE_CHANNELS = ("x", "y", "z", "vx", "vy", "vz")
 CHANNEL_UNITS = dict(zip(LINK_CHANNELS + STATE_CHANNELS, ["km", "km_s", "hz"] + ["km"] * 3 + ["km_s"] * 3, strict=True))
 
 # What a step observes through.
-NO_LINK, DIRECT_STATE, FROM_OBSERVER, GEOMETRIC, ONE_WAY, TWO_WAY = range(6)
+NO_LINK, DIRECT_STATE, FROM_OBSERVER, GEOMETRIC, ONE_WAY, TWO_WAY, THREE_WAY = range(7)
+
+# Corrections to the light time, as bits.
+TROPOSPHERE, RELATIVITY, EARTH_TIDES = 1, 2, 4
+CORRECTIONS = {"troposphere": TROPOSPHERE, "relativity": RELATIVITY, "earth_tides": EARTH_TIDES}
 
 STEP = np.dtype(
     [
         ("time_s", "<f8"),  # from the run's epoch
         ("values", "<f8", (MAX_CHANNELS,)),  # km, km/s and Hz, two-way ones halved; NaN where not measured
-        ("site", "<f8", (6,)),  # the station in ITRF93, or the observer's Moon-centred state
+        ("site", "<f8", (6,)),  # receiver and three-way transmitter in ITRF93, or an observer's Moon-centred state
         ("count_s", "<f8"),  # the interval that Doppler is averaged over; 0 if instantaneous
         ("count_middle_s", "<f8"),  # the middle of that interval, from the time tag
         ("modulus_km", "<f8"),  # of range; 0 if there is none
@@ -30,9 +35,21 @@ STEP = np.dtype(
         ("link", "<i2"),
         ("tagged_at_transmit", "<i2"),
         ("new_pass", "<i2"),
+        ("carrier", "<i2"),  # which of the one-way carriers
+        ("corrections", "<i2"),
+        ("excluded", "<i2"),  # a bit for each channel that this filter leaves out; never stored
+        ("ramped", "<i2"),  # a bit for each channel that counts the cycles of a transmitter
+        ("reference_hz", "<f8"),  # the transmitted frequency by which those were turned into km and km/s
+        ("ramps", "<i4", (2,)),  # the first of its ramps about this time, and one past the last
+        ("delays_s", "<f4", (2,)),  # in the electronics, up and down
+        ("zenith_delays_km", "<f4", (2, 2)),  # at the receiver and the transmitter: dry and wet
     ],
     align=True,
 )
+
+
+# The columns of a table of ramps. Each lasts until the next starts.
+RAMP_START_S, RAMP_HZ, RAMP_HZ_S = range(3)
 
 
 def blank_steps(times_s: Array) -> Array:

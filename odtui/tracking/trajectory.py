@@ -9,7 +9,7 @@ from odtui.compiled.jit import entry_point
 from odtui.compiled.simd import WIDTH, store
 from odtui.dynamics.burns import BURN, apply_burn
 from odtui.dynamics.ensemble import ENSEMBLE, REFLECTIVITY
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.tracking.observables import COMPUTED_SHAPE, compute_observables
@@ -26,7 +26,7 @@ class Propagation(NamedTuple):
 
 @entry_point
 def _along_trajectory(
-    model: ForceModel, ensembles: Array, burns: Array, steps: Array, computed: Array, start: Array
+    model: Model, ensembles: Array, burns: Array, steps: Array, computed: Array, start: Array, start_s: float
 ) -> tuple[int, int, float]:
     """With a `start`, fill in each step's truth. With none, fill in its values from its truth."""
     ensemble = ensembles[0]
@@ -34,7 +34,7 @@ def _along_trajectory(
     store(ensemble.points, REFLECTIVITY, 0, model.physics[0].reflectivity)
     for i in range(len(start)):
         store(ensemble.points, i, 0, start[i])
-    time_s, burn = 0.0, 0
+    time_s, burn = start_s, 0
     for k in range(len(steps)):
         step = steps[k]
         if len(start):
@@ -60,15 +60,19 @@ def _along_trajectory(
     return len(steps), ARRIVED, time_s
 
 
-def propagate_truth(model: ForceModel, start: Array, steps: Array, burns: Array = NO_BURNS) -> Propagation:
-    """Fill in the truth of `steps`, from the state `start` at the epoch."""
+def propagate_truth(
+    model: Model, start: Array, steps: Array, burns: Array = NO_BURNS, start_s: float = 0.0
+) -> Propagation:
+    """Fill in the truth of `steps`, from the state `start` at `start_s`."""
     return Propagation(
-        *_along_trajectory(model, np.zeros(1, ENSEMBLE), burns, steps, np.zeros(COMPUTED_SHAPE), np.array(start, float))
+        *_along_trajectory(
+            model, np.zeros(1, ENSEMBLE), burns, steps, np.zeros(COMPUTED_SHAPE), np.array(start, float), float(start_s)
+        )
     )
 
 
-def computed_values(model: ForceModel, steps: Array) -> Array:
+def computed_values(model: Model, steps: Array) -> Array:
     """What every channel would read at each step's truth. Frequency is given as a range rate."""
     steps = steps.copy()
-    _along_trajectory(model, np.zeros(1, ENSEMBLE), NO_BURNS, steps, np.zeros(COMPUTED_SHAPE), np.zeros(0))
+    _along_trajectory(model, np.zeros(1, ENSEMBLE), NO_BURNS, steps, np.zeros(COMPUTED_SHAPE), np.zeros(0), 0.0)
     return steps["values"]

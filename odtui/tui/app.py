@@ -3,12 +3,14 @@
 import functools
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.color import ColorSystem
+from rich.segment import Segment
 from textual.app import App, SystemCommand
-from textual.filter import Monochrome, NoColor
+from textual.color import Color
+from textual.filter import LineFilter, Monochrome, NoColor
 from textual.screen import Screen
 from textual.theme import Theme
 
@@ -16,6 +18,7 @@ from odtui.running.launching import PACED
 from odtui.running.owner import Owner
 from odtui.store.catalogue import Stored
 from odtui.store.run import StoredRun
+from odtui.transliteration import without_controls
 from odtui.tui.hangup import HangupHandler
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.screens.base import KeyedScreen
@@ -45,6 +48,18 @@ _LIGHT = Theme(
 )
 
 
+class _NoControls(LineFilter):
+    """Whatever widget shows a user's text, it cannot steer the terminal."""
+
+    def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
+        return [
+            part if part.text.isprintable() else Segment(without_controls(part.text), part.style) for part in segments
+        ]
+
+
+_NO_CONTROLS, _NO_COLOR = _NoControls(), NoColor()
+
+
 class Odtui(App[Stored]):
     """It ends with the run or study that it last showed."""
 
@@ -63,13 +78,18 @@ class Odtui(App[Stored]):
         )
         if stored:
             self.open_runs.hold(stored, owner)
-        if self.no_color:  # Textual would paint in greys
-            self._filters = [NoColor() if isinstance(each, Monochrome) else each for each in self._filters]
         if low_bandwidth and self.console.color_system:
             self.console._color_system = ColorSystem.STANDARD  # the shortest codes
         for theme in (_DARK, _LIGHT):
             self.register_theme(theme)
         self.theme = (_LIGHT if os.environ.get("COLORFGBG", "").endswith((";7", ";15")) else _DARK).name
+
+    def get_line_filters(self) -> Sequence[LineFilter]:
+        """Under NO_COLOR, Textual would paint in greys."""
+        return [
+            _NO_CONTROLS,
+            *(_NO_COLOR if isinstance(each, Monochrome) else each for each in super().get_line_filters()),
+        ]
 
     def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:
         if isinstance(stored, StoredRun):

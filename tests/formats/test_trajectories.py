@@ -5,7 +5,7 @@ import spiceypy
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.errors import InputError
-from odtui.formats.ccsds.writing import write_oem
+from odtui.formats.ccsds.writing import OemSegment, write_oem
 from odtui.formats.reading import read_trajectory
 from odtui.planning.planner import plan_problem
 from tests.formats.samples import NEW_YEAR_TDB, OEM, SAVINGS, saved
@@ -50,7 +50,7 @@ def test_nothing_is_interpolated_across_a_segment_boundary():
 def test_every_format_gives_the_orbit_between_its_rows(kind, tmp_path):
     states, paths, axes = propagated(PRESETS["fast"], NEAR_MOON, TIMES).copy(), [tmp_path / f"orbit.{kind}"], {}
     if kind in ("oem", "xml"):
-        write_oem(paths[0], "PROBE", "MOON", EPOCH + TIMES, states)
+        write_oem(paths[0], "PROBE", "MOON", [OemSegment(EPOCH + TIMES, states)])
     elif kind == "csv":
         np.savetxt(
             paths[0],
@@ -85,8 +85,8 @@ def test_every_format_gives_the_orbit_between_its_rows(kind, tmp_path):
     [
         ("9060 0 0", "9060 0 x", "line 14: 'x' is not a finite number"),
         ("9060 0 0", "9060 0", "line 14: a state is an epoch and 6 numbers"),
-        ("00:01:00 9", "00:00:00 9", "line 14: this epoch is not after the last"),
-        ("ICRF", "TOD", "line 8: the frame TOD is not supported"),
+        ("00:01:00 9", "00:00:00 9", "line 14: the last row has another state at this epoch"),
+        ("ICRF", "MCI", "line 8: the frame MCI is not supported"),
         ("MOON", "PHOBOS", "line 7: the centre PHOBOS"),
         ("TDB", "MET", "line 9: TIME_SYSTEM = MET is not supported"),
     ],

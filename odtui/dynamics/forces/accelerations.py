@@ -48,13 +48,14 @@ PHYSICS = np.dtype(
 )
 
 
-class ForceModel(NamedTuple):
-    """All that compiled code knows of the dynamics."""
+class Model(NamedTuple):
+    """All that compiled code knows of the world."""
 
     physics: Array  # one PHYSICS
     table: Array
     moon_field: Array
     earth_field: Array
+    ramps: Array  # of the transmitters: rows of start, frequency and rate
 
 
 # The gravity gradient comes from the centre's three spare lanes, each displaced along one axis. This step, as a
@@ -87,7 +88,7 @@ def _outside_gravity(physics: Struct, earth_field: Array, degree: int, ephemeris
 
 
 @entry_point
-def moon_accelerations(model: ForceModel, ensembles: Array, times_s: Array, out: Array) -> None:
+def moon_accelerations(model: Model, ensembles: Array, times_s: Array, out: Array) -> None:
     """What the other bodies do to the Moon, which is the origin. It goes into the table once."""
     ephemeris = ensembles[0].ephemeris
     for i in range(len(times_s)):
@@ -126,7 +127,7 @@ def _schwarzschild(gm: float, position_km: Vector, velocity_km_s: Vector) -> Vec
 
 
 @compiled
-def accelerate(model: ForceModel, ensemble: Struct, time_s: float, elapsed_s: float, row: int) -> None:
+def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, row: int) -> None:
     """Fill three rows of `ensemble.accelerations`, for the points in `ensemble.stage`.
 
     Gravity is evaluated at every point. Radiation and relativity, whose gradients are a million times smaller,

@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.dynamics import constants, ephemeris
 from odtui.dynamics.ensemble import ENSEMBLE
-from odtui.dynamics.forces.accelerations import PHYSICS, ForceModel, moon_accelerations
+from odtui.dynamics.forces.accelerations import PHYSICS, Model, moon_accelerations
 from odtui.dynamics.forces.harmonics import pack_field
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.tableaux import step_fractions
@@ -19,7 +19,7 @@ _ROUGH_TOLERANCE = 1e-7
 
 def build_model(
     forces: ForceSet, span: ephemeris.Span, area_to_mass_m2_kg: float, reflectivity: float, tolerance: float
-) -> ForceModel:
+) -> Model:
     physics = np.zeros(1, PHYSICS)
     moon_gm = constants.EARTH_MOON_GM * constants.CR3BP_MASS_RATIO if forces.circular_orbit else constants.MOON_GM
     earth_gm = (constants.EARTH_MOON_GM - moon_gm) * forces.earth
@@ -37,11 +37,12 @@ def build_model(
     physics["tolerance"], physics["step_fraction"] = tolerance, step_fractions(tolerance)
 
     table = ephemeris.ephemeris_table(span, planets, forces.circular_orbit)
-    model = ForceModel(
+    model = Model(
         physics,
         table.reshape(-1, table.shape[2]),
         pack_field("moon", forces.moon_degree, moon_gm),
         pack_field("earth", forces.earth_degree * forces.earth, earth_gm),
+        np.zeros((0, 3)),
     )
     times_s = ephemeris.node_times_s(len(table))
     pulls = np.empty((len(times_s), 3))
@@ -50,7 +51,7 @@ def build_model(
     return model
 
 
-def point_mass_model(model: ForceModel) -> ForceModel:
+def point_mass_model(model: Model) -> Model:
     """Point masses, loosely integrated: enough to tell how nearby paths bend, at a small part of the cost."""
     physics = model.physics.copy()
     physics["tolerance"], physics["step_fraction"], physics["sunlight"] = (
@@ -58,4 +59,6 @@ def point_mass_model(model: ForceModel) -> ForceModel:
         step_fractions(_ROUGH_TOLERANCE),
         0.0,
     )
-    return ForceModel(physics, model.table, pack_field("moon", 0, 0.0), pack_field("earth", 0, 0.0))
+    return model._replace(
+        physics=physics, moon_field=pack_field("moon", 0, 0.0), earth_field=pack_field("earth", 0, 0.0)
+    )

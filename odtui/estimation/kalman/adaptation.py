@@ -7,7 +7,19 @@ from odtui.compiled.jit import compiled
 from odtui.estimation.alert_limits import CUSUM_ADAPT
 from odtui.estimation.health import next_cusum
 from odtui.estimation.process_noise import add_white_acceleration
-from odtui.estimation.record import ADAPTED, CUSUM, EXTRA_PSD, EXTRA_STEPS, FITTED, FLAGS, INFLATION, RELAXED, TIME
+from odtui.estimation.record import (
+    ADAPTED,
+    CONTRADICTED,
+    CUSUM,
+    EXTRA_PSD,
+    EXTRA_STEPS,
+    FITTED,
+    FLAGS,
+    INFLATION,
+    RECENT_ADAPTATIONS,
+    RELAXED,
+    TIME,
+)
 
 # A link sees only the part of a velocity change that lies along it. This margin covers the parts that it misses.
 MARGIN = 10.0
@@ -17,11 +29,17 @@ _LINGER_STEPS = 20
 
 
 @compiled
-def adapt(settings: Struct, update: Struct, estimate: Struct, row: Array) -> bool:
-    """If these innovations confirm trouble, allow for a velocity change since they last fitted, and return True."""
+def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row: Array) -> bool:
+    """If these innovations confirm trouble, allow for a velocity change since they last fitted, and return True.
+
+    A change of velocity would show at every station, so there is none while another station's values fit.
+    """
     span_s = row[TIME] - row[FITTED]
-    nis = variance = 0.0
+    nis = variance = measured = 0.0
     for i in range(update.count):
+        if step.excluded >> update.channel[i] & 1:
+            continue
+        measured += 1
         squared, sensitivity = update.innovation[i] ** 2, 0.0
         nis += squared / update.innovation_covariance[i, i]
         for axis in range(3):
@@ -32,16 +50,17 @@ def adapt(settings: Struct, update: Struct, estimate: Struct, row: Array) -> boo
             sensitivity += by_position**2 / 3 + by_position * by_velocity + by_velocity**2
         if sensitivity > 0.0:
             variance = max(variance, (squared - update.innovation_covariance[i, i]) / sensitivity)
-    cusum = next_cusum(settings, row[CUSUM], nis, float(update.count))
+    cusum = next_cusum(settings, row[CUSUM], nis, measured)
     if cusum == 0.0 and row[EXTRA_STEPS]:
         row[EXTRA_STEPS] -= 1
         row[EXTRA_PSD] *= 0.5 if row[EXTRA_STEPS] else 0.0
         if not row[EXTRA_STEPS]:
             row[FLAGS] = int(row[FLAGS]) | RELAXED
-    if cusum < CUSUM_ADAPT or not 0.0 < variance <= settings.inflation_limit_km_s**2:
+    if cusum < CUSUM_ADAPT or row[CONTRADICTED] or not 0.0 < variance <= settings.inflation_limit_km_s**2:
         return False
     variance = min(variance * MARGIN**2, settings.inflation_limit_km_s**2)
     add_white_acceleration(estimate.covariance, variance, span_s)
     row[INFLATION], row[CUSUM], row[FLAGS] = math.sqrt(variance), 0.0, int(row[FLAGS]) | ADAPTED
     row[EXTRA_PSD], row[EXTRA_STEPS] = variance / _LINGER_S, _LINGER_STEPS
+    row[RECENT_ADAPTATIONS] += 1
     return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
@@ -32,7 +32,7 @@ class KalmanFilter:
     """One filter on one table of steps. It holds no estimate: each call goes on from the record that it is given."""
 
     def __init__(
-        self, settings: FilterSettings, model: ForceModel, steps: Array, start: Array, burns: Array = NO_BURNS
+        self, settings: FilterSettings, model: Model, steps: Array, start: Array, burns: Array = NO_BURNS
     ) -> None:
         self.settings, self.steps, self.layout = settings, steps, Layout(settings.states, settings.channels)
         self._model = model._replace(physics=model.physics.copy())

@@ -7,7 +7,7 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import look_up_motion
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED, STALLED
 from odtui.estimation import record
 from odtui.estimation.algebra import cholesky
@@ -32,7 +32,7 @@ class CompiledFilter(NamedTuple):
     workspace: Array  # one WORKSPACE
     burns: Array
     switch_times_s: Array
-    point_mass_model: ForceModel
+    point_mass_model: Model
 
 
 @compiled
@@ -42,14 +42,15 @@ def _open_record(settings: Struct, last: Array, step: Struct, row: Array) -> Non
         row[i] = last[i]
     row[FLAGS] = row[record.MEASURED] = row[record.REJECTED] = row[record.NIS] = row[record.INFLATION] = 0.0
     row[record.STATION] = step.station
+    row[record.ELEVATION] = math.nan
     for i in range(2 * settings.channels):
-        row[record.INNOVATIONS + i] = math.nan
+        row[record.INNOVATIONS + i] = row[record.INNOVATIONS + record.RESIDUAL * settings.channels + i] = math.nan
     for i in range(6):
         row[record.TRUTH + i] = step.truth[i]
 
 
 @compiled
-def _choose_by_nonlinearity(model: ForceModel, kalman: CompiledFilter, step: Struct, row: Array) -> tuple[int, bool]:
+def _choose_by_nonlinearity(model: Model, kalman: CompiledFilter, step: Struct, row: Array) -> tuple[int, bool]:
     """Returns the side, and whether its prediction is already made.
 
     The rule judges a linearised prediction. Where that is likely to stand it is the real one, and otherwise rough.
@@ -80,7 +81,7 @@ def _choose_by_nonlinearity(model: ForceModel, kalman: CompiledFilter, step: Str
 
 
 @compiled
-def _choose(model: ForceModel, kalman: CompiledFilter, step: Struct, row: Array) -> tuple[int, bool]:
+def _choose(model: Model, kalman: CompiledFilter, step: Struct, row: Array) -> tuple[int, bool]:
     """The side of a hybrid that makes this step, and whether choosing it has made the prediction."""
     settings = kalman.settings[0]
     if settings.switch_by == BY_NONLINEARITY:
@@ -99,9 +100,7 @@ def _keep_for_smoother(n: int, prediction: Struct, estimate: Struct, out: Array)
 
 
 @compiled
-def _close_record(
-    model: ForceModel, settings: Struct, step: Struct, estimate: Struct, ensemble: Struct, row: Array
-) -> None:
+def _close_record(model: Model, settings: Struct, step: Struct, estimate: Struct, ensemble: Struct, row: Array) -> None:
     if step.link <= DIRECT_STATE or step.count_s:  # otherwise the measurement has just looked it up
         look_up_motion(model.table, step.time_s, ensemble.ephemeris)
     for i in range(9):
@@ -111,12 +110,12 @@ def _close_record(
 
 @entry_point
 def advance(
-    model: ForceModel, kalman: CompiledFilter, last: Array, steps: Array, rows: Array, predictions: Array
+    model: Model, kalman: CompiledFilter, last: Array, steps: Array, rows: Array, predictions: Array
 ) -> tuple[int, int]:
     """Go on from the record `last`, filling a row for each step. Returns how many were made, and why no more.
 
     If `predictions` is not empty, each step also leaves there what a smoother needs: the prediction's covariance
-    with the last estimate, its own covariance, and its mean.
+    with the last estimate, its own covariance, its mean, and a row of H for each channel.
     """
     settings, workspace = kalman.settings[0], kalman.workspace[0]
     estimate, prediction, update, ensemble = (
@@ -148,13 +147,18 @@ def advance(
 
         if step.link != NO_LINK:
             innovate(model, settings, estimate, step, kind, ensemble, update)
-            if settings.inflation_limit_km_s and adapt(settings, update, estimate, row):
+            if settings.inflation_limit_km_s and adapt(settings, step, update, estimate, row):
                 innovate(model, settings, estimate, step, kind, ensemble, update)
         if prediction.for_smoother:
             _keep_for_smoother(settings.states, prediction, estimate, predictions[made])
         if step.link != NO_LINK:
-            gate(settings, update, row)
+            gate(settings, step, update, row)
             correct(settings, update, estimate, row)
+            for i in range(update.count * prediction.for_smoother):
+                for j in range(settings.states):
+                    predictions[made, 2 * settings.states + 1 + update.channel[i], j] = update.linearisation.jacobian[
+                        i, j
+                    ]
 
         definite = check_health(settings, estimate, row)
         _close_record(model, settings, step, estimate, ensemble, row)

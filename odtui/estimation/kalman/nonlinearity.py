@@ -14,7 +14,7 @@ from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.estimation.algebra import cholesky, whiten
 from odtui.estimation.kalman.linearisation import centre_ensemble
@@ -98,7 +98,7 @@ def _bounds(
 
 @compiled
 def nonlinearity(
-    model: ForceModel,
+    model: Model,
     settings: Struct,
     previous: Struct,
     estimate: Struct,

@@ -5,7 +5,7 @@ from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, load_vector, store
 from odtui.dynamics.burns import apply_burn
 from odtui.dynamics.ensemble import FIRST_DEVIATION
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric
@@ -42,19 +42,27 @@ def _map_estimate(settings: Struct, kind: int, ensemble: Struct, prediction: Str
 
 
 @compiled
-def _renew_biases(settings: Struct, station: int, prediction: Struct, estimate: Struct) -> None:
-    """Forget a station's biases, at the start of its pass."""
-    for channel in range(settings.channels):
+def _forget(settings: Struct, i: int, prediction: Struct, estimate: Struct) -> None:
+    for j in range(settings.states):
+        estimate.covariance[i, j] = estimate.covariance[j, i] = prediction.cross_covariance[i, j] = 0.0
+    estimate.covariance[i, i] = settings.initial_sigma[i] ** 2
+
+
+@compiled
+def _begin_pass(settings: Struct, station: int, prediction: Struct, estimate: Struct) -> None:
+    """Forget the parameters that last for one pass."""
+    for channel in range(settings.channels * settings.bias_per_pass):
         i = settings.bias[station, channel]
         if i:
-            for j in range(settings.states):
-                estimate.covariance[i, j] = estimate.covariance[j, i] = prediction.cross_covariance[i, j] = 0.0
-            estimate.state[i], estimate.covariance[i, i] = 0.0, settings.initial_sigma[i] ** 2
+            _forget(settings, i, prediction, estimate)
+            estimate.state[i] = 0.0
+    for i in range(settings.carrier, settings.carrier + settings.carriers * settings.carrier_per_pass):
+        _forget(settings, i, prediction, estimate)
 
 
 @compiled
 def predict(
-    model: ForceModel,
+    model: Model,
     settings: Struct,
     burns: Array,
     step: Struct,
@@ -100,11 +108,11 @@ def predict(
         add_white_acceleration(covariance, execution_variance, 0.0)
         if settings.unmodelled:
             add_gauss_markov(settings, covariance, physics.unmodelled_decay_s, span_s)
-        if settings.carrier:
-            covariance[settings.carrier, settings.carrier] += settings.carrier_psd * span_s
+        for i in range(settings.carrier, settings.carrier + settings.carriers):
+            covariance[i, i] += settings.carrier_psd * span_s
     if row[TIME] < step.time_s:
         for i in range(6):
             covariance[i, i] += settings.step_variance[i // 3]
-    if settings.bias_per_pass and step.new_pass:
-        _renew_biases(settings, step.station, prediction, estimate)
+    if step.new_pass:
+        _begin_pass(settings, step.station, prediction, estimate)
     return ARRIVED

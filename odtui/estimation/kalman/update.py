@@ -7,24 +7,38 @@ from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, store
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ensemble import FIRST_DEVIATION
-from odtui.dynamics.forces.accelerations import ForceModel
+from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
 from odtui.estimation.kalman.linearisation import linearise, spread_ensemble
-from odtui.estimation.measurement_noise import build_measurement_noise
-from odtui.estimation.record import INNOVATIONS, MEASURED, NIS, REJECTED
-from odtui.tracking.observables import compute_observables
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
+from odtui.estimation.measurement_noise import build_measurement_noise, measurement_sigma
+from odtui.estimation.record import (
+    ELEVATION,
+    INNOVATION_SIGMA,
+    INNOVATIONS,
+    MEASURED,
+    NIS,
+    NOISE_SIGMA,
+    REJECTED,
+    REJECTED_IN_A_ROW,
+    RESIDUAL,
+)
+from odtui.tracking.observables import SINE_OF_ELEVATION, compute_observables
+from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, RANGE
 
 
 @compiled
 def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
     """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
-    return -estimate.state[settings.carrier] / LIGHT_KM_S if channel == FREQUENCY and step.link != DIRECT_STATE else 1.0
+    return (
+        -estimate.state[settings.carrier + step.carrier] / LIGHT_KM_S
+        if channel == FREQUENCY and step.link != DIRECT_STATE
+        else 1.0
+    )
 
 
 @compiled
 def innovate(
-    model: ForceModel, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
+    model: Model, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
 ) -> None:
     """Find the innovations of a step, their Jacobian H and their covariance S = H P Hᵀ + R."""
     n, computed, jacobian = settings.states, update.computed, update.linearisation.jacobian
@@ -50,8 +64,8 @@ def innovate(
             innovation -= estimate.state[bias]
             jacobian[i, bias] = 1.0
         if channel == FREQUENCY and settings.carrier:
-            innovation -= estimate.state[settings.carrier]
-            jacobian[i, settings.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
+            innovation -= estimate.state[settings.carrier + step.carrier]
+            jacobian[i, settings.carrier + step.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
         if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
             innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
         update.innovation[i] = innovation
@@ -61,23 +75,30 @@ def innovate(
 
 
 @compiled
-def gate(settings: Struct, update: Struct, row: Array) -> None:
-    """Record the innovations, and take those beyond the gate out of the update."""
-    row[MEASURED] = m = update.count
+def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
+    """Record the innovations, and take those that are excluded, or beyond the gate, out of the update."""
+    m, covariance, stride = update.count, update.innovation_covariance, settings.channels
+    if step.link > FROM_OBSERVER:
+        row[ELEVATION] = math.degrees(math.asin(min(update.computed[SINE_OF_ELEVATION, 0], 1.0)))
     for i in range(m):
-        at, sigma = INNOVATIONS + update.channel[i], math.sqrt(update.innovation_covariance[i, i])
-        row[at], row[at + settings.channels] = update.innovation[i], sigma
-        if abs(update.innovation[i]) > settings.gate_sigma * sigma:
+        channel, sigma = update.channel[i], math.sqrt(covariance[i, i])
+        at, excluded = INNOVATIONS + channel, step.excluded >> channel & 1
+        row[at + RESIDUAL * stride] = update.innovation[i]
+        row[at + NOISE_SIGMA * stride] = measurement_sigma(settings, step, channel)
+        rejected = not excluded and abs(update.innovation[i]) > settings.gate_sigma * sigma
+        if not excluded:
+            row[MEASURED] += 1
+            row[at], row[at + INNOVATION_SIGMA * stride] = update.innovation[i], sigma
+            row[at + REJECTED_IN_A_ROW * stride] = row[at + REJECTED_IN_A_ROW * stride] + 1 if rejected else 0.0
+        if rejected:
             row[REJECTED] += 1
             row[NIS] += settings.gate_sigma**2
-            row[at + 2 * settings.channels] += 1
+        if rejected or excluded:
             for j in range(m):
-                update.innovation_covariance[i, j] = update.innovation_covariance[j, i] = 0.0
-            update.innovation_covariance[i, i], update.innovation[i] = 1.0, 0.0
+                covariance[i, j] = covariance[j, i] = 0.0
+            covariance[i, i], update.innovation[i] = 1.0, 0.0
             for column in range(0, settings.states, WIDTH):  # its gain is then zero
                 store(update.cross_covariance, i, column, 0.0)
-        else:
-            row[at + 2 * settings.channels] = 0
 
 
 @compiled
@@ -125,6 +146,10 @@ def correct(settings: Struct, update: Struct, estimate: Struct, row: Array) -> N
                     load(covariance, j, column) - load(update.cross_covariance, i, column) * gain[i, j],
                 )
         estimate.state[j] += change
+        for i in range(m):
+            row[INNOVATIONS + RESIDUAL * settings.channels + update.channel[i]] -= (
+                update.linearisation.jacobian[i, j] * change
+            )
         for i in range(m):  # this row of K R − T Hᵀ
             total = -row_product(covariance, j, update.linearisation.jacobian, i, n)
             for k in range(m):

@@ -1,13 +1,21 @@
 """Reads CCSDS Orbit Ephemeris Messages."""
 
+import contextlib
+
 import numpy as np
 
 from odtui.dynamics.timescales import parse_epoch
+from odtui.errors import InputError, suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
-from odtui.formats.ephemerides.trajectory import Arc, Covariance, Trajectory, center_id, frame_name
+from odtui.formats.ephemerides.reference_frames import INERTIAL, center_id, frame_name, frame_notes
+from odtui.formats.ephemerides.trajectory import Arc, Covariance, Trajectory
 from odtui.formats.text import Document, parse_number
 
 _MAX_LAGRANGE_DEGREE = 15
+_METADATA = (
+    "OBJECT_NAME OBJECT_ID CENTER_NAME REF_FRAME REF_FRAME_EPOCH TIME_SYSTEM START_TIME USEABLE_START_TIME "
+    "USEABLE_STOP_TIME STOP_TIME INTERPOLATION INTERPOLATION_DEGREE"
+).split()  # fmt: skip
 
 
 def _read_states(segment: Segment) -> list[list[float]]:
@@ -19,8 +27,15 @@ def _read_states(segment: Segment) -> list[list[float]]:
             if entry.key or len(words) not in (6, 9):
                 raise ValueError("a state is an epoch and 6 numbers, or 9 with accelerations")
             row = [parse_epoch(epoch, system), *map(parse_number, words)][:7]
-            if rows and row[0] <= rows[-1][0]:
-                raise ValueError("this epoch is not after the last one; a jump in the state needs a new segment")
+            if rows and row == rows[-1]:
+                segment.document.note("a state that is written twice is read once")
+                continue
+            if rows and row[0] == rows[-1][0]:
+                raise ValueError(
+                    "the last row has another state at this epoch; a jump in the state needs a new segment"
+                )
+            if rows and row[0] < rows[-1][0]:
+                raise ValueError("this epoch is not after the last one")
             rows.append(row)
         except ValueError as error:
             segment.document.bad_row(entry.line, error)
@@ -49,6 +64,14 @@ def _read_covariance(segment: Segment, entries: list[Entry]) -> Covariance:
     return Covariance(time_et_s, frame, matrix + np.tril(matrix, -1).T)
 
 
+def _check_metadata(segment: Segment, arc: Arc) -> None:
+    for key in segment.metadata.keys() - set(_METADATA):
+        segment.document.note(f"{key[:40]} is not an OEM keyword, and is not used. {suggest(key, _METADATA)}")
+    with contextlib.suppress(InputError):  # a span that cannot be read changes no state
+        if segment.epoch("STOP_TIME") > arc.times_et_s[-1] + 1:
+            segment.document.note(f"the segment at line {segment.line} ends before its STOP_TIME; is the file whole?")
+
+
 def _read_arc(segment: Segment) -> Arc:
     key, center_name, frame_text = "CENTER_NAME", segment.text("CENTER_NAME"), segment.text("REF_FRAME")
     try:
@@ -63,6 +86,12 @@ def _read_arc(segment: Segment) -> Arc:
         for key, default in (("USEABLE_START_TIME", -np.inf), ("USEABLE_STOP_TIME", np.inf))
     )
     arc = Arc(rows[:, 0], rows[:, 1:], center, frame, (start, stop))
+    for note in frame_notes(frame_text, center):
+        segment.document.note(note)
+    if "REF_FRAME_EPOCH" in segment.metadata and frame not in INERTIAL:
+        arc.frozen_et_s = segment.epoch("REF_FRAME_EPOCH")
+        segment.document.note(f"{frame_text} is held as it stood at REF_FRAME_EPOCH; remove that key if the axes turn")
+    _check_metadata(segment, arc)
     if segment.text("INTERPOLATION", "").upper() == "LAGRANGE":
         arc.lagrange_points = min(max(int(segment.number("INTERPOLATION_DEGREE", "7")), 1), _MAX_LAGRANGE_DEGREE) + 1
     groups: list[list[Entry]] = []
@@ -78,8 +107,10 @@ def read_oem(document: Document) -> Trajectory:
     segments = read_segments(document)
     if not segments:
         raise document.error(None, "this OEM has no segment. Check that the file is whole.")
+    for segment in segments:
+        segment.respell(_METADATA)
     name = segments[0].text("OBJECT_NAME", "")
     for segment in segments:
         if segment.text("OBJECT_NAME", "").upper() != name.upper():
             raise segment.error("OBJECT_NAME", f"this segment is not of {name}. Keep one object to a file.")
-    return Trajectory("CCSDS OEM", name, [_read_arc(segment) for segment in segments])
+    return Trajectory("CCSDS OEM", name, [_read_arc(segment) for segment in segments], document.notes)

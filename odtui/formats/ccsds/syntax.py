@@ -1,10 +1,7 @@
-"""The syntax that OEM and TDM share, in KVN or XML, with the line of every value.
-
-ccsds-ndm-py writes our messages but does not read them: it keeps no line numbers, and cannot take a message
-that is still being written.
-"""
+"""The syntax that OEM and TDM share, in KVN or XML, with the line of every value."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.parsers import expat
@@ -16,8 +13,8 @@ from odtui.formats.text import Document, parse_number
 MAX_XML_DEPTH = 32
 _VERSION = re.compile(r"^\s*CCSDS_([A-Z]{3})_VERS\s*=|<(?:\w+:)?(oem|tdm|opm|omm|aem|cdm)[\s>]", re.I | re.M)
 _UNIT = re.compile(r"\s*\[([^\]]*)\]$")
-_STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-_TRIANGLE = [f"C{row}_{column}" for i, row in enumerate(_STATE[1:], start=2) for column in _STATE[1:i]]
+STATE_TAGS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+COVARIANCE_TAGS = [f"C{row}_{column}" for i, row in enumerate(STATE_TAGS[1:], start=2) for column in STATE_TAGS[1:i]]
 
 
 class Entry(NamedTuple):
@@ -67,6 +64,25 @@ class Segment:
         except ValueError as error:
             raise self.error(key, f"{key}: {error}.") from None
 
+    def respell(self, metadata: Collection[str], data: Collection[str] = ()) -> None:
+        """Read a keyword that has the words of just one true keyword as that, and say so."""
+        entries, self.metadata = self.metadata.values(), {}
+        for entry in entries:
+            self.add_metadata(self._respelt(entry, metadata))
+        if data and not {entry.key for entry in self.data} <= set(data):
+            self.data = [self._respelt(entry, data) for entry in self.data]
+
+    def _respelt(self, entry: Entry, keywords: Collection[str]) -> Entry:
+        if entry.key in keywords or not entry.key:
+            return entry
+        words = re.findall(r"[A-Z]+|\d+", entry.key)
+        alike = [key for key in keywords if sorted(re.findall(r"[A-Z]+|\d+", key)) == sorted(words)]
+        alike = alike or [key for key in keywords if key.replace("_", "") == "".join(words)]
+        if len(alike) != 1:
+            return entry
+        self.document.note(f"{entry.key} is read as {alike[0]}")
+        return entry._replace(key=alike[0])
+
     def add_metadata(self, entry: Entry) -> None:
         if entry.key in self.metadata:
             raise self.document.error(entry.line, f"{entry.key} is given twice in this segment. Keep one.")
@@ -92,13 +108,13 @@ def _read_kvn(document: Document) -> list[Segment]:
         key = key.strip().upper()
         if key.startswith("COMMENT"):
             continue
-        name, _, edge = key.rpartition("_")
+        name, _, edge = (key if equals else re.sub(r"[\s-]+", "_", key)).rpartition("_")
         if not equals and name in ("META", "DATA", "COVARIANCE") and edge in ("START", "STOP"):
             may_start = ("", "HEADER") if name == "META" else ("",)
             if block not in (may_start if edge == "START" else (name,)):
                 wanted = {"HEADER": "META_START", "": f"{name}_START"}.get(block, f"{block}_STOP")
                 raise document.error(number, f"{key} is out of place. Put {wanted} before it.")
-            if key == "META_START":
+            if (name, edge) == ("META", "START"):
                 segments.append(Segment(document, number))
             block, opened = name if edge == "START" else "", number
             continue
@@ -160,7 +176,7 @@ class _XmlReader:
             self.segments.append(Segment(self.document, self._line))
             self.metadata_open = True
         units = attributes.get("units", "km")
-        if self.open[-1] in (*_STATE, *_TRIANGLE) and not units.lower().startswith("km"):
+        if self.open[-1] in (*STATE_TAGS, *COVARIANCE_TAGS) and not units.lower().startswith("km"):
             raise self.document.error(self._line, f"{name} is in {units}. The standard asks for km and seconds.")
 
     def _end(self, _: str) -> None:
@@ -186,10 +202,10 @@ class _XmlReader:
     def _add_row(segment: Segment, name: str, fields: dict[str, Entry]) -> None:
         epoch = fields["EPOCH"]
         if name == "STATEVECTOR":
-            segment.data.append(Entry(epoch.line, "", " ".join(fields[key].value or "?" for key in _STATE)))
+            segment.data.append(Entry(epoch.line, "", " ".join(fields[key].value or "?" for key in STATE_TAGS)))
         elif name == "COVARIANCEMATRIX":
             segment.covariance += [fields[key] for key in ("EPOCH", "COV_REF_FRAME") if key in fields]
-            segment.covariance.append(Entry(epoch.line, "", " ".join(fields[key].value for key in _TRIANGLE)))
+            segment.covariance.append(Entry(epoch.line, "", " ".join(fields[key].value for key in COVARIANCE_TAGS)))
         elif len(fields) == 1:
             raise KeyError("value")
         else:

@@ -2,16 +2,32 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
-from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
+from odtui.formats.ccsds.tdm_ramps import Statement, ramps_from
+from odtui.formats.dropouts import describe_dropouts, no_signal
+from odtui.formats.measurements import (
+    BANDS,
+    CHANNEL_UNIT,
+    LONGEST_COUNT_S,
+    MEASUREMENT,
+    RANGE_UNITS,
+    RECEIVED_HZ,
+    Measurement,
+    TrackingFile,
+)
 from odtui.formats.text import Document, parse_number
-from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, TWO_WAY
+from odtui.tracking.stations import name_key
+from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
+from odtui.units import counted
 
 _CHANNELS = {"RANGE": RANGE, "DOPPLER_INSTANTANEOUS": RANGE_RATE, "DOPPLER_INTEGRATED": RANGE_RATE}
 _CHANNELS |= {"RECEIVE_FREQ": FREQUENCY}
@@ -27,9 +43,13 @@ _METADATA = (
     "CORRECTION_ANGLE CORRECTION_DOPPLER CORRECTION_MAG CORRECTION_RANGE CORRECTION_RCS CORRECTION_RECEIVE "
     "CORRECTION_TRANSMIT CORRECTION_ABERRATION_YEARLY CORRECTION_ABERRATION_DIURNAL CORRECTIONS_APPLIED"
 ).split()  # fmt: skip
+_TRANSMITTED = ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE")
+_METADATA_KEYS, _DATA_KEYS = (
+    {key + number for key in keys for number in ("", "_1", "_2", "_3", "_4", "_5")}
+    for keys in (_METADATA, [*_CHANNELS, *_OTHER_TYPES])
+)
 _CORRECTIONS = {RANGE: "CORRECTION_RANGE", RANGE_RATE: "CORRECTION_DOPPLER", FREQUENCY: "CORRECTION_RECEIVE"}
 _MIDDLE_FROM_TAG = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
-_LONGEST_COUNT_S = 3600.0
 
 Reading = tuple[int, float, float]  # line, ephemeris time, value
 
@@ -52,7 +72,7 @@ def _reading(entry: Entry, system: str | None) -> Reading:
 def _readings(segment: Segment) -> dict[str, list[Reading]]:
     """By data type. The time system matters only where there is something to use."""
     keys = {entry.key for entry in segment.data}
-    usable = any(_stem(key) in _CHANNELS for key in keys)
+    usable = any(_stem(key) in (*_CHANNELS, *_TRANSMITTED) for key in keys)
     system = segment.time_system() if usable or segment.text("TIME_SYSTEM", "").upper() == "UTC" else None
     readings: dict[str, list[Reading]] = {}
     for entry in segment.data:
@@ -65,86 +85,183 @@ def _readings(segment: Segment) -> dict[str, list[Reading]]:
 
 
 def _path(segment: Segment) -> list[str]:
+    """The numbers of the participants, in the order that the signal meets them."""
     if not re.fullmatch(r"[1-5](\s*,\s*[1-5])+", segment.text("PATH")):
         raise segment.error("PATH", "PATH is a list of participants' numbers. Write it as 1,2,1 or 2,1.")
-    return [segment.text(f"PARTICIPANT_{n.strip()}").strip("'\"‘’“”") for n in segment.text("PATH").split(",")]
+    return re.findall("[1-5]", segment.text("PATH"))
 
 
-def _delays(segment: Segment) -> list[str]:
-    return [key for key in segment.metadata if _stem(key).endswith("_DELAY") and segment.number(key)]
+def _participant(segment: Segment, number: str) -> str:
+    return segment.text(f"PARTICIPANT_{number}").strip("'\"‘’“”")
 
 
-def _obstacle(segment: Segment, readings: dict[str, list[Reading]]) -> tuple[str, str] | None:
+def _obstacle(segment: Segment, types: set[str]) -> tuple[str, str] | None:
     """The metadata key, and the name, of anything in a segment that odtui cannot model."""
     if segment.text("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL":
         return "MODE", f"differenced data (MODE = {segment.text('MODE')})"
-    path, types = _path(segment), {_stem(key) for key in readings}
-    sent = {value for key in readings if _stem(key) == "TRANSMIT_FREQ" for *_, value in readings[key]}
-    rates = [value for key in readings if _stem(key) == "TRANSMIT_FREQ_RATE" for *_, value in readings[key]]
-    if "RANGE" in types and segment.text("RANGE_UNITS", "km").upper() == "RU":
-        return "RANGE_UNITS", "range in range units (RU)"
-    if len(path) > 3:
+    legs = len(_path(segment)) - 1
+    in_units = "RANGE" in types and segment.text("RANGE_UNITS", "km").upper() == "RU"
+    if legs > 2:
         return "PATH", f"a relayed link (PATH = {segment.text('PATH')})"
-    if len(path) == 3 and path[0] != path[2]:
-        return "PATH", f"a three-way link (PATH = {segment.text('PATH')})"
-    if any(rates) or (len(sent) > 1 and "RECEIVE_FREQ" in types):
-        return "PATH", "a ramped link (the transmitted frequency changes)"
-    if len(path) == 3 and "RECEIVE_FREQ" in types:
-        return "PATH", "two-way RECEIVE_FREQ"
-    if "RANGE" in types and (delays := _delays(segment)):
-        return delays[0], f"range with an electronics delay ({delays[0]})"
+    if in_units and (legs == 1 or segment.text("RANGE_MODE", "COHERENT").upper() != "COHERENT"):
+        return "RANGE_UNITS", "range in range units (RU) that is not coherent with an uplink"
+    if (in_units or (legs == 2 and "RECEIVE_FREQ" in types)) and _tagged_at_transmit(segment):
+        return "TIMETAG_REF", "a count of the uplink's cycles that is tagged at transmission"
     return None
 
 
-def _measurements(segment: Segment, key: str, readings: list[Reading], station: int, link: int) -> list[Measurement]:
-    channel, scale, offset, modulus, count_s, middle_s = _CHANNELS[_stem(key)], 1.0, 0.0, 0.0, 0.0, 0.0
-    correction = segment.number(_CORRECTIONS[channel], "0")
-    if correction and segment.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO":
-        offset = correction
+def _tagged_at_transmit(segment: Segment) -> bool:
+    return segment.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
+
+
+def _correction(segment: Segment, key: str) -> float:
+    """What is still to be added to the values."""
+    correction = segment.number(key, "0")
+    return correction if correction and segment.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
+
+
+def _delays_s(segment: Segment) -> tuple[float, float]:
+    """Up and down. The spacecraft's own, being before the downlink leaves, goes with the first."""
+    path = _path(segment)
+    sending = sum(segment.number(f"TRANSMIT_DELAY_{n}", "0") for n in path[:-1])
+    return sending + sum(segment.number(f"RECEIVE_DELAY_{n}", "0") for n in path[1:-1]), segment.number(
+        f"RECEIVE_DELAY_{path[-1]}", "0"
+    )
+
+
+def _count(segment: Segment, key: str) -> dict[str, float]:
+    if "INTEGRATION_INTERVAL" not in segment.metadata:
+        if key == "DOPPLER_INTEGRATED":
+            segment.document.note(f"{key} has no INTEGRATION_INTERVAL, and is taken as instantaneous; add it if known")
+        return {}
+    count_s = segment.number("INTEGRATION_INTERVAL")
+    if not 0 < count_s <= LONGEST_COUNT_S:
+        raise segment.error("INTEGRATION_INTERVAL", f"give an interval above 0 and up to {LONGEST_COUNT_S:g} s.")
+    if "INTEGRATION_REF" not in segment.metadata:
+        segment.document.note("there is no INTEGRATION_REF, so each time is taken as the MIDDLE of its count")
+    middle = _MIDDLE_FROM_TAG[segment.choice("INTEGRATION_REF", tuple(_MIDDLE_FROM_TAG), "MIDDLE")]
+    return {"count_s": count_s, "count_middle_s": count_s * middle}
+
+
+def _turnaround(segment: Segment) -> float:
+    keys = ("TURNAROUND_NUMERATOR", "TURNAROUND_DENOMINATOR")
+    if not segment.metadata.keys() & keys:
+        return 0.0
+    if min(numbers := [segment.number(key) for key in keys]) <= 0:
+        raise segment.error(keys[0], "a turnaround ratio is of two numbers above 0. Mend them.")
+    return numbers[0] / numbers[1]
+
+
+def _measurements(segment: Segment, key: str, readings: list[Reading], link: Measurement) -> Array:
+    """`link` has what all the types of a segment share."""
+    channel, scale, own = _CHANNELS[_stem(key)], 1.0, dict[str, Any]()
+    offset = _correction(segment, _CORRECTIONS[channel])
     if channel == RANGE:
-        scale = LIGHT_KM_S if segment.choice("RANGE_UNITS", ("KM", "S"), "KM") == "S" else 1.0
-        modulus = abs(segment.number("RANGE_MODULUS", "0")) * scale
-    elif channel == FREQUENCY:
+        units = segment.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
+        scale = LIGHT_KM_S if units == "S" else 1.0
+        own = {"modulus_km": abs(segment.number("RANGE_MODULUS", "0")) * scale, "unit": RANGE_UNITS * (units == "RU")}
+    elif key == "DOPPLER_INSTANTANEOUS":
+        own = {"instantaneous": True}
+    else:
+        own = _count(segment, key)
+    if channel == FREQUENCY:
         offset += segment.number("FREQ_OFFSET", "0")
-        if key not in ("RECEIVE_FREQ", f"RECEIVE_FREQ_{segment.text('PATH')[-1]}"):
+        if key not in ("RECEIVE_FREQ", f"RECEIVE_FREQ_{_path(segment)[-1]}"):
             raise segment.document.error(readings[0][0], f"{key} is not of PATH's receiver. Mend one or the other.")
-    if key == "DOPPLER_INTEGRATED" or (channel == FREQUENCY and "INTEGRATION_INTERVAL" in segment.metadata):
-        count_s = segment.number("INTEGRATION_INTERVAL")
-        if not 0 < count_s <= _LONGEST_COUNT_S:
-            raise segment.error("INTEGRATION_INTERVAL", f"give an interval above 0 and up to {_LONGEST_COUNT_S:g} s.")
-        middle_s = count_s * _MIDDLE_FROM_TAG[segment.choice("INTEGRATION_REF", tuple(_MIDDLE_FROM_TAG))]
-    transmit = segment.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
-    return [
-        Measurement(time, (value + offset) * scale, channel, link, station, line, transmit, count_s, middle_s, modulus)
-        for line, time, value in readings
-    ]
+        if link.link != ONE_WAY:
+            channel, own = RANGE_RATE, own | {"unit": RECEIVED_HZ, "turnaround": _turnaround(segment)}
+    rows = np.repeat(np.array([link._replace(channel=channel, **own)], MEASUREMENT), len(readings))
+    rows["line"], rows["time_et_s"], rows["value"] = np.transpose(readings)
+    silent = no_signal(rows["time_et_s"], rows["value"])
+    if len(rows) > 2 and not rows["value"].any():
+        silent[:] = True
+    if silent.any():
+        segment.document.note(describe_dropouts(rows["line"][silent]))
+    rows["value"] = (rows["value"] + offset) * scale
+    return rows[~silent]
+
+
+def _link(segment: Segment, file: TrackingFile) -> Measurement:
+    path = _path(segment)
+    *_, craft, receiver = names = [_participant(segment, n) for n in path]
+    station, transmitter = file.station_index(receiver, segment.metadata[f"PARTICIPANT_{path[-1]}"].line), 0
+    link = ONE_WAY if len(path) == 2 else TWO_WAY if name_key(names[0]) == name_key(receiver) else THREE_WAY
+    if link == THREE_WAY:
+        transmitter = file.station_index(names[0], segment.metadata[f"PARTICIPANT_{path[0]}"].line)
+    file.spacecraft.setdefault(craft, segment.line)
+    bands = [name.upper() for name in BANDS]
+    band = segment.text("TRANSMIT_BAND", "").upper()
+    return Measurement(
+        0.0,
+        0.0,
+        0,
+        link,
+        station,
+        0,
+        _tagged_at_transmit(segment),
+        transmitter=transmitter,
+        delays_s=_delays_s(segment),
+        uplink_band=bands.index(band) if band in bands else 0,
+        degraded=segment.text("DATA_QUALITY", "").upper() == "DEGRADED",
+    )
+
+
+def _statements(segment: Segment, key: str, readings: list[Reading]) -> tuple[str, list[Statement]]:
+    """Whose transmitter these are of, and what they say of it."""
+    is_rate = _stem(key) == "TRANSMIT_FREQ_RATE"
+    offset = 0.0 if is_rate else _correction(segment, "CORRECTION_TRANSMIT")
+    name = _participant(segment, key[-1] if key[-1].isdigit() else _path(segment)[0])
+    return name, [Statement(time, is_rate, value + offset, segment.line) for _, time, value in readings]
+
+
+def _infer_path(segment: Segment, keys: Collection[str]) -> None:
+    """PATH is optional. The keywords of the frequencies may show it."""
+    receivers, senders = ({key[-1] for key in keys if key[:-1] == stem} for stem in ("RECEIVE_FREQ_", "TRANSMIT_FREQ_"))
+    present = {key[-1] for key in segment.metadata if _stem(key) == "PARTICIPANT"}
+    if "PATH" in segment.metadata or segment.text("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL":
+        return
+    if len(receivers) != 1 or len(others := present - receivers) != 1:
+        raise segment.error("PATH", "with no PATH, the link may be one-way or two-way. Add PATH, such as 1,2,1 or 2,1.")
+    path = ",".join([*(receivers & senders), *others, *receivers])
+    segment.metadata["PATH"] = Entry(segment.line, "PATH", path)
+    segment.document.note(f"there is no PATH, and the keywords of the frequencies show it to be {path}")
 
 
 def read_tdm(document: Document) -> TrackingFile:
-    file = TrackingFile(document.path, "CCSDS TDM", two_way_is_open=True)
-    rows: list[Measurement] = []
+    file = TrackingFile(document.path, "CCSDS TDM", notes=document.notes, two_way_is_open=True)
+    file.is_measured = not re.search(r"COMMENT.*\bsimulated\b", document.text[:4096], re.I)
+    parts, stated, sent = [file.rows], dict[str, list[Statement]](), Counter[str]()
     for segment in read_segments(document):
+        segment.respell(_METADATA_KEYS, _DATA_KEYS)
         for key in segment.metadata:
             if _stem(key) not in _METADATA:  # a misspelt key would otherwise leave its default in force
                 raise segment.error(key, f"{key[:40]} is not a TDM metadata keyword. {suggest(key, _METADATA)}")
+            if key.endswith("_DELAY") and segment.number(key):
+                raise segment.error(key, f"{key} does not say whose it is. Add the participant's number: {key}_1.")
         readings = _readings(segment)
-        usable = [key for key in readings if _stem(key) in _CHANNELS]
-        if usable and (obstacle := _obstacle(segment, readings)):
-            cause = f"{obstacle[1]} cannot be modelled. Convert it to plain range or Doppler, or remove this segment."
-            file.refusals.append(str(segment.error(obstacle[0], cause)))
-            usable = []
-        file.used += Counter({key: len(readings[key]) for key in usable})
+        for key in [key for key in readings if _stem(key) in _TRANSMITTED]:
+            name, statements = _statements(segment, key, readings.pop(key))
+            stated.setdefault(name, []).extend(statements)
+            sent[key] += len(statements)
+        if usable := [key for key in readings if _stem(key) in _CHANNELS]:
+            _infer_path(segment, [entry.key for entry in segment.data])
+            if obstacle := _obstacle(segment, set(map(_stem, usable))):
+                cause = (
+                    f"{obstacle[1]} cannot be modelled. Convert it to plain range or Doppler, or remove this segment."
+                )
+                file.refusals.append(str(segment.error(obstacle[0], cause)))
+                usable = []
         file.unused += Counter({key: len(values) for key, values in readings.items() if key not in usable})
-        if not usable:
-            continue
-        *_, craft, receiver = path = _path(segment)
-        line = segment.metadata[f"PARTICIPANT_{segment.text('PATH')[-1]}"].line
-        station = file.station_index(receiver, line)
-        file.spacecraft.setdefault(craft, segment.line)
-        for key in usable:
-            rows += _measurements(segment, key, readings[key], station, TWO_WAY if len(path) == 3 else ONE_WAY)
-        note = f"{document.path.name}: {', '.join(_delays(segment))} not applied to the time tags"
-        if _delays(segment) and note not in file.notes:
-            file.notes.append(note)
-    file.rows = np.array(rows, MEASUREMENT)
+        if usable:
+            link = _link(segment, file)
+            own = [_measurements(segment, key, readings[key], link) for key in usable]
+            file.used += Counter(dict(zip(usable, map(len, own), strict=True)))
+            parts += own
+            if link.degraded:
+                values = f"{counted(sum(map(len, own)), 'value')} of {list(file.stations)[link.station]}"
+                remedy = "tracking.use_degraded: false leaves them out"
+                document.note(f"the segment at line {segment.line}, with {values}, is marked DEGRADED; {remedy}")
+    file.rows, file.ramps = np.concatenate(parts), {name: ramps_from(document, own) for name, own in stated.items()}
+    counted_cycles = (file.rows["unit"] != CHANNEL_UNIT) | (file.rows["channel"] == FREQUENCY)
+    (file.used if counted_cycles.any() or not len(file.rows) else file.unused).update(sent)
     return file

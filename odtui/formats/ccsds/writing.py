@@ -1,18 +1,32 @@
-"""Writes OEM and TDM files."""
+"""Writes OEM and TDM files.
+
+This is done by hand because the standards allow a number 16 digits, and the libraries print up to 30.
+"""
 
 import datetime
-from collections.abc import Sequence
+import html
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.timescales import format_epoch
+from odtui.formats.ccsds.syntax import COVARIANCE_TAGS, STATE_TAGS
 from odtui.formats.output import replacing
 from odtui.tracking.steps import RANGE, RANGE_RATE, TWO_WAY
 
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
+_SCHEMA = "https://sanaregistry.org/r/ndmxml_unqualified/ndmxml-2.0.0-master-2.0.xsd"
+
+
+class OemSegment(NamedTuple):
+    """A stretch with no burn in it."""
+
+    times_et_s: Array
+    states: Array
+    covariances: Sequence[tuple[float, Array]] = ()  # each with its time
 
 
 def _plain(name: str) -> str:
@@ -24,58 +38,92 @@ def _now() -> str:
     return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
 
 
-def _write_message(path: Path, message: Any) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(message.to_str("xml" if path.suffix.lower() == ".xml" else "kvn"), encoding="utf-8")
+def _epoch(time_et_s: float) -> str:
+    return format_epoch(time_et_s, "UTC", _DIGITS)
 
 
-def write_oem(
-    path: Path,
-    name: str,
-    center: str,
-    times_et_s: Array,
-    states: Array,
-    covariances: Array | None = None,
-    breaks_et_s: Sequence[float] = (),
-) -> None:
-    """States in the ICRF. A new segment starts at each break, so that no reader interpolates across a burn."""
-    import ccsds_ndm as ndm
+def _numbers(values: Array) -> list[str]:
+    return [f"{value:.15e}" for value in values.tolist()]
 
-    segments = []
-    for part in np.split(np.arange(len(states)), np.searchsorted(times_et_s, sorted(breaks_et_s))):
-        if not len(part):
-            continue
-        epochs = [format_epoch(time, "UTC", _DIGITS) for time in times_et_s[part].tolist()]
-        spread = () if covariances is None else (epochs, np.ascontiguousarray(covariances[part]))
-        metadata = ndm.OemMetadata(_plain(name), "UNKNOWN", epochs[0], epochs[-1], center, "ICRF", "UTC")
-        segments.append(ndm.OemSegment(metadata, ndm.OemData.from_numpy(epochs, states[part], *spread)))
-    message = ndm.Oem(ndm.OdmHeader(_now(), "ODTUI"), segments)
-    message.version = "2.0"
-    _write_message(path, message)
+
+def _keywords(values: dict[str, str]) -> Iterator[str]:
+    return (f"{key} = {value}" for key, value in values.items())
+
+
+def _element(name: str, values: dict[str, str]) -> str:
+    return (
+        f"<{name}>"
+        + "".join(f"\n  <{key}>{html.escape(value)}</{key}>" for key, value in values.items())
+        + f"\n</{name}>"
+    )
+
+
+def _write(path: Path, lines: Iterator[str]) -> None:
+    with replacing(path) as scratch, scratch.open("w", encoding="ascii") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def _oem_metadata(name: str, center: str, segment: OemSegment) -> dict[str, str]:
+    metadata = {"OBJECT_NAME": _plain(name), "OBJECT_ID": "UNKNOWN", "CENTER_NAME": center, "REF_FRAME": "ICRF"}
+    first, last = map(_epoch, segment.times_et_s[[0, -1]].tolist())
+    metadata |= {"TIME_SYSTEM": "UTC", "START_TIME": first, "STOP_TIME": last}
+    if (count := len(segment.states)) > 1:
+        metadata |= {"INTERPOLATION": "HERMITE", "INTERPOLATION_DEGREE": str(min(2 * count - 1, 7))}
+    return metadata
+
+
+def _oem_kvn(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator[str]:
+    yield from _keywords({"CCSDS_OEM_VERS": "2.0", "CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
+    for segment in segments:
+        yield from ("", "META_START", *_keywords(_oem_metadata(name, center, segment)), "META_STOP", "")
+        for time_et_s, state in zip(segment.times_et_s.tolist(), segment.states, strict=True):
+            yield " ".join([_epoch(time_et_s), *_numbers(state)])
+        if segment.covariances:
+            yield "\nCOVARIANCE_START"
+            for time_et_s, matrix in segment.covariances:
+                yield f"EPOCH = {_epoch(time_et_s)}"
+                yield from (" ".join(_numbers(matrix[row, : row + 1])) for row in range(6))
+            yield "COVARIANCE_STOP"
+
+
+def _oem_xml(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator[str]:
+    yield '<?xml version="1.0" encoding="UTF-8"?>'
+    yield '<oem xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"'
+    yield f'  xsi:noNamespaceSchemaLocation="{_SCHEMA}"\n  id="CCSDS_OEM_VERS" version="2.0">'
+    yield _element("header", {"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"}) + "\n<body>"
+    for segment in segments:
+        yield from ("<segment>", _element("metadata", _oem_metadata(name, center, segment)), "<data>")
+        for time_et_s, state in zip(segment.times_et_s.tolist(), segment.states, strict=True):
+            yield _element("stateVector", dict(zip(STATE_TAGS, [_epoch(time_et_s), *_numbers(state)], strict=True)))
+        for time_et_s, matrix in segment.covariances:
+            triangle = dict(zip(COVARIANCE_TAGS, _numbers(matrix[np.tril_indices(6)]), strict=True))
+            yield _element("covarianceMatrix", {"EPOCH": _epoch(time_et_s)} | triangle)
+        yield "</data>\n</segment>"
+    yield "</body>\n</oem>"
+
+
+def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]) -> None:
+    """States in the ICRF, as XML if the name ends that way."""
+    _write(path, (_oem_xml if path.suffix.lower() == ".xml" else _oem_kvn)(name, center, segments))
+
+
+def _tdm_kvn(name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]) -> Iterator[str]:
+    yield "CCSDS_TDM_VERS = 2.0"
+    light = "with" if (steps["link"] == TWO_WAY).any() else "without"
+    yield f"COMMENT Simulated, {light} light time. Two-way values are half the round trip."
+    yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
+    for index in np.unique(steps["station"]):
+        own = steps[steps["station"] == index]
+        metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": _plain(stations[index]), "PARTICIPANT_2": _plain(name)}
+        metadata |= {"MODE": "SEQUENTIAL", "PATH": "1,2,1", "TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "km"}
+        yield from ("", "META_START", *_keywords(metadata), "META_STOP", "", "DATA_START")
+        for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True):
+            for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE)):
+                if values[channel] == values[channel]:
+                    yield f"{key} = {_epoch(epoch_et_s + time_s)} {values[channel]:.15e}"
+        yield "DATA_STOP"
 
 
 def write_tdm(path: Path, name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]) -> None:
     """Two-way range and Doppler, as half the round trip: a segment for each station."""
-    import ccsds_ndm as ndm
-
-    segments = []
-    for index, station in enumerate(stations):
-        own = steps[steps["station"] == index]
-        observations = [
-            ndm.TdmObservation(
-                epoch=format_epoch(epoch_et_s + time_s, "UTC", _DIGITS), keyword=key, value=values[channel]
-            )
-            for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True)
-            for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE))
-            if values[channel] == values[channel]
-        ]
-        if observations:
-            metadata = ndm.TdmMetadata(
-                time_system="UTC", participant_1=_plain(station), participant_2=_plain(name), mode="SEQUENTIAL",
-                path="1,2,1", timetag_ref="RECEIVE", range_units="km",
-            )  # fmt: skip
-            segments.append(ndm.TdmSegment(metadata=metadata, data=ndm.TdmData(observations)))
-    light = "with" if (steps["link"] == TWO_WAY).any() else "without"
-    comment = f"Simulated, {light} light time. Two-way values are half the round trip."
-    header = ndm.TdmHeader(originator="ODTUI", creation_date=_now(), comment=[comment])
-    _write_message(path, ndm.Tdm(header=header, body=ndm.TdmBody(segments=segments)))
+    _write(path, _tdm_kvn(name, epoch_et_s, steps, stations))

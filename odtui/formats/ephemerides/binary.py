@@ -51,7 +51,9 @@ def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
     loaded, axes = [load_arrays(path) for path in paths], []
     arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
     if (own := loaded[0]).keys() >= {"et_s", "state", "center", "frame"} and own["state"].ndim == 2:
-        arrays, axes = [own["et_s"], own["state"][:, :6]], [str(own["center"]), str(own["frame"])]
+        # Of several steps at one instant, the last knows most. A filter that failed has a last step of NaN.
+        kept = (np.diff(own["et_s"], append=np.inf) != 0) & np.isfinite(own["state"]).all(axis=1)
+        arrays, axes = [own["et_s"][kept], own["state"][kept, :6]], [str(own["center"]), str(own["frame"])]
     place = " and ".join(map(str, paths))
     count = arrays[0].size if arrays else 0
     if len(arrays) != 2 or not count or arrays[1].shape not in ((count, 6), (6, count)):
@@ -59,6 +61,10 @@ def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
         raise InputError(f"{place}: the arrays have the shapes {shapes}. Give N times and N×6 states.")
     if any(array.dtype.kind not in "fiu" for array in arrays):
         raise InputError(f"{place}: the arrays are not real numbers. Give seconds past J2000, km and km/s.")
+    if arrays[0].dtype.kind == "f" and arrays[0].itemsize < 8:
+        raise InputError(
+            f"{place}: the times are {arrays[0].dtype}, which has lost their digits. Save them as float64."
+        )
     rows = np.column_stack([arrays[0].ravel(), arrays[1] if arrays[1].shape == (count, 6) else arrays[1].T])
     bad = ~np.isfinite(rows).all(axis=1) | (np.diff(rows[:, 0], prepend=-np.inf) <= 0)
     if bad.any():

@@ -1,26 +1,46 @@
-"""Reads JPL Horizons vector tables, labelled or CSV."""
+"""Reads JPL Horizons vector tables, labelled, bare or CSV, as text or in a reply of its API."""
 
+import dataclasses
+import itertools
+import json
 import re
 
 import numpy as np
 
 from odtui.dynamics.constants import AU_KM, DAY_S
 from odtui.dynamics.timescales import parse_epoch
-from odtui.formats.ephemerides.trajectory import CENTERS, Arc, Trajectory
+from odtui.formats.dates import parse_day_count
+from odtui.formats.ephemerides.reference_frames import CENTERS
+from odtui.formats.ephemerides.trajectory import Arc, Trajectory
 from odtui.formats.text import Document, parse_number
 
 _UNITS = {"KM-S": (1.0, 1.0), "KM-D": (1.0, DAY_S), "AU-D": (AU_KM, DAY_S)}
 _AXES = ("X", "Y", "Z", "VX", "VY", "VZ")
 # The calendar date is read, since the Julian date is printed only to 86 µs.
 _DATE = re.compile(r"A\.D\.\s*(\d{4}-\w{3}-\d\d\s+[\d:.]+)")
+_JULIAN = re.compile(r"\d{7}\.\d+(?=\s*(,|=|$))")
 _LABELLED = re.compile(r"([A-Z_]+)\s*=\s*(\S+)")
 _ASK = "Ask Horizons for a geometric vector table of position and velocity"
 
 Lines = list[tuple[int, str]]
 
 
+def _unwrapped(document: Document) -> Document:
+    """The table within a reply of the API, which is JSON."""
+    if not re.match(r'\s*\{.*"signature"', document.text, re.S):
+        return document
+    try:
+        reply = json.loads(document.text)
+    except ValueError as error:
+        raise document.error(None, f"this JSON is broken ({error}). Save the whole reply.") from None
+    text = str(reply.get("error") or reply.get("result", ""))
+    if "$$SOE" not in text:
+        raise document.error(None, f"this reply holds no table: {' '.join(text.split())[:200]!r}. {_ASK}.")
+    return dataclasses.replace(document, text=text)
+
+
 def is_horizons(document: Document) -> bool:
-    return re.search(r"^\s*\$\$SOE\s*$", document.text, re.I | re.M) is not None
+    return re.search(r"^\s*\$\$SOE\s*$", _unwrapped(document).text, re.I | re.M) is not None
 
 
 class _Header:
@@ -60,7 +80,9 @@ class _Header:
         return "ECLIPJ2000" if "ECLIPTIC" in frame + plane else "J2000"
 
 
-def _entries(document: Document, columns: list[str], body: Lines) -> list[tuple[int, str, dict[str, str]]]:
+def _entries(
+    document: Document, columns: list[str], labels: list[str], body: Lines
+) -> list[tuple[int, str, dict[str, str]]]:
     """Each state's first line, the text that holds its date, and its values by label."""
     entries: list[tuple[int, str, dict[str, str]]] = []
     for number, line in body:
@@ -69,8 +91,13 @@ def _entries(document: Document, columns: list[str], body: Lines) -> list[tuple[
             if len(cells) != len(columns):
                 document.bad_row(number, f"this row has {len(cells)} values, and the header {len(columns)}")
             entries.append((number, line, dict(zip(columns, cells, strict=True))))
-        elif _DATE.search(line) or not entries:
+        elif _DATE.search(line) or _JULIAN.match(line) or not entries:
             entries.append((number, line, {}))
+        elif "=" not in line and labels:  # VEC_LABELS=NO: the header names the values in their order
+            values = entries[-1][2]
+            if len(values) + len(line.split()) > len(labels):
+                document.bad_row(number, f"this state has more values than the header's {len(labels)}")
+            values.update(zip(labels[len(values) :], line.split(), strict=False))
         else:
             values = dict(_LABELLED.findall(line))
             if not values or values.keys() & entries[-1][2].keys():
@@ -80,6 +107,7 @@ def _entries(document: Document, columns: list[str], body: Lines) -> list[tuple[
 
 
 def read_horizons(document: Document) -> Trajectory:
+    document = _unwrapped(document)
     lines = [(number, line.strip().upper()) for number, line in document.lines()]
     texts = [line for _, line in lines]
     start = texts.index("$$SOE")
@@ -98,13 +126,23 @@ def read_horizons(document: Document) -> Trajectory:
     columns = [title.strip() for title in titles.rstrip(", ").split(",")] if "," in titles else []
 
     rows: list[list[float]] = []
-    for number, line, values in _entries(document, columns, lines[start + 1 : texts.index("$$EOE", start)]):
+    below = texts[texts.index(titles) + 1 : start] if titles in texts else []
+    labels = " ".join(itertools.takewhile(lambda line: not line.startswith("*"), below)).split()
+    entries = _entries(document, columns, labels, lines[start + 1 : texts.index("$$EOE", start)])
+    for what, axis in (("positions", "X"), ("velocities", "VX")):
+        if not any(axis in values for *_, values in entries):
+            raise document.error(None, f"the table has no {what}, so ask Horizons for whole states (VEC_TABLE=2).")
+    for number, line, values in entries:
         try:
-            if not (date := _DATE.search(line)):
-                raise ValueError("there is no calendar date")
+            if date := _DATE.search(line):
+                time_et_s = parse_epoch(date[1], system)
+            elif julian := _JULIAN.match(line):
+                time_et_s = parse_day_count(julian[0], "jd", system)
+            else:
+                raise ValueError("there is no date")
             if missing := [axis for axis in _AXES if axis not in values]:
-                raise document.error(number, f"this state has no {', '.join(missing)}. {_ASK}.")
-            rows.append([parse_epoch(date[1], system), *(parse_number(values[axis]) for axis in _AXES)])
+                raise ValueError(f"this state has no {', '.join(missing)}")
+            rows.append([time_et_s, *(parse_number(values[axis]) for axis in _AXES)])
             if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
                 raise ValueError("this date is not after the last one")
         except ValueError as error:
@@ -112,4 +150,6 @@ def read_horizons(document: Document) -> Trajectory:
     table, (length_km, time_s) = np.array(rows), _UNITS[units]
     states = table[:, 1:] * np.repeat([length_km, length_km / time_s], 3)
     name = header.text("TARGET BODY NAME", "").split("{")[0].strip()
-    return Trajectory("JPL Horizons vector table", name, [Arc(table[:, 0], states, header.center(), header.frame())])
+    return Trajectory(
+        "JPL Horizons vector table", name, [Arc(table[:, 0], states, header.center(), header.frame())], document.notes
+    )

@@ -24,9 +24,11 @@ def _newton(offsets: Array, values: Array, slopes: Array | None) -> tuple[Array,
     return value, slope
 
 
-def interpolate(times_s: Array, states: Array, wanted_s: Array, lagrange_points: int = 0) -> Array:
+def interpolate(
+    times_s: Array, states: Array, wanted_s: Array, lagrange_points: int = 0, more_points: int = 0
+) -> Array:
     """Hermite interpolation, or Lagrange through so many points. `times_s` rise strictly."""
-    points = min(lagrange_points or _HERMITE_POINTS, len(times_s))
+    points = min((lagrange_points or _HERMITE_POINTS) + more_points, len(times_s))
     result = np.empty((len(wanted_s), 6))
     for start in range(0, len(wanted_s), _BLOCK):
         block = wanted_s[start : start + _BLOCK]
@@ -36,3 +38,15 @@ def interpolate(times_s: Array, states: Array, wanted_s: Array, lagrange_points:
         found = _newton(offsets, near, None)[:1] if lagrange_points else _newton(offsets, near[..., :3], near[..., 3:])
         result[start : start + _BLOCK] = np.hstack(found)
     return result
+
+
+def interpolation_error_km(times_s: Array, states: Array, wanted_s: Array, lagrange_points: int = 0) -> Array:
+    """An estimate: how far the position moves when two more points are used, or else one fewer."""
+    points = min(lagrange_points or _HERMITE_POINTS, len(times_s))
+    if len(times_s) < 3:  # a cubic, on a path that turns about its centre
+        turning = np.linalg.norm(states[0, 3:]) / max(float(np.linalg.norm(states[0, :3])), 1.0)
+        apart = np.prod(np.abs(wanted_s[:, None] - times_s[[0, -1]]) * turning, axis=1)
+        return np.linalg.norm(states[0, :3]) * (apart / 2 if lagrange_points else apart**2 / 24)
+    more = 2 if len(times_s) > points else points - 1 - (lagrange_points or _HERMITE_POINTS)
+    own, other = (interpolate(times_s, states, wanted_s, lagrange_points, each)[:, :3] for each in (0, more))
+    return np.linalg.norm(own - other, axis=1)

@@ -1,5 +1,6 @@
-"""A trajectory from a file, whatever its format, and its conversion to Moon-centred J2000."""
+"""A trajectory from a file, whatever its format."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -9,43 +10,14 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.spice import MOON_ID, spice
 from odtui.dynamics.timescales import format_epoch
-from odtui.formats.ephemerides.interpolation import interpolate
+from odtui.formats.ephemerides.interpolation import interpolate, interpolation_error_km
+from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.units import counted, length
 
-# SPICE, and so the DE ephemerides, takes EME2000 and the ICRF to be one frame.
-FRAMES = dict.fromkeys(("J2000", "EME2000", "ICRF", "ICRF2", "ICRF3", "GCRF"), "J2000")
-FRAMES |= dict.fromkeys(("ECLIPJ2000", "ECLIPTIC"), "ECLIPJ2000")
-FRAMES |= dict.fromkeys(("ITRF93", "ITRF-93", "ITRF1993"), "ITRF93") | {"MOON_PA": "MOON_PA", "MOON_ME": "MOON_ME"}
-
-_PLANETS = ("MERCURY", "VENUS", "EARTH", "MARS", "JUPITER", "SATURN", "URANUS", "NEPTUNE", "PLUTO")
-CENTERS = {"MOON": MOON_ID, "LUNA": MOON_ID, "EARTH": 399, "SUN": 10, "MERCURY": 199, "VENUS": 299}
-CENTERS |= {"EARTH MOON BARYCENTER": 3, "EMB": 3, "BARYCENTER": 3, "SOLAR SYSTEM BARYCENTER": 0, "SSB": 0}
-CENTERS |= {f"{name} BARYCENTER": number for number, name in enumerate(_PLANETS, start=1)}
-
 _JUMP_KM = 0.05
+_STRETCH_GAP_S = 21_600.0
+SPARSE_KM = 0.01  # an error of interpolation that would show in a score
 EDGE_S = 1e-3  # how far past its ends a segment may be read, for epochs that were rounded
-
-
-def center_id(name: str) -> int:
-    words = " ".join(name.upper().replace("-", " ").replace("_", " ").replace("CENTRE", "CENTER").split())
-    if words not in CENTERS:
-        raise ValueError(f"the centre {name} is not in DE440. Use the Moon, the Earth, the Sun or a barycentre")
-    return CENTERS[words]
-
-
-def frame_name(name: str) -> str:
-    if name.upper() not in FRAMES:
-        raise ValueError(f"the frame {name} is not supported. Use one of {', '.join(FRAMES)}")
-    return FRAMES[name.upper()]
-
-
-def to_moon_j2000(states: Array, times_et_s: Array, center: int, frame: str, kernels: tuple[str, ...] = ()) -> Array:
-    if frame == "J2000" and center == MOON_ID:
-        return states
-    with spice(kernels) as toolkit:
-        if frame != "J2000":
-            states = np.einsum("kij,kj->ki", toolkit.cyice.sxform_v(frame, "J2000", times_et_s), states)
-        return states + toolkit.cyice.spkgeo_v(center, times_et_s, "J2000", MOON_ID)[0]
 
 
 class Covariance(NamedTuple):
@@ -65,6 +37,7 @@ class Arc:
     usable_et_s: tuple[float, float] = (-np.inf, np.inf)
     lagrange_points: int = 0  # 0 for Hermite
     covariances: list[Covariance] = field(default_factory=list)
+    frozen_et_s: float | None = None  # when the axes of a frame that turns were fixed
 
     @property
     def span_et_s(self) -> tuple[float, float]:
@@ -72,7 +45,10 @@ class Arc:
 
     def states_at(self, times_et_s: Array, kernels: tuple[str, ...]) -> Array:
         own = interpolate(self.times_et_s, self.states, times_et_s, self.lagrange_points)
-        return to_moon_j2000(own, times_et_s, self.center, self.frame, kernels)
+        return to_moon_j2000(own, times_et_s, self.center, self.frame, kernels, self.frozen_et_s)
+
+    def unreliable(self, times_et_s: Array) -> Array:
+        return interpolation_error_km(self.times_et_s, self.states, times_et_s, self.lagrange_points) > SPARSE_KM
 
 
 @dataclass
@@ -122,13 +98,41 @@ class Trajectory:
         when = format_epoch(time_et_s, digits=0)
         return f"the position jumps by {length(size_km)} after {when} UTC{others}; states near a jump are unreliable"
 
-    def states_at(self, times_et_s: Array, kernels: tuple[str, ...] = ()) -> Array:
-        """Moon-centred J2000 states; NaN outside every arc. Where arcs meet or overlap, the later one counts."""
-        states = np.full((len(times_et_s), 6), np.nan)
+    def _arcs_at(self, times_et_s: Array) -> Iterator[tuple[Arc | SpkArc, Array]]:
+        """Each arc, and which of the times it serves. Where arcs meet or overlap, the later one counts."""
+        served = np.zeros(len(times_et_s), bool)
         for margin_s in (1e-6, EDGE_S):
             for arc in reversed(self.arcs):
                 start, end = arc.span_et_s
-                inside = (times_et_s >= start - margin_s) & (times_et_s <= end + margin_s) & np.isnan(states[:, 0])
+                inside = (times_et_s >= start - margin_s) & (times_et_s <= end + margin_s) & ~served
                 if inside.any():
-                    states[inside] = arc.states_at(times_et_s[inside], kernels)
+                    served |= inside
+                    yield arc, inside
+
+    def states_at(self, times_et_s: Array, kernels: tuple[str, ...] = ()) -> Array:
+        """Moon-centred J2000 states; NaN outside every arc."""
+        states = np.full((len(times_et_s), 6), np.nan)
+        for arc, inside in self._arcs_at(times_et_s):
+            states[inside] = arc.states_at(times_et_s[inside], kernels)
         return states
+
+    def unreliable(self, times_et_s: Array) -> Array:
+        """Whether the table is too sparse, or too rough, to be interpolated at each time."""
+        found = np.zeros(len(times_et_s), bool)
+        for arc, inside in self._arcs_at(times_et_s):
+            if isinstance(arc, Arc):
+                found[inside] = arc.unreliable(times_et_s[inside])
+        return found
+
+    def sparse_stretches(self, times_et_s: Array | None = None) -> str:
+        """Words on where that is so, among rising times or else between any two rows; empty if it never is."""
+        if times_et_s is None:
+            rows = np.unique(np.concatenate([[], *(arc.times_et_s for arc in self.arcs if isinstance(arc, Arc))]))
+            times_et_s = (rows[1:] + rows[:-1]) / 2
+        bad = np.flatnonzero(self.unreliable(times_et_s))
+        if not len(bad):
+            return ""
+        stretches = np.split(times_et_s[bad], np.flatnonzero(np.diff(times_et_s[bad]) > _STRETCH_GAP_S) + 1)
+        spans = [" to ".join(dict.fromkeys(format_epoch(t, digits=0) for t in each[[0, -1]])) for each in stretches[:3]]
+        more = f", and in {counted(len(stretches) - 3, 'other stretch')}".replace("hs", "hes") * (len(stretches) > 3)
+        return f"too sparse or too rough to interpolate to {SPARSE_KM * 1e3:g} m around {', '.join(spans)} UTC{more}"

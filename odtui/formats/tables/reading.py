@@ -1,14 +1,18 @@
 """Reads trajectories and tracking data from CSV tables."""
 
+from collections import Counter
+
 import numpy as np
 
-from odtui.formats.ephemerides.trajectory import center_id, frame_name
+from odtui.errors import InputError
+from odtui.formats.dropouts import describe_dropouts, no_signal
+from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
-from odtui.formats.tables.table import LENGTHS, SPEEDS, Table
+from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Table
 from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, ONE_WAY, RANGE, RANGE_RATE, TWO_WAY
 
 TRUTH_HEADER = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
-_LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), FREQUENCY: ("frequency", {"hz": 1.0})}
+_LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), FREQUENCY: ("frequency", FREQUENCIES)}
 
 
 def holds_tracking(table: Table) -> bool:
@@ -21,15 +25,27 @@ def read_states(table: Table) -> list[list[float]]:
     if not columns:
         raise table.document.error(table.line, f"this holds no trajectory. Give the columns {', '.join(TRUTH_HEADER)}.")
     rows: dict[float, list[float]] = {}
-    for line, cells in table.rows():
+    exported = {"active", "measured", "frame"} <= set(table.names)  # by odtui, with a row for each step
+    for line, cells in table.rows:
         try:
+            if exported and not all(
+                table.has(cells, column) and "inf" not in cells[column.index] for column in columns
+            ):
+                table.document.note("steps that have no finite estimate are left out")
+                continue
             row = [table.time_et_s(cells), *(table.number(cells, column) for column in columns)]
-            if rows.setdefault(row[0], row) != row:
+            if exported:
+                rows[row[0]] = row  # of several steps at one instant, the last knows most
+            elif rows.setdefault(row[0], row) != row:
                 raise ValueError("an earlier row has another state at this time")
+        except InputError:
+            raise
         except ValueError as error:
             table.document.bad_row(line, error)
     if not rows:
         raise table.document.error(table.line, "no rows follow the header. Check that the file is whole.")
+    if exported:
+        table.ignore_the_rest()
     return sorted(rows.values())
 
 
@@ -38,7 +54,7 @@ def read_axes(table: Table, center: str | None, frame: str | None) -> tuple[str 
     axes = {"center": center, "frame": frame}
     for key, meaning in (("center", center_id), ("frame", frame_name)):
         column = table.column(key, {"": 1.0})
-        for line, cells in table.rows() if column else ():
+        for line, cells in table.rows if column else ():
             assert column
             try:
                 if meaning(cells[column.index]) != meaning(axes[key] or cells[column.index]):
@@ -61,7 +77,7 @@ def read_tracking(table: Table) -> TrackingFile:
     if not (direct or observer or station):
         raise table.document.error(table.line, "add a station column, or observer_x_km to observer_vz_km_s.")
     rows: list[Measurement] = []
-    for line, cells in table.rows():
+    for line, cells in table.rows:
         try:
             time_et_s = table.time_et_s(cells)
             values = {key: table.number(cells, column) for key, column in columns.items() if table.has(cells, column)}
@@ -74,6 +90,8 @@ def read_tracking(table: Table) -> TrackingFile:
                 link = DIRECT_STATE
             elif values and not name:
                 raise ValueError("it names no station")
+        except InputError:
+            raise
         except ValueError as error:
             table.document.bad_row(line, error)
             continue
@@ -84,5 +102,15 @@ def read_tracking(table: Table) -> TrackingFile:
             index = -1 if link == DIRECT_STATE else file.station_index(name, line)
             own_link = ONE_WAY if (link, channel) == (TWO_WAY, FREQUENCY) else link
             rows.append(Measurement(time_et_s, value, channel, own_link, index, line, observer=state))
-    file.rows, file.notes = np.array(rows, MEASUREMENT), table.notes()
+    file.rows = np.array(rows, MEASUREMENT)
+    # No distance or carrier is zero, but a range rate can be.
+    silent = (file.rows["value"] == 0) & (file.rows["channel"] != RANGE_RATE) & (not direct)
+    silent |= (file.rows["value"] == 0) & np.isin(file.rows["line"], file.rows["line"][silent])
+    for station in np.unique(file.rows["station"]) if not direct else ():
+        own = (file.rows["station"] == station) & (file.rows["channel"] == RANGE_RATE)
+        silent[own] |= no_signal(file.rows["time_et_s"][own], file.rows["value"][own])
+    if silent.any():
+        table.document.note(describe_dropouts(file.rows["line"][silent]))
+        file.used -= Counter(columns[channel].name for channel in file.rows["channel"][silent].tolist())
+    file.rows, file.notes = file.rows[~silent], table.notes()
     return file

@@ -1,31 +1,46 @@
-"""CSV as people and spreadsheets save it: any delimiter, decimal commas, a title above the header."""
+"""CSV as people and spreadsheets save it: any delimiter, a title above the header, a row of units, ragged rows."""
 
+import contextlib
 import csv
+import functools
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from odtui.dynamics.constants import DAY_S
-from odtui.dynamics.timescales import J2000_JD, SYSTEMS, parse_epoch
+from odtui.dynamics.timescales import SYSTEMS, parse_epoch
+from odtui.formats.dates import AmbiguousDate, as_iso, find_date_order, parse_day_count
+from odtui.formats.tables.numbers import find_decimal_mark, plain_number, split_unit
 from odtui.formats.text import Document, parse_number
+from odtui.units import counted, duration
 
 # The time system of each time column. Where there is none, each value must name its own.
-TIME_COLUMNS = {"et_s": "", "jd_tdb": ""} | {system.lower(): system for system in SYSTEMS}
-TIME_COLUMNS |= {f"{word}_{system.lower()}": system for word in ("epoch", "time") for system in SYSTEMS}
-TIME_COLUMNS |= {"epoch": "", "time": ""}
+# Of several, the first here is read.
+TIME_COLUMNS = {"et_s": "TDB", "jd_tdb": "TDB"} | {system.lower(): system for system in SYSTEMS}
+for _words in (("epoch", "time"), ("date_time", "datetime", "timestamp", "date")):
+    TIME_COLUMNS |= {f"{word}_{system.lower()}": system for word in _words for system in SYSTEMS}
+    TIME_COLUMNS |= dict.fromkeys(_words, "")
+TIME_COLUMNS |= {f"{count}_{system.lower()}": system for count in ("jd", "mjd") for system in SYSTEMS}
+
 LENGTHS = {"km": 1.0, "m": 1e-3}
 SPEEDS = {"km_s": 1.0, "m_s": 1e-3, "mm_s": 1e-6}
+FREQUENCIES = {"hz": 1.0, "khz": 1e3, "ghz": 1e9}  # in a name, mHz cannot be told from MHz
+_UNITS = {*LENGTHS, *SPEEDS, *FREQUENCIES, *map(str.lower, SYSTEMS)}
+
 _HEADER_WITHIN = 100  # lines
 _COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])")  # but not a spreadsheet's error, such as #VALUE!
-_EMPTY = ("", "nan", "na", "n/a", "#n/a", "null")
+_EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—")
+_COARSE_DECIMALS = range(3, 8)  # of a day: more than a round number has, and too few for a millisecond
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     name: str
-    scale: float
+    units: dict[str, float]
+    unit: str | None  # None if each cell gives its own
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -38,6 +53,10 @@ def _normal(title: str) -> str:
     return re.sub(r"[^a-z0-9]+", "_", title.lower()).strip("_")
 
 
+def _unit(text: str) -> str:
+    return _normal(text).replace("sec", "s")
+
+
 def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | None:
     for position, (_, line) in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in ",;\t| ":
@@ -45,42 +64,71 @@ def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | N
                 names = [_normal(cell) for cell in _split(line.lstrip("# "), delimiter)]
             except csv.Error:
                 continue
-            measured = any(re.match(r"(v?[xyz]|range(_rate)?|frequency)(_(k?m|hz|mm)\w*)?$", name) for name in names)
+            measured = any(
+                re.match(r"(v?[xyz]|range(_rate)?|frequency)(_(k?m|[kg]?hz|mm)\w*)?$", name) for name in names
+            )
             if measured and any(name in TIME_COLUMNS for name in names):
                 return position, delimiter, names
     return None
 
 
+def _is_split_number(cells: list[str]) -> bool:
+    """Whether two cells could be one number, with a comma in it that was not quoted."""
+    return any(re.fullmatch(r"[+-]?\d+,(\d{3}\.)?\d+", f"{left},{right}") for left, right in itertools.pairwise(cells))
+
+
 class Table:
     """The rows under the header. It remembers which columns were asked for, so that the rest can be reported."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, date_order: str | None = None) -> None:
         self.document = document
         lines = document.lines()
         header = _find_header(lines)
         if header is None:
             raise document.error(
                 None,
-                "this is not an OEM, a TDM, a Horizons table or a CSV file that odtui knows. A CSV header needs a time "
-                "column (et_s or utc), and x_km to vz_km_s, range_km, range_rate_km_s or frequency_hz.",
+                "this is not an OEM, a TDM, an ODF, a Horizons table or a CSV file that odtui knows. A CSV header "
+                "needs a time column (et_s or utc), and x_km to vz_km_s, range_km, range_rate_km_s or frequency_hz.",
             )
         position, self._delimiter, self.names = header
-        self.line, self._lines = lines[position][0], lines[position + 1 :]
+        self.line = lines[position][0]
         if repeated := [name for name in self.names if name and self.names.count(name) > 1]:
             raise document.error(self.line, f"the column {repeated[0]} appears twice. Keep one.")
+        self._lines = [(number, line) for number, line in lines[position + 1 :] if not _COMMENT.match(line)]
+        self._units = self._take_units_row()
         self._time = next(name for name in TIME_COLUMNS if name in self.names)
+        self._time_index = self.names.index(self._time)
+        stated = self._units[self._time_index].upper()
+        if stated in SYSTEMS and TIME_COLUMNS[self._time] not in ("", stated):
+            raise document.error(self.line, f"the column {self._time} has the unit {stated} below it. Mend one.")
+        self._system = TIME_COLUMNS[self._time] or stated * (stated in SYSTEMS)
         self._used = {self._time, ""}
-        self._decimal_marks: set[str] = set()
+        self._given_order = date_order
+
+    def _take_units_row(self) -> list[str]:
+        with contextlib.suppress(csv.Error, IndexError):
+            cells = _split(self._lines[0][1], self._delimiter)
+            units = [_unit(cell) for cell in cells]
+            if _UNITS.intersection(units) and not any(re.match(r"[+-]?\.?\d", cell) for cell in cells):
+                del self._lines[0]
+                return units + [""] * (len(self.names) - len(units))
+        return [""] * len(self.names)
 
     def column(self, stem: str, units: dict[str, float]) -> Column | None:
-        """The column named for a quantity and one of its units."""
-        found = [(f"{stem}_{unit}".rstrip("_"), scale) for unit, scale in units.items()]
-        found = [(name, scale) for name, scale in found if name in self.names]
-        if len(found) > 1 or (not found and stem in self.names):
-            choices = " or ".join(f"{stem}_{unit}" for unit in units)
+        """The column of a quantity. Its unit is in its name, in the row below that, or in each cell."""
+        named = {f"{stem}_{unit}".rstrip("_"): unit for unit in units}
+        found = [name for name in dict.fromkeys([*named, stem]) if name in self.names]
+        if not found:
+            return None
+        index, choices = self.names.index(found[0]), " or ".join(named)
+        below, unit = self._units[index] * ("" not in units), named.get(found[0])
+        if below and (below not in units or unit not in (None, below)):
+            raise self.document.error(self.line, f"{found[0]} has the unit {below} below it. Name it {choices}, alone.")
+        unit = below or unit
+        if len(found) > 1 or (unit is None and not any(split_unit(cells[index])[1] for _, cells in self.rows)):
             raise self.document.error(self.line, f"{stem} needs one column, with its unit. Name it {choices}.")
-        self._used.update(name for name, _ in found)
-        return Column(self.names.index(found[0][0]), *found[0]) if found else None
+        self._used.add(found[0])
+        return Column(index, found[0], units, unit)
 
     def state_columns(self, prefix: str = "") -> list[Column]:
         """All six, or none."""
@@ -91,55 +139,116 @@ class Table:
             raise self.document.error(self.line, f"a state needs six columns. Add {', '.join(missing)}.")
         return [column for column in columns.values() if column]
 
-    def notes(self) -> list[str]:
-        unused = [name for name in self.names if name not in self._used]
-        return [f"{self.document.path.name}: columns not used: {', '.join(unused)}"] if unused else []
+    def ignore_the_rest(self) -> None:
+        self._used.update(self.names)
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    def notes(self) -> list[str]:
+        if unused := [name for name in self.names if name not in self._used]:
+            self.document.note(f"columns not used: {', '.join(unused)}")
+        last = max(index for index, name in enumerate(self.names) if name and name in self._used)
+        if short := [number for number, count in self._short_rows.items() if count <= last]:
+            self.document.note(
+                f"{counted(len(short), 'row')} from line {short[0]} stop short; their last cells are taken as empty"
+            )
+        return self.document.notes
+
+    @functools.cached_property
+    def rows(self) -> list[tuple[int, list[str]]]:
+        """Each with its line, and with as many cells as the header."""
+        self._short_rows: dict[int, int] = {}
+        split = list(self._split_rows())
+        width, rows = len(self.names), []
+        usual = Counter(len(cells) for _, cells in split).most_common(1)
         named = max(index for index, name in enumerate(self.names) if name) + 1
-        lines = [(number, line) for number, line in self._lines if not _COMMENT.match(line)]
-        # More cells than the header has is a stray comma, unless most rows end that way.
-        widths = Counter(line.count(self._delimiter) for _, line in lines)
-        for number, line in lines:
+        for number, cells in split:
+            count = len(cells)
+            stray = count > min(usual[0][0], width) and self._delimiter == "," and _is_split_number(cells)
+            if stray or any(cells[width:]) or count < 2 or (count < named and self._delimiter == " "):
+                self.document.bad_row(number, f"this row has {count} values, and the header {named}")
+                continue
+            if count < named:
+                self._short_rows[number] = count
+            rows.append((number, cells + [""] * (width - count)))
+        return rows
+
+    def _split_rows(self) -> Iterator[tuple[int, list[str]]]:
+        for number, line in self._lines:
             try:
                 cells = _split(line, self._delimiter)
             except csv.Error as error:
                 self.document.bad_row(number, f"its quoting is broken ({error})")
                 continue
-            if not any(cells) or (cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names):
-                continue  # a spreadsheet's empty row, or the header again where two files were joined
-            padded = 2 * widths[line.count(self._delimiter)] > len(lines)
-            if len(cells) < named or any(cells[len(self.names) :]) or (len(cells) > len(self.names) and not padded):
-                self.document.bad_row(number, f"this row has {len(cells)} values, and the header {named}")
-                continue
-            yield number, cells
+            if any(cells) and not (cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names):
+                yield number, cells  # but not a spreadsheet's empty row, or the header again where files were joined
 
-    def _parse(self, text: str) -> float:
-        if mark := "," if "," in text else "." if "." in text else "":
-            marks = self._decimal_marks | {mark}
-            if len(marks) > 1 or text.count(",") + text.count(".") > 1:
-                raise ValueError(f"{text!r} mixes commas and points; use one decimal mark and no thousands separator")
-            if mark == self._delimiter and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", text):
-                raise ValueError(f"the comma in {text!r} may mark decimals or thousands; write a decimal point")
-            self._decimal_marks = marks
-        return parse_number(text.replace(",", "."))
+    @functools.cached_property
+    def _decimal_mark(self) -> str | None:
+        indices = [index for index, name in enumerate(self.names) if name and name in self._used]
+        cells = (row[index] for _, row in self.rows for index in indices if self.names[index] != "station")
+        return find_decimal_mark(cell for cell in cells if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))
 
     def number(self, cells: list[str], column: Column) -> float:
+        text, unit = split_unit(cells[column.index])
+        own = _unit(unit) if unit else column.unit
         try:
-            return self._parse(cells[column.index]) * column.scale
+            value = parse_number(plain_number(text, self._decimal_mark, self._delimiter))
+            if own not in column.units or column.unit not in (None, own):
+                wanted = (column.unit or " or ".join(column.units)).replace("_", "/")
+                raise ValueError(f"{cells[column.index]!r} is not in {wanted}")
         except ValueError as error:
             raise ValueError(f"{column.name}: {error}") from None
+        return value * column.units[own]
 
     def has(self, cells: list[str], column: Column) -> bool:
         return cells[column.index].lower() not in _EMPTY
 
+    def _time_text(self, cells: list[str]) -> str:
+        text = cells[self._time_index]
+        for name in ("date", "time"):  # a date and a clock, in columns of their own
+            if name != self._time and name in self.names:
+                parts = [cells[self.names.index(name)], text][:: 1 if name == "date" else -1]
+                if re.match(r"\d\d?:", parts[1]) and ":" not in parts[0]:
+                    self._used.add(name)
+                    return " ".join(parts)
+        return text
+
+    @functools.cached_property
+    def _date_order(self) -> str | None:
+        return self._given_order or find_date_order(self._time_text(cells) for _, cells in self.rows)
+
+    @functools.cached_property
+    def _decimals_of_time(self) -> int:
+        return max(len(re.sub(r"^[^.,]*.?", "", cells[self._time_index])) for _, cells in self.rows)
+
+    def _counted_time_et_s(self, text: str, count: str) -> float:
+        if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text) and not text.endswith("0E+00"):
+            raise ValueError(f"a spreadsheet has rounded the time to {text}; save it with every digit")
+        try:
+            value = parse_number(text := plain_number(text, self._decimal_mark, self._delimiter).replace("−", "-"))
+        except ValueError as error:
+            raise ValueError(f"{self._time}: {error}") from None
+        if count == "et":
+            return value
+        if self._decimals_of_time in _COARSE_DECIMALS:
+            step = duration(DAY_S / 10**self._decimals_of_time)
+            self.document.note(f"the times are printed in steps of {step}; if that rounded them, save more digits")
+        return parse_day_count(text, count, self._system)
+
     def time_et_s(self, cells: list[str]) -> float:
-        index = self.names.index(self._time)
-        if self._time in ("et_s", "jd_tdb"):
-            value = self.number(cells, Column(index, self._time, 1.0))
-            if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", cells[index]) and not cells[index].endswith("0E+00"):
-                raise ValueError(f"a spreadsheet has rounded the time to {cells[index]}; save it with every digit")
-            return value if self._time == "et_s" else (value - J2000_JD) * DAY_S
-        if not TIME_COLUMNS[self._time] and not re.search(r"([A-Za-z]|:\d\d(\.\d*)?\s*[+-]\d\d:?\d\d)$", cells[index]):
-            raise ValueError(f"{cells[index]!r} names no time system; call the column utc, tai, tt, tdb or gps")
-        return parse_epoch(cells[index], TIME_COLUMNS[self._time] or "UTC")
+        text, count = self._time_text(cells), self._time.partition("_")[0]
+        if count in ("et", "jd", "mjd"):
+            return self._counted_time_et_s(text, count)
+        if not self._system and not re.search(r"(Z|[A-Z]{2}(?<![AP]M)|:\d\d(\.\d*)?\s*[+-]\d\d:?\d\d)$", text.upper()):
+            raise ValueError(f"{text!r} names no time system; call the column utc, tai, tt, tdb or gps")
+        if re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", text):
+            self.document.note(f"{self._time} is read as a spreadsheet's days from 1899-12-30; an MJD goes in mjd_utc")
+            return self._counted_time_et_s(text, "serial")
+        if not re.match(r"\d{4}-\d[^\s.]*(\.\d*Z?)?$", text):
+            try:
+                text, notes = as_iso(text, self._date_order)
+            except AmbiguousDate as error:
+                cause = f"{error}. Beside `file` in the scenario, set date_order to day_first or month_first."
+                raise self.document.error(self.rows[0][0], cause) from None
+            for note in notes:
+                self.document.note(note)
+        return parse_epoch(text, self._system or "UTC")

@@ -91,7 +91,7 @@ class StepDetail(Reading):
     BINDINGS: ClassVar[list[BindingType]] = [
         Binding("left,comma", "move(-1)", priority=True),
         Binding("right,full_stop", "move(1)", priority=True),
-        Binding("r", "dismiss('retune')"),
+        Binding("r", "retune"),
     ]
 
     def __init__(self, view: View) -> None:
@@ -100,6 +100,10 @@ class StepDetail(Reading):
 
     def on_mount(self) -> None:
         self.action_move(0)
+
+    def action_retune(self) -> None:
+        self._view.go_to(self._view.step)  # with no cursor, the form would start where the trouble began
+        self.dismiss("retune")
 
     def action_move(self, steps: int) -> None:
         view = self._view

@@ -1,0 +1,41 @@
+"""A transmitter's ramps, from the TRANSMIT_FREQ and TRANSMIT_FREQ_RATE of any segment of a TDM."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.formats.measurements import FILE_RAMP, band_index
+from odtui.formats.text import Document
+
+
+class Statement(NamedTuple):
+    time_et_s: float
+    is_rate: bool
+    value: float
+    segment: int  # its first line
+
+
+def ramps_from(document: Document, statements: list[Statement]) -> Array:
+    """A rate holds until the next, or until another segment states a frequency if its own stated one too."""
+    with_frequency = {each.segment for each in statements if not each.is_rate}
+    ramps: dict[tuple[int, float], tuple[float, ...]] = {}  # by band and start
+    latest: dict[int, tuple[float, float, float, int]] = {}  # by band: start, frequency, rate, the rate's segment
+    bands: dict[int | None, int] = {}  # the latest of each segment, and of any
+    waiting = (0.0, 0)  # a rate that came before any frequency
+    for time_et_s, is_rate, value, segment in sorted(statements):
+        if is_rate and not bands:
+            waiting = (value, segment)
+            continue
+        band = bands.get(segment, bands[None]) if is_rate else int(band_index(value))
+        start_et_s, frequency_hz, rate, stated_in = latest.get(band, (time_et_s, value, *waiting))
+        if is_rate:
+            frequency_hz, rate, stated_in = frequency_hz + rate * (time_et_s - start_et_s), value, segment
+        else:
+            frequency_hz, rate = value, rate * (stated_in == segment or stated_in not in with_frequency)
+            bands[segment] = bands[None] = band
+        latest[band] = (time_et_s, frequency_hz, rate, stated_in)
+        ramps[band, time_et_s] = (time_et_s, np.inf, frequency_hz, rate)
+    if waiting[0] and not ramps:
+        raise document.error(waiting[1], "TRANSMIT_FREQ_RATE has no frequency to start from. Add a TRANSMIT_FREQ.")
+    return np.array(list(ramps.values()), FILE_RAMP)

@@ -1,0 +1,92 @@
+"""Turns measurements into a table of steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import LIGHT_KM_S
+from odtui.dynamics.ephemeris import Span
+from odtui.formats.measurements import BANDS, CHANNEL_UNIT
+from odtui.planning.cycles import carrier_bands, convert_cycles, is_one_way_frequency
+from odtui.planning.measurements import Measured, differs_from_last
+from odtui.planning.span import DEFAULT_STEP_S, check_step_count
+from odtui.scenario.schema import Scenario
+from odtui.tracking import steps as kinds
+from odtui.tracking.schedule import ROUNDING_S
+from odtui.tracking.steps import blank_steps, mark_passes
+from odtui.tracking.troposphere import set_corrections
+
+_PASS_SILENCE_S = 1800.0
+
+
+def _group(rows: Array) -> tuple[Array, Array]:
+    """The rows in order, and the step of each. A link's range and rate at one instant share a step."""
+    carrier = np.where(is_one_way_frequency(rows), 1 + carrier_bands(rows), 0)
+    names = ("uplink_band", "transmitter", "tagged_at_transmit", "link", "station")
+    link = [*rows["observer"].T, *rows["delays_s"].T, carrier, *(rows[name] for name in names)]
+    link.append(rows["time_et_s"])
+
+    order, repeat = np.lexsort([rows["channel"], *link]), np.zeros(len(rows), int)
+    position = np.arange(len(rows))
+    repeat[order] = position - np.maximum.accumulate(position * differs_from_last([rows["channel"], *link], order))
+    order = np.lexsort([repeat, *link])  # a channel measured again at the same instant gets a step of its own
+    return rows[order], np.cumsum(differs_from_last([repeat, *link], order)) - 1
+
+
+def _filler_times_s(scenario: Scenario, times_s: Array, end_s: float) -> Array:
+    """Steps at the start, at the end, and across gaps that are long for this data."""
+    distinct = np.unique(times_s)
+    usual_s = float(np.median(np.diff(distinct))) if len(distinct) > 2 else 0.0
+    spacing_s = max(scenario.step_s or DEFAULT_STEP_S, round(usual_s, 1))
+    check_step_count(scenario, end_s, spacing_s)
+    ends = [0.0] * bool(distinct[0] > 0) + [end_s] * bool(end_s > distinct[-1] + ROUNDING_S)
+    edges = np.sort(np.concatenate([distinct, ends]))
+    parts = np.round(np.diff(edges) / spacing_s).astype(int)
+    inner = [np.linspace(edges[i], edges[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
+    return np.concatenate([ends, *inner])
+
+
+class MeasuredSteps(NamedTuple):
+    steps: Array
+    carriers: tuple[str, ...]
+    ramps: list[list[float]]
+    doppler_hz_per_km_s: float
+
+
+def _carrier_names(bands: Array) -> tuple[str, ...]:
+    return tuple(f"{list(BANDS)[band]} carrier_hz" for band in bands) if len(bands) > 1 else ("carrier_hz",)
+
+
+def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, corrections: int) -> MeasuredSteps:
+    """The two-way values must already be half the round trip."""
+    rows, step = _group(measured.rows)
+    steps = blank_steps(np.zeros(step[-1] + 1))
+    steps["time_s"][step] = np.maximum(rows["time_et_s"] - span.epoch_et_s, 0.0)
+    for name in ("station", "link", "tagged_at_transmit", "delays_s"):
+        steps[name][step] = rows[name]
+    one_way = is_one_way_frequency(rows)
+    bands, steps["carrier"][step[one_way]] = np.unique(carrier_bands(rows)[one_way], return_inverse=True)
+    ramps, hz_per_km_s = convert_cycles(measured, rows, steps, step, span.epoch_et_s)
+    timed = (rows["channel"] == kinds.RANGE) & (rows["unit"] == CHANNEL_UNIT)
+    rows["value"] -= timed * rows["delays_s"].sum(axis=1) * LIGHT_KM_S / (1 + (rows["link"] >= kinds.TWO_WAY))
+    steps["values"][step, rows["channel"]] = rows["value"]
+    for name in ("modulus_km", "count_s", "count_middle_s"):  # one row of a step at most has each of these
+        np.add.at(steps[name], step, rows[name])
+
+    steps["site"][step] = rows["observer"]
+    places = np.reshape([station.position_km for station in measured.stations], (-1, 3))
+    grounded, three_way = steps["link"] > kinds.FROM_OBSERVER, rows["link"] == kinds.THREE_WAY
+    steps["site"][grounded, :3] = places[steps["station"][grounded]]
+    steps["site"][step[three_way], 3:] = places[rows["transmitter"][three_way]]
+    if not scenario.tracking.light_time:
+        if three_way.any() or (rows["unit"] != CHANNEL_UNIT).any():
+            raise scenario.error(("tracking", "light_time"), "ramped and three-way links need light time. Remove this")
+        steps["link"][grounded] = kinds.GEOMETRIC
+    set_corrections(steps, span.epoch_et_s, corrections)
+
+    fillers = _filler_times_s(scenario, steps["time_s"], steps["time_s"][-1] if growing else span.duration_s)
+    steps = np.concatenate([steps, blank_steps(fillers)])
+    steps = steps[np.argsort(steps["time_s"], kind="stable")]
+    mark_passes(steps, max(_PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
+    return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s)
