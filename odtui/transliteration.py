@@ -10,7 +10,7 @@ ERROR_HANDLER = "odtui"
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _NEAREST = dict(zip("σ×±−–—…·•●○◆▲△▼▶◀←→↑↓²³µ°✓⏎≤≥’‘“”", "sx+---..*OoS^^v><<>^v23uo+<<>''\"\"", strict=True))
 _NEAREST |= dict.fromkeys("─╌╴╶▔▁", "-") | dict.fromkeys("━═╸╺", "=") | dict.fromkeys("│┃║╎┊▏▕▎▊", "|")
-_NEAREST |= {"┄": ".", "█": "#", "░": ".", "🔎": "> "}
+_NEAREST |= {"┄": ".", "√": "v", "▂": "_", "▃": "_", "█": "#", "░": ".", "🔎": "> "}
 
 
 def _dots(pattern: int) -> str:

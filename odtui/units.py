@@ -39,3 +39,36 @@ def duration(seconds: float | None) -> str:
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def in_unit(value: float | None, unit: str, hz_per_km_s: float = 0.0) -> str:
+    """Of km, km_s or hz. A range rate that was measured as a frequency is given as that too."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if unit == "km_s" and hz_per_km_s:
+        return f"{speed(value)} = {frequency(value * hz_per_km_s)}"
+    return {"km": length, "km_s": speed, "hz": frequency}[unit](value)
+
+
+def frequency(hz: float | None) -> str:
+    return _scaled(hz, ((1e6, "MHz"), (1e3, "kHz"), (1.0, "Hz"), (1e-3, "mHz")))
+
+
+def state_unit(name: str) -> tuple[str, str, float]:
+    """A state's name without its unit, the unit that it is best read in, and how many of that make one of its own."""
+    for ending, unit, factor in (
+        ("_km_s2", "nm/s²", 1e12),
+        ("_km_s", "mm/s", 1e6),
+        ("_km", "m", 1e3),
+        ("_hz", "Hz", 1.0),
+    ):
+        if name.endswith(ending):
+            return name.removesuffix(ending).replace("_", " "), unit, factor
+    return name, "", 1.0
+
+
+def to_its_sigma(value: float, sigma: float) -> str:
+    """With the digits that its σ warrants."""
+    if not (0 < sigma < math.inf and abs(value) < 1e13):
+        return figure(value, 6)
+    return f"{value:,.{min(max(1 - math.floor(math.log10(sigma)), 0), 12)}f}"

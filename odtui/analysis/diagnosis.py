@@ -1,16 +1,18 @@
 """What a divergence alert says: what was seen, what it may mean, and the step to go back to."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from odtui.analysis.residuals import Residuals
 from odtui.arrays import Array
 from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.settings import FilterSettings
-from odtui.tracking.steps import FREQUENCY
-from odtui.units import duration, figure, length
+from odtui.tracking.steps import FREQUENCY, LINK_CHANNELS
+from odtui.units import counted, duration, figure, length
 
 LOOK_BACK_STEPS = 2000
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
@@ -172,3 +174,36 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
     return Diagnosis(
         cause, _innovations_seen(settings, history, trouble), *_explain(settings, history, trouble, stations)
     )
+
+
+def describe_fit(last: dict[str, Any]) -> str:
+    """From a batch's last iteration."""
+    outcome = "converged" if last["action"] == "converged" else "gave up"
+    values = f"{last['used']:,} values used and {last['edited']:,} edited, weighted RMS {figure(last['weighted_rms'])}"
+    return (
+        f"the batch {outcome} after {counted(last['iteration'], 'iteration')}, to day {last['arc_days']:.3g}: {values}"
+    )
+
+
+def diagnose_fit(
+    last: dict[str, Any], chunks: Iterable[Array], stations: list[str], channels: tuple[str, ...]
+) -> tuple[str, Suspect]:
+    if last["action"] != "converged":
+        seen = (
+            f"did not converge in {counted(last['iteration'], 'iteration')}, on the data to day {last['arc_days']:.3g}."
+        )
+        advice = "The path shown is of the longest arc that did. Check the start and its σ, the forces, and for a burn."
+        return f"{seen} {advice}", Suspect()
+    residuals = Residuals(stations, channels)
+    for records in chunks:
+        residuals.add(records)
+    rows = sorted(residuals.by_station(), key=lambda row: -(row["rms_sigma"] or 0.0))
+    seen = f"does not fit: its weighted RMS is {figure(last['weighted_rms'])}."
+    worst = Suspect(rows[0]["station"], rows[0]["type"] if rows[0]["type"] in LINK_CHANNELS else None)
+    advice = f"Worst are {worst}. Suspect them, a missing force or burn, or a false minimum from a poor start."
+    return f"{seen} {advice}", worst
+
+
+def describe_iteration(each: dict[str, Any]) -> str:
+    sizes = f"weighted RMS {figure(each['weighted_rms'])}, correction {length(each['position_correction_km'])}"
+    return f"iteration {each['iteration']}, to day {each['arc_days']:.3g}: {sizes}, {each['edited']:,} edited"

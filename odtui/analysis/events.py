@@ -1,13 +1,14 @@
 """Words for what the records flag."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from odtui.analysis.diagnosis import LOOK_BACK_STEPS, diagnose
+from odtui.analysis.diagnosis import LOOK_BACK_STEPS, describe_fit, diagnose, diagnose_fit
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array, Struct
 from odtui.dynamics.constants import DAY_S
@@ -38,6 +39,7 @@ class EventFinder:
     settings: FilterSettings
     dataset: Dataset
     read: Callable[[int, int], Array]  # records already stored
+    iterations: Callable[[], list[dict[str, Any]]]
 
     def events(self, first_step: int, records: Array) -> Iterator[dict[str, Any]]:
         """In order of step. An alert is the last event of its step."""
@@ -51,9 +53,12 @@ class EventFinder:
         with np.errstate(over="ignore", invalid="ignore"):
             perilunes[perilune_steps(states, np.nan)[0]] = True
         perilunes = perilunes[-len(records) :]
-        for k in np.flatnonzero(flags | passes | perilunes).tolist():
+        fitted = (records["active"] == record.BATCH) & (first_step + np.arange(len(records)) == 0)
+        for k in np.flatnonzero(flags | passes | perilunes | fitted).tolist():
             row, step, flagged = records[k], first_step + k, int(flags[k])
             found = [note(f"{self.dataset.stations[int(row['station'])]} begins a pass", PASS)] if passes[k] else []
+            if fitted[k]:
+                found.insert(0, note(describe_fit(self.iterations()[-1])))
             if perilunes[k]:
                 found.append(note(f"past perilune, at {length(math.hypot(*row['state'][:3]))}", PERILUNE))
             if flagged & record.SWITCHED:
@@ -62,7 +67,9 @@ class EventFinder:
                 found += [note(text, kind) for flag, kind, text in self._notes(row) if flagged & flag]
             if flagged & record.OUTLIER:
                 found.append(self._outlier(row))
-            if flagged & record.ALERT:
+            if flagged & record.UNFITTED:
+                found.append(self._unfitted(itertools.chain(self._stored(first_step), [records])))
+            elif flagged & record.ALERT:
                 earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
                 found.append(self._alert(np.concatenate([earlier, records[: k + 1]]), step))
             yield from ({"step": step, "time_s": row["time_s"], **event} for event in found)
@@ -95,6 +102,13 @@ class EventFinder:
         )
         source = f" from {self.dataset.stations[int(row['station'])]}" if row["station"] >= 0 else ""
         return note(f"rejected {what}{source}", WARNING)
+
+    def _stored(self, stop: int) -> Iterator[Array]:
+        return (self.read(first, min(first + LOOK_BACK_STEPS, stop)) for first in range(0, stop, LOOK_BACK_STEPS))
+
+    def _unfitted(self, chunks: Iterable[Array]) -> dict[str, Any]:
+        text, suspect = diagnose_fit(self.iterations()[-1], chunks, self.dataset.stations, self.settings.channels)
+        return {"kind": ALERT, "text": f"{self.name} {text}", "cause": "no_fit", "began_step": 0, **suspect._asdict()}
 
     def _alert(self, history: Array, step: int) -> dict[str, Any]:
         found = diagnose(self.settings, history, self.dataset.stations)

@@ -91,7 +91,7 @@ class Scores:
             "used": records["measured"] - records["rejected"],
             "rejected": records["rejected"],
             "switches": flags & record.SWITCHED > 0,
-            "sigma_point_steps": records["active"] != record.EKF,
+            "sigma_point_steps": np.isin(records["active"], record.WITH_SIGMA_POINTS),
             "alerts": flags & record.ALERT > 0,
             "adaptations": flags & record.ADAPTED > 0,
         }.items():

@@ -18,7 +18,9 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
     writable = os.access(stored.path, os.W_OK)
     smoothed = smooth(
-        build_segments(run.scenario, dataset, stored.name, stored.segments, solve_all=True),
+        build_segments(
+            run.scenario, dataset, stored.name, stored.segments, stored.iterations.entries(), solve_all=True
+        ),
         steps,
         stored.path if writable else None,
     )

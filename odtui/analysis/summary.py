@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.residuals import Residuals
 from odtui.analysis.scores import Scores, figures, root_mean
+from odtui.analysis.state import orbit_sigmas
+from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.planning.filters import asks_for_smoothing
 from odtui.store.files import plain
@@ -23,9 +26,11 @@ def _smoothed_figures(stored: StoredFilter, from_day: float) -> dict[str, Any]:
     return {f"smoothed_{key}": means[key] for key in ("position_rmse_km", "position_sigma_km")}
 
 
-def filter_summary(stored: StoredFilter, state: State, from_day: float) -> dict[str, Any]:
+def filter_summary(stored: StoredFilter, state: State, from_day: float, stations: list[str]) -> dict[str, Any]:
     scores, last = Scores(from_day), None
+    residuals, iterations = Residuals(stations, stored.layout.channels, from_day), stored.iterations.entries()
     for records in stored.records.chunks():
+        residuals.add(records)
         scores.add(records)
         last = records[-1]
     sums, parameters = scores.sums, {}
@@ -47,7 +52,11 @@ def filter_summary(stored: StoredFilter, state: State, from_day: float) -> dict[
         **_smoothed_figures(stored, from_day),
         "final_position_error_km": None if last is None else record.position_error_km(last),
         "final_state": None if last is None else last["state"][:6],
+        "final_day": None if last is None else last["time_s"] / DAY_S,
+        "final_sigma_rtn": None if last is None else orbit_sigmas(last),
         "parameters": parameters,
+        "residuals": residuals.by_station(),
+        "iterations": [{key: value for key, value in each.items() if key != "search"} for each in iterations],
         "perilunes": [{"day": day, "position_rmse_km": root_mean(*until)} for day, *until in scores.perilunes],
         "measurements_used": int(sums["used"]),
         "measurements_rejected": int(sums["rejected"]),
@@ -63,14 +72,14 @@ def filter_summary(stored: StoredFilter, state: State, from_day: float) -> dict[
 
 def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, Any]:
     """`states` are the owner's own, which a full disk may have kept from the store."""
-    from_day = run.options.scored_from_day
+    from_day, facts = run.options.scored_from_day, run.data_facts()
     filters = [
-        filter_summary(stored, state, from_day)
+        filter_summary(stored, state, from_day, facts.get("stations", []))
         for stored, state in zip(run.filters(), states or run.states(), strict=False)
     ]
     return {
         "id": run.id,
         "scenario": run.name,
-        "notes": run.data_facts().get("notes", []) + run.warnings(),
+        "notes": facts.get("notes", []) + run.warnings(),
         "filters": filters,
     }

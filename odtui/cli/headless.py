@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from odtui.analysis import events
+from odtui.analysis.diagnosis import describe_iteration
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
@@ -27,7 +28,13 @@ Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much,
 
 def _run_bars(run: StoredRun) -> list[Bar]:
     steps, filters = run.data_facts().get("steps"), run.filters()
-    return [(each.name, len(each.records), steps, each.state().status) for each in filters]
+    fitting = {
+        each.name: describe_iteration(last)
+        for each in filters
+        if not len(each.records)
+        for last in each.iterations.entries()[-1:]
+    }
+    return [(each.name, len(each.records), steps, fitting.get(each.name, each.state().status)) for each in filters]
 
 
 def _study_bars(pool: Pool) -> list[Bar]:
@@ -112,7 +119,7 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
         from odtui.report.contents import make_report
         from odtui.report.terminal import renderable
 
-        print_rich(renderable(make_report(stored, summary, each_trial=False)))
+        print_rich(renderable(make_report(stored, summary, in_full=False)))
     if owner.error:
         say(explain(owner.error))
     for row in summary["groups" if states is None else "filters"] if as_json else ():

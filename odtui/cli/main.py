@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for command in (
     running.run, running.study, running.watch, running.resume, stored.stop, stored.runs, stored.report, stored.export,
-    files.simulate, files.init, files.check, files.inspect,
+    stored.compare, files.simulate, files.init, files.check, files.inspect,
 ):  # fmt: skip
     app.command()(command)
 

@@ -1,10 +1,10 @@
-"""The commands on stored runs: runs, stop, report and export."""
+"""The commands on stored runs: runs, stop, report, export and compare."""
 
 import enum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from odtui.cli.options import Json, RunName
 from odtui.cli.output import print_json, print_rich, say
@@ -60,7 +60,11 @@ def report(
         ),
     ] = None,
     figure: Annotated[
-        str | None, Option(metavar="NAME", help="One figure alone: errors, trajectory, passages, steps or trials.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="One figure alone: errors, residuals, histogram, elevation, trajectory, passages, steps or trials.",
+        ),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -78,14 +82,19 @@ def report(
     if as_json:
         print_json(summary_of(stored))
     elif not outputs:
-        print_rich(renderable(make_report(stored, summary_of(stored), each_trial=False)))
+        print_rich(renderable(make_report(stored, summary_of(stored), in_full=False)))
 
 
 def export(
     run: RunName = None,
     outputs: Annotated[
         list[Path] | None,
-        Option("--output", "-o", metavar="FILE", help="An OEM as .oem or .xml; every step as .csv or .npz."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="An OEM as .oem or .xml; every step as .csv or .npz; its keys as .yaml.",
+        ),
     ] = None,
     name: Annotated[str | None, Option("--filter", metavar="NAME", help="The first if left out.")] = None,
     center: Annotated[Center, Option(case_sensitive=False, help="The origin.")] = Center.moon,
@@ -93,6 +102,9 @@ def export(
         Frame, Option(case_sensitive=False, help="J2000, or turning with the Earth and the Moon.")
     ] = Frame.inertial,
     smooth: Annotated[bool, Option("--smooth", help="Run the smoother. An OEM then holds its estimate.")] = False,
+    predict_days: Annotated[
+        float, Option(metavar="N", help="Carry the estimate and its covariance past the data.")
+    ] = 0,
 ) -> None:
     """Write a filter's estimate or its steps."""
     from odtui.report.export import Export
@@ -107,5 +119,35 @@ def export(
     notes = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (len(filters) > 1 and not name)
     notes += ["The filter has not finished."] * (chosen.state().status != FINISHED)
     for path in outputs or [Path(f"{stored.id}.csv")]:
-        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth).write(path)
+        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days).write(path)
         say(" ".join([f"Wrote {chosen.name} to {path}.", *own, *notes]))
+
+
+def compare(
+    a: Annotated[str, Argument(metavar="A", help="A stored run, or a trajectory file.")],
+    b: Annotated[str, Argument(metavar="B", help="Another, or the same run again.")],
+    names: Annotated[
+        list[str] | None,
+        Option("--filter", metavar="NAME", help="Of each run; twice, of A and then of B. The first if left out."),
+    ] = None,
+    smooth: Annotated[bool, Option("--smooth", help="Compare the runs' smoothed estimates.")] = False,
+    outputs: Annotated[
+        list[Path] | None, Option("--output", "-o", metavar="FILE", help="As for `report`: .html, .png and so on.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the difference of two orbits."""
+    from odtui.analysis.comparison import compare, open_sources
+    from odtui.report.comparison import comparison_report
+    from odtui.report.saving import save_comparison
+    from odtui.report.terminal import renderable
+
+    comparison = compare(*open_sources([a, b], names or [], smooth))
+    for path in outputs or ():
+        if path.exists() and any(Path(name).exists() and path.samefile(name) for name in (a, b)):
+            raise InputError(f"{path}: this is being compared, and is left as it is. Choose another name.")
+        say(" ".join([f"Wrote {path}.", *save_comparison(comparison, path)]))
+    if as_json:
+        print_json(comparison.summary())
+    elif not outputs:
+        print_rich(renderable(comparison_report(comparison)))

@@ -13,6 +13,6 @@ CUSUM_ADAPT = 40.0
 REJECTIONS_ALERT = 5  # in a row, on one channel
 CALM_STEPS_TO_RECOVER = 30
 
-# A burn takes one to three adaptations. More, before the count has faded, is a filter that follows bad data.
+# A burn takes one adaptation, or a few. More, before the count has faded, is a filter that follows bad data.
 ADAPTATIONS_ALERT = 4.0
 ADAPTATION_FADING = 0.998  # at each step that fits

@@ -77,3 +77,37 @@ def copy_rows(source: Array, rows: int, columns: int, out: Array) -> None:
     for i in range(rows):
         for column in range(0, columns, WIDTH):
             store(out, i, column, load(source, i, column))
+
+
+@compiled
+def triangularise(matrix: Array, rows: int, columns: int) -> None:
+    """Reflect the columns until the matrix is lower triangular, with no negative pivot. A Aᵀ stays as it was."""
+    for i in range(rows):
+        squared = 0.0
+        for k in range(i + 1, columns):
+            squared += matrix[i, k] * matrix[i, k]
+        pivot = matrix[i, i]
+        if squared == 0.0 and pivot >= 0.0:
+            continue
+        length = math.sqrt(squared + pivot * pivot)
+        first = -squared / (pivot + length) if pivot > 0.0 else pivot - length  # of Householder's vector
+        scale = 2.0 / (squared + first * first)
+        for j in range(i + 1, rows):
+            along = matrix[j, i] * first
+            for k in range(i + 1, columns):
+                along += matrix[j, k] * matrix[i, k]
+            along *= scale
+            matrix[j, i] -= along * first
+            for k in range(i + 1, columns):
+                matrix[j, k] -= along * matrix[i, k]
+        matrix[i, i] = length
+        for k in range(i + 1, columns):
+            matrix[i, k] = 0.0
+
+
+@compiled
+def square(factor: Array, size: int, out: Array) -> None:
+    """L Lᵀ, of a lower triangle with zeros above it."""
+    for i in range(size):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = row_product(factor, i, factor, j, j + 1)

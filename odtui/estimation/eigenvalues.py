@@ -4,11 +4,14 @@ Jacobi's method keeps the relative accuracy of an eigenvalue 1e-20 times the lar
 that needs no rotation is left exactly as it is, so its values never depend on the records beside it.
 """
 
+import math
+
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, copysign, exceeds, lane_sum, load, sqrt, store
+from odtui.estimation.algebra import row_product
 from odtui.estimation.record import EIGENVALUES
 
 _MOST_SWEEPS = 10
@@ -52,6 +55,16 @@ def _diagonalise(matrix: Array) -> None:
 
 
 @compiled
+def _insert(row: Array, count: int, value: float) -> None:
+    """Among the eigenvalues that the record has so far, in order."""
+    at = EIGENVALUES + count
+    while at > EIGENVALUES and row[at - 1] > value:
+        row[at] = row[at - 1]
+        at -= 1
+    row[at] = value
+
+
+@compiled
 def record_eigenvalues(rows: Array, count: int, covariance_at: int, matrix: Array) -> None:
     for start in range(0, count, WIDTH):
         for lane in range(WIDTH):
@@ -62,9 +75,31 @@ def record_eigenvalues(rows: Array, count: int, covariance_at: int, matrix: Arra
                     at += 1
         _diagonalise(matrix)
         for lane in range(min(WIDTH, count - start)):
-            for i in range(6):  # an insertion sort
-                k, value, at = start + lane, matrix[i, WIDTH * i + lane], EIGENVALUES + i
-                while at > EIGENVALUES and rows[k, at - 1] > value:
-                    rows[k, at] = rows[k, at - 1]
-                    at -= 1
-                rows[k, at] = value
+            for i in range(6):
+                _insert(rows[start + lane], i, matrix[i, WIDTH * i + lane])
+
+
+@compiled
+def record_eigenvalues_of_factor(factor: Array, columns: Array, row: Array) -> None:
+    """The squares of the singular values of its leading block, by one-sided rotations. P is never formed."""
+    for i in range(6):
+        for j in range(2 * WIDTH):
+            columns[i, j] = factor[j, i] if i <= j < 6 else 0.0
+    idle = 0
+    for turn in range(_MOST_SWEEPS * len(_PIVOTS)):
+        p, q = _PIVOTS[turn % len(_PIVOTS), 0], _PIVOTS[turn % len(_PIVOTS), 1]
+        upper, lower = row_product(columns, p, columns, p, 6), row_product(columns, q, columns, q, 6)
+        off, gap = row_product(columns, p, columns, q, 6), (lower - upper) * 0.5
+        idle = 0 if off * off > upper * lower * _NEGLIGIBLE**2 else idle + 1
+        if idle == len(_PIVOTS):
+            break
+        if idle:
+            continue
+        tangent = off / (gap + math.copysign(math.sqrt(gap * gap + off * off), gap))
+        cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
+        for k in range(0, 6, WIDTH):
+            a, b = load(columns, p, k), load(columns, q, k)
+            store(columns, p, k, (a - b * tangent) * cosine)
+            store(columns, q, k, (a * tangent + b) * cosine)
+    for i in range(6):
+        _insert(row, i, row_product(columns, i, columns, i, 6))

@@ -5,7 +5,7 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.estimation import alert_limits, record
-from odtui.estimation.algebra import cholesky, whiten
+from odtui.estimation.algebra import whiten
 from odtui.estimation.record import ALARMS, CALM_STEPS, CUSUM, FLAGS, IMPROBABLE, MEASURED, REJECTED, REJECTING
 
 _ENTROPY_OF_UNIT_COVARIANCE = 3 * math.log(2 * math.pi * math.e)
@@ -24,6 +24,7 @@ def _innovation_faults(settings: Struct, row: Array) -> int:
         row[record.FITTED], row[record.CONTRADICTED] = row[record.TIME], False
         row[record.RECENT_ADAPTATIONS] *= alert_limits.ADAPTATION_FADING
     elif not fits:
+        row[record.CONTRADICTED] *= row[record.STATION] == row[record.MISFIT_STATION]
         row[record.MISFIT_STATION] = row[record.STATION]
     elif row[record.STATION] != row[record.MISFIT_STATION] and row[CUSUM] > alert_limits.CUSUM_STEP / 2:
         row[record.CONTRADICTED] = True
@@ -44,21 +45,23 @@ def _innovation_faults(settings: Struct, row: Array) -> int:
 
 
 @compiled
-def check_health(settings: Struct, estimate: Struct, row: Array) -> bool:
-    """Record entropy and NEES, and flag what is newly wrong. Returns whether the covariance is definite.
-
-    A trouble that has raised its alert stays quiet until the filter has recovered.
-    """
-    definite = cholesky(estimate.covariance, settings.states, estimate.factor)
-    volume, finite = 1.0, math.isfinite(row[record.NIS])
-    for i in range(settings.states):
-        finite &= math.isfinite(estimate.state[i] + estimate.covariance[i, i])
+def record_entropy_and_nees(estimate: Struct, row: Array) -> None:
+    """From the estimate's factor."""
+    volume = 1.0
     for i in range(6):
         volume *= estimate.factor[i, i]
         estimate.error[i] = estimate.state[i] - row[record.TRUTH + i]
     row[record.ENTROPY] = _ENTROPY_OF_UNIT_COVARIANCE + math.log(volume)
     row[record.NEES] = whiten(estimate.factor, 6, estimate.error)
 
+
+@compiled
+def check_health(settings: Struct, definite: bool, estimate: Struct, row: Array) -> None:
+    """Flag what is newly wrong. A fault that has raised its alert stays quiet until the filter has recovered."""
+    record_entropy_and_nees(estimate, row)
+    finite = math.isfinite(row[record.NIS])
+    for i in range(settings.states):
+        finite &= math.isfinite(estimate.state[i] + estimate.covariance[i, i])
     faults = _innovation_faults(settings, row) if row[MEASURED] else 0
     if not finite:
         faults = record.NON_FINITE
@@ -75,4 +78,3 @@ def check_health(settings: Struct, estimate: Struct, row: Array) -> bool:
     if row[REJECTED] and not alarms:
         flags |= record.OUTLIER
     row[ALARMS], row[FLAGS] = alarms, int(row[FLAGS]) | flags
-    return definite

@@ -10,8 +10,9 @@ import numpy as np
 
 from odtui.arrays import Array
 
-KINDS = ("ekf", "ckf", "ukf")
-EKF, CKF, UKF = range(3)
+KINDS = ("ekf", "ckf", "ukf", "batch")
+EKF, CKF, UKF, BATCH = range(len(KINDS))
+WITH_SIGMA_POINTS = (CKF, UKF)
 
 _HEAD = {
     "time_s": 1,  # from the run's epoch
@@ -54,20 +55,10 @@ NOT_IN_FORMAT_1 = dict.fromkeys(("elevation_deg", "residual", "noise_sigma"), np
 
 # Flags.
 (
-    IMPROBABLE,
-    REJECTING,
-    INDEFINITE,
-    NON_FINITE,
-    OUTLIER,
-    RECOVERED,
-    SWITCHED,
-    RESET,
-    ADAPTED,
-    RELAXED,
-    BURNED,
-    ADAPTING,
-) = (1 << bit for bit in range(12))
-ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING
+    IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED,
+    ADAPTING, UNFITTED,
+) = (1 << bit for bit in range(13))  # fmt: skip
+ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED
 
 SMOOTHED = np.dtype(
     [
@@ -137,3 +128,8 @@ def position_sigma_km(records: Array) -> Array:
 def position_error_km(records: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.linalg.norm(records["state"][..., :3] - records["truth"][..., :3], axis=-1)
+
+
+def rejections(records: Array) -> Array:
+    """Which values were rejected, by channel."""
+    return (records["rejected_in_a_row"] > 0) & ~np.isnan(records["innovation"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.estimation.kalman.filter import NO_PREDICTIONS, Chunk, KalmanFilter, Recall
+from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
 from odtui.estimation.record import ALERT, flags
 
 CHUNK_STEPS = 2048
@@ -17,10 +17,10 @@ CHUNK_STEPS = 2048
 class Segments:
     """Estimators with one layout and one table of steps, each with the first step that it makes."""
 
-    parts: tuple[tuple[int, KalmanFilter], ...]
+    parts: tuple[tuple[int, Estimator], ...]
 
     @property
-    def latest(self) -> KalmanFilter:
+    def latest(self) -> Estimator:
         return self.parts[-1][1]
 
     def advance(
@@ -49,9 +49,11 @@ class Segments:
 
         done, failure = 0, None
         while done < steps and not failure:
-            records, failure = chunk = self.advance(
+            records, failure, iteration = chunk = self.advance(
                 done, min(CHUNK_STEPS, steps - done), recall, predictions=predictions
             )
+            if iteration:
+                continue
             recent.append((done, records))
             done += len(records)
             while len(recent) > 1 and recent[1][0] <= done - depth:

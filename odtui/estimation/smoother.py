@@ -27,7 +27,7 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
     predictions = np.zeros((CHUNK_STEPS, 2 * n + 1 + m, n))
     with tempfile.TemporaryFile(dir=scratch_folder) as scratch:
         sizes = []
-        for records, _ in segments.chunks(steps, predictions):
+        for records, *_ in segments.chunks(steps, predictions):
             broken = np.flatnonzero(record.flags(records) & (record.INDEFINITE | record.NON_FINITE))
             sizes.append(broken[0] if len(broken) else len(records))
             scratch.write(records[: sizes[-1]].tobytes() + predictions[: sizes[-1]].tobytes())

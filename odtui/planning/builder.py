@@ -1,5 +1,6 @@
 """From a filter's plan to an estimator that is ready to run. Importing this imports Numba."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,9 @@ from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
 from odtui.dynamics.forces.presets import ForceSet
+from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
-from odtui.estimation.record import EKF
+from odtui.estimation.record import BATCH, EKF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
 from odtui.planning.filters import plan_filter
@@ -62,8 +64,18 @@ class EstimatorBuilder:
         rate = predicted_values(self.plan.nominal, dataset, first)[0, FREQUENCY]
         return float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
 
-    def estimator(self, dataset: Dataset, seed: int, solve_all: bool = False) -> KalmanFilter:
-        """`solve_all` solves for the considered parameters too, which a smoother needs."""
+    def estimator(
+        self,
+        dataset: Dataset,
+        seed: int,
+        solve_all: bool = False,
+        iterations: Sequence[dict[str, Any]] = (),
+        first_step: int = 0,
+    ) -> Estimator:
+        """`solve_all` solves for the considered parameters too, which a smoother needs.
+
+        A batch goes on from the last of `iterations`.
+        """
         settings, state = self.settings, np.array(dataset.start)
         steps = dataset.steps
         if self.plan.exclusions:
@@ -73,9 +85,15 @@ class EstimatorBuilder:
             draw = noise.stream(seed, noise.INITIAL_ERROR).standard_normal(6)
             state += np.linalg.cholesky(settings.initial_covariance[:6, :6]) @ draw
         settings = replace(settings, switching=self._calibrated(settings, steps, state))
-        if solve_all:
+        if solve_all and any(each.considered for each in settings.parameters):
+            iterations = ()
             settings = replace(settings, parameters=tuple(replace(p, considered=False) for p in settings.parameters))
-        return KalmanFilter(settings, self.model, steps, state, self.burns)
+        kalman = None if settings.stable == BATCH else KalmanFilter(settings, self.model, steps, state, self.burns)
+        if kalman and (first_step or not self.plan.batch_start):
+            return kalman
+        from odtui.estimation.batch.fit import BatchFit
+
+        return BatchFit(settings, self.model, steps, state, self.burns, kalman, iterations[-1] if iterations else None)
 
     def segments(self, dataset: Dataset, seed: int, solve_all: bool = False) -> Segments:
         """With these settings from the first step to the last."""
@@ -97,19 +115,35 @@ class EstimatorBuilder:
 
 
 def build_segments(
-    scenario: Scenario, dataset: Dataset, name: str, stored: list[dict[str, Any]], solve_all: bool = False
+    scenario: Scenario,
+    dataset: Dataset,
+    name: str,
+    stored: list[dict[str, Any]],
+    iterations: Sequence[dict[str, Any]],
+    solve_all: bool = False,
 ) -> Segments:
-    """Of a stored filter, given the first step and the keys of each of its segments."""
+    """Of a stored filter, given the first step and the keys of each of its segments, and its batch's iterations."""
     parts = []
     for part in stored:
         builder = EstimatorBuilder(plan_filter(scenario, dataset, name, part["settings"]), dataset)
-        parts.append((part["from_step"], builder.estimator(dataset, scenario.seed, solve_all)))
+        compile_engine([builder.plan])
+        parts.append(
+            (part["from_step"], builder.estimator(dataset, scenario.seed, solve_all, iterations, part["from_step"]))
+        )
     return Segments(tuple(parts))
 
 
-def compile_engine() -> None:
-    """Compile or load every entry point, so that no filter's clock counts it."""
+def compile_engine(plans: Iterable[FilterPlan] = ()) -> None:
+    """Compile or load the entry points that these filters need, so that no filter's clock counts it."""
     model, steps = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
-    state = np.full(6, 1e4)
+    state, settings = np.full(6, 1e4), FilterSettings(1.0, 1.0, (), ())
     propagate_truth(model, state, steps)
-    Segments(((0, KalmanFilter(FilterSettings(1.0, 1.0, (), ()), model, steps, state)),)).records()
+    estimators: list[Estimator] = [KalmanFilter(settings, model, steps, state)]
+    if any(plan.fits_a_batch for plan in plans):
+        from odtui.estimation.batch.fit import BatchFit
+
+        estimators.append(
+            BatchFit(replace(settings, channels=("range",), measurement_sigma=((1.0,),)), model, steps, state)
+        )
+    for estimator in estimators:
+        Segments(((0, estimator),)).records()

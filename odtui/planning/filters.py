@@ -191,6 +191,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
         believed_dynamics(scenario, dataset.epoch_et_s),
         keys.initial_error == "sampled",
+        keys.start == "batch",
         keys.smooth,
         tuple(planner.exclusions()),
     )

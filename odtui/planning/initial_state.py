@@ -1,22 +1,21 @@
 """The initial state of a scenario."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import MOON_RADIUS_KM
+from odtui.dynamics.constants import MOON_GM, MOON_RADIUS_KM
 from odtui.dynamics.ephemeris import Span, circular_axes
-from odtui.dynamics.frames import from_cr3bp, orbit_axes, tnw_axes
-from odtui.formats.ephemerides.reference_frames import center_id, frame_name, to_moon_j2000, transforms_to_j2000
+from odtui.dynamics.frames import from_cr3bp
+from odtui.dynamics.spice import spice
+from odtui.formats.ephemerides.reference_frames import center_id, frame_name, to_moon_j2000
 from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
 from odtui.formats.reading import read_trajectory
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import StateSource
 
-_LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL"), orbit_axes)
-_LOCAL_AXES |= dict.fromkeys(("TNW", "TNW_INERTIAL"), tnw_axes)
+_CARRIED_S = 900.0
 
 
 def read_source(source: StateSource | None) -> Trajectory | None:
@@ -47,32 +46,38 @@ def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None)
     return state
 
 
+def _two_body_transition(state: Array, span_s: float) -> Array:
+    nudges = np.diag([1e-2] * 3 + [1e-5] * 3)
+    with spice() as toolkit:
+        ends = np.array(
+            [[toolkit.prop2b(MOON_GM, state + side * nudge, span_s) for nudge in nudges] for side in (1, -1)]
+        )
+    return (ends[0] - ends[1]).T / (2 * np.diag(nudges))
+
+
 def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -> Array:
-    """An OEM's covariance at the epoch, in J2000."""
+    """An OEM's covariance at the epoch, in J2000. One from just before is carried there, which is enough for a σ."""
     key = ("initial_state", "use_covariance")
     found = [
-        (arc, covariance)
-        for arc in trajectory.arcs
+        (covariance.time_et_s, index, arc, covariance)
+        for index, arc in enumerate(trajectory.arcs)
         if isinstance(arc, Arc)
         for covariance in arc.covariances
-        if abs(covariance.time_et_s - span.epoch_et_s) <= EDGE_S
+        if -EDGE_S <= span.epoch_et_s - covariance.time_et_s <= _CARRIED_S
     ]
     if not found:
-        raise scenario.error(
-            key, "the file has no covariance at the epoch. Set epoch to the time of one, or remove this"
+        cause = f"the file has no covariance at the epoch, or in the {_CARRIED_S / 60:g} minutes before"
+        raise scenario.error(key, f"{cause}. Set epoch to the time of one, or remove this")
+    time_et_s, _, arc, given = max(found, key=lambda each: each[:2])
+    try:
+        covariance = arc.covariance_in_j2000(given, span.kernels)
+    except ValueError as error:
+        raise scenario.error(key, f"in the covariance, {error}, or RTN or TNW") from None
+    if span.epoch_et_s - time_et_s > EDGE_S:
+        transition = _two_body_transition(
+            arc.states_at(np.array([time_et_s]), span.kernels)[0], span.epoch_et_s - time_et_s
         )
-    arc, (time_et_s, frame, matrix) = found[-1]
-    if frame in _LOCAL_AXES:
-        own = replace(arc, center=center_id("moon"))  # J2000 axes, but its own centre
-        transform = np.kron(np.eye(2), _LOCAL_AXES[frame](own.states_at(np.array([time_et_s]), span.kernels))[0].T)
-    else:
-        try:
-            name = frame_name(frame)
-        except ValueError as error:
-            raise scenario.error(key, f"in the covariance, {error}, or RTN or TNW") from None
-        frozen_et_s = arc.frozen_et_s if name == arc.frame else None
-        transform = transforms_to_j2000(name, np.array([time_et_s]), span.kernels, frozen_et_s)[0]
-    covariance = transform @ matrix @ transform.T
+        covariance = transition @ covariance @ transition.T
     try:
         np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:

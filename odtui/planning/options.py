@@ -9,6 +9,8 @@ from odtui.errors import InputError
 from odtui.planning.studies import step_sizes
 from odtui.scenario.schema import Scenario
 
+MAX_PREDICTED_DAYS = 366
+
 
 @dataclass(frozen=True)
 class RunOptions:
@@ -26,6 +28,9 @@ class RunOptions:
     step_sizes_s: tuple[float | None, ...]
     tracking_files: tuple[str, ...]
     other_files: tuple[str, ...]  # kernels and trajectories
+    kernels: tuple[str, ...]
+    has_truth: bool
+    is_seeded: bool  # whether anything is drawn at random
 
     def protect_inputs(self, output: Path) -> None:
         inputs = map(Path, self.other_files + self.tracking_files)
@@ -34,12 +39,13 @@ class RunOptions:
 
 
 def run_options(scenario: Scenario) -> RunOptions:
+    filters = {name: scenario.filter_keys(name) for name in scenario.filters}
     trajectories = (name for source in (scenario.truth, scenario.initial_state) if source for name in source.file or ())
     return RunOptions(
         name=scenario.name,
         description=scenario.description,
         document=scenario.given(),
-        filters={name: scenario.filter_keys(name) for name in scenario.filters},
+        filters=filters,
         hybrids=frozenset(name for name, keys in scenario.filters.items() if keys.switch),
         spacecraft=scenario.spacecraft.name,
         seed=scenario.seed,
@@ -49,5 +55,16 @@ def run_options(scenario: Scenario) -> RunOptions:
         trials=scenario.study.trials,
         step_sizes_s=tuple(step_sizes(scenario)),
         tracking_files=tuple(scenario.tracking.file or ()),
+        kernels=tuple(scenario.kernels or ()),
+        has_truth=bool(scenario.truth or not scenario.tracking.file),
+        is_seeded=not scenario.tracking.file
+        or bool(scenario.truth and not scenario.truth.file)
+        or any(keys.get("initial_error") == "sampled" for keys in filters.values()),
         other_files=(*(scenario.kernels or ()), *trajectories),
     )
+
+
+def scenario_of_filter(scenario: Scenario, name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """A scenario that runs one filter with these keys, which may be a branch's, from the start."""
+    document = {key: value for key, value in scenario.given().items() if key not in ("estimation", "filters")}
+    return document | {"filters": {name.replace(".", "-"): keys}}

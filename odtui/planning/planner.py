@@ -12,18 +12,18 @@ from odtui.formats.ephemerides.trajectory import EDGE_S
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.formats.reading import file_mark, read_tracking
-from odtui.planning import measurements
-from odtui.planning.compression import compress
-from odtui.planning.cycles import with_known_uplink
 from odtui.planning.dynamics import burn_time_s, plan_truth
-from odtui.planning.filters import plan_filter
+from odtui.planning.filters import plan_filter, validate_filter
 from odtui.planning.initial_state import initial_covariance, initial_state, read_source
-from odtui.planning.measured_steps import to_steps
+from odtui.planning.measured import selection
+from odtui.planning.measured.compression import compress
+from odtui.planning.measured.cycles import with_known_uplink
+from odtui.planning.measured.steps import to_steps
+from odtui.planning.measured.two_way import TwoWayJudge
 from odtui.planning.noise import sigma_table
 from odtui.planning.problem import Dataset, Problem, SimulatedTracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, tracking_schedule
-from odtui.planning.two_way import TwoWayJudge
-from odtui.planning.warnings import scenario_warnings
+from odtui.planning.warnings import filter_warnings, scenario_warnings
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
 from odtui.tracking.schedule import ROUNDING_S
@@ -105,6 +105,7 @@ class Planner:
         filters = {name: plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in names}
         notes = [*scenario.notes, *dataset.notes]
         notes += [note for trajectory in (self.source, self.truth) if trajectory for note in trajectory.notes]
+        notes += [note for name, plan in filters.items() for note in filter_warnings(name, plan)]
         notes += scenario_warnings(scenario, span, dataset, self.source, self.truth)
         dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
         return Problem(dataset, plan_truth(scenario, span.epoch_et_s, self.truth), tracking, filters, scenario.seed)
@@ -121,7 +122,7 @@ class Planner:
 
     def _measured(self, files: list[TrackingFile], following: bool) -> tuple[Span, Dataset] | None:
         scenario, key = self.scenario, ("tracking", "file")
-        data = measurements.gather(scenario, files)
+        data = selection.gather(scenario, files)
         if not len(data.rows):
             if following:
                 return None
@@ -135,7 +136,7 @@ class Planner:
         span = find_span(scenario, self.source, times_et_s)
         over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + ROUNDING_S
         growing, start, said = bool(following and not over), self._start(span), len(data.notes)
-        data = with_known_uplink(measurements.select(scenario, data, span))
+        data = with_known_uplink(selection.select(scenario, data, span))
         if scenario.tracking.compress_s:
             data = compress(data, scenario.tracking.compress_s, float(np.linalg.norm(start.start[:3])))
         if not len(data.rows):
@@ -144,7 +145,7 @@ class Planner:
             cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
             why = "; ".join(data.notes[said:])
             raise scenario.error(key, f"{cause} ({why}). Mend epoch, duration_days, the passes or `measure`")
-        data, corrections = measurements.check_stations(scenario, data), _corrections(scenario, files)
+        data, corrections = selection.check_stations(scenario, data), _corrections(scenario, files)
 
         def dataset_of(rows: Array) -> Dataset:
             made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, growing, corrections)
@@ -216,5 +217,9 @@ def check_followable(scenario: Scenario) -> None:
         if settings.switch and settings.switch.calibrated:
             cause = "percentiles need all the data, which --follow does not have. Give `above` and `below` values"
             raise scenario.error(("filters", name, "switch"), cause)
+        keys = validate_filter(name, scenario.filter_keys(name))
+        if "batch" in (keys.kind, keys.start):
+            cause = "a batch needs all its data, which --follow does not have. Fit it afterwards, or use a filter"
+            raise scenario.error(("filters", name), cause)
     planner = Planner(scenario)
     planner.plan([planner.read_tracking(Path(name), lambda _: None) for name in scenario.tracking.file], following=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.forces.presets import ForceSet
+from odtui.estimation.record import BATCH
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.tracking.schedule import ROUNDING_S, Schedule
@@ -75,8 +76,13 @@ class FilterPlan:
     dynamics: Dynamics
     nominal: Dynamics  # the standard forces on the true spacecraft, for the carrier's first value
     sampled_start: bool
+    batch_start: bool
     smooth: bool
     exclusions: tuple[Exclusion, ...]
+
+    @property
+    def fits_a_batch(self) -> bool:
+        return self.batch_start or self.settings.stable == BATCH
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.earth_orientation import last_measured_et_s
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.timescales import format_epoch, parse_epoch
+from odtui.estimation.record import BATCH
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.planning.dynamics import burn_time_s
-from odtui.planning.problem import Dataset
+from odtui.planning.problem import Dataset, FilterPlan
 from odtui.scenario.schema import Scenario
 from odtui.units import counted, length, speed
 
@@ -75,3 +76,17 @@ def scenario_warnings(
             yield "errors are against a simulated truth; if the data is not of that orbit, set truth to null"
     elif scenario.tracking.compress_s:
         yield "tracking.compress_s has no effect, since simulated Doppler is instantaneous"
+
+
+def filter_warnings(name: str, plan: FilterPlan) -> Iterator[str]:
+    settings = plan.settings
+    noises = settings.acceleration_psd, settings.step_position_km, settings.step_velocity_km_s, settings.carrier_psd
+    unused = {
+        "process_noise": any(noises),
+        "the noise that drives gauss_markov": settings.unmodelled_decay_s,
+        "the execution errors of burns": any(burn.sigma_km_s for burn in plan.dynamics.burns),
+        "adaptive": settings.inflation_limit_km_s,
+    }
+    if settings.stable == BATCH and any(unused.values()):
+        without = ", ".join(filter(unused.get, unused))
+        yield f"{name} is a batch, which has no process noise, so it does without {without}"

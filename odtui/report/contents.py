@@ -44,15 +44,19 @@ def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[s
             yield f"{name} never switched"
 
 
-def make_report(stored: Stored, summary: dict[str, Any], each_trial: bool = True) -> Report:
+def make_report(stored: Stored, summary: dict[str, Any], in_full: bool = True) -> Report:
     options, notes = stored.options, []
     if isinstance(stored, StoredRun):
-        tables, rows, about = run_tables(summary), summary["filters"], f"Run {stored.id}, seed {options.seed}."
+        tables, rows, about = (
+            run_tables(stored, summary, in_full),
+            summary["filters"],
+            f"Run {stored.id}" + f", seed {options.seed}" * options.is_seeded + ".",
+        )
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
     else:
         pool = Pool(stored)
-        tables, rows = study_tables(pool, each_trial), summary["groups"]
+        tables, rows = study_tables(pool, in_full), summary["groups"]
         about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {options.seed}."
         if pool.count < pool.total:
             about += f" It is {summary['status']}, with {pool.count:,} of {pool.total:,} results."

@@ -30,12 +30,13 @@ _FOLDED_ROWS = 40
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
-_LATEX |= {"σ": r"$\sigma$", "–": "--", "×": r"$\times$", "²": "$^2$", "³": "$^3$"}
+_LATEX |= {"σ": r"$\sigma$", "–": "--", "×": r"$\times$", "²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "√": r"$\surd$"}
 
 
 def _html_table(table: Table) -> str:
+    kinds = [' class="text"' * column.is_text for column in table.shown_columns]
+
     def row(tag: str, cells: Sequence[str]) -> str:
-        kinds = (' class="text"' * column.is_text for column in table.columns)
         return (
             "<tr>"
             + "".join(f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
@@ -43,7 +44,8 @@ def _html_table(table: Table) -> str:
         )
 
     body = "".join(row("td", cells) for cells in table.texts())
-    text = f"<table><thead>{row('th', [column.title for column in table.columns])}</thead><tbody>{body}</tbody></table>"
+    head = row("th", [column.title for column in table.shown_columns])
+    text = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     if len(table.rows) > _FOLDED_ROWS:
         text = f"<details><summary>{len(table.rows):,} rows</summary>{text}</details>"
     note = f'<p class="note">{html.escape(table.note)}</p>' * bool(table.note)
@@ -75,9 +77,10 @@ def as_markdown(report: Report) -> str:
     parts = [f"# {_markdown(report.title)}", *map(_markdown, report.lead + report.notes)]
     for table in report.tables:
         rows = [
-            [_markdown(cell) for cell in row] for row in ([column.title for column in table.columns], *table.texts())
+            [_markdown(cell) for cell in row]
+            for row in ([column.title for column in table.shown_columns], *table.texts())
         ]
-        rows.insert(1, [":--" if column.is_text else "--:" for column in table.columns])
+        rows.insert(1, [":--" if column.is_text else "--:" for column in table.shown_columns])
         parts += [f"## {table.title}", "\n".join(f"| {' | '.join(row)} |" for row in rows), _markdown(table.note)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -93,9 +96,11 @@ def as_latex(report: Report) -> str:
     lines += [_latex(line) + "\n" for line in report.lead + report.notes]
     for table in report.tables:
         head, *rows = (
-            " & ".join(map(_latex, row)) + r" \\" for row in ([c.title for c in table.columns], *table.texts())
+            " & ".join(map(_latex, row)) + r" \\" for row in ([c.title for c in table.shown_columns], *table.texts())
         )
-        lines.append(rf"\begin{{longtable}}{{{''.join('l' if column.is_text else 'r' for column in table.columns)}}}")
+        lines.append(
+            rf"\begin{{longtable}}{{{''.join('l' if column.is_text else 'r' for column in table.shown_columns)}}}"
+        )
         lines.append(rf"\caption{{{_latex(f'{table.title}. {table.note}'.strip())}}} \\")
         lines += [r"\toprule", head, r"\midrule", r"\endfirsthead", r"\toprule", head, r"\midrule", r"\endhead"]
         lines += [*rows, r"\bottomrule", r"\end{longtable}", ""]

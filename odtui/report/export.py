@@ -1,4 +1,4 @@
-"""Writes one filter's steps as an OEM, CSV or NPZ file."""
+"""Writes one filter's steps as an OEM, CSV or NPZ file, or its keys as a scenario."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
+from odtui.analysis.residuals import used
 from odtui.arrays import Array
 from odtui.dynamics.frames import convert, rotating_transform
 from odtui.dynamics.spice import EARTH_ID
@@ -20,11 +22,12 @@ from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.output import replacing
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.filters import plan_filter
+from odtui.planning.options import scenario_of_filter
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.steps import CHANNEL_UNITS
 
 _OEM_SUFFIXES = (".oem", ".kvn", ".xml")
-EXPORT_SUFFIXES = (*_OEM_SUFFIXES, ".csv", ".npz")
+EXPORT_SUFFIXES = (*_OEM_SUFFIXES, ".csv", ".npz", ".yaml")
 _CENTER_NAMES = {"moon": "MOON", "earth": "EARTH", "barycenter": "EARTH BARYCENTER"}
 
 
@@ -35,6 +38,7 @@ class Export:
     center: str = "moon"
     rotating: bool = False
     smooth: bool = False
+    predict_days: float = 0.0
 
     def write(self, path: Path) -> list[str]:
         """Returns what the user should know of the file."""
@@ -48,6 +52,11 @@ class Export:
             raise InputError(f"{path}: an OEM has no Earth–Moon rotating frame. Export it inertial, or as CSV or NPZ.")
         if suffix in _OEM_SUFFIXES:
             return self._write_oem(path)
+        if suffix == ".yaml":
+            document = scenario_of_filter(self.run.scenario, self.stored.name, self.stored.keys)
+            with replacing(path) as scratch:
+                scratch.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=None), encoding="utf-8")
+            return ["It is a scenario that runs this filter from the start, with the keys that it ended with."]
         if suffix == ".csv":
             tables = map(self._columns, self._blocks())
             first = next(tables)
@@ -82,6 +91,14 @@ class Export:
 
         return self.stored.records.chunks(), smoothed_records(self.run, self.stored)
 
+    def _predicted(self) -> Iterator[Array]:
+        if self.predict_days:
+            from odtui.analysis.prediction import predicted_records, prediction_times_s
+
+            yield from predicted_records(
+                self.run, self.stored, prediction_times_s(self.run, self.stored, self.predict_days)
+            )
+
     @property
     def _frame(self) -> str:
         return "rotating" if self.rotating else "J2000"
@@ -99,7 +116,8 @@ class Export:
 
     def _blocks(self) -> Iterator[dict[str, Array]]:
         (chunks, smoothed), facts, done = self._sources(), self.run.data_facts(), 0
-        for records in chunks:
+        made = len(self.stored.records)
+        for records in itertools.chain(chunks, self._predicted()):
             state, covariance = self._estimate(records)
             block = {
                 "et_s": facts["epoch_et_s"] + records["time_s"],
@@ -122,6 +140,11 @@ class Export:
                 known = smoothed[done : done + len(records)]
                 part[: len(known)] = known
                 block["smoothed_state"], block["smoothed_covariance"] = self._estimate(part)
+            block |= {"residual": records["residual"], "used": used(records), "elevation_deg": records["elevation_deg"]}
+            if smoothed is not None:
+                block["smoothed_residual"] = part["residual"][:, : len(self.stored.layout.channels)]
+            if self.predict_days:
+                block["predicted"] = np.full(len(records), done >= made)
             done += len(records)
             yield block
 
@@ -137,8 +160,9 @@ class Export:
             "eigenvalues": [f"eigenvalue_{n}" for n in range(1, 7)],
             **{
                 key: [f"{key}_{name}_{CHANNEL_UNITS[name]}" for name in layout.channels]
-                for key in ("innovation", "innovation_sigma")
+                for key in ("innovation", "innovation_sigma", "residual", "smoothed_residual")
             },
+            "used": [f"used_{name}" for name in layout.channels],
         }
         columns = {"et_s": times, "utc": [format_epoch(time, "UTC", 6) for time in times]}
         columns |= {"center": [self.center] * len(times), "frame": [self._frame] * len(times)}
@@ -155,7 +179,10 @@ class Export:
         chunks, smoothed = self._sources()
         if self.smooth and smoothed is not None:
             chunks = iter([smoothed])
-        parts = [(part["time_s"].copy(), part["state"][:, :6].copy(), record.covariances(part, 6)) for part in chunks]
+        parts = [
+            (part["time_s"].copy(), part["state"][:, :6].copy(), record.covariances(part, 6))
+            for part in itertools.chain(chunks, self._predicted())
+        ]
         times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
         finite = np.isfinite(states).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
         if not finite.any():

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from odtui.analysis.residuals import used
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.planning.studies import trial_scenario
-from odtui.store.run import StoredRun
+from odtui.store.run import StoredFilter, StoredRun
 from odtui.store.study import StoredStudy
 
 _POINTS = 2500
@@ -83,3 +84,34 @@ def first_trial_histories(study: StoredStudy) -> Iterator[History]:
         segments = EstimatorBuilder(plan, data).segments(data, problem.seed)
         chunks = (chunk.records for chunk in segments.chunks() if len(chunk.records))
         yield History(name, _thinned(chunks, len(data.steps)))
+
+
+RESIDUAL_POINT = np.dtype(
+    [("day", "f8"), ("elevation_deg", "f8"), ("value", "f8"), ("station", "i8"), ("channel", "i8"), ("used", "?")]
+)
+
+
+def residual_points(stored: StoredFilter) -> Array:
+    """Post-fit. A long run gives a random sample, and all that are unused or beyond 4σ."""
+    share, random, parts = (
+        4 * _POINTS / max(len(stored.records), 1),
+        np.random.default_rng(0),
+        [np.zeros(0, RESIDUAL_POINT)],
+    )
+    for records in stored.records.chunks():
+        values, kept = records["residual"], used(records)
+        chosen = (random.random(values.shape) < share) | ~kept | (np.abs(values) > 4 * records["noise_sigma"])
+        steps, channels = np.nonzero(chosen & np.isfinite(values))
+        part = np.zeros(len(steps), RESIDUAL_POINT)
+        part["day"], part["value"], part["used"] = (
+            records["time_s"][steps] / DAY_S,
+            values[steps, channels],
+            kept[steps, channels],
+        )
+        part["elevation_deg"], part["station"], part["channel"] = (
+            records["elevation_deg"][steps],
+            records["station"][steps],
+            channels,
+        )
+        parts.append(part)
+    return np.concatenate(parts)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from odtui.report.orbit_tables import final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
     RMSE,
@@ -12,11 +13,13 @@ from odtui.report.shared_tables import (
     smoother_table,
 )
 from odtui.report.table import FILTER, Column, Table, count
-from odtui.units import duration, figure
+from odtui.store.run import StoredRun
+from odtui.units import duration, state_unit, to_its_sigma
 
 
-def run_tables(summary: dict[str, Any]) -> list[Table | None]:
-    rows = summary["filters"]
+def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[Table | None]:
+    """With no truth, the residuals and the final state come first. A terminal is spared them for a simulation."""
+    rows, options = summary["filters"], run.options
     results = [
         Column("status", "status", str),
         Column("cpu_s", "CPU time", duration),
@@ -35,19 +38,27 @@ def run_tables(summary: dict[str, Any]) -> list[Table | None]:
         {"filter": row["filter"], "parameter": name, **estimate}
         for row in rows
         for name, estimate in row["parameters"].items()
-        if "bias" not in name or len(rows) == 1  # several filters' biases would bury the rest
+        if "bias" not in name or len(rows) == 1 or not options.has_truth  # several filters' biases would bury the rest
     ]
-    estimates = [Column("parameter", "parameter", str), Column("value", "value", _precise), Column("sigma", "σ")]
-    return [
-        Table("results", "Run time and RMSE", [FILTER, *results], rows),
+    estimates = [
+        Column("parameter", "parameter", str, lambda row: state_unit(row["parameter"])[0]),
+        Column("value", "value", show_row=lambda row: _in_its_unit(row, "value")),
+        Column("sigma", "σ", show_row=lambda row: _in_its_unit(row, "sigma")),
+    ]
+    scores: list[Table | None] = [
+        Table("results", "Run time and RMSE" if options.has_truth else "Run time", [FILTER, *results], rows),
         perilune_table([FILTER], rows),
         smoother_table([FILTER], rows),
         consistency_table([FILTER], rows),
         Table("activity", "Measurements, alerts and switches", [FILTER, *activity], rows),
-        Table("parameters", "Parameters at the last step", [FILTER, *estimates], parameters),
+        iteration_table(rows, in_full),
     ]
+    judged = in_full or options.tracking_files
+    residuals, final = (residual_tables(run, rows, in_full), final_state_tables(run, rows)) if judged else ([], [])
+    final.append(Table("parameters", "Parameters at the last step", [FILTER, *estimates], parameters))
+    return [*scores, *residuals, *final] if options.has_truth else [*residuals, *final, *scores]
 
 
-def _precise(value: float) -> str:
-    """A carrier needs all its digits."""
-    return f"{value:,.2f}" if 1e4 <= abs(value) < 1e13 else figure(value, 4)
+def _in_its_unit(row: dict[str, Any], key: str) -> str:
+    _, unit, factor = state_unit(row["parameter"])
+    return f"{to_its_sigma(row[key] * factor, (row['sigma'] or 0.0) * factor)} {unit}".rstrip()

@@ -3,13 +3,19 @@
 import importlib.util
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from odtui.analysis.comparison import Comparison
 from odtui.errors import InputError, suggest
 from odtui.formats.output import replacing
 from odtui.report import documents
+from odtui.report.comparison import comparison_drawings, comparison_report
 from odtui.report.contents import Report, make_report, summary_of
 from odtui.report.terminal import as_svg
 from odtui.store.catalogue import Stored
+
+if TYPE_CHECKING:
+    from odtui.report.plotting import Drawing
 
 _TEXTS: dict[str, Callable[[Report], str]] = {
     ".html": documents.as_html,
@@ -24,39 +30,53 @@ REPORT_SUFFIXES = (*_TEXTS, *_PICTURES)
 _NEEDS_PLOTS = "Figures need Matplotlib. Install odtui with its `plots` extra: pip install '.[plots]'."
 
 
-def _save_figures(stored: Stored, report: Report, path: Path, name: str | None) -> None:
-    from odtui.report import figures
+def _save_figures(report: Report, drawings: dict[str, "Drawing"], path: Path, name: str | None) -> None:
+    from odtui.report import plotting
 
-    drawings, suffix = figures.drawings(stored, report.summary), path.suffix.lower()
+    suffix = path.suffix.lower()
     if not drawings and suffix != ".html":
-        raise InputError(f"{stored.id}: there is nothing to draw yet. Let it run first.")
+        raise InputError(f"{report.title}: there is nothing to draw yet. Let it run first.")
     if name and name not in drawings:
-        raise InputError(f"--figure {name}: this {stored.KIND} has no such figure. {suggest(name, drawings)}")
+        raise InputError(f"--figure {name}: {report.title} has no such figure. {suggest(name, drawings)}")
     chosen = [drawings[name]] if name else list(drawings.values())
     with replacing(path) as scratch:
         if suffix == ".html":
-            pictures = [(drawing.caption, figures.picture([drawing])) for drawing in chosen]
+            pictures = [(drawing.caption, plotting.picture([drawing])) for drawing in chosen]
             scratch.write_text(documents.as_html(report, pictures), encoding="utf-8")
         elif suffix == ".pdf":
-            figures.write_pdf(scratch, chosen)
+            plotting.write_pdf(scratch, chosen)
         else:
-            scratch.write_bytes(figures.picture(chosen, suffix[1:]))
+            scratch.write_bytes(plotting.picture(chosen, suffix[1:]))
 
 
-def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[str]:
-    """Returns what the user should know of the file."""
+def _save(report: Report, drawings: Callable[[], dict[str, "Drawing"]], path: Path, figure: str | None) -> list[str]:
     suffix, can_draw = path.suffix.lower(), importlib.util.find_spec("matplotlib") is not None
     allowed = (*_PICTURES, ".svg") if figure else REPORT_SUFFIXES
     if suffix not in allowed:
         raise InputError(f"{path}: the ending picks the format. End the name with one of {', '.join(allowed)}.")
-    stored.options.protect_inputs(path)
     only_figures = bool(figure) or suffix in _PICTURES
     if only_figures and not can_draw:
         raise InputError(f"{path}: {_NEEDS_PLOTS}")
-    report = make_report(stored, summary_of(stored), each_trial=suffix != ".svg")
     if only_figures or (suffix == ".html" and can_draw):
-        _save_figures(stored, report, path, figure)
+        _save_figures(report, drawings(), path, figure)
         return []
     with replacing(path) as scratch:
         scratch.write_text(_TEXTS[suffix](report), encoding="utf-8")
     return [f"It has tables only. {_NEEDS_PLOTS}"] * (suffix == ".html")
+
+
+def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[str]:
+    """Returns what the user should know of the file."""
+    stored.options.protect_inputs(path)
+    report = make_report(stored, summary_of(stored), in_full=path.suffix.lower() != ".svg")
+
+    def drawings() -> dict[str, "Drawing"]:
+        from odtui.report import figures
+
+        return figures.drawings(stored, report.summary)
+
+    return _save(report, drawings, path, figure)
+
+
+def save_comparison(comparison: Comparison, path: Path) -> list[str]:
+    return _save(comparison_report(comparison), lambda: comparison_drawings(comparison), path, None)

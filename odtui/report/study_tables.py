@@ -97,7 +97,7 @@ def _trials(labels: list[Column], groups: list[Group], first_seed: int) -> Table
     return Table("trials", "Each trial", columns, rows)
 
 
-def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
+def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
     groups = [group for group in pool.groups if len(group.numbers)]
     if not groups:
         return []
@@ -141,6 +141,6 @@ def study_tables(pool: Pool, each_trial: bool) -> list[Table | None]:
         *ALERTS_AND_SWITCHES,
     ]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
-    if repeated and (each_trial or pool.count <= 40):
+    if repeated and (in_full or pool.count <= 40):
         tables.append(_trials(labels, groups, pool.study.options.seed))
     return tables

@@ -13,6 +13,7 @@ class Column:
     key: str  # in each row, and in CSV and JSON, so it carries the unit
     title: str
     show: Callable[[Any], str] = figure
+    show_row: Callable[[dict[str, Any]], str] | None = None  # in place of that, where the unit differs by row
 
     @property
     def is_text(self) -> bool:
@@ -27,11 +28,19 @@ class Table:
     rows: list[dict[str, Any]]
     note: str = ""
 
+    @property
+    def shown_columns(self) -> list[Column]:
+        """Those that apply to some row. CSV and JSON have them all."""
+        return [column for column in self.columns if any(row.get(column.key) is not None for row in self.rows)]
+
     def texts(self) -> list[list[str]]:
-        return [
-            [MISSING if row.get(c.key) is None else printable(c.show(row[c.key])) for c in self.columns]
-            for row in self.rows
-        ]
+        def text(column: Column, row: dict[str, Any]) -> str:
+            if row.get(column.key) is None:
+                return MISSING
+            return printable(column.show_row(row) if column.show_row else column.show(row[column.key]))
+
+        columns = self.shown_columns
+        return [[text(column, row) for column in columns] for row in self.rows]
 
     def values(self) -> list[dict[str, Any]]:
         return [{column.key: row.get(column.key) for column in self.columns} for row in self.rows]

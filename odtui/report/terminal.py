@@ -19,7 +19,7 @@ def _rich_table(table: Table, row_limit: int | None) -> Group:
     """Every string goes in as Text, so that a name is never read as markup."""
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     rows = table.texts()
-    for index, column in enumerate(table.columns):
+    for index, column in enumerate(table.shown_columns):
         least = None if column.is_text else max(len(row[index]) for row in rows)  # a number is never broken
         drawn.add_column(
             Text(spell(column.title)), justify="left" if column.is_text else "right", overflow="fold", min_width=least

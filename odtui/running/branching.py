@@ -1,49 +1,70 @@
 """Goes back to a step of a filter, and starts a new one from there with other settings."""
 
 import itertools
+import json
 from typing import Any
 
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
-from odtui.estimation.record import NON_FINITE, flags
+from odtui.estimation.record import BATCH, NON_FINITE, flags
 from odtui.planning.filters import changed_keys, plan_filter
 from odtui.store.files import LineLog, RecordLog
 from odtui.store.run import StoredFilter, StoredRun
 
 
-def branch_keys(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> dict[str, Any]:
-    """The scenario keys of the branch, if it can be made."""
-    keys, record, dataset = changed_keys(parent.keys, changes), parent.records.read(step, step + 1), run.dataset()
-    if not len(record) or dataset is None or flags(record)[0] & NON_FINITE:
+def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> tuple[dict[str, Any], int]:
+    """The scenario keys of the branch, if it can be made, and the last step that it keeps; −1 if it starts afresh.
+
+    A batch's record holds all of its data, so a branch that involves one is fitted again from the start.
+    """
+    keys, record, dataset = (
+        changed_keys(parent.keys, changes),
+        parent.records.read(max(step, 0), step + 1),
+        run.dataset(),
+    )
+    if dataset is None or (step >= 0 and (not len(record) or flags(record)[0] & NON_FINITE)):
         raise InputError(f"{parent.name} has no usable estimate at step {step}. Choose an earlier step.")
-    if plan_filter(run.scenario, dataset, "branch", keys).settings.states != parent.layout.states:
+    plan, old = (plan_filter(run.scenario, dataset, "branch", each) for each in (keys, parent.keys))
+    if plan.fits_a_batch and dataset.growing:
+        raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
+    if step < 0 or BATCH in (plan.settings.stable, record["active"][0]) or plan.batch_start > old.batch_start:
+        return keys, -1
+    if plan.settings.states != parent.layout.states:
         raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")
-    return keys
+    return keys, step
 
 
 def describe_changes(changes: dict[str, Any]) -> str:
-    return ", ".join(f"{key} {str(value).lower()}" for key, value in changes.items()) or "nothing changed"
+    return (
+        ", ".join(
+            f"{key} {json.dumps(value, ensure_ascii=False).replace(chr(34), '')}" for key, value in changes.items()
+        )
+        or "nothing changed"
+    )
 
 
 def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> StoredFilter:
     """The branch keeps its parent's records up to and including `step`. Only the run's owner may call this."""
-    keys, filters = branch_keys(run, parent, step, changes), run.filters()
+    (keys, step), filters = plan_branch(run, parent, step, changes), run.filters()
     root = parent.details.get("branch", {}).get("root", parent.name)
     name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in {each.name for each in filters})
     path = run.filter_path(len(filters))
     path.mkdir(exist_ok=True)
     records, log = RecordLog(path / "records.bin", parent.layout.dtype), LineLog(path / "events.jsonl")
     records.cut(0)  # a crash may have left half a branch here
-    log.cut(0)
+    log.cut(-1)
     for chunk in parent.records.chunks(0, step + 1):
         records.append(chunk)
-    time_s = float(records.read(step)["time_s"][0])
+    time_s = float(records.read(step)["time_s"][0]) if step >= 0 else 0.0
+    (path / "iterations.jsonl").unlink(missing_ok=True)
+    LineLog(path / "iterations.jsonl").append(parent.iterations.entries() if step >= 0 else ())
     text = f"branched from {parent.name} on day {time_s / DAY_S:.3f}: {describe_changes(changes)}"
-    log.append(event for event in parent.events.entries() if event["step"] <= step)
+    log.append(event for event in parent.events.entries() if 0 <= event["step"] <= step)
     log.append([{"step": step, "time_s": time_s, **events.note(text)}])
     segments = [part for part in parent.segments if part["from_step"] <= step]
     details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
     details["record"] = parent.layout.dtype.descr
+    details = details if step >= 0 else {}
     details["branch"] = {"parent": parent.name, "root": root, "step": step, "changes": changes}
     return StoredFilter.create(path, name, [*segments, {"from_step": step + 1, "settings": keys}], **details)

@@ -20,9 +20,9 @@ class _TrialSetup:
     """What the trials at one step size share."""
 
     def __init__(self, scenario_json: str, step_s: float | None) -> None:
-        compile_engine()
         scenario = trial_scenario(scenario_from(json.loads(scenario_json), "study"), step_s, 0)
         self.problem, self.options = plan_problem(scenario), run_options(scenario)
+        compile_engine(self.problem.filters.values())
         self.clean = None if self.problem.truth and self.problem.truth.is_random else without_noise(self.problem, 0)
         self._builders: dict[str, EstimatorBuilder] = {}
 

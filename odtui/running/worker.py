@@ -80,6 +80,7 @@ class Worker:
     def resume(self) -> None:
         if self.state.status not in (RUNNING, FINISHED):
             self._cut(self._done)  # a failed write may have left a torn tail
+            self.stored.iterations.cut()
             self._settle(RUNNING)
 
     def step(self) -> None:
@@ -125,11 +126,15 @@ class Worker:
         from odtui.planning.builder import build_segments
 
         self._dataset, self._times_s = dataset, dataset.steps["time_s"].copy()
-        segments = build_segments(self._run.scenario, dataset, self.stored.name, self.stored.segments)
+        segments = build_segments(
+            self._run.scenario, dataset, self.stored.name, self.stored.segments, self.stored.iterations.entries()
+        )
         settings, switching = segments.latest.settings, segments.latest.settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
         self.stored.describe(segments.latest.layout, thresholds)
-        self._event_finder = events.EventFinder(self.stored.name, settings, dataset, self.stored.records.read)
+        self._event_finder = events.EventFinder(
+            self.stored.name, settings, dataset, self.stored.records.read, self.stored.iterations.entries
+        )
         self._segments = segments
 
     def _cut(self, steps: int) -> None:
@@ -138,6 +143,7 @@ class Worker:
 
     def _recover(self) -> None:
         """Go on from the last whole record. If that raised an alert which nobody has answered, it still stands."""
+        self.stored.iterations.cut()
         self._cut(sum(map(len, self.stored.records.chunks())))
         if self._done < self.state.steps:
             self.state = State(cpu_s=self.state.cpu_s)
@@ -187,6 +193,8 @@ class Worker:
         if self._done == len(self._times_s):
             self._finish()
             return None
+        if not self._done:
+            self._clock = None  # the iterations of a batch take no mission time
         if (count := 1 if self._steps_owed else self._steps_due()) <= 0:
             return _TICK_S
         with a_core():
@@ -213,6 +221,7 @@ class Worker:
         halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
         count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
         chunk = segments.advance(self._done, count, lambda step: log.read(step, step + 1), halting)
+        self.stored.iterations.append(filter(None, [chunk.iteration]))
         self._ahead = _Ahead(
             chunk.records, list(self._event_finder.events(self._done, chunk.records)), chunk.failure, halting
         )

@@ -71,6 +71,8 @@ class Estimation(Section):
     """What it believes of the spacecraft, where that differs from the truth."""
     initial_sigma: InitialSigma = Field(default_factory=InitialSigma)
     """The initial uncertainty, 1σ."""
+    start: Literal["prior", "batch"] = "prior"
+    """Begin from the initial state, or from a batch fit of as much of the first data as a filter needs."""
     initial_error: Literal["none", "sampled"] = "none"
     """Start on the initial state, or off it by a draw from that uncertainty."""
     process_noise: ProcessNoise = Field(default_factory=ProcessNoise)
@@ -203,7 +205,7 @@ class Switch(Section):
 
 
 class Filter(Estimation):
-    kind: Literal[Kind, "hybrid"]
+    kind: Literal[Kind, "batch", "hybrid"]
     """The filter. Any `estimation` key may stand beside it."""
     stable: Kind = "ekf"
     """A hybrid's usual filter."""

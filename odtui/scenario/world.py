@@ -40,6 +40,8 @@ class ForceKeys(Section):
     """Sunlight reflected by the Earth."""
     relativity: bool | None = None
     """The Moon's Schwarzschild term."""
+    moon_tide: bool | None = None
+    """The solid tide that the Earth and the Sun raise on the Moon. No preset has it."""
 
     def resolve(self, default_preset: str) -> ForceSet:
         changes = self.model_dump(exclude_none=True, exclude={"preset"})

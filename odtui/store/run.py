@@ -34,6 +34,7 @@ class StoredFilter:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.events = LineLog(path / "events.jsonl")
+        self.iterations = LineLog(path / "iterations.jsonl")  # of a batch
         self.smoothed_path = path / "smoothed.npy"
         self.reload()
 

@@ -170,3 +170,8 @@ def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: 
         _add(ensemble, computed, RANGE, ramp_range_km(model.ramps, step, computed[RANGE, 0]))
     if step.count_s:
         _average_over_count(model, ensemble, step, computed)
+
+
+@compiled
+def elevation_deg(computed: Array) -> float:
+    return math.degrees(math.asin(min(computed[SINE_OF_ELEVATION, 0], 1.0)))

@@ -11,6 +11,7 @@ from odtui.arrays import Array
 RANGE, RANGE_RATE, FREQUENCY = range(3)
 MAX_CHANNELS = 6
 MAX_STATIONS = 256
+PASS_SILENCE_S = 1800.0  # in measured data, what parts one pass from the next
 LINK_CHANNELS = ("range", "range_rate", "frequency")
 STATE_CHANNELS = ("x", "y", "z", "vx", "vy", "vz")
 CHANNEL_UNITS = dict(zip(LINK_CHANNELS + STATE_CHANNELS, ["km", "km_s", "hz"] + ["km"] * 3 + ["km_s"] * 3, strict=True))

@@ -18,8 +18,8 @@ def bindings(keys: Sequence[Key]) -> list[BindingType]:
 
 
 PANELS = {
-    "innovations": "the innovations",
-    "error": "the position error",
+    "innovations": "the innovations, or a batch's iterations",
+    "error": "the position error, or with no truth the residuals",
     "orbit": "the orbit",
     "eigenvalues": "the eigenvalues",
     "entropy": "the entropy",
@@ -48,6 +48,8 @@ MONITOR = [
     Key("shift+tab,up", "up", "select(-1)", "Select the previous filter"),
     Key("r", "r", "retune", "Retune: branch from the cursor with other settings"),
     Key("a", "a", "recover", "Recover: branch from where the trouble began, adaptive"),
+    Key("k", "k", "edit", "Leave measurements out, or put them back, in a branch"),
+    Key("i", "i", "mark", "Mark one end of a span to edit; the cursor is the other"),
     Key("m", "m", "smooth", "Smooth the selected filter"),
     Key("enter", "enter", "detail", "Read the step at the cursor in full"),
     Key("left", "left", "slide(-1)", "Move the cursor back"),
@@ -61,14 +63,18 @@ MONITOR = [
     Key("less_than_sign,pageup", "<", "pan(-1)", "Pan to earlier times"),
     Key("greater_than_sign,pagedown", ">", "pan(1)", "Pan to later times"),
     Key("escape", "esc", "reset", "Back to all panels, then to the whole run"),
+    Key("w", "w", "page", "Next page: overview, residuals, state"),
+    Key("h", "h", "residuals", "Residuals: post-fit, pre-fit, or against the smoothed path"),
+    Key("j", "j", "parameter", "History of the next parameter"),
+    Key("c", "c", "passes", "Show or fold the passes among the events"),
     Key("z", "z", "enlarge_next", "Zoom one panel to the full screen; again for the next"),
     *(
         Key(str(n), str(n), f"enlarge('{name}')", f"Full screen for {what}")
         for n, (name, what) in enumerate(PANELS.items(), start=1)
     ),
     Key("o", "o", "overlay", "Overlay all filters"),
-    Key("u", "u", "units", "Units of the innovations: σ, m, mm/s"),
-    Key("g", "g", "station", "Ground station of the innovations"),
+    Key("u", "u", "units", "Units of the innovations (σ, m, mm/s), and type of the residuals"),
+    Key("g", "g", "station", "Ground station of the innovations and residuals"),
     Key("f", "f", "frame", "Frame of the orbit: rotating or inertial"),
     Key("v", "v", "plane", "View the orbit along another axis"),
     Key("y", "y", "replay", "Replay from the start, or end the replay"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import odtui
-from odtui.running.branching import branch_keys
+from odtui.running.branching import plan_branch
 from odtui.running.launching import new_run, stop
 from odtui.store.catalogue import find
 from tests.store.test_store import contents, finish
@@ -92,7 +92,7 @@ def test_going_back_to_where_the_trouble_began_recovers_from_a_burn():
 def test_a_branch_that_cannot_be_made_says_why(step, changes, message):
     stored = find(odtui.run(scenario(duration_days=0.1, filters=EKF)).path)
     with pytest.raises(odtui.InputError, match=message):
-        branch_keys(stored, stored.filter("ekf"), step, changes)
+        plan_branch(stored, stored.filter("ekf"), step, changes)
 
 
 def test_a_switch_is_an_event_with_its_cause_and_value():

@@ -40,6 +40,7 @@ PHYSICS = np.dtype(
         ("direct_light", "f8"),  # 1 or 0
         ("shadows", "i8"),
         ("relativity", "i8"),
+        ("moon_tide", "f8"),  # k₂ R⁵, or 0
         ("unmodelled_decay_s", "f8"),  # 0 unless Gauss–Markov accelerations are carried
         ("tolerance", "f8"),
         ("step_fraction", "f8", (3,)),  # the step each Runge–Kutta method can take, in units of the orbit's time scale
@@ -127,11 +128,21 @@ def _schwarzschild(gm: float, position_km: Vector, velocity_km_s: Vector) -> Vec
 
 
 @compiled
+def _tide(position_km: Vector, body_km: Vector, strength: float) -> Vector:
+    """The pull of the bulge that a body raises on the Moon. `strength` is its GM times k₂ R⁵."""
+    inverse, body_inverse = 1.0 / sqrt(dot(position_km, position_km)), 1.0 / sqrt(dot(body_km, body_km))
+    up, towards = position_km * inverse, body_km * body_inverse
+    cosine, squared = dot(up, towards), inverse * inverse
+    size = squared * squared * body_inverse * body_inverse * body_inverse * (1.5 * strength)
+    return (up * (1.0 - 5.0 * cosine * cosine) + towards * (2.0 * cosine)) * size
+
+
+@compiled
 def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, row: int) -> None:
     """Fill three rows of `ensemble.accelerations`, for the points in `ensemble.stage`.
 
-    Gravity is evaluated at every point. Radiation and relativity, whose gradients are a million times smaller,
-    are taken at the centre. `elapsed_s` is how long the Gauss–Markov accelerations have been decaying.
+    Gravity is evaluated at every point. Radiation, relativity and the tide, whose gradients are a million
+    times smaller, are taken at the centre. The Gauss–Markov accelerations have been decaying for `elapsed_s`.
     """
     physics, ephemeris, points, stage = model.physics[0], ensemble.ephemeris, ensemble.points, ensemble.stage
     look_up(model.table, time_s, ephemeris)
@@ -165,6 +176,13 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
                 gradient = (gravity - at_centre) * (1.0 / difference_km)
                 by_x, by_y, by_z = lane(gradient, 1), lane(gradient, 2), lane(gradient, 3)
                 gravity = at_centre - broadcast_vector(ephemeris, VALUE, MOON_ACCELERATION)
+                if physics.moon_tide:
+                    gravity += _tide(
+                        centre, broadcast_vector(ephemeris, VALUE, EARTH), physics.moon_tide * physics.earth_gm
+                    )
+                    gravity += _tide(
+                        centre, broadcast_vector(ephemeris, VALUE, SUN), physics.moon_tide * physics.sun_gm
+                    )
                 if physics.relativity:
                     gravity += _schwarzschild(physics.moon_gm, centre, load_vector(stage, VELOCITY, 0))
         others = radiation * load(points, REFLECTIVITY, column) + load_vector(points, UNMODELLED, column) * decay

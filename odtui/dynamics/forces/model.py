@@ -34,6 +34,7 @@ def build_model(
     physics["earthshine"] = 2 / 3 * constants.EARTH_ALBEDO * constants.EARTH_RADIUS_KM**2 * forces.albedo
     physics["direct_light"], physics["shadows"] = forces.radiation_pressure, forces.shadow
     physics["reflectivity"], physics["relativity"] = reflectivity, forces.relativity
+    physics["moon_tide"] = constants.MOON_LOVE_K2 * constants.MOON_FIELD_RADIUS_KM**5 * forces.moon_tide
     physics["tolerance"], physics["step_fraction"] = tolerance, step_fractions(tolerance)
 
     table = ephemeris.ephemeris_table(span, planets, forces.circular_orbit)

@@ -14,6 +14,7 @@ class ForceSet:
     albedo: bool = False
     relativity: bool = False
     circular_orbit: bool = False
+    moon_tide: bool = False
 
 
 _FULL = ForceSet(350, 100, bodies=("sun", "jupiter"), radiation_pressure=True, albedo=True, relativity=True)

@@ -16,6 +16,7 @@ from odtui.estimation.record import (
     FITTED,
     FLAGS,
     INFLATION,
+    MISFIT_STATION,
     RECENT_ADAPTATIONS,
     RELAXED,
     TIME,
@@ -56,7 +57,8 @@ def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row:
         row[EXTRA_PSD] *= 0.5 if row[EXTRA_STEPS] else 0.0
         if not row[EXTRA_STEPS]:
             row[FLAGS] = int(row[FLAGS]) | RELAXED
-    if cusum < CUSUM_ADAPT or row[CONTRADICTED] or not 0.0 < variance <= settings.inflation_limit_km_s**2:
+    contradicted = row[CONTRADICTED] and step.station == row[MISFIT_STATION]
+    if cusum < CUSUM_ADAPT or contradicted or not 0.0 < variance <= settings.inflation_limit_km_s**2:
         return False
     variance = min(variance * MARGIN**2, settings.inflation_limit_km_s**2)
     add_white_acceleration(estimate.covariance, variance, span_s)

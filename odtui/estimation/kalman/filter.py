@@ -1,31 +1,19 @@
 """Drives the compiled loop. Python runs once a chunk, and at a reset."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
+from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
 from odtui.estimation.kalman.loop import NEEDS_RESET, NO_SIGMA_POINTS, CompiledFilter, advance
-from odtui.estimation.kalman.workspace import WORKSPACE
 from odtui.estimation.packed_settings import pack_settings
 from odtui.estimation.record import Layout, as_rows
 from odtui.estimation.settings import FilterSettings
+from odtui.estimation.workspace import WORKSPACE
 from odtui.tracking.trajectory import NO_BURNS
-
-Recall = Callable[[int], Array]
-"""Gives the record of an earlier step, as an array of one."""
-NO_PREDICTIONS = np.zeros((0, 0, 0))
-
-
-class Chunk(NamedTuple):
-    records: Array
-    failure: str | None = None  # why the filter can go no further
 
 
 class KalmanFilter:
@@ -35,8 +23,7 @@ class KalmanFilter:
         self, settings: FilterSettings, model: Model, steps: Array, start: Array, burns: Array = NO_BURNS
     ) -> None:
         self.settings, self.steps, self.layout = settings, steps, Layout(settings.states, settings.channels)
-        self._model = model._replace(physics=model.physics.copy())
-        self._model.physics["unmodelled_decay_s"] = settings.unmodelled_decay_s
+        self._model = own_model(model, settings)
         switch_times_s = np.array(settings.switching.times_s, float)
         self._compiled = CompiledFilter(
             pack_settings(settings), np.zeros(1, WORKSPACE), burns, switch_times_s, point_mass_model(self._model)
@@ -59,8 +46,7 @@ class KalmanFilter:
         if outcome == NO_SIGMA_POINTS:
             return Chunk(records, "the covariance is not positive definite, so it has no sigma points")
         if outcome in FAILURES:
-            day = self._compiled.workspace["ensemble"]["reached_s"][0] / DAY_S
-            return Chunk(records, f"the estimated trajectory {FAILURES[outcome]} on day {day:.3f}")
+            return Chunk(records, describe_failure(outcome, self._compiled.workspace))
         return Chunk(records)
 
     def _run(self, last: Array, done: int, count: int, halt: bool, predictions: Array) -> tuple[Array, int]:

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
-from odtui.dynamics.ephemeris import EARTH
-from odtui.dynamics.ephemeris_lookup import look_up_motion
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED, STALLED
 from odtui.estimation import record
 from odtui.estimation.algebra import cholesky
 from odtui.estimation.eigenvalues import record_eigenvalues
-from odtui.estimation.estimate import copy_estimate, load_estimate, store_estimate
+from odtui.estimation.estimate import close_record, copy_estimate, load_estimate, open_record
 from odtui.estimation.health import check_health
 from odtui.estimation.kalman.adaptation import adapt
 from odtui.estimation.kalman.nonlinearity import nonlinearity
@@ -21,7 +19,7 @@ from odtui.estimation.kalman.switching import choose_side
 from odtui.estimation.kalman.update import correct, gate, innovate
 from odtui.estimation.record import EKF, FLAGS, SIDE, TIME
 from odtui.estimation.settings import BY_NONLINEARITY, NEVER
-from odtui.tracking.steps import DIRECT_STATE, NO_LINK
+from odtui.tracking.steps import NO_LINK
 
 # Why a call came back early, besides a failure of the propagation.
 ALERTED, NEEDS_RESET, NO_SIGMA_POINTS = range(STALLED + 1, STALLED + 4)
@@ -33,20 +31,6 @@ class CompiledFilter(NamedTuple):
     burns: Array
     switch_times_s: Array
     point_mass_model: Model
-
-
-@compiled
-def _open_record(settings: Struct, last: Array, step: Struct, row: Array) -> None:
-    """Start a step's record with what the last one remembers."""
-    for i in range(settings.state_at):
-        row[i] = last[i]
-    row[FLAGS] = row[record.MEASURED] = row[record.REJECTED] = row[record.NIS] = row[record.INFLATION] = 0.0
-    row[record.STATION] = step.station
-    row[record.ELEVATION] = math.nan
-    for i in range(2 * settings.channels):
-        row[record.INNOVATIONS + i] = row[record.INNOVATIONS + record.RESIDUAL * settings.channels + i] = math.nan
-    for i in range(6):
-        row[record.TRUTH + i] = step.truth[i]
 
 
 @compiled
@@ -99,15 +83,6 @@ def _keep_for_smoother(n: int, prediction: Struct, estimate: Struct, out: Array)
             out[i, j], out[n + i, j] = prediction.cross_covariance[i, j], estimate.covariance[i, j]
 
 
-@compiled
-def _close_record(model: Model, settings: Struct, step: Struct, estimate: Struct, ensemble: Struct, row: Array) -> None:
-    if step.link <= DIRECT_STATE or step.count_s:  # otherwise the measurement has just looked it up
-        look_up_motion(model.table, step.time_s, ensemble.ephemeris)
-    for i in range(9):
-        row[record.EARTH_STATE + i] = ensemble.ephemeris[i // 3, EARTH + i % 3]
-    store_estimate(settings, estimate, row)
-
-
 @entry_point
 def advance(
     model: Model, kalman: CompiledFilter, last: Array, steps: Array, rows: Array, predictions: Array
@@ -130,7 +105,7 @@ def advance(
     made, outcome = 0, ARRIVED
     while made < len(steps) and outcome == ARRIVED:
         step, row = steps[made], rows[made]
-        _open_record(settings, last, step, row)
+        open_record(settings, last, step, row)
 
         side, predicted = _choose(model, kalman, step, row)
         kind, switched = settings.kinds[side], side != last[SIDE]
@@ -160,8 +135,9 @@ def advance(
                         i, j
                     ]
 
-        definite = check_health(settings, estimate, row)
-        _close_record(model, settings, step, estimate, ensemble, row)
+        definite = cholesky(estimate.covariance, settings.states, estimate.factor)
+        check_health(settings, definite, estimate, row)
+        close_record(model, settings, step, estimate, ensemble, row)
         last, made = row, made + 1
         if int(row[FLAGS]) & (record.ALERT if settings.halt_on_alert else record.NON_FINITE):
             outcome = ALERTED

@@ -17,8 +17,7 @@ from odtui.dynamics.ephemeris_lookup import VALUE
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.estimation.algebra import cholesky, whiten
-from odtui.estimation.kalman.linearisation import centre_ensemble
-from odtui.estimation.kalman.update import channel_scale
+from odtui.estimation.linearisation import centre_ensemble, channel_scale
 from odtui.estimation.measurement_noise import measurement_sigma
 from odtui.tracking.observables import compute_observables
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, RANGE

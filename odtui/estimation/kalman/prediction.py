@@ -2,14 +2,10 @@
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.simd import WIDTH, load, load_vector, store
-from odtui.dynamics.burns import apply_burn
-from odtui.dynamics.ensemble import FIRST_DEVIATION
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric
-from odtui.estimation.kalman.linearisation import linearise, spread_ensemble
+from odtui.estimation.linearisation import linearise_motion, spread_ensemble
 from odtui.estimation.process_noise import add_gauss_markov, add_white_acceleration
 from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS, TIME
 
@@ -17,23 +13,12 @@ _NEGLIGIBLE = 1e-5  # an error of this part of the covariance's thinnest σ chan
 
 
 @compiled
-def _map_estimate(settings: Struct, kind: int, ensemble: Struct, prediction: Struct, estimate: Struct) -> None:
-    """Take the estimate from the propagated ensemble, and make P into Φ P Φᵀ plus what Φ misses."""
-    n, dynamic, points, covariance = (
-        settings.states,
-        settings.dynamic_states,
-        ensemble.points,
-        estimate.covariance,
-    )
-    linear = prediction.linearisation
-    for i in range(dynamic):
-        for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
-            store(linear.deviations, i, column - FIRST_DEVIATION, load(points, settings.ensemble_row[i], column))
-    linearise(settings, estimate, kind, True, dynamic, linear)
+def _map_covariance(settings: Struct, prediction: Struct, covariance: Array) -> None:
+    """Make P into Φ P Φᵀ, plus what Φ misses."""
+    n, dynamic, linear = settings.states, settings.dynamic_states, prediction.linearisation
     multiply(linear.jacobian, covariance, dynamic, dynamic, n, prediction.mapped)
     multiply_symmetric(prediction.mapped, linear.jacobian, dynamic, dynamic, linear.error_covariance, covariance)
     for i in range(dynamic):
-        estimate.state[i] = points[settings.ensemble_row[i], 0] + linear.mean_offset[i]
         for j in range(dynamic, n):
             covariance[i, j] = covariance[j, i] = prediction.mapped[i, j]
     if prediction.for_smoother:
@@ -77,35 +62,22 @@ def predict(
     if prediction.for_smoother:
         copy_rows(covariance, settings.states, settings.states, prediction.cross_covariance)
     ensemble.acceleration_is_known = time_s < step.time_s
-    burn = 0
-    while burn < len(burns) and burns[burn].time_s <= time_s:
-        burn += 1
     while time_s < step.time_s:
-        burning = burn < len(burns) and burns[burn].time_s <= step.time_s
-        end_s = burns[burn].time_s if burning else step.time_s
         spread_ensemble(physics, settings, estimate, kind, True, ensemble)
         for i in range(0, 6, 3):
             thinnest = min(estimate.factor[i, i], estimate.factor[i + 1, i + 1], estimate.factor[i + 2, i + 2])
             ensemble.resolution[i // 3] = _NEGLIGIBLE * thinnest
-        outcome = propagate(model, ensemble, time_s, end_s)
+        outcome, end_s, execution_variance = linearise_motion(
+            model, settings, burns, time_s, step.time_s, kind, ensemble, prediction.linearisation, estimate
+        )
         if outcome != ARRIVED:
             return outcome
-        store(
-            ensemble.centre_acceleration,
-            0,
-            0,
-            load_vector(ensemble.accelerations, ensemble.last_stage, 0),
-        )
-        execution_variance = 0.0
-        while burn < len(burns) and burns[burn].time_s <= end_s:
-            apply_burn(burns[burn], ensemble)
-            execution_variance += burns[burn].sigma_km_s ** 2
-            row[FLAGS] = int(row[FLAGS]) | BURNED
-            burn += 1
-        _map_estimate(settings, kind, ensemble, prediction, estimate)
+        _map_covariance(settings, prediction, covariance)
         span_s, time_s = end_s - time_s, end_s
         add_white_acceleration(covariance, (settings.acceleration_psd + row[EXTRA_PSD]) * span_s, span_s)
-        add_white_acceleration(covariance, execution_variance, 0.0)
+        if execution_variance >= 0.0:
+            add_white_acceleration(covariance, execution_variance, 0.0)
+            row[FLAGS] = int(row[FLAGS]) | BURNED
         if settings.unmodelled:
             add_gauss_markov(settings, covariance, physics.unmodelled_decay_s, span_s)
         for i in range(settings.carrier, settings.carrier + settings.carriers):

@@ -5,11 +5,9 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, store
-from odtui.dynamics.constants import LIGHT_KM_S
-from odtui.dynamics.ensemble import FIRST_DEVIATION
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
-from odtui.estimation.kalman.linearisation import linearise, spread_ensemble
+from odtui.estimation.linearisation import linearise_measurement
 from odtui.estimation.measurement_noise import build_measurement_noise, measurement_sigma
 from odtui.estimation.record import (
     ELEVATION,
@@ -22,18 +20,8 @@ from odtui.estimation.record import (
     REJECTED_IN_A_ROW,
     RESIDUAL,
 )
-from odtui.tracking.observables import SINE_OF_ELEVATION, compute_observables
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, RANGE
-
-
-@compiled
-def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
-    """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
-    return (
-        -estimate.state[settings.carrier + step.carrier] / LIGHT_KM_S
-        if channel == FREQUENCY and step.link != DIRECT_STATE
-        else 1.0
-    )
+from odtui.tracking.observables import elevation_deg
+from odtui.tracking.steps import FROM_OBSERVER
 
 
 @compiled
@@ -41,35 +29,9 @@ def innovate(
     model: Model, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
 ) -> None:
     """Find the innovations of a step, their Jacobian H and their covariance S = H P Hᵀ + R."""
-    n, computed, jacobian = settings.states, update.computed, update.linearisation.jacobian
-    linear = update.linearisation
-    spread_ensemble(model.physics[0], settings, estimate, kind, False, ensemble)
-    compute_observables(model, ensemble, step, computed)
-    m = 0
-    for channel in range(settings.channels):
-        if not math.isnan(step.values[channel]):
-            scale = channel_scale(settings, estimate, step, channel)
-            for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
-                change = load(computed, channel, column) - computed[channel, 0]
-                store(linear.deviations, m, column - FIRST_DEVIATION, change * scale)
-            update.channel[m] = channel
-            update.innovation[m] = step.values[channel] - scale * computed[channel, 0]
-            m += 1
-    update.count = m
-    linearise(settings, estimate, kind, False, m, linear)
-    for i in range(m):
-        channel, innovation = update.channel[i], update.innovation[i] - linear.mean_offset[i]
-        bias = settings.bias[step.station, channel] if step.station >= 0 else 0
-        if bias:
-            innovation -= estimate.state[bias]
-            jacobian[i, bias] = 1.0
-        if channel == FREQUENCY and settings.carrier:
-            innovation -= estimate.state[settings.carrier + step.carrier]
-            jacobian[i, settings.carrier + step.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
-        if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
-            innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
-        update.innovation[i] = innovation
+    linearise_measurement(model, settings, estimate, step, kind, ensemble, update)
     build_measurement_noise(settings, step, update)
+    n, m, jacobian = settings.states, update.count, update.linearisation.jacobian
     multiply(jacobian, estimate.covariance, m, n, n, update.cross_covariance)
     multiply_symmetric(update.cross_covariance, jacobian, m, n, update.measurement_noise, update.innovation_covariance)
 
@@ -79,7 +41,7 @@ def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
     """Record the innovations, and take those that are excluded, or beyond the gate, out of the update."""
     m, covariance, stride = update.count, update.innovation_covariance, settings.channels
     if step.link > FROM_OBSERVER:
-        row[ELEVATION] = math.degrees(math.asin(min(update.computed[SINE_OF_ELEVATION, 0], 1.0)))
+        row[ELEVATION] = elevation_deg(update.computed)
     for i in range(m):
         channel, sigma = update.channel[i], math.sqrt(covariance[i, i])
         at, excluded = INNOVATIONS + channel, step.excluded >> channel & 1

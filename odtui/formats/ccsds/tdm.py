@@ -95,11 +95,14 @@ def _participant(segment: Segment, number: str) -> str:
     return segment.text(f"PARTICIPANT_{number}").strip("'\"‘’“”")
 
 
-def _obstacle(segment: Segment, types: set[str]) -> tuple[str, str] | None:
+def _obstacle(segment: Segment, keys: list[str]) -> tuple[str, str] | None:
     """The metadata key, and the name, of anything in a segment that odtui cannot model."""
     if segment.text("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL":
         return "MODE", f"differenced data (MODE = {segment.text('MODE')})"
-    legs = len(_path(segment)) - 1
+    legs, types = len(_path(segment)) - 1, set(map(_stem, keys))
+    for key in keys:
+        if legs < 3 and key[:-1] == "RECEIVE_FREQ_" and key[-1] != _path(segment)[-1]:
+            return "PATH", f"{key}, which is not of PATH's receiver,"
     in_units = "RANGE" in types and segment.text("RANGE_UNITS", "km").upper() == "RU"
     if legs > 2:
         return "PATH", f"a relayed link (PATH = {segment.text('PATH')})"
@@ -166,8 +169,6 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
         own = _count(segment, key)
     if channel == FREQUENCY:
         offset += segment.number("FREQ_OFFSET", "0")
-        if key not in ("RECEIVE_FREQ", f"RECEIVE_FREQ_{_path(segment)[-1]}"):
-            raise segment.document.error(readings[0][0], f"{key} is not of PATH's receiver. Mend one or the other.")
         if link.link != ONE_WAY:
             channel, own = RANGE_RATE, own | {"unit": RECEIVED_HZ, "turnaround": _turnaround(segment)}
     rows = np.repeat(np.array([link._replace(channel=channel, **own)], MEASUREMENT), len(readings))
@@ -245,7 +246,7 @@ def read_tdm(document: Document) -> TrackingFile:
             sent[key] += len(statements)
         if usable := [key for key in readings if _stem(key) in _CHANNELS]:
             _infer_path(segment, [entry.key for entry in segment.data])
-            if obstacle := _obstacle(segment, set(map(_stem, usable))):
+            if obstacle := _obstacle(segment, usable):
                 cause = (
                     f"{obstacle[1]} cannot be modelled. Convert it to plain range or Doppler, or remove this segment."
                 )

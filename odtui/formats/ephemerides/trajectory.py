@@ -1,19 +1,22 @@
 """A trajectory from a file, whatever its format."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.frames import orbit_axes, tnw_axes
 from odtui.dynamics.spice import MOON_ID, spice
 from odtui.dynamics.timescales import format_epoch
 from odtui.formats.ephemerides.interpolation import interpolate, interpolation_error_km
-from odtui.formats.ephemerides.reference_frames import to_moon_j2000
+from odtui.formats.ephemerides.reference_frames import frame_name, to_moon_j2000, transforms_to_j2000
 from odtui.units import counted, length
 
+_LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL"), orbit_axes)
+_LOCAL_AXES |= dict.fromkeys(("TNW", "TNW_INERTIAL"), tnw_axes)
 _JUMP_KM = 0.05
 _STRETCH_GAP_S = 21_600.0
 SPARSE_KM = 0.01  # an error of interpolation that would show in a score
@@ -46,6 +49,19 @@ class Arc:
     def states_at(self, times_et_s: Array, kernels: tuple[str, ...]) -> Array:
         own = interpolate(self.times_et_s, self.states, times_et_s, self.lagrange_points)
         return to_moon_j2000(own, times_et_s, self.center, self.frame, kernels, self.frozen_et_s)
+
+    def covariance_in_j2000(self, covariance: Covariance, kernels: tuple[str, ...]) -> Array:
+        times_et_s = np.array([covariance.time_et_s])
+        if covariance.frame in _LOCAL_AXES:
+            own = replace(self, center=MOON_ID)  # J2000 axes, but its own centre
+            transform = np.kron(np.eye(2), _LOCAL_AXES[covariance.frame](own.states_at(times_et_s, kernels))[0].T)
+        elif (frame := frame_name(covariance.frame)) == "J2000":
+            return covariance.matrix
+        else:
+            transform = transforms_to_j2000(
+                frame, times_et_s, kernels, self.frozen_et_s if frame == self.frame else None
+            )[0]
+        return transform @ covariance.matrix @ transform.T
 
     def unreliable(self, times_et_s: Array) -> Array:
         return interpolation_error_km(self.times_et_s, self.states, times_et_s, self.lagrange_points) > SPARSE_KM

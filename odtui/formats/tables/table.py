@@ -30,7 +30,7 @@ FREQUENCIES = {"hz": 1.0, "khz": 1e3, "ghz": 1e9}  # in a name, mHz cannot be to
 _UNITS = {*LENGTHS, *SPEEDS, *FREQUENCIES, *map(str.lower, SYSTEMS)}
 
 _HEADER_WITHIN = 100  # lines
-_COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])")  # but not a spreadsheet's error, such as #VALUE!
+_COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])|```")  # but not a spreadsheet's error, such as #VALUE!
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—")
 _COARSE_DECIMALS = range(3, 8)  # of a day: more than a round number has, and too few for a millisecond
 
@@ -122,6 +122,7 @@ class Table:
             return None
         index, choices = self.names.index(found[0]), " or ".join(named)
         below, unit = self._units[index] * ("" not in units), named.get(found[0])
+        below *= not found[0].endswith(f"_{below}") or below in units
         if below and (below not in units or unit not in (None, below)):
             raise self.document.error(self.line, f"{found[0]} has the unit {below} below it. Name it {choices}, alone.")
         unit = below or unit
@@ -172,7 +173,15 @@ class Table:
         return rows
 
     def _split_rows(self) -> Iterator[tuple[int, list[str]]]:
-        for number, line in self._lines:
+        lines = iter(self._lines)
+        for number, line in lines:
+            while (
+                '"' in line
+                and re.search(rf'(^|[{self._delimiter}])"([^"]|"")*$', line)
+                and line.count('"') % 2
+                and len(line) < 2000
+            ):
+                line += " " + next(lines, (0, " " * 2000))[1]  # a quoted cell may run over several lines
             try:
                 cells = _split(line, self._delimiter)
             except csv.Error as error:
@@ -224,7 +233,9 @@ class Table:
         if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text) and not text.endswith("0E+00"):
             raise ValueError(f"a spreadsheet has rounded the time to {text}; save it with every digit")
         try:
-            value = parse_number(text := plain_number(text, self._decimal_mark, self._delimiter).replace("−", "-"))
+            value = parse_number(
+                text := plain_number(text.removesuffix(" s"), self._decimal_mark, self._delimiter).replace("−", "-")
+            )
         except ValueError as error:
             raise ValueError(f"{self._time}: {error}") from None
         if count == "et":

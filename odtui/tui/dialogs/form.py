@@ -7,6 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal, VerticalScroll
+from textual.message import Message
 from textual.screen import ModalScreen
 from textual.widget import Widget
 from textual.widgets import Input, Static
@@ -27,18 +28,26 @@ class Choice(Widget, can_focus=True):
         Binding("left", "move(-1)"), Binding("right,space", "move(1)"), Binding("enter", "screen.submit"),
     ]  # fmt: skip
 
+    class Moved(Message):
+        pass
+
     def __init__(self, choices: Sequence[str], value: str) -> None:
         super().__init__(classes="entry")
         self.choices, self.value = choices, value
 
     def render(self) -> Text:
-        return Text("  ").join(
-            Text(f"[{each}]", "bold") if each == self.value else Text(f" {each} ") for each in self.choices
-        )
+        """Where they do not all fit, those about the chosen one."""
+        shown, at = list(self.choices), self.choices.index(self.value)
+        while len(shown) > 1 and sum(len(each) + 3 for each in shown) > self.size.width:
+            first = 2 * at >= len(shown)
+            shown, at = (shown[1:], at - 1) if first else (shown[:-1], at)
+        text = Text(" ").join(Text(f"[{each}]", "bold") if each == self.value else Text(f" {each} ") for each in shown)
+        return text.append("…" * (len(shown) < len(self.choices)))
 
     def action_move(self, direction: int) -> None:
         self.value = self.choices[(self.choices.index(self.value) + direction) % len(self.choices)]
         self.refresh()
+        self.post_message(self.Moved())
 
 
 class Form(ModalScreen[object]):
@@ -75,7 +84,9 @@ class Form(ModalScreen[object]):
                 if isinstance(entry, Input):
                     entry.cursor_blink = False
                 self._entries[field.key] = entry
-                yield Horizontal(Static(Text(field.label), classes="label"), entry, classes="field")
+                label = Static(Text(field.label), classes="label")
+                label.styles.width = max(len(each.label) for each in self._fields) + 1
+                yield Horizontal(label, entry, classes="field")
             yield Static(id="fault")
 
     def on_input_submitted(self) -> None:

@@ -62,7 +62,7 @@ class Tables(Reading):
         from odtui.report.contents import make_report, summary_of
         from odtui.report.terminal import renderable
 
-        return renderable(make_report(self._stored, summary_of(self._stored), each_trial=False))
+        return renderable(make_report(self._stored, summary_of(self._stored), in_full=False))
 
     async def _fill(self) -> None:
         self.show(await in_background(self._tables), "Report")

@@ -8,7 +8,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation.record import KINDS
 from odtui.planning.filters import tunable_values
-from odtui.running.branching import branch_keys
+from odtui.running.branching import plan_branch
 from odtui.scenario.document import read_value
 from odtui.scenario.loading import parse_settings
 from odtui.tui.dialogs.form import Field, Form
@@ -23,7 +23,7 @@ def trouble_began(view: View) -> int | None:
 
 
 def branch_command(view: View, step: int, changes: dict[str, Any]) -> dict[str, Any]:
-    branch_keys(view.feed.run, view.filter_feed.stored, step, changes)
+    plan_branch(view.feed.run, view.filter_feed.stored, step, changes)
     return {"do": "branch", "filter": view.filter_feed.name, "step": step, "changes": changes}
 
 

@@ -9,20 +9,21 @@ from rich.table import Table
 from rich.text import Text
 from textual.binding import Binding, BindingType
 
+from odtui.analysis.residuals import measured, used
+from odtui.analysis.state import AXES, correlations, orbit_errors, orbit_sigmas
 from odtui.arrays import Struct
-from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
 from odtui.estimation import record
 from odtui.planning.filters import considered_parameters
 from odtui.store.run import RUNNING
-from odtui.tracking.steps import CHANNEL_UNITS
 from odtui.transliteration import spell
 from odtui.tui.dialogs.messages import Reading
 from odtui.tui.panels.time_panels import definiteness
 from odtui.tui.panels.view import View
-from odtui.units import SMALL_UNITS, figure
+from odtui.units import MISSING, figure, length, speed, state_unit, to_its_sigma
 
-_COLUMNS_ACROSS = 6
+_COLUMNS_ACROSS = 7
 
 
 def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
@@ -34,29 +35,59 @@ def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return table
 
 
-def _innovations(row: Struct, channels: Sequence[str]) -> RenderableType:
+def _measurements(view: View, row: Struct) -> RenderableType:
     rows = []
-    for name, value, sigma, rejected in zip(
-        channels, row["innovation"], row["innovation_sigma"], row["rejected_in_a_row"], strict=True
-    ):
-        unit, factor = SMALL_UNITS[CHANNEL_UNITS[name]]
-        if not np.isnan(value):
-            sizes = [f"{figure(value * factor)} {unit}", f"{figure(sigma * factor)} {unit}", f"{value / sigma:+.3g}σ"]
-            rows.append([name.replace("_", " "), *sizes, "REJECTED" if rejected else "used"])
-    return (
-        _table(["Innovation", "value", "σ", "ratio", ""], rows)
-        if rows
-        else Text("Nothing was measured: this is a prediction.")
-    )
+    for channel, name in enumerate(view.filter_feed.stored.layout.channels):
+        (unit, factor), innovation, sigma = (
+            view.unit(name),
+            row["innovation"][channel],
+            row["innovation_sigma"][channel],
+        )
+        if measured(row)[channel]:
+            sizes = [
+                MISSING if np.isnan(value) else f"{figure(value * factor)} {unit}"
+                for value in (innovation, sigma, row["residual"][channel])
+            ]
+            fate = "left out" if np.isnan(innovation) else "used" if used(row)[channel] else "REJECTED"
+            rows.append([name.replace("_", " "), *sizes[:2], figure(innovation / sigma), sizes[2], fate])
+    titles = ["Measurement", "innovation", "its σ", "ratio", "post-fit", ""]
+    return _table(titles, rows) if rows else Text("Nothing was measured: this is a prediction.")
 
 
-def _covariance(row: Struct, names: Sequence[str]) -> Iterable[Table]:
-    """The lower triangle, a few columns at a time. States go by their numbers."""
-    matrix = record.covariances(row)
-    for first in range(0, len(names), _COLUMNS_ACROSS):
-        columns = range(first, min(first + _COLUMNS_ACROSS, len(names)))
-        rows = ([str(i + 1), *(f"{matrix[i, j]:.2e}" for j in columns if j <= i)] for i in range(first, len(names)))
-        yield _table(["P", *(str(j + 1) for j in columns)], rows)
+def _orbit(view: View, row: Struct) -> Table:
+    errors, sigmas = orbit_errors(row), orbit_sigmas(row)
+    rows = [["position σ", *map(length, sigmas[:3])], ["velocity σ", *map(speed, sigmas[3:])]]
+    if view.has_truth:
+        rows += [["position error", *map(length, errors[:3])], ["velocity error", *map(speed, errors[3:])]]
+    return _table(["", *AXES], rows)
+
+
+def _states(row: Struct, names: Sequence[str]) -> Table:
+    """Each to the digits that its σ warrants."""
+    rows, sigmas = [], np.sqrt(record.variances(row))
+    for index, (value, sigma) in enumerate(zip(row["state"], sigmas, strict=True)):
+        name, unit, factor = state_unit(names[index])
+        shown = (
+            f"{to_its_sigma(value, sigma)} {'km' if index < 3 else 'km/s'}"
+            if index < 6
+            else f"{to_its_sigma(value * factor, sigma * factor)} {unit}"
+        )
+        rows.append([name if index < 6 else f"{index - 5} {name}", shown, f"{figure(sigma * factor)} {unit}"])
+    return _table(["State, J2000", "estimate", "σ"], rows)
+
+
+def _correlations(row: Struct) -> Iterable[Table]:
+    """The lower triangle, some columns at a time. Parameters go by their numbers."""
+    matrix = correlations(row)
+    labels = [
+        *(axis[0].upper() for axis in AXES),
+        *(f"{axis[0].upper()} rate" for axis in AXES),
+        *map(str, range(1, len(matrix) - 5)),
+    ]
+    for first in range(0, len(matrix) - 1, _COLUMNS_ACROSS):
+        columns = range(first, min(first + _COLUMNS_ACROSS, len(matrix) - 1))
+        rows = ([labels[i], *(f"{matrix[i, j]:+.3f}" for j in columns if j < i)] for i in range(first + 1, len(matrix)))
+        yield _table(["Correlation", *(labels[j] for j in columns)], rows)
 
 
 def describe_step(view: View, row: Struct) -> Group:
@@ -64,26 +95,27 @@ def describe_step(view: View, row: Struct) -> Group:
     station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
     epoch = format_epoch(facts["epoch_et_s"] + row["time_s"])
     considered = considered_parameters(view.filter_feed.stored.keys)
-    errors = [*(row["state"][:6] - row["truth"]), *[np.nan] * (len(layout.states) - 6)]
-    states = (
-        [f"{number} {name}", f"{value:.12g}", figure(sigma), figure(error)]
-        for number, (name, value, sigma, error) in enumerate(
-            zip(layout.states, row["state"], np.sqrt(record.variances(row)), errors, strict=True), start=1
-        )
-    )
+    distance_km, speed_km_s = np.linalg.norm(row["state"][:6].reshape(2, 3), axis=1)
+    by = record.KINDS[int(row["active"])]
+    elevation = f" at {row['elevation_deg']:.1f}°" * bool(np.isfinite(row["elevation_deg"]))
     return Group(
-        Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}, by the {record.KINDS[int(row['active'])]}"),
+        Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}{elevation}, by the {by}"),
         *(Text(spell(event["text"]), "bold") for event in view.filter_feed.events if event["step"] == view.step),
-        _innovations(row, layout.channels),
+        Text(f"{length(distance_km - MOON_RADIUS_KM)} above the Moon, at {speed(speed_km_s)}"),
+        Text(),
+        _measurements(view, row),
         Text(
-            f"NIS {figure(row['nis'])} of {row['measured']:.0f}, NEES {figure(row['nees'])} of 6, "
-            f"entropy {row['entropy']:.2f}, P {definiteness(row)[0]}"
+            f"NIS {figure(row['nis'])} of {row['measured']:.0f}, "
+            + f"NEES {figure(row['nees'])} of 6, " * view.has_truth
+            + f"entropy {row['entropy']:.2f}, P {definiteness(row)[0]}"
         ),
         Text("Eigenvalues " + " ".join(f"{value:.2e}" for value in row["eigenvalues"])),
         Text(),
-        _table(["State", "estimate", "σ", "error"], states),
+        _orbit(view, row),
+        Text(),
+        _states(row, layout.states),
         *[Text(f"Considered, and so never updated: {', '.join(considered)}")] * bool(considered),
-        *(part for table in _covariance(row, layout.states) for part in (Text(), table)),
+        *(part for table in _correlations(row) for part in (Text(), table)),
     )
 
 

@@ -3,7 +3,7 @@
 import enum
 import functools
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from rich.cells import cell_len
@@ -70,6 +70,16 @@ class CellGrid:
         for text, ink in spans:
             column = self.write(row, column, text, ink)
         return column
+
+    def table(self, titles: Sequence[str], rows: Sequence[Sequence[Span]], text_columns: int = 1) -> None:
+        """Numbers are set to the right. Columns that do not fit are left off."""
+        lines = [[(title, Ink.DIM) for title in titles], *rows]
+        widths = [max(text_width(line[i][0]) for line in lines) for i in range(len(titles))]
+        gap, at = 1 + (sum(widths) + 2 * len(widths) <= self.width), 0
+        for i, width in enumerate(widths):
+            for row, line in enumerate(lines if at + width <= self.width else ()):
+                self.write(row, at + (width - text_width(line[i][0])) * (i >= text_columns), *line[i])
+            at += width + gap
 
     def centre(self, text: str, ink: int = Ink.DIM) -> None:
         self.write((self.height - 1) // 2, max((self.width - cell_len(text)) // 2, 0), text, ink)

@@ -34,6 +34,7 @@ class Curve:
     ink: int | Array
     style: int = LINE
     label: str = ""  # at its end
+    mark: str = ""  # a character for each point, in place of a dot
 
 
 def curve_of(
@@ -72,6 +73,10 @@ def _plot(grid: CellGrid, curve: Curve, scale: Scale) -> None:
     shape = (4 * grid.height, 2 * grid.width)
     top, bottom = (np.round((1 - scale.share(values)) * (shape[0] - 1)) for values in (curve.high, curve.low))
     slices, ink = np.flatnonzero(~np.isnan(top + bottom)), curve.ink
+    if curve.mark:
+        place = top[slices].astype(int) // 4, _columns(slices, grid.width)
+        grid.codes[place], grid.inks[place] = ord(curve.mark), ink
+        return
     if curve.style == POINTS:
         mask = np.zeros(shape, bool)
         for rows in (top, bottom):
@@ -124,11 +129,11 @@ def _time_axis(grid: CellGrid, envelope: Envelope) -> None:
             free = grid.write(1, column, text, Ink.DIM) + 1
 
 
-def _cursor(grid: CellGrid, window: Window, time_s: float) -> None:
+def _cursor(grid: CellGrid, window: Window, time_s: float, line: str = "│") -> None:
     if window[0] <= time_s <= window[1]:
         column = min(int((time_s - window[0]) / (window[1] - window[0]) * grid.width), grid.width - 1)
         empty = np.flatnonzero(np.isin(grid.codes[:-1, column], [ord(" "), ord("╌")]))
-        grid.codes[empty, column], grid.inks[empty, column] = ord("│"), Ink.PLAIN
+        grid.codes[empty, column], grid.inks[empty, column] = ord(line), Ink.PLAIN
         grid.inks[-1, column] = Ink.CURSOR
 
 
@@ -144,6 +149,7 @@ def draw_chart(
     guides: Sequence[float] = (),
     broken: int = quantities.NON_FINITE,
     cursor_s: float | None = None,
+    mark_s: float | None = None,
 ) -> None:
     """`envelope` gives the time axis and its marks. Where its quantity `broken` is set, a cross stands on top."""
     rows = plot_rows(grid)
@@ -168,5 +174,7 @@ def draw_chart(
         _label(area.part(slice(rows)), curve, scale)
     _mark(area, 0, envelope.high[broken] > 0, BROKEN, Ink.BAD)
     _time_axis(area.part(slice(rows, None)), envelope)
+    if mark_s is not None:
+        _cursor(area.part(slice(rows + 1)), envelope.window, mark_s, "┊")
     if cursor_s is not None:
         _cursor(area.part(slice(rows + 1)), envelope.window, cursor_s)

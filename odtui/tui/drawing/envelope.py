@@ -22,6 +22,13 @@ _QUANTITIES = INNOVATION + MAX_CHANNELS
 Window = tuple[float, float]  # seconds from the epoch
 
 
+def slices_of(times_s: Array, window: Window) -> tuple[slice, Array]:
+    """Which of these rising times are in the window, and the slice of each of those."""
+    start_s, end_s = window
+    inside = slice(np.searchsorted(times_s, start_s), np.searchsorted(times_s, end_s, "right"))
+    return inside, np.minimum(((times_s[inside] - start_s) * (SLICES / (end_s - start_s))).astype(int), SLICES - 1)
+
+
 class Envelope:
     def __init__(self, window: Window, station: int | None = None) -> None:
         """With a `station`, only its innovations are kept."""
@@ -29,17 +36,15 @@ class Envelope:
         self.low, self.high = np.full((2, _QUANTITIES, SLICES), np.nan)
         self.filled = np.zeros(SLICES, bool)
         self.places = np.full((2, SLICES, 3), np.nan)  # inertial and rotating, at the end of each slice
+        self.records: Array = np.zeros(0)  # the last of each slice
         self._approach = np.nan
 
     def add(self, records: Array) -> None:
         """Records in order of time, of a filter or of the smoother."""
-        start_s, end_s = self.window
-        records = records[
-            slice(np.searchsorted(records["time_s"], start_s), np.searchsorted(records["time_s"], end_s, "right"))
-        ]
+        inside, slices = slices_of(records["time_s"], self.window)
+        records = records[inside]
         if not len(records):
             return
-        slices = np.minimum(((records["time_s"] - start_s) * (SLICES / (end_s - start_s))).astype(int), SLICES - 1)
         starts = np.flatnonzero(np.diff(slices, prepend=-1))
         slices, last = slices[starts], records[np.append(starts[1:], len(records)) - 1]
         with np.errstate(all="ignore"):
@@ -48,7 +53,9 @@ class Envelope:
             self.places[1, slices] = convert(last["state"][:, :6], last["earth"], "moon", rotating=True)[:, :3]
         self.low[:, slices] = np.fmin(self.low[:, slices], np.fmin.reduceat(values, starts, axis=1))
         self.high[:, slices] = np.fmax(self.high[:, slices], np.fmax.reduceat(values, starts, axis=1))
-        self.filled[slices] = True
+        if not len(self.records):
+            self.records = np.zeros(SLICES, records.dtype)
+        self.filled[slices], self.records[slices] = True, last
 
     def _quantities(self, records: Array) -> Array:
         values = np.full((_QUANTITIES, len(records)), np.nan)
@@ -60,7 +67,7 @@ class Envelope:
             values[INDEFINITE] = ~np.isfinite(records["entropy"]) | ~(records["eigenvalues"][:, 0] > 0)
             values[MEASURED], values[SIGMA_POINTS], values[ENTROPY] = (
                 records["measured"],
-                records["active"],
+                np.isin(records["active"], record.WITH_SIGMA_POINTS),
                 records["entropy"],
             )
             values[SWITCH], values[ALERT] = flags & record.SWITCHED, flags & record.ALERT

@@ -9,6 +9,7 @@ from odtui.arrays import Array
 from odtui.store.files import file_size
 from odtui.store.run import State, StoredFilter, StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
+from odtui.tui.panels.residual_feed import ResidualFeed, Sample
 
 _BLOCK = 2048
 
@@ -23,6 +24,8 @@ class FilterFeed:
         self.unscored = Scores(0)  # for an NIS to show before scoring starts
         self.envelope = self._whole = Envelope(whole)
         self.smoothed: Envelope | None = None
+        self.residuals: ResidualFeed | None = None  # only once they have been asked for
+        self.iterations, self._iterations_read = list[dict[str, Any]](), 0
         self._closer, self._closer_done = self._whole, 0  # the envelope that is wanted, and how far it is filled
         self._events_read = self._smoothed_done = 0
         self._smoothed_records: Array | None = None
@@ -44,6 +47,10 @@ class FilterFeed:
         """Take in one block of new records, and say whether there was any."""
         if not self.count and file_size(self.stored.records.path):
             self.stored.reload()  # the layout is written just before the first record
+        if not self.count and (found := list(self.stored.iterations.read(self._iterations_read))):
+            self.iterations += [each for each, _ in found]
+            self._iterations_read = found[-1][1]
+            return True
         records = self.stored.records.read(self.count, self.count + _BLOCK)
         records = records[: records["time_s"].searchsorted(until_s, "right")]
         if not len(records):
@@ -75,6 +82,11 @@ class FilterFeed:
                 return True
         changed, self.envelope = self.envelope is not self._closer, self._closer
         return self._look_smoothed(window) or changed
+
+    def read_residuals(self, stations: list[str], sample: Sample) -> bool:
+        if self.count and (self.residuals is None or self.residuals.sample != sample):
+            self.residuals = ResidualFeed(self.stored, stations, sample)
+        return self.residuals is not None and self.residuals.read(self.count)
 
     def _look_smoothed(self, window: Window) -> bool:
         if self.count != len(self.stored.records):
@@ -136,14 +148,28 @@ class Feed:
         )
 
     def read(
-        self, budget_s: float, until_s: float, window: Window | None, station: int | None, shown: list[int]
+        self,
+        budget_s: float,
+        until_s: float,
+        window: Window | None,
+        station: int | None,
+        shown: list[int],
+        residuals: str | None,
     ) -> bool:
-        """Read records for about so long, the filters in `shown` first. Returns whether there were any."""
+        """Read records for about so long, the filters in `shown` first. Returns whether there were any.
+
+        The first of those also gets its residuals of one kind, if that is given.
+        """
         deadline, changed = time.monotonic() + budget_s, False
         self.behind = True
         for index in [*shown, *(index for index in range(len(self.filters)) if index not in shown)]:
             filter_feed = self.filters[index]
-            while (index in shown and filter_feed.look(window or self.whole, station)) or filter_feed.read(until_s):
+            sample = Sample(residuals, window or self.whole, station) if residuals and index == shown[0] else None
+            while (
+                (index in shown and filter_feed.look(window or self.whole, station))
+                or filter_feed.read(until_s)
+                or (sample and filter_feed.read_residuals(self.facts.get("stations", []), sample))
+            ):
                 changed = True
                 if time.monotonic() > deadline:
                     return True

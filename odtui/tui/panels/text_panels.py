@@ -51,6 +51,8 @@ def _status(view: View, index: int) -> Span:
         return "diverged", Ink.BAD
     if state.status == store.RUNNING and view.feed.activity.get("phase") != WORKING:
         return view.feed.activity.get("phase", "preparing"), Ink.WARN
+    if state.status == store.RUNNING and last is None and view.feed.filters[index].iterations:
+        return "fitting", Ink.GOOD
     if state.status == store.RUNNING and view.feed.facts.get("growing"):
         return "following", Ink.GOOD
     return state.status, _STATUS_INKS.get(state.status, Ink.BAD)
@@ -140,6 +142,8 @@ def draw_runs(view: View, grid: CellGrid) -> None:
     first = min(max(view.selected - (grid.height - 1) // 2, 0), max(count - grid.height + 1, 0))
     rows = [_run_cells(view, index, bar_width) for index in range(first, min(first + grid.height - 1, count))]
     columns = [(f" {len(rows)} of {count}" if len(rows) < count else " filter", 7, _NEVER_DROPPED), *_RUN_COLUMNS]
+    known = [i for i, column in enumerate(columns) if view.has_truth or column[0] not in ("error", "RMSE")]
+    columns, rows = [columns[i] for i in known], [[row[i] for i in known] for row in rows]
     widths = [
         max([least, text_width(title), *(text_width(row[i][0]) for row in rows)])
         for i, (title, least, _) in enumerate(columns)
@@ -156,19 +160,22 @@ def draw_runs(view: View, grid: CellGrid) -> None:
 def draw_events(view: View, grid: CellGrid) -> None:
     """The newest at the bottom, or else the one at the cursor."""
     filter_feed = view.filter_feed
+    own_events = [event for event in filter_feed.events if view.passes or event["kind"] != events.PASS]
     reached = (
-        len(filter_feed.events)
+        len(own_events)
         if view.cursor is None
-        else bisect.bisect_right(filter_feed.events, view.cursor, key=lambda event: event["step"])
+        else bisect.bisect_right(own_events, view.cursor, key=lambda event: event["step"])
     )
     titles: list[list[Span]] = [
         [
             (f"Events of {filter_feed.name}", Ink.BOLD),
-            (f" {reached:,} of {len(filter_feed.events):,}" * (view.cursor is not None), Ink.DIM),
+            (f" {reached:,} of {len(own_events):,}" * (view.cursor is not None), Ink.DIM),
         ]
     ]
-    inside = grid.framed(titles, [[("n next  b back", Ink.DIM)]] * bool(filter_feed.events), boxed=not view.compact)
-    listed = [*view.feed.notes, *filter_feed.events[max(reached - inside.height, 0) : reached]]
+    inside = grid.framed(
+        titles, [[("n next  b back  c passes", Ink.DIM)]] * bool(filter_feed.events), boxed=not view.compact
+    )
+    listed = [*view.feed.notes, *own_events[max(reached - inside.height, 0) : reached]]
     if view.feed.facts.get("growing"):  # what is said of a followed file is then the latest news
         listed = [*listed[len(view.feed.notes) :], *view.feed.notes]
     lines: list[list[Span]] = []
@@ -200,3 +207,22 @@ def draw_hints(meanings: dict[str, str], grid: CellGrid) -> None:
             :-1
         ],
     )
+
+
+def draw_iterations(view: View, grid: CellGrid) -> None:
+    """A batch's, the newest at the bottom."""
+    iterations = view.filter_feed.iterations
+    inside = grid.framed([[("Batch iterations", Ink.BOLD)]], [], boxed=not view.compact)
+    inks = {"converged": Ink.GOOD, "failed": Ink.BAD, "damped": Ink.WARN, "shortened": Ink.WARN}
+    rows = []
+    for each in iterations[max(len(iterations) - inside.height + 1, 0) :]:
+        texts = [
+            str(each["iteration"]),
+            figure(each["arc_days"], 2),
+            figure(each["weighted_rms"]),
+            length(each["position_correction_km"]),
+            f"{each['edited']:,}",
+            each["action"],
+        ]
+        rows.append([(text, inks.get(each["action"], Ink.PLAIN)) for text in texts])
+    inside.table(["", "days", "RMS", "moved", "edits", ""], rows, text_columns=0)

@@ -4,13 +4,11 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.estimation import record
-from odtui.tracking.steps import CHANNEL_UNITS
 from odtui.tui.drawing import envelope as quantities
 from odtui.tui.drawing import scales
 from odtui.tui.drawing.cell_grid import SERIES_INKS, CellGrid, Ink, Span, series_ink
 from odtui.tui.drawing.chart import DOTTED, LINE, MARKS, POINTS, Curve, curve_of, draw_chart, extremes, plot_rows
 from odtui.tui.panels.view import View
-from odtui.units import SMALL_UNITS
 
 
 def open_panel(
@@ -19,7 +17,7 @@ def open_panel(
     """Draw the frame and return its inside, or None while there is nothing to draw."""
     inside = grid.framed([[(title, Ink.BOLD), verdict] for title in titles], legends, boxed=not view.compact)
     if not view.filter_feed.count:
-        inside.centre("no steps yet")
+        inside.centre("fitting" if view.filter_feed.iterations else "no steps yet")
     return inside if view.filter_feed.count else None
 
 
@@ -28,6 +26,10 @@ def filter_legend(view: View) -> list[list[Span]]:
     return [
         [(f"{' ' * bool(i)}{i + 1} {filter_feed.name}", series_ink(i)) for i, filter_feed in enumerate(filters)]
     ] * view.overlay
+
+
+def station_legend(view: View) -> list[Span]:
+    return [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(view.stations)]
 
 
 def _curves(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -> list[Curve]:
@@ -59,14 +61,13 @@ def draw_innovations(view: View, grid: CellGrid) -> None:
     unit, factor, name = "σ", 1.0, ""
     if view.channel is not None:
         channel = view.filter_feed.stored.layout.channels[view.channel]
-        name, (unit, factor) = channel.replace("_", " "), SMALL_UNITS[CHANNEL_UNITS[channel]]
+        name, (unit, factor) = channel.replace("_", " "), view.unit(channel)
     source = f", {view.stations[view.station]}" if view.station is not None else ""
     titles = [
         f"Innovations{' of ' * bool(name)}{name} in {unit}{source}",
         f"Innov., {name + ', ' if name else ''}{unit}{source}",
     ]
-    by_station = [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(view.stations)]
-    if not (inside := open_panel(grid, view, titles, filter_legend(view) if view.overlay else [by_station])):
+    if not (inside := open_panel(grid, view, titles, filter_legend(view) if view.overlay else [station_legend(view)])):
         return
     curves = _innovation_curves(view, factor)
     values = extremes(curves)
@@ -81,7 +82,7 @@ def draw_innovations(view: View, grid: CellGrid) -> None:
         guides = [3.0, -3.0] if own_rows else []  # or else they would seem to mark the ends of the scale
     else:
         scale, guides = scales.linear(np.append(values, -values), plot_rows(inside)), [0.0]
-    draw_chart(inside, view.filter_feed.envelope, curves, scale, guides, cursor_s=view.cursor_s)
+    draw_chart(inside, view.filter_feed.envelope, curves, scale, guides, cursor_s=view.cursor_s, mark_s=view.mark_s)
 
 
 def draw_error(view: View, grid: CellGrid) -> None:
@@ -100,7 +101,7 @@ def draw_error(view: View, grid: CellGrid) -> None:
         values = np.concatenate([curve.high for curve in curves])
         values = values[values > 1e-9]  # a filter may start on the truth
         scale = scales.logarithmic(values, plot_rows(inside), scales.length_decade)
-        draw_chart(inside, filter_feed.envelope, curves, scale, cursor_s=view.cursor_s)
+        draw_chart(inside, filter_feed.envelope, curves, scale, cursor_s=view.cursor_s, mark_s=view.mark_s)
 
 
 def definiteness(row: Array) -> Span:

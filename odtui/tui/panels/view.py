@@ -5,11 +5,15 @@ import time
 from dataclasses import dataclass, field
 
 from odtui.analysis import events
+from odtui.analysis.residuals import POST_FIT
 from odtui.arrays import Array
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
+from odtui.tracking.steps import CHANNEL_UNITS
 from odtui.tui.drawing.envelope import Window
 from odtui.tui.panels.data_feed import Feed, FilterFeed
+from odtui.units import SMALL_UNITS
 
+PAGES = ("overview", "residuals", "state")
 _CURSOR_STOPS = 60  # across the window
 _NARROWEST_S = 10.0
 
@@ -42,6 +46,28 @@ class View:
     plane: int = 0
     compact: bool = False
     replay: Replay | None = None
+    page: str = PAGES[0]
+    residuals: str = POST_FIT
+    parameter: int = 0  # whose history is shown
+    mark_s: float | None = None  # one end of a span to edit; the cursor is the other
+    passes: bool = False  # whether their beginnings are among the events
+
+    @property
+    def has_truth(self) -> bool:
+        return self.feed.run.options.has_truth
+
+    @property
+    def residuals_shown(self) -> str | None:
+        return self.residuals if self.page == "residuals" or (self.page == "overview" and not self.has_truth) else None
+
+    def unit(self, channel: str) -> tuple[str, float]:
+        """What a type's residuals are shown in, and how many of that make one of the engine's."""
+        hz_per_km_s = self.feed.facts.get("doppler_hz_per_km_s")
+        return (
+            ("mHz", 1e3 * hz_per_km_s)
+            if channel == "range_rate" and hz_per_km_s
+            else SMALL_UNITS[CHANNEL_UNITS[channel]]
+        )
 
     @property
     def filter_feed(self) -> FilterFeed:

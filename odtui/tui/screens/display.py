@@ -11,6 +11,8 @@ from textual.events import Resize
 from textual.widgets import Static
 
 from odtui.analysis import events
+from odtui.analysis.residuals import RESIDUAL_KINDS
+from odtui.estimation.record import BATCH
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
 from odtui.transliteration import spell
 from odtui.tui.drawing import chart
@@ -21,30 +23,51 @@ from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels import text_panels, time_panels
 from odtui.tui.panels.data_feed import Feed
 from odtui.tui.panels.orbit import PLANES, draw_orbit
-from odtui.tui.panels.view import View
+from odtui.tui.panels.residual_page import draw_residual_page, draw_residuals
+from odtui.tui.panels.state_page import draw_state_page
+from odtui.tui.panels.view import PAGES, View
 from odtui.tui.screens.base import WorkScreen
 
 _READ_BUDGET_S = 0.008  # a key never waits longer for records to be read
 _ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
 _HINTS = {
     "space": "pause",
-    "s": "step",
+    "w": "next page",
     "+/-": "speed",
     "tab": "run",
-    "z": "zoom",
     "e": "export",
+    "z": "zoom",
+    "s": "step",
     "left/right": "cursor",
 }
 _HINTS |= {"enter": "details", "r": "retune", "o": "overlay", "t": "tables", "d": "detach"}
 _CURSOR_HINTS = {"left/right": "move", ", .": "one step", "enter": "details", "r": "retune", "esc": "leave"}
 _CURSOR_HINTS |= {"n b": "events", "[ ]": "zoom", "< >": "pan"}
-_HELD_KEYS, _ALERT_KEYS = "space resume   s step   x stop", "r retune   a recover   enter details"
+_PAGE_HINTS = {
+    "residuals": {
+        "w": "next page",
+        "k": "leave out",
+        "g": "station",
+        "e": "export",
+        "h": "pre/post-fit",
+        "i": "mark",
+        "u": "type",
+    },
+    "state": {"w": "next page", "j": "parameter", "e": "export"},
+}
+_HELD_KEYS, _ALERT_KEYS = "space resume  s step  x stop", "r retune  k leave out  a recover  enter details"
 
 
 def _next(value: int | None, count: int) -> int | None:
     """None, 0, 1 and so on, and None again."""
     following = 0 if value is None else value + 1
     return following if following < count else None
+
+
+def _draw_innovations_or_iterations(view: View, grid: CellGrid) -> None:
+    last = view.filter_feed.last
+    fitted = view.filter_feed.iterations and (last is None or last["active"] == BATCH)
+    (text_panels.draw_iterations if fitted else time_panels.draw_innovations)(view, grid)
 
 
 class Display(WorkScreen):
@@ -59,14 +82,15 @@ class Display(WorkScreen):
         self.feed.refresh([])
         self.view = view = View(self.feed)
         drawers = (
-            time_panels.draw_innovations,
-            time_panels.draw_error,
+            _draw_innovations_or_iterations,
+            time_panels.draw_error if view.has_truth else draw_residuals,
             draw_orbit,
             time_panels.draw_eigenvalues,
             time_panels.draw_entropy,
             text_panels.draw_events,
         )
         self._panels = [Canvas(functools.partial(draw, view), name) for name, draw in zip(PANELS, drawers, strict=True)]
+        self._page = Canvas(self._draw_page, "page")
         self._status = Canvas(functools.partial(text_panels.draw_status, view), "status")
         self._runs = Canvas(functools.partial(text_panels.draw_runs, view), "runs")
         self._hints, self._banner = Canvas(self._draw_hints, "hints"), Static(id="banner")
@@ -78,7 +102,7 @@ class Display(WorkScreen):
         self._drawn_s = 0.0
 
     def compose(self) -> ComposeResult:
-        yield from (self._status, self._runs, self._banner, Grid(*self._panels, id="panels"), self._hints)
+        yield from (self._status, self._runs, self._banner, Grid(*self._panels, id="panels"), self._page, self._hints)
 
     def on_mount(self) -> None:
         self.set_interval(self.frame_s, self.look)
@@ -114,7 +138,9 @@ class Display(WorkScreen):
         if view.cursor is None:
             view.keep_in_sight()
         until_s = view.replay.now_s if view.replay else math.inf
-        self._stale |= self.feed.read(_READ_BUDGET_S, until_s, view.window, view.station, view.shown[::-1])
+        self._stale |= self.feed.read(
+            _READ_BUDGET_S, until_s, view.window, view.station, view.shown[::-1], view.residuals_shown
+        )
         if self.feed.behind and not self._catching_up:
             self._catching_up = True
             self.set_timer(_READ_BUDGET_S / 2, self._catch_up)
@@ -151,7 +177,7 @@ class Display(WorkScreen):
         if self.view.replay:
             return "", ""
         if state.held:
-            return state.message, f"{_HELD_KEYS if state.status == PAUSED else 'p resume'}   {_ALERT_KEYS}"
+            return state.message, f"{_HELD_KEYS if state.status == PAUSED else 'p resume'}  {_ALERT_KEYS}"
         if state.status == FAILED:
             return f"{name} failed: {state.message.rstrip('.')}.", "space try again   r retune   enter details"
         if state.status == INTERRUPTED:
@@ -175,7 +201,12 @@ class Display(WorkScreen):
         rows = min(len(self.feed.filters), max((self.size.height + 1) // 5, 1)) + (1 if self.view.compact else 3)
         if self._runs.styles.height is None or self._runs.styles.height.value != rows:
             self._runs.styles.height = rows
-        for canvas in (self._status, self._runs, *self._panels, self._hints):
+        for canvas in (
+            self._status,
+            self._runs,
+            *(self._panels if self.view.page == PAGES[0] else [self._page]),
+            self._hints,
+        ):
             canvas.redraw()
 
     def changed(self) -> None:
@@ -188,7 +219,38 @@ class Display(WorkScreen):
         view = self.view
         resuming = view.replay.paused if view.replay else view.to_resume
         hints = _HINTS | {"space": "resume" if resuming else "pause"}
-        text_panels.draw_hints(hints if view.cursor is None else _CURSOR_HINTS, grid)
+        hints = hints if view.cursor is None else _CURSOR_HINTS
+        text_panels.draw_hints(_PAGE_HINTS[view.page] | hints if view.page in _PAGE_HINTS else hints, grid)
+
+    def _draw_page(self, grid: CellGrid) -> None:
+        (draw_residual_page if self.view.page == "residuals" else draw_state_page)(self.view, grid)
+
+    def action_page(self, name: str = "") -> None:
+        self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % len(PAGES)]
+        self.set_class(self.view.page != PAGES[0], "paged")
+        self.changed()
+
+    def action_residuals(self) -> None:
+        if not self.view.residuals_shown:
+            self.action_page("residuals")
+            return
+        self.view.residuals = RESIDUAL_KINDS[(RESIDUAL_KINDS.index(self.view.residuals) + 1) % len(RESIDUAL_KINDS)]
+        self.changed()
+
+    def action_parameter(self) -> None:
+        self.view.parameter += self.view.page == "state"
+        self.action_page("state")
+
+    def action_passes(self) -> None:
+        self.view.passes = not self.view.passes
+        self.changed()
+
+    def action_mark(self) -> None:
+        view = self.view
+        view.go_to(view.step)
+        view.mark_s = None if view.mark_s == view.time_s else view.time_s
+        self.tell("Marked. Move the cursor to the other end of the span, and press k." * (view.mark_s is not None))
+        self.changed()
 
     def action_select(self, direction: int) -> None:
         self.view.selected = (self.view.selected + direction) % len(self.feed.filters)
@@ -220,11 +282,14 @@ class Display(WorkScreen):
     def action_reset(self) -> None:
         if self._enlarged:
             self.action_enlarge(self._enlarged)
+        elif self.view.page != PAGES[0] and self.view.cursor is None and not self.view.window:
+            self.action_page(PAGES[0])
         else:
-            self.view.cursor = self.view.window = None
+            self.view.cursor = self.view.window = self.view.mark_s = None
             self.changed()
 
     def action_enlarge(self, name: str) -> None:
+        self.action_page(PAGES[0])
         self._enlarged = None if name == self._enlarged else name
         self.set_class(bool(self._enlarged), "enlarged")
         for panel in self._panels:

@@ -121,7 +121,7 @@ class Monitor(Display):
 
     def _branch(self, command: Any) -> None:
         if command:
-            self._branch_to_come = len(self.feed.filters)
+            self._branch_to_come, self.view.mark_s = len(self.feed.filters), None
             self.send(command)
 
     def action_retune(self) -> None:
@@ -129,6 +129,12 @@ class Monitor(Display):
 
         if self._has_steps():
             self.app.push_screen(retune_form(self.view), self._branch)
+
+    def action_edit(self) -> None:
+        from odtui.tui.dialogs.edit import edit_form
+
+        if self._has_steps():
+            self.app.push_screen(edit_form(self.view), self._branch)
 
     def action_recover(self) -> None:
         from odtui.tui.dialogs.retune import branch_command, trouble_began

@@ -8,16 +8,16 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
 from odtui.formats.measurements import BANDS, CHANNEL_UNIT
-from odtui.planning.cycles import carrier_bands, convert_cycles, is_one_way_frequency
-from odtui.planning.measurements import Measured, differs_from_last
+from odtui.planning.measured.cycles import carrier_bands, convert_cycles, is_one_way_frequency
+from odtui.planning.measured.selection import Measured, differs_from_last
 from odtui.planning.span import DEFAULT_STEP_S, check_step_count
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
 from odtui.tracking.schedule import ROUNDING_S
-from odtui.tracking.steps import blank_steps, mark_passes
+from odtui.tracking.steps import PASS_SILENCE_S, blank_steps, mark_passes
 from odtui.tracking.troposphere import set_corrections
 
-_PASS_SILENCE_S = 1800.0
+_CYCLES_STEP_S = 60.0  # in the gaps of raw DSN data, which is often of a low orbit
 
 
 def _group(rows: Array) -> tuple[Array, Array]:
@@ -34,11 +34,11 @@ def _group(rows: Array) -> tuple[Array, Array]:
     return rows[order], np.cumsum(differs_from_last([repeat, *link], order)) - 1
 
 
-def _filler_times_s(scenario: Scenario, times_s: Array, end_s: float) -> Array:
+def _filler_times_s(scenario: Scenario, times_s: Array, end_s: float, default_s: float) -> Array:
     """Steps at the start, at the end, and across gaps that are long for this data."""
     distinct = np.unique(times_s)
     usual_s = float(np.median(np.diff(distinct))) if len(distinct) > 2 else 0.0
-    spacing_s = max(scenario.step_s or DEFAULT_STEP_S, round(usual_s, 1))
+    spacing_s = max(scenario.step_s or default_s, round(usual_s, 1))
     check_step_count(scenario, end_s, spacing_s)
     ends = [0.0] * bool(distinct[0] > 0) + [end_s] * bool(end_s > distinct[-1] + ROUNDING_S)
     edges = np.sort(np.concatenate([distinct, ends]))
@@ -85,8 +85,9 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
         steps["link"][grounded] = kinds.GEOMETRIC
     set_corrections(steps, span.epoch_et_s, corrections)
 
-    fillers = _filler_times_s(scenario, steps["time_s"], steps["time_s"][-1] if growing else span.duration_s)
+    default_s = _CYCLES_STEP_S if (rows["unit"] != CHANNEL_UNIT).any() else DEFAULT_STEP_S
+    fillers = _filler_times_s(scenario, steps["time_s"], steps["time_s"][-1] if growing else span.duration_s, default_s)
     steps = np.concatenate([steps, blank_steps(fillers)])
     steps = steps[np.argsort(steps["time_s"], kind="stable")]
-    mark_passes(steps, max(_PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
+    mark_passes(steps, max(PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
     return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s)

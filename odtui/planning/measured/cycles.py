@@ -19,7 +19,7 @@ from odtui.formats.measurements import (
     UPLINK_NUMBERS,
     band_index,
 )
-from odtui.planning.measurements import Measured
+from odtui.planning.measured.selection import Measured
 from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE_RATE
 from odtui.units import counted
 

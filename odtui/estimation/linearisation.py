@@ -8,14 +8,23 @@ The covariance's factor is lower triangular, so only its first columns move the 
 The other sigma points would give the centre's result, and are not computed.
 """
 
+import math
+
 import numpy as np
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.simd import WIDTH, store
+from odtui.compiled.simd import WIDTH, load, load_vector, store
+from odtui.dynamics.burns import apply_burn
+from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ensemble import FIRST_DEVIATION, REFLECTIVITY, ROWS
+from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.integrator import propagate
+from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.algebra import cholesky
 from odtui.estimation.record import EKF
+from odtui.tracking.observables import compute_observables
+from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
 
 # The EKF differences the measurement model over about 4 m and 0.24 m/s, which gives partials good to 1e-7.
 _DIFFERENCE_STEPS = np.array([2.0**-8] * 3 + [2.0**-12] * 3)
@@ -85,3 +94,87 @@ def linearise(settings: Struct, estimate: Struct, kind: int, predicting: bool, o
             for j in range(count):
                 total += deviations[i, j] * deviations[k, j]
             out.error_covariance[i, k] = total
+
+
+@compiled
+def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
+    """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
+    return (
+        -estimate.state[settings.carrier + step.carrier] / LIGHT_KM_S
+        if channel == FREQUENCY and step.link != DIRECT_STATE
+        else 1.0
+    )
+
+
+@compiled
+def linearise_measurement(
+    model: Model, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
+) -> None:
+    """Find the innovations of a step and their Jacobian H."""
+    computed, jacobian = update.computed, update.linearisation.jacobian
+    linear = update.linearisation
+    spread_ensemble(model.physics[0], settings, estimate, kind, False, ensemble)
+    compute_observables(model, ensemble, step, computed)
+    m = 0
+    for channel in range(settings.channels):
+        if not math.isnan(step.values[channel]):
+            scale = channel_scale(settings, estimate, step, channel)
+            for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+                change = load(computed, channel, column) - computed[channel, 0]
+                store(linear.deviations, m, column - FIRST_DEVIATION, change * scale)
+            update.channel[m] = channel
+            update.innovation[m] = step.values[channel] - scale * computed[channel, 0]
+            m += 1
+    update.count = m
+    linearise(settings, estimate, kind, False, m, linear)
+    for i in range(m):
+        channel, innovation = update.channel[i], update.innovation[i] - linear.mean_offset[i]
+        bias = settings.bias[step.station, channel] if step.station >= 0 else 0
+        if bias:
+            innovation -= estimate.state[bias]
+            jacobian[i, bias] = 1.0
+        if channel == FREQUENCY and settings.carrier:
+            innovation -= estimate.state[settings.carrier + step.carrier]
+            jacobian[i, settings.carrier + step.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
+        if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
+            innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
+        update.innovation[i] = innovation
+
+
+@compiled
+def linearise_motion(
+    model: Model,
+    settings: Struct,
+    burns: Array,
+    time_s: float,
+    to_s: float,
+    kind: int,
+    ensemble: Struct,
+    linear: Struct,
+    estimate: Struct,
+) -> tuple[int, float, float]:
+    """Propagate the state to a time, or to just after a burn that comes first, and find the transition matrix Φ.
+
+    The ensemble must be spread. Returns the outcome, the time reached, and the variance of the burn's execution,
+    which is below 0 if there was none.
+    """
+    burn, variance = 0, -1.0
+    while burn < len(burns) and burns[burn].time_s <= time_s:
+        burn += 1
+    end_s = min(burns[burn].time_s, to_s) if burn < len(burns) else to_s
+    outcome = propagate(model, ensemble, time_s, end_s)
+    if outcome != ARRIVED:
+        return outcome, end_s, variance
+    store(ensemble.centre_acceleration, 0, 0, load_vector(ensemble.accelerations, ensemble.last_stage, 0))
+    while burn < len(burns) and burns[burn].time_s <= end_s:
+        apply_burn(burns[burn], ensemble)
+        variance = max(variance, 0.0) + burns[burn].sigma_km_s ** 2
+        burn += 1
+    dynamic, points = settings.dynamic_states, ensemble.points
+    for i in range(dynamic):
+        for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+            store(linear.deviations, i, column - FIRST_DEVIATION, load(points, settings.ensemble_row[i], column))
+    linearise(settings, estimate, kind, True, dynamic, linear)
+    for i in range(dynamic):
+        estimate.state[i] = points[settings.ensemble_row[i], 0] + linear.mean_offset[i]
+    return ARRIVED, end_s, variance

@@ -8,8 +8,8 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S
 from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
 from odtui.dynamics.timescales import format_epoch, parse_epoch
-from odtui.planning.cycles import carrier_bands, frequency_at, ramp_at, transmissions
-from odtui.planning.measurements import Measured
+from odtui.planning.measured.cycles import carrier_bands, frequency_at, ramp_at, transmissions
+from odtui.planning.measured.selection import Measured
 from odtui.units import counted
 
 _WILD = 8.0  # σ of a third difference

@@ -1,0 +1,217 @@
+"""The difference of two orbits, each a stored run or a trajectory file, in radial, transverse and normal axes."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odtui.analysis.scores import root_mean
+from odtui.analysis.state import AXES, covariances_in_orbit_axes, in_orbit_axes, sigmas_of
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.errors import InputError
+from odtui.estimation import record
+from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
+from odtui.formats.inspection import describe_span
+from odtui.formats.reading import read_trajectory
+from odtui.planning.options import MAX_PREDICTED_DAYS
+from odtui.store.catalogue import find
+from odtui.store.files import plain
+from odtui.store.run import FINISHED, StoredFilter, StoredRun
+from odtui.units import counted, duration
+
+_SAME_S = 2e-6  # times that were printed to the microsecond
+_KERNEL_SAMPLES = 2000
+
+
+class Orbit(NamedTuple):
+    """Moon-centred J2000, at some times. What is unknown is NaN."""
+
+    states: Array
+    covariances: Array
+
+
+@dataclass(frozen=True)
+class FileSource:
+    name: str
+    trajectory: Trajectory
+
+    @property
+    def span_et_s(self) -> tuple[float, float]:
+        return self.trajectory.span_et_s
+
+    @property
+    def times_et_s(self) -> Array:
+        arcs = self.trajectory.arcs
+        return np.unique(
+            np.concatenate(
+                [
+                    arc.times_et_s if isinstance(arc, Arc) else np.linspace(*arc.span_et_s, _KERNEL_SAMPLES)
+                    for arc in arcs
+                ]
+            )
+        )
+
+    def at(self, times_et_s: Array, notes: list[str]) -> Orbit:
+        states, covariances = self.trajectory.states_at(times_et_s), np.full((len(times_et_s), 6, 6), np.nan)
+        notes += self.trajectory.notes
+        if sparse := self.trajectory.sparse_stretches(times_et_s):
+            states[self.trajectory.unreliable(times_et_s)] = np.nan
+            notes.append(f"{self.name} is {sparse}; those times are left out")
+        for arc in (arc for arc in self.trajectory.arcs if isinstance(arc, Arc) and arc.covariances):
+            known = sorted(arc.covariances, key=lambda each: each.time_et_s)
+            known_et_s = np.array([each.time_et_s for each in known])
+            inside = np.flatnonzero((times_et_s >= known_et_s[0] - _SAME_S) & (times_et_s <= known_et_s[-1] + _SAME_S))
+            latest = np.searchsorted(known_et_s, times_et_s[inside] + _SAME_S, "right") - 1
+            try:
+                covariances[inside] = np.reshape([arc.covariance_in_j2000(known[k], ()) for k in latest], (-1, 6, 6))
+            except ValueError as error:
+                notes.append(f"{self.name} has no σ here: {error}")
+        return Orbit(states, covariances)
+
+
+class RunSource:
+    def __init__(self, run: StoredRun, stored: StoredFilter, smooth: bool) -> None:
+        self.name, self._run, self._stored = f"{stored.name} of {run.id}", run, stored
+        if not len(stored.records):
+            raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to compare. Resume it.")
+        chunks = stored.records.chunks()
+        if smooth:
+            from odtui.analysis.smoothing import smoothed_records
+
+            chunks = iter([smoothed_records(run, stored)])
+        parts = [(each["time_s"].copy(), each["state"][:, :6].copy(), record.covariances(each, 6)) for each in chunks]
+        times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
+        kept = np.diff(times_s, append=np.inf) > 0  # of several steps at one instant, the last knows most
+        self._epoch_et_s, self._times_s = run.data_facts()["epoch_et_s"], times_s[kept]
+        self._orbit, self.times_et_s = Orbit(states[kept], covariances[kept]), self._epoch_et_s + self._times_s
+        self.span_et_s = (float(self.times_et_s[0]), float(self.times_et_s[-1]))
+
+    def at(self, times_et_s: Array, notes: list[str]) -> Orbit:
+        times_s = times_et_s - self._epoch_et_s
+        if self._stored.state().status != FINISHED:
+            notes.append(f"{self.name} has not finished")
+        if times_s[-1] > self._times_s[-1] + EDGE_S:
+            from odtui.analysis.prediction import predicted_records
+
+            ahead = duration(times_s[-1] - self._times_s[-1])
+            notes.append(f"the two do not overlap, so {self.name} is predicted {ahead} on, over the other's span")
+            records = np.concatenate(
+                [*predicted_records(self._run, self._stored, np.maximum(times_s, self._times_s[-1]))]
+            )
+            return Orbit(records["state"][:, :6], record.covariances(records, 6))
+        latest = np.maximum(np.searchsorted(self._times_s, times_s + _SAME_S, "right") - 1, 0)
+        states, between = self._orbit.states[latest], np.abs(times_s - self._times_s[latest]) > _SAME_S
+        if between.any():
+            from odtui.analysis.prediction import propagated_between
+
+            states[between] = propagated_between(
+                self._run, self._stored, self._times_s[latest][between], states[between], times_s[between]
+            )
+        return Orbit(states, self._orbit.covariances[latest])
+
+
+Source = FileSource | RunSource
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The first less the second, in the axes of the second."""
+
+    names: tuple[str, str]
+    times_et_s: Array
+    differences: Array
+    sigmas: tuple[Array, Array]
+    predicted: bool
+    notes: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        def rms(values: Array) -> float | None:
+            known = values[np.isfinite(values)]
+            return root_mean(float(known @ known), len(known))
+
+        position, velocity = np.linalg.norm(self.differences.reshape(-1, 2, 3), axis=2).T
+        axes = [
+            {
+                "axis": axis,
+                "mean_km": self.differences[:, i].mean(),
+                "rms_km": rms(self.differences[:, i]),
+                "max_km": np.abs(self.differences[:, i]).max(),
+                "sigma_a_km": rms(self.sigmas[0][:, i]),
+                "sigma_b_km": rms(self.sigmas[1][:, i]),
+                "rms_km_s": rms(self.differences[:, i + 3]),
+            }
+            for i, axis in enumerate(AXES)
+        ]
+        summary = {
+            "a": self.names[0],
+            "b": self.names[1],
+            "start_et_s": self.times_et_s[0],
+            "end_et_s": self.times_et_s[-1],
+            "points": len(position),
+            "predicted": self.predicted,
+            "position_rms_km": rms(position),
+            "position_max_km": position.max(),
+            "velocity_rms_km_s": rms(velocity),
+            "axes": axes,
+            "notes": self.notes,
+        }
+        return dict(plain(summary))
+
+
+def _common_times(a: Source, b: Source) -> tuple[Array, bool]:
+    """A run's own steps if there is one, and whether the earlier must be predicted to reach them."""
+    start, end = max(a.span_et_s[0], b.span_et_s[0]), min(a.span_et_s[1], b.span_et_s[1])
+    earlier, later = sorted((a, b), key=lambda source: source.span_et_s[::-1])
+    if end <= start + EDGE_S < later.span_et_s[1] and isinstance(earlier, RunSource):
+        if later.span_et_s[1] - earlier.span_et_s[1] > MAX_PREDICTED_DAYS * DAY_S:
+            raise InputError(f"{a.name} and {b.name} are over a year apart, too far to predict. Choose nearer ones.")
+        return later.times_et_s[later.times_et_s >= later.span_et_s[0] - EDGE_S], True
+    for source in sorted((a, b), key=lambda source: isinstance(source, FileSource)):
+        if len(
+            times := source.times_et_s[(source.times_et_s >= start - _SAME_S) & (source.times_et_s <= end + _SAME_S)]
+        ):
+            return times, False
+    raise InputError(
+        f"{earlier.name} covers {describe_span(*earlier.span_et_s)}, and {later.name} "
+        f"{describe_span(*later.span_et_s)}. A file has no forces to be predicted by: give its run, or export it "
+        "with --predict-days."
+    )
+
+
+def compare(a: Source, b: Source) -> Comparison:
+    (times_et_s, predicted), notes = _common_times(a, b), list[str]()
+    first, second = a.at(times_et_s, notes), b.at(times_et_s, notes)
+    known = np.isfinite(first.states - second.states).all(axis=1)
+    if not known.any():
+        raise InputError(f"{a.name} and {b.name} have no time at which both have a state. {'; '.join(notes)}")
+    notes += [f"at {counted((~known).sum(), 'time')} one of them has no state"] * (not known.all())
+    states = second.states[known]
+    sigma_a, sigma_b = (
+        sigmas_of(covariances_in_orbit_axes(states, each.covariances[known])) for each in (first, second)
+    )
+    differences = in_orbit_axes(states, first.states[known] - states)
+    return Comparison(
+        (a.name, b.name), times_et_s[known], differences, (sigma_a, sigma_b), predicted, list(dict.fromkeys(notes))
+    )
+
+
+def open_sources(references: list[str], filters: list[str], smooth: bool) -> list[Source]:
+    """One filter's name serves every run; with more, each run has its own."""
+    runs = [reference for reference in references if not Path(reference).is_file()]
+    if len(filters) > len(runs):
+        raise InputError(
+            f"--filter: there are more of these than stored runs, which are {len(runs)}. Give one for each."
+        )
+    names, sources = itertools.cycle(filters or [""]), list[Source]()
+    for reference in references:
+        if reference not in runs:
+            sources.append(FileSource(reference, read_trajectory([Path(reference)])))
+        elif isinstance(run := find(reference), StoredRun):
+            name = next(names)
+            sources.append(RunSource(run, run.filter(name) if name else run.filters()[0], smooth))
+        else:
+            raise InputError(f"{run.id}: a study keeps no steps, so it cannot be compared. Name a run.")
+    return sources

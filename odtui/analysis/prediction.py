@@ -1,0 +1,78 @@
+"""Carries a stored estimate and its covariance to other times. Importing this imports Numba."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
+from odtui.errors import InputError
+from odtui.estimation import record
+from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.segments import CHUNK_STEPS
+from odtui.estimation.settings import Switching
+from odtui.planning.builder import burn_table, force_model
+from odtui.planning.filters import plan_filter
+from odtui.planning.options import MAX_PREDICTED_DAYS
+from odtui.planning.problem import Dataset, FilterPlan
+from odtui.store.run import StoredFilter, StoredRun
+from odtui.tracking.steps import blank_steps
+from odtui.tracking.trajectory import propagate_truth
+
+_SPACING = 0.15  # of the time to turn through a radian at perilune, which keeps an OEM good to millimetres
+_SPACINGS_S = (60.0, 120.0, 300.0, 600.0)
+
+
+def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
+    dataset = run.dataset()
+    if dataset is None or not len(stored.records):
+        raise InputError(f"{run.id}: {stored.name} has made no step, so there is no estimate. Resume it first.")
+    return dataset, plan_filter(run.scenario, dataset, stored.name, stored.keys)
+
+
+def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
+    """Evenly spaced after the last step, and closely enough to be interpolated."""
+    if not 0 < days <= MAX_PREDICTED_DAYS:
+        raise InputError(f"--predict-days {days:g}: this is out of range. Give above 0 and up to {MAX_PREDICTED_DAYS}.")
+    last = stored.records.read(len(stored.records) - 1)[0]
+    momentum = np.linalg.norm(np.cross(last["state"][:3], last["state"][3:6]))
+    radian_s = max(momentum**2 / (2 * MOON_GM), MOON_RADIUS_KM) ** 1.5 / math.sqrt(MOON_GM)
+    spacing_s = max([_SPACINGS_S[0], *(each for each in _SPACINGS_S if each <= _SPACING * radian_s)])
+    return last["time_s"] + np.append(np.arange(spacing_s, days * DAY_S - 1.0, spacing_s), days * DAY_S)
+
+
+def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> Iterator[Array]:
+    """From the last step, with the filter's own forces, announced burns and process noise. A batch has no noise."""
+    (dataset, plan), last = _plan(run, stored), stored.records.read(len(stored.records) - 1)
+    settings = replace(plan.settings, switching=Switching())
+    if settings.stable == record.BATCH:
+        settings = replace(
+            settings, acceleration_psd=0.0, step_position_km=0.0, step_velocity_km_s=0.0, carrier_psd=0.0
+        )
+    if settings.stable not in (record.CKF, record.UKF):
+        settings = replace(settings, stable=record.EKF)
+    last["side"] = 0
+    model = force_model(plan.dynamics, dataset, duration_s=float(times_s[-1]))
+    steps = blank_steps(np.append(last["time_s"], times_s))
+    kalman, done = KalmanFilter(settings, model, steps, last["state"][0, :6], burn_table(plan.dynamics)), 1
+    while done < len(steps):
+        chunk = kalman.advance(done, CHUNK_STEPS, lambda _, last=last: last)  # type: ignore[misc]
+        if chunk.failure:
+            raise InputError(f"{run.id}: {stored.name} cannot be predicted so far: {chunk.failure}. Predict less.")
+        done, last = done + len(chunk.records), chunk.records[-1:]
+        yield chunk.records
+
+
+def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, states: Array, to_s: Array) -> Array:
+    """Each state, a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
+    dataset, plan = _plan(run, stored)
+    dynamics = plan.dynamics
+    if "reflectivity" in stored.layout.states:
+        last = stored.records.read(len(stored.records) - 1)[0]
+        dynamics = replace(dynamics, reflectivity=last["state"][stored.layout.states.index("reflectivity")])
+    model, burns, steps = force_model(dynamics, dataset), burn_table(dynamics), blank_steps(to_s)
+    for k, time_s in enumerate(from_s):
+        propagate_truth(model, states[k], steps[k : k + 1], burns[burns["time_s"] > time_s], time_s)
+    return steps["truth"]

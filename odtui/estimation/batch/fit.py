@@ -1,0 +1,191 @@
+"""Batch least squares as an estimator: its iterations, and then ordinary records along the fitted path."""
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces.accelerations import Model
+from odtui.estimation import record
+from odtui.estimation.batch import iteration
+from odtui.estimation.batch.arc import Block, Pass, Unknowns
+from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Search
+from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
+from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
+from odtui.estimation.record import Layout
+from odtui.estimation.settings import FilterSettings
+from odtui.tracking.steps import MAX_CHANNELS
+from odtui.tracking.trajectory import NO_BURNS
+
+# A filter takes over once position σ is this part of the distance from the Moon. Its square, which is what
+# linearising drops, is then under a millimetre in a low orbit, and some centimetres in a halo orbit.
+_HANDOVER = 2e-5
+UNFITTED_RMS = 10.0  # a weighted RMS that no choice of noise explains
+
+
+class BatchFit:
+    """Of all the steps; or, with a filter to go on from it, of as few as give that a narrow start.
+
+    The filter begins after the last step of the fit, so that no value counts twice.
+    """
+
+    def __init__(
+        self,
+        settings: FilterSettings,
+        model: Model,
+        steps: Array,
+        start: Array,
+        burns: Array = NO_BURNS,
+        then: Estimator | None = None,
+        last_iteration: dict[str, Any] | None = None,
+    ) -> None:
+        self.settings, self.steps, self.layout = settings, steps, Layout(settings.states, settings.channels)
+        self._unknowns, self._then = Unknowns(settings, steps, start), then
+        self._pass, self._prior_pass = (
+            Pass(settings, own_model(model, settings), steps, burns, self._unknowns) for _ in range(2)
+        )
+        included = ~np.isnan(steps["values"]) & (steps["excluded"][:, None] >> np.arange(MAX_CHANNELS) & 1 == 0)
+        self._measured = np.flatnonzero(included.any(axis=1))
+        self._search, self._last = (
+            iteration.first_search(self._unknowns.count, len(self._measured)),
+            last_iteration or {},
+        )
+        if last_iteration:
+            self._search = Search(**last_iteration["search"])
+        self._recording = False
+
+    def _stop(self, measured: int) -> int:
+        """The number of steps in an arc."""
+        return len(self.steps) if measured == len(self._measured) else int(self._measured[measured - 1]) + 1
+
+    def advance(
+        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
+    ) -> Chunk:
+        if self._search.status == ITERATING:
+            self._last = self._iterate()
+            return Chunk(np.zeros(0, self.layout.dtype), iteration=self._last)
+        stop = self._stop(self._search.measured) if self._then else len(self.steps)
+        if self._then and done >= stop:
+            return self._then.advance(done, count, recall, halt_on_alert, predictions)
+        records = self._records(done, min(done + count, stop), predictions)
+        if done + len(records) == stop and (self._search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS):
+            records["flags"][-1] += record.UNFITTED
+            records["alarms"][-1] = record.UNFITTED
+        return Chunk(records, self._pass.failure or None)
+
+    def _is_narrow(self, solution: Solution) -> bool:
+        factor = (self._unknowns.prior_factor @ solution.factor)[self._unknowns.columns_at(self._pass.done - 1)]
+        return bool(
+            np.linalg.norm(self._pass.transition[:3] @ factor) < _HANDOVER * np.linalg.norm(self._pass.state[:3])
+        )
+
+    def _linearised(self, offset: list[float], measured: int) -> LinearProblem:
+        self._pass.restart(np.array(offset))
+        blocks = self._pass.blocks(int(self._measured[measured - 1]) + 1 if measured else 0)
+        return LinearProblem(
+            self._unknowns, np.array(offset), len(self.settings.channels), self.settings.gate_sigma, blocks
+        )
+
+    def _iterate(self) -> dict[str, Any]:
+        search, total = self._search, len(self._measured)
+        search = dataclasses.replace(search, iterations=search.iterations + 1, tries=search.tries + 1)
+        problem = self._linearised(search.offset, search.measured)
+        solution = problem.solve()
+        found = self._describe(search, solution)
+        sound = not self._pass.failure and bool(np.isfinite(solution.correction).all())
+        last = search.measured == total or (self._then is not None and sound and self._is_narrow(solution))
+        offset = (search.offset + solution.correction).tolist()
+        if sound and iteration.is_settled(search, solution, last):
+            if last:
+                action, search = CONVERGED, self._ended(search, CONVERGED, offset, solution)
+            else:
+                action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
+        else:
+            if sound and iteration.is_progress(search, problem, solution):
+                action, search = "corrected", iteration.accepted(search, problem, solution)
+            else:
+                action, search = "damped", iteration.damped(search) if search.base else search
+            if iteration.is_stuck(search, last):
+                action, search = self._retreat(search)
+        self._search = search
+        return found | {"action": action, "search": dataclasses.asdict(search)}
+
+    def _retreat(self, search: Search) -> tuple[str, Search]:
+        if shorter := iteration.shortened(search):
+            return "shortened", shorter
+        solution = self._linearised(search.good_offset, search.good_measured).solve()
+        search = dataclasses.replace(search, measured=max(search.good_measured, 1))
+        return FAILED, self._ended(search, FAILED, search.good_offset, solution)
+
+    def _ended(self, search: Search, status: str, offset: list[float], solution: Solution) -> Search:
+        factor = (self._unknowns.prior_factor @ solution.factor).tolist()
+        return dataclasses.replace(search, status=status, offset=offset, limits=solution.limits, factor=factor)
+
+    def _describe(self, search: Search, solution: Solution) -> dict[str, Any]:
+        correction = self._unknowns.prior_factor[:6, :6] @ solution.correction[:6]
+        return {
+            "iteration": search.iterations,
+            "arc_days": float(self.steps["time_s"][self._stop(search.measured) - 1]) / DAY_S,
+            "used": solution.used,
+            "edited": solution.edited,
+            "weighted_rms": solution.weighted_rms,
+            "position_correction_km": float(np.linalg.norm(correction[:3])),
+            "velocity_correction_km_s": float(np.linalg.norm(correction[3:])),
+        }
+
+    def _records(self, done: int, stop: int, predictions: Array) -> Array:
+        """Φ is in no record, so to go on from another step is to follow the path there again."""
+        fitted, prior, factor = self._pass, self._prior_pass, np.array(self._search.factor)
+        if not self._recording or fitted.done != done:
+            fitted.restart(np.array(self._search.offset), factor)
+            prior.restart(np.zeros(self._unknowns.count))
+            self._recording = True
+            for _ in itertools.chain(fitted.blocks(done), prior.blocks(done)):
+                pass
+        before, parts = (
+            fitted.transition @ factor[self._unknowns.columns_at(max(done - 1, 0))],
+            [np.zeros(0, self.layout.dtype)],
+        )
+        for block in fitted.blocks(stop, with_maps=len(predictions) > 0):
+            self._complete(block, next(prior.blocks(fitted.done), None))
+            if len(predictions) and len(block.steps):
+                before = _leave_for_smoother(
+                    block, factor[block.columns], before, predictions[fitted.done - len(block.steps) - done :]
+                )
+            parts.append(block.records)
+        return np.concatenate(parts)
+
+    def _complete(self, block: Block, prior: Block | None) -> None:
+        """Its innovations are the residuals of the a priori path, and its NIS is of those of the fit."""
+        records, included, gate = block.records, block.included, self.settings.gate_sigma
+        sizes = np.abs(block.residuals) / block.sigmas
+        edited = included & (levels(sizes, gate) > self._search.limits)
+        records["active"], records["fitted_s"], records["switch_value"] = record.BATCH, records["time_s"], np.nan
+        records["measured"], records["rejected"], records["rejected_in_a_row"] = (
+            included.sum(axis=1),
+            edited.sum(axis=1),
+            edited,
+        )
+        records["nis"] = np.where(edited, gate**2, np.where(included, sizes**2, 0.0)).sum(axis=1)
+        records["residual"], records["noise_sigma"] = block.residuals, block.sigmas
+        innovations, sigmas = np.full((2, *sizes.shape), np.inf)  # past where the a priori path fails
+        if prior:
+            spread = prior.partials @ self._unknowns.prior_factor[prior.columns]
+            innovations[: len(spread)] = prior.residuals
+            sigmas[: len(spread)] = np.sqrt(np.einsum("kij,kij->ki", spread, spread) + prior.sigmas**2)
+        records["innovation"], records["innovation_sigma"] = (
+            np.where(included, each, np.nan) for each in (innovations, sigmas)
+        )
+
+
+def _leave_for_smoother(block: Block, epoch_factor: Array, before: Array, out: Array) -> Array:
+    """With no process noise and nothing more to learn, each step's prediction is its estimate."""
+    n, count = len(epoch_factor), len(block.steps)
+    factors = block.maps[:, :n] @ epoch_factor
+    out[:count, :n] = factors @ np.concatenate([before[None], factors[:-1]]).mT
+    out[:count, n : 2 * n], out[:count, 2 * n] = record.covariances(block.records), block.records["state"]
+    out[:count, 2 * n + 1 :] = block.maps[:, n:]
+    return factors[-1]

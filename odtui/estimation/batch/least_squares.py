@@ -1,0 +1,100 @@
+"""The linear problem about one path, solved by orthogonal factorisation, with its outliers edited.
+
+What counts as an outlier depends on all the residuals, which are not kept. So the rows are folded into a triangle
+for each channel and size of residual, and those above the limit are left out once the pass is over.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from odtui.arrays import Array
+from odtui.estimation.batch.arc import Block, Unknowns, triangle_of
+
+_LEVELS = 80  # each holds residuals up to √2 times those of the last, from the gate up
+_QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
+
+
+class Solution(NamedTuple):
+    correction: Array  # to the offset from the a priori
+    factor: Array  # of the offset's covariance, with what the considered parameters add
+    size: float  # of the correction, squared, in σ of the solution
+    limits: list[int]  # the highest level that each channel keeps
+    used: int
+    edited: int
+    weighted_rms: float
+    predicted_rms: float  # after the correction, were the problem linear
+
+
+def levels(sizes: Array, gate_sigma: float) -> Array:
+    """Of residuals in σ: 0 within the gate."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = np.ceil(2 * np.log2(sizes / gate_sigma))
+    return np.clip(np.nan_to_num(found, nan=_LEVELS), 0, _LEVELS - 1).astype(int)
+
+
+class LinearProblem:
+    def __init__(
+        self, unknowns: Unknowns, offset: Array, channels: int, gate_sigma: float, blocks: Iterable[Block]
+    ) -> None:
+        self._unknowns, self._offset, self._gate = unknowns, offset, gate_sigma
+        self._triangles: dict[tuple[int, int], Array] = {}
+        self._counts, self._squares, self._by_size = np.zeros((3, channels, _LEVELS))
+        for block in blocks:
+            for channel, included in enumerate(block.included.T):
+                self._add(block, channel, included)
+
+    def _add(self, block: Block, channel: int, included: Array) -> None:
+        weights, count = 1 / block.sigmas[included, channel], self._unknowns.count
+        rows = np.zeros((len(weights), count + 1))
+        rows[:, block.columns] = block.partials[included, channel] * weights[:, None]
+        rows[:, count] = residuals = block.residuals[included, channel] * weights
+        own = levels(np.abs(residuals), self._gate)
+        self._counts[channel] += np.bincount(own, minlength=_LEVELS)
+        self._squares[channel] += np.bincount(own, np.minimum(residuals, 1e100) ** 2, _LEVELS)
+        self._by_size[channel] += np.bincount(levels(np.abs(residuals), _QUARTILE_SIGMA), minlength=_LEVELS)
+        for level in np.unique(own[own < _LEVELS - 1]).tolist():
+            earlier = self._triangles.get((channel, level), rows[:0])
+            self._triangles[channel, level] = triangle_of(earlier, rows[own == level])
+
+    def cost(self, limits: list[int]) -> float:
+        """The sum of squares, in which an edited value counts as lying on its limit."""
+        kept = np.arange(_LEVELS) <= np.array(limits)[:, None]
+        on_limit = self._gate**2 * 2.0 ** np.array(limits)[:, None] * self._counts
+        return float(np.where(kept, self._squares, on_limit).sum() + self._offset @ self._offset)
+
+    def solve(self) -> Solution:
+        """The gate is widened by as much as the residuals are, so that a poor fit does not edit good data."""
+        totals = self._by_size.cumsum(axis=1)
+        limits = np.clip((totals < 0.75 * totals[:, -1:]).sum(axis=1) - 1, 0, _LEVELS - 2).tolist()
+        count, solved = self._unknowns.count, self._unknowns.solved
+        data = np.vstack(
+            [
+                np.zeros((0, count + 1)),
+                *(rows for (channel, level), rows in sorted(self._triangles.items()) if level <= limits[channel]),
+            ]
+        )
+        data[:, :count] = data[:, :count] @ self._unknowns.prior_factor
+        prior = np.column_stack([np.eye(count), -self._offset])[:solved]
+        triangle = triangle_of(data, prior)[:solved]
+        inverse = solve_triangular(triangle[:, :solved], np.eye(solved), check_finite=False)
+        factor, correction = np.eye(count), np.zeros(count)
+        factor[:solved, :solved], factor[:solved, solved:] = inverse, -inverse @ triangle[:, solved:count]
+        correction[:solved] = inverse @ triangle[:, count]
+        kept = np.arange(_LEVELS) <= np.array(limits)[:, None]
+        used, size = int(self._counts[kept].sum()), float(triangle[:, count] @ triangle[:, count])
+        rms = math.sqrt(self._squares[kept].sum() / max(used, 1))
+        left = data[:, count] - data[:, :count] @ correction
+        return Solution(
+            correction,
+            factor,
+            size,
+            limits,
+            used,
+            int(self._counts.sum()) - used,
+            rms,
+            math.sqrt(left @ left / max(used, 1)),
+        )

@@ -1,0 +1,107 @@
+"""One compiled pass along a path: its observation equations at the epoch, and in the end its records."""
+
+import math
+from typing import NamedTuple
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled, entry_point
+from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.outcomes import ARRIVED
+from odtui.estimation import record
+from odtui.estimation.algebra import copy_rows, multiply, square, triangularise
+from odtui.estimation.eigenvalues import record_eigenvalues_of_factor
+from odtui.estimation.estimate import close_record
+from odtui.estimation.health import record_entropy_and_nees
+from odtui.estimation.linearisation import linearise_measurement, linearise_motion, spread_ensemble
+from odtui.estimation.record import EKF, FLAGS, TIME
+from odtui.tracking.observables import elevation_deg
+from odtui.tracking.steps import FROM_OBSERVER, NO_LINK
+
+
+class CompiledPath(NamedTuple):
+    """Where a pass has got to. The next call goes on from here."""
+
+    settings: Array  # one PACKED_SETTINGS
+    workspace: Array  # one WORKSPACE, with the state
+    burns: Array
+    transition: Array  # Φ from the epoch, of all the states
+    factor: Array  # of the covariance at the epoch
+
+
+@compiled
+def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tuple[int, bool]:
+    """Carry the state and Φ to a step. Returns the outcome, and whether there was a burn."""
+    settings, workspace, burned = path.settings[0], path.workspace[0], False
+    estimate, prediction, ensemble, dynamic = (
+        workspace.estimate,
+        workspace.prediction,
+        workspace.ensemble,
+        settings.dynamic_states,
+    )
+    ensemble.acceleration_is_known = time_s < step.time_s
+    while time_s < step.time_s:
+        spread_ensemble(model.physics[0], settings, estimate, EKF, True, ensemble)
+        outcome, time_s, variance = linearise_motion(
+            model, settings, path.burns, time_s, step.time_s, EKF, ensemble, prediction.linearisation, estimate
+        )
+        if outcome != ARRIVED:
+            return outcome, burned
+        burned |= variance >= 0.0
+        multiply(prediction.linearisation.jacobian, path.transition, dynamic, dynamic, dynamic, prediction.mapped)
+        copy_rows(prediction.mapped, dynamic, dynamic, path.transition)
+    return ARRIVED, burned
+
+
+@compiled
+def _fill_record(model: Model, path: CompiledPath, step: Struct, row: Array) -> None:
+    """With the covariance of the whole fit, mapped to this step through its factor."""
+    settings, workspace = path.settings[0], path.workspace[0]
+    estimate, n, dynamic = workspace.estimate, settings.states, settings.dynamic_states
+    copy_rows(path.factor, n, n, estimate.factor)
+    multiply(path.transition, path.factor, dynamic, dynamic, n, estimate.factor)
+    triangularise(estimate.factor, n, n)
+    square(estimate.factor, n, estimate.covariance)
+    row[TIME], row[record.STATION], row[record.ELEVATION] = step.time_s, step.station, math.nan
+    if step.link > FROM_OBSERVER:
+        row[record.ELEVATION] = elevation_deg(workspace.update.computed)
+    for i in range(6):
+        row[record.TRUTH + i] = step.truth[i]
+    record_entropy_and_nees(estimate, row)
+    record_eigenvalues_of_factor(estimate.factor, workspace.jacobi, row)
+    close_record(model, settings, step, estimate, workspace.ensemble, row)
+
+
+@entry_point
+def sweep(
+    model: Model, path: CompiledPath, time_s: float, steps: Array, equations: Array, rows: Array, maps: Array
+) -> tuple[int, int]:
+    """Returns how many steps were reached, and why no more.
+
+    For each step and channel, `equations` gets H Φ and then the residual. If they are not empty, `rows` gets the
+    step's record, and `maps` its Φ with H below.
+    """
+    settings, workspace = path.settings[0], path.workspace[0]
+    update, n, dynamic = workspace.update, settings.states, settings.dynamic_states
+    jacobian, mapped = update.linearisation.jacobian, update.cross_covariance
+    for k in range(len(steps)):
+        step = steps[k]
+        outcome, burned = _follow(model, path, time_s, step)
+        if outcome != ARRIVED:
+            return k, outcome
+        time_s, update.count = step.time_s, 0
+        if step.link != NO_LINK:
+            linearise_measurement(model, settings, workspace.estimate, step, EKF, workspace.ensemble, update)
+            multiply(jacobian, path.transition, update.count, dynamic, dynamic, mapped)
+        for i in range(update.count):
+            for j in range(n):
+                equations[k, update.channel[i], j] = mapped[i, j] if j < dynamic else jacobian[i, j]
+                if len(maps):
+                    maps[k, n + update.channel[i], j] = jacobian[i, j]
+            equations[k, update.channel[i], n] = update.innovation[i]
+        for i in range(n * (len(maps) > 0)):
+            for j in range(n):
+                maps[k, i, j] = path.transition[i, j]
+        if len(rows):
+            rows[k, FLAGS] = record.BURNED * burned
+            _fill_record(model, path, step, rows[k])
+    return len(steps), ARRIVED

@@ -1,0 +1,45 @@
+"""What a worker needs of an estimator: the next steps as records, why it stopped, and to go on from any stored step."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.outcomes import FAILURES
+from odtui.estimation.record import Layout
+from odtui.estimation.settings import FilterSettings
+
+Recall = Callable[[int], Array]
+"""Gives the record of an earlier step, as an array of one."""
+NO_PREDICTIONS = np.zeros((0, 0, 0))
+
+
+class Chunk(NamedTuple):
+    records: Array
+    failure: str | None = None  # why the estimator can go no further
+    iteration: dict[str, Any] | None = None  # in place of records, while a batch is being fitted
+
+
+class Estimator(Protocol):
+    settings: FilterSettings
+    steps: Array
+    layout: Layout
+
+    def advance(
+        self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
+    ) -> Chunk:
+        """Make up to `count` steps after the first `done`, or else one iteration."""
+
+
+def own_model(model: Model, settings: FilterSettings) -> Model:
+    """The model, with the decay of this estimator's Gauss–Markov accelerations."""
+    physics = model.physics.copy()
+    physics["unmodelled_decay_s"] = settings.unmodelled_decay_s
+    return model._replace(physics=physics)
+
+
+def describe_failure(outcome: int, workspace: Array) -> str:
+    return f"the estimated trajectory {FAILURES[outcome]} on day {workspace['ensemble']['reached_s'][0] / DAY_S:.3f}"

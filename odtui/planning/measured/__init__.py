@@ -1,0 +1,1 @@
+"""From the rows of tracking files to a table of steps."""

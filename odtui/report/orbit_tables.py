@@ -1,0 +1,126 @@
+"""The tables that judge an orbit with no truth: residuals, a batch's iterations, and the final state."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odtui.analysis.residuals import PRE_FIT, SMOOTHED_FIT, residuals_of
+from odtui.analysis.state import AXES, elements
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.timescales import format_epoch
+from odtui.report.shared_tables import Rows
+from odtui.report.table import FILTER, Column, Table, count
+from odtui.store.files import plain
+from odtui.store.run import StoredRun
+from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.units import duration, in_unit, length, speed
+
+_WHITE_NOTE = "Lag 1 is the autocorrelation of successive residuals in a pass; they are white if it is within 3/√n."
+
+
+def _residual_columns(hz_per_km_s: float) -> list[Column]:
+    def sized(key: str, title: str, scale: float) -> Column:
+        return Column(key, title, show_row=lambda row: in_unit(row[key], CHANNEL_UNITS[row["type"]], scale))
+
+    return [
+        Column("station", "station", str),
+        Column("type", "type", str, lambda row: row["type"].replace("_", " ")),
+        Column("used", "used", count),
+        Column("rejected", "rejected", count),
+        Column("excluded", "left out", count),
+        sized("mean", "mean", 0.0),
+        sized("rms", "RMS", hz_per_km_s),
+        Column("rms_sigma", "in σ", "{:.2f}".format),
+        Column("autocorrelation", "lag 1", "{:+.2f}".format),
+        Column("white", "white", lambda white: "yes" if white else "no"),
+    ]
+
+
+def residual_tables(run: StoredRun, rows: Rows, in_full: bool) -> list[Table]:
+    """After the fit; and in full, also before it, against the smoothed path, and for each pass."""
+    columns, filters = _residual_columns(run.data_facts().get("doppler_hz_per_km_s", 0.0)), run.filters()
+
+    def table(name: str, title: str, found: list[Rows], more: Sequence[Column] = (), note: str = "") -> Table:
+        named = [{"filter": stored.name, **row} for stored, own in zip(filters, found, strict=False) for row in own]
+        left_out = any(row["excluded"] for row in named)
+        return Table(
+            name, title, [FILTER, *more, *(each for each in columns if left_out or each.key != "excluded")], named, note
+        )
+
+    tables = [table("residuals", "Post-fit residuals", [row["residuals"] for row in rows], note=_WHITE_NOTE)]
+    smoothed = [residuals_of(run, stored, SMOOTHED_FIT).by_station() for stored in filters]
+    tables.append(table("smoothed_residuals", "Residuals against the smoothed path", smoothed))
+    if in_full:
+        note = (
+            "A filter's are its innovations. A batch's are against the a priori path. Each is in σ of its prediction."
+        )
+        before = [residuals_of(run, stored, PRE_FIT).by_station() for stored in filters]
+        days = [Column(key, title, "{:.3f}".format) for key, title in (("from_day", "from day"), ("to_day", "to"))]
+        tables.append(table("prefit_residuals", "Pre-fit residuals", before, note=note))
+        tables.append(
+            table(
+                "passes",
+                "Post-fit residuals of each pass",
+                [residuals_of(run, each).by_pass() for each in filters],
+                days,
+            )
+        )
+    return tables
+
+
+def iteration_table(rows: Rows, in_full: bool) -> Table:
+    columns = [
+        Column("iteration", "iteration", count),
+        Column("arc_days", "to day"),
+        Column("used", "used", count),
+        Column("edited", "edited", count),
+        Column("weighted_rms", "weighted RMS"),
+        Column("position_correction_km", "correction", length),
+        Column("action", "then", str),
+    ]
+    found = [{"filter": row["filter"], **each} for row in rows for each in row["iterations"][0 if in_full else -1 :]]
+    return Table(
+        "iterations", "Batch iterations" if in_full else "The last iteration of each batch", [FILTER, *columns], found
+    )
+
+
+def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
+    states, sigmas, orbits = [], [], []
+    for row in (row for row in rows if row["final_state"] and None not in row["final_state"]):
+        time_et_s, own = run.data_facts()["epoch_et_s"] + row["final_day"] * DAY_S, {"filter": row["filter"]}
+        for quantity, part, decimals in (("position, km", slice(3), 4), ("velocity, km/s", slice(3, 6), 8)):
+            values = dict(zip("xyz", row["final_state"][part], strict=True))
+            states.append(own | {"utc": format_epoch(time_et_s), "quantity": quantity, "decimals": decimals} | values)
+        names = [f"sigma_{axis}_{unit}" for unit in ("km", "km_s") for axis in AXES]
+        sigmas.append(own | dict(zip(names, row["final_sigma_rtn"], strict=True)))
+        orbits.append(own | plain(elements(np.array(row["final_state"]), time_et_s, run.options.kernels)))
+
+    def component(axis: str) -> Column:
+        return Column(axis, axis, show_row=lambda row: f"{row[axis]:,.{row['decimals']}f}")
+
+    by_axis = [Column(f"sigma_{axis}_km", axis, length) for axis in AXES]
+    by_axis += [Column(f"sigma_{axis}_km_s", f"{axis[0].upper()} rate", speed) for axis in AXES]
+    angles = {
+        "inclination_deg": "i",
+        "node_deg": "node",
+        "argument_of_perilune_deg": "perilune arg",
+        "true_anomaly_deg": "anomaly",
+    }
+    shape = [
+        Column("semi_major_axis_km", "a, km", "{:,.3f}".format),
+        Column("eccentricity", "e", "{:.6f}".format),
+        *(Column(key, title, "{:.3f}°".format) for key, title in angles.items()),
+        Column("period_s", "period", duration),
+    ]
+    labels = [FILTER, Column("utc", "UTC", str), Column("quantity", "", str)]
+    return [
+        Table("final_state", "Final state, Moon-centred J2000", [*labels, *map(component, "xyz")], states),
+        Table("final_sigma", "Its σ", [FILTER, *by_axis], sigmas),
+        Table(
+            "elements",
+            "Its osculating elements",
+            [FILTER, *shape],
+            orbits,
+            "From the Moon's equator and prime meridian.",
+        ),
+    ]
