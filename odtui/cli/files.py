@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from odtui.cli.options import ScenarioName, Settings
-from odtui.cli.output import say
+from odtui.cli.output import progress_bar, say
 from odtui.cli.running import read_scenario
 from odtui.errors import InputError
 from odtui.transliteration import printable
@@ -66,7 +66,8 @@ def simulate(
     from odtui.report.simulated import write_simulation
 
     compile_engine()
-    paths, notes = write_simulation(problem, run_options(loaded), folder)
+    with progress_bar("truth") as progress:
+        paths, notes = write_simulation(problem, run_options(loaded), folder, progress)
     say(f"Wrote {', '.join(path.name for path in paths)} in {folder}.")
     for note in notes:
         say(f"Note: {note}.")

@@ -14,7 +14,7 @@ from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
-from odtui.running.owner import COMPILING, PHASES, WAITING, Owner
+from odtui.running.owner import COMPILING, PHASES, SIMULATING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored
@@ -28,6 +28,8 @@ Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much,
 
 def _run_bars(run: StoredRun) -> list[Bar]:
     steps, filters = run.data_facts().get("steps"), run.filters()
+    if (activity := run.activity()).get("phase") == SIMULATING:
+        return [("truth", round(100 * activity["share"]), 100, SIMULATING)]
     fitting = {
         each.name: describe_iteration(last)
         for each in filters

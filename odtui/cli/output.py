@@ -5,6 +5,7 @@ import io
 import json
 import os
 import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from odtui.transliteration import ERROR_HANDLER, printable, spell, without_controls
@@ -49,3 +50,14 @@ def print_rich(renderable: Any) -> None:
 
     console = Console(width=None if sys.stdout.isatty() else 120)
     console.print(Segments(Segment(without_controls(part.text), part.style) for part in console.render(renderable)))
+
+
+@contextlib.contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. Without a terminal there is no bar."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bars:
+        task = bars.add_task(name, total=1)
+        yield lambda share: bars.update(task, completed=share)

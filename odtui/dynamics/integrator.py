@@ -11,9 +11,12 @@ from odtui.dynamics.ensemble import POSITION, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE, look_up
 from odtui.dynamics.forces.accelerations import Model, accelerate
+from odtui.dynamics.forces.harmonics import degree_needed
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
-from odtui.dynamics.tableaux import ERROR_ORDERS, STAGES, TABLEAUX
+from odtui.dynamics.tableaux import DOP853, ERROR_ORDERS, LOBATTO_6, LOBATTO_12, RIPPLE_RADIANS, STAGES, TABLEAUX
 
+_STAGE_SHARE = 0.01  # the stages err as often one way as the other, so little of that is left in the step
+_RIPPLE_DEGREE = 64  # which counts within about 700 km of the surface
 _SHORTEST_STEP_S = 1e-6
 _MOST_RELAXATION = 100.0  # how far the tolerance may widen for an estimate that is far less certain than that
 _POLAR_RADIUS_KM = EARTH_RADIUS_KM * (1 - EARTH_FLATTENING)
@@ -28,6 +31,16 @@ def time_scale_s(physics: Struct, position_km: Vector, velocity_km_s: Vector, ea
     near_moon = moon * max(physics.moon_gm * math.sqrt(moon), speed_squared)
     near_earth = earth * max(physics.earth_gm * math.sqrt(earth), speed_squared)
     return 1.0 / math.sqrt(near_moon + near_earth + 1e-20)
+
+
+@compiled
+def _ripple_rad_s(model: Model, position_km: Vector, velocity_km_s: Vector) -> float:
+    """How fast the highest degree of the Moon's field goes by; 0 where the force is smooth."""
+    if not len(model.moon_high_degrees):
+        return 0.0
+    distance_km = math.sqrt(first(dot(position_km, position_km)))
+    degree = degree_needed(model.moon_field, distance_km)
+    return degree * math.sqrt(first(dot(velocity_km_s, velocity_km_s))) / distance_km * (degree > _RIPPLE_DEGREE)
 
 
 @compiled
@@ -89,13 +102,24 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
                 left_s > physics.step_fraction[1] * natural_s
             )
             step_s = physics.step_fraction[method] * natural_s
+        ripple_rad_s = _ripple_rad_s(model, position, load_vector(points, VELOCITY, 0))
+        if ripple_rad_s:
+            if method == DOP853:
+                method, step_s = LOBATTO_6, left_s
+            while method < LOBATTO_12 and min(left_s, step_s) * ripple_rad_s > RIPPLE_RADIANS[method]:
+                method, step_s = method + 1, left_s
+            step_s = min(step_s, RIPPLE_RADIANS[method] / ripple_rad_s)
+        elif method > DOP853:
+            method = DOP853
         if not step_s > _SHORTEST_STEP_S:
             return STALLED
         parts = math.ceil(left_s / step_s)
         step_s = (end_s - time_s) / parts
         outcome = _try_step(model, ensemble, method, time_s, time_s - start_s, step_s)
         error = _error_km(accelerations, method, tableaux.POSITION_ERROR, step_s, scale_s)
-        if method == len(STAGES) - 1 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
+        if method > DOP853:  # a stage that is off changes the step through the gravity gradient
+            error *= abs(step_s) / scale_s * _STAGE_SHARE
+        elif method == DOP853 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
             error *= error / math.hypot(
                 error, 0.1 * _error_km(accelerations, method, tableaux.POSITION_ROUGH, step_s, scale_s)
             )
@@ -113,7 +137,7 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
             ensemble.last_stage = 3 * (STAGES[method] - 1)
             if outcome != ARRIVED:
                 return outcome
-        elif method < len(STAGES) - 1:
+        elif method != DOP853 and method != LOBATTO_12:
             method, step_s = method + 1, abs(step_s)
             continue
         if time_s != end_s:

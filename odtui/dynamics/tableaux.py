@@ -1,7 +1,10 @@
-"""Three embedded Runge–Kutta pairs in Nyström form, from the cheapest to the most accurate.
+"""Embedded Runge–Kutta pairs in Nyström form.
 
-They are RKN4(3)4FM and RKN6(4)6FM (Dormand, El-Mikkawy and Prince, 1987) and DOP853. A filter step is often
-far shorter than DOP853 could take, and then four or six force evaluations do the work of its twelve.
+For smooth forces they are RKN4(3)4FM and RKN6(4)6FM (Dormand, El-Mikkawy and Prince, 1987) and DOP853. A filter
+step is often far shorter than DOP853 could take, and then four or six force evaluations do the work of its twelve.
+
+Close above the Moon, the force ripples within seconds, though the path stays smooth. What is needed there is a good
+quadrature and not a high order, so the last two have their stages at Lobatto's nodes.
 """
 
 import numpy as np
@@ -14,8 +17,11 @@ from odtui.paths import KERNELS
 NODES, POSITION_STEP, VELOCITY_STEP, POSITION_ERROR, VELOCITY_ERROR, POSITION_ROUGH, VELOCITY_ROUGH = range(
     MAX_STAGES, MAX_STAGES + 7
 )
-STAGES = np.array([4, 6, 12])
-ERROR_ORDERS = np.array([4, 5, 8])
+RKN43, RKN64, DOP853, LOBATTO_6, LOBATTO_12 = range(5)
+STAGES = np.array([4, 6, 12, 7, 13])
+ERROR_ORDERS = np.array([4, 5, 8, 5, 6])
+# The most radians of the fastest ripple that a step may span. For Lobatto's, the quadrature then misses 1e-4 of it.
+RIPPLE_RADIANS = np.array([0.5, 1.5, 0.0, 7.0, 22.0])
 
 
 def _nystrom(nodes: list[float], stages: list[list[float]], velocity: list[float], lower: list[list[float]]) -> Array:
@@ -32,7 +38,33 @@ def _nystrom(nodes: list[float], stages: list[list[float]], velocity: list[float
 def _dop853() -> Array:
     with np.load(KERNELS / "dop853.npz") as stored:
         a, b, c, e5, e3 = (stored[name] for name in ("a", "b", "c", "e5", "e3"))
-    return np.vstack([a @ a, c, b @ a, b, e5 @ a, e5, e3 @ a, e3])
+    rows = np.vstack([a @ a, np.zeros(len(c)), c, b @ a, b, e5 @ a, e5, e3 @ a, e3])
+    return np.pad(rows, ((0, 0), (0, MAX_STAGES - len(c))))
+
+
+def _position_weights(nodes: Array, stage: int) -> Array:
+    """The double integral up to a node, of cubics through the nearest of the stages before it."""
+    weights, (points, point_weights) = np.zeros(MAX_STAGES), np.polynomial.legendre.leggauss(3)
+    for interval in range(stage):
+        first = max(min(interval - 1, stage - 4), 0)
+        near, half = nodes[first : min(first + 4, stage)], (nodes[interval + 1] - nodes[interval]) / 2
+        times = nodes[interval] + half * (1 + points)
+        basis = np.linalg.solve(np.vander(near - times[1]).T, np.vander(times - times[1], len(near)).T)
+        weights[first : first + len(near)] += basis @ (half * point_weights * (nodes[stage] - times))
+    return weights
+
+
+def _lobatto(count: int) -> Array:
+    """Each stage's position comes from those before it, as in Störmer's method. One more stage starts them off."""
+    legendre = np.polynomial.Legendre.basis(count - 1)
+    points = np.concatenate([[-1.0], legendre.deriv().roots(), [1.0]])
+    nodes, weights = (points + 1) / 2, 1 / (count * (count - 1) * legendre(points) ** 2)
+    nodes, weights = np.insert(nodes, 1, nodes[1] / 2), np.insert(weights, 1, 0.0)
+    tableau = np.zeros((VELOCITY_ROUGH + 1, MAX_STAGES))
+    tableau[1 : count + 1] = [_position_weights(nodes, stage) for stage in range(1, count + 1)]
+    tableau[[NODES, POSITION_STEP, VELOCITY_STEP], : count + 1] = nodes, weights * (1 - nodes), weights
+    tableau[POSITION_ERROR] = tableau[count] - tableau[POSITION_STEP]  # of the stages, and not of the step
+    return tableau
 
 
 _RKN43 = _nystrom(
@@ -56,9 +88,9 @@ _RKN64 = _nystrom(
         [1349 / 157500, 7873 / 45000, 27457 / 90000, 521683 / 630000, -2 / 5, 1 / 12],
     ],
 )
-TABLEAUX = np.array([_RKN43, _RKN64, _dop853()])
+TABLEAUX = np.array([_RKN43, _RKN64, _dop853(), _lobatto(6), _lobatto(12)])
 
 
 def step_fractions(tolerance: float) -> Array:
     """The step that each pair usually manages, in units of the orbit's time scale. Error control has the last word."""
-    return np.array([1.5, 2.5, 2.5]) * tolerance ** (1 / ERROR_ORDERS)
+    return np.array([1.5, 2.5, 2.5]) * tolerance ** (1 / ERROR_ORDERS[:3])

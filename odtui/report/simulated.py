@@ -12,14 +12,16 @@ from odtui.planning.builder import force_model
 from odtui.planning.options import RunOptions
 from odtui.planning.problem import Problem
 from odtui.report.oem_segments import bridge_burns
-from odtui.running.simulation import simulate, true_burns
+from odtui.running.simulation import Progress, simulate, true_burns
 from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
 
 
-def write_simulation(problem: Problem, options: RunOptions, folder: Path) -> tuple[list[Path], list[str]]:
+def write_simulation(
+    problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None
+) -> tuple[list[Path], list[str]]:
     """Returns the files, and what the user should know of them."""
     assert problem.truth and problem.tracking
-    dataset = simulate(problem)
+    dataset = simulate(problem, progress)
     notes = [*dataset.notes, *filter(None, [dataset.ending])]
     if problem.tracking.link == GEOMETRIC:
         notes.append("there is no light time in this data, so read it with tracking.light_time: false")

@@ -5,6 +5,7 @@ import gc
 import subprocess
 import sys
 import threading
+import time
 from typing import Any
 
 from odtui.compiled.cache import is_compiled
@@ -14,10 +15,12 @@ from odtui.store.locks import Lock
 from odtui.store.run import RUNNING
 
 POLL_S = 0.05
-COMPILING, PREPARING, WAITING, WORKING = "compiling", "preparing", "waiting", "working"
+_ANNOUNCE_EVERY_S = 0.25
+COMPILING, PREPARING, SIMULATING, WAITING, WORKING = "compiling", "preparing", "simulating", "waiting", "working"
 PHASES = {
     COMPILING: "Compiling the engine. This happens once, and takes about half a minute.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
+    SIMULATING: "Simulating the truth.",
     WAITING: "Waiting for the first measurement.",
 }
 
@@ -30,7 +33,7 @@ class Owner:
         self._commands_read = file_size(folder.commands.path) if commands_read is None else commands_read
         self._leaving: str | None = None  # the status to leave running work in
         self._wake, self._ended = threading.Event(), threading.Event()
-        self._started = False
+        self._started, self._announced_s = False, 0.0
         self.error: Exception | None = None
         self.yielding = False  # set before the start, where a screen shares the process
 
@@ -104,8 +107,13 @@ class Owner:
         return [command for command, _ in commands]
 
     def _announce(self, **activity: Any) -> None:
+        self._announced_s = time.monotonic()
         with contextlib.suppress(OSError):  # a full disk is reported where it loses something
             self._folder.announce(**activity)
+
+    def _announce_simulated(self, share: float) -> None:
+        if time.monotonic() - self._announced_s > _ANNOUNCE_EVERY_S:
+            self._announce(phase=SIMULATING, share=share)
 
     def _load_engine(self) -> None:
         self._announce(phase=PREPARING if is_compiled() else COMPILING)

@@ -104,7 +104,10 @@ class Session(Owner):
 
             stored = self.run.dataset()
             if not self.run.follows or (stored and not stored.growing):
-                self._publish(stored or simulate(self._problem or plan_problem(self.run.scenario)), stored)
+                self._publish(
+                    stored or simulate(self._problem or plan_problem(self.run.scenario), self._announce_simulated),
+                    stored,
+                )
                 return
             self._announce(phase=WAITING)
             if stored:

@@ -1,5 +1,7 @@
 """Completes a problem: the truth, and the tracking data unless it was measured."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +17,13 @@ from odtui.planning.builder import burn_table, force_model
 from odtui.planning.problem import Dataset, Problem, SimulatedTracking, Truth
 from odtui.tracking import noise
 from odtui.tracking import steps as kinds
-from odtui.tracking.trajectory import computed_values, propagate_truth
+from odtui.tracking.trajectory import Propagation, computed_values, propagate_truth
 from odtui.tracking.troposphere import set_corrections
 from odtui.tracking.visibility import nearest_visible
+
+Progress = Callable[[float], None]
+"""Is told what share of the truth has been simulated."""
+_PARTS = 50
 
 
 def true_burns(truth: Truth, dataset: Dataset, seed: int) -> Array:
@@ -51,7 +57,21 @@ def _track(tracking: SimulatedTracking, model: Model, epoch_et_s: float, steps: 
     steps["values"][:, tracking.channels] = computed_values(model, steps)[:, tracking.channels]
 
 
-def without_noise(problem: Problem, seed: int) -> Dataset:
+def _propagate(model: Model, start: Array, steps: Array, burns: Array, progress: Progress | None) -> Propagation:
+    """In parts, if someone is watching. The integrator keeps nothing between steps, so that changes no digit."""
+    size, time_s = math.ceil(len(steps) / (_PARTS if progress else 1)), 0.0
+    for first in range(0, len(steps), size):
+        part = steps[first : first + size]
+        ended = propagate_truth(model, start, part, burns[burns["time_s"] > time_s] if first else burns, time_s)
+        if ended.outcome in FAILURES:
+            break
+        start, time_s = part["truth"][-1], part["time_s"][-1]
+        if progress:
+            progress((first + len(part)) / len(steps))
+    return ended._replace(reached=first + ended.reached)
+
+
+def without_noise(problem: Problem, seed: int, progress: Progress | None = None) -> Dataset:
     dataset, truth = problem.dataset, problem.truth
     if truth is None:
         return dataset
@@ -64,7 +84,7 @@ def without_noise(problem: Problem, seed: int) -> Dataset:
             notes.append(f"truth.file has no state at {missing:,} of the steps, so their errors are not scored")
         steps["truth"][truth.trajectory.unreliable(times_et_s)] = np.nan  # planning has said where
     else:
-        propagation = propagate_truth(model, np.array(dataset.start), steps, true_burns(truth, dataset, seed))
+        propagation = _propagate(model, np.array(dataset.start), steps, true_burns(truth, dataset, seed), progress)
         if propagation.outcome in FAILURES:
             steps = steps[: propagation.reached]
             ending = f"the true trajectory {FAILURES[propagation.outcome]} on day {propagation.end_s / DAY_S:.3f}"
@@ -83,5 +103,5 @@ def with_noise(problem: Problem, dataset: Dataset, seed: int) -> Dataset:
     return replace(dataset, steps=steps)
 
 
-def simulate(problem: Problem) -> Dataset:
-    return with_noise(problem, without_noise(problem, problem.seed), problem.seed)
+def simulate(problem: Problem, progress: Progress | None = None) -> Dataset:
+    return with_noise(problem, without_noise(problem, problem.seed, progress), problem.seed)

@@ -24,7 +24,8 @@ from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S, MOON_RADIUS_KM
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, REFLECTIVITY, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, MOON_ACCELERATION, MOON_AXES, PLANETS, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
-from odtui.dynamics.forces.harmonics import degree_needed, harmonic_acceleration
+from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
+from odtui.dynamics.forces.high_degrees import high_degree_acceleration
 from odtui.dynamics.forces.shadow import sunlit_fraction
 
 PHYSICS = np.dtype(
@@ -55,6 +56,7 @@ class Model(NamedTuple):
     physics: Array  # one PHYSICS
     table: Array
     moon_field: Array
+    moon_high_degrees: Array
     earth_field: Array
     ramps: Array  # of the transmitters: rows of start, frequency and rate
 
@@ -154,7 +156,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     radiation = _radiation(physics, ephemeris, centre) if physics.sunlight else make_vector(0.0, 0.0, 0.0)
     decay = math.exp(-elapsed_s / physics.unmodelled_decay_s) if physics.unmodelled_decay_s else 0.0
     difference_km = _DIFFERENCE_STEP * distance_km
-    at_centre = by_x = by_y = by_z = centre
+    at_centre = by_x = by_y = by_z = high = centre
 
     for column in range(0, ensemble.columns, WIDTH):
         offset = load_vector(stage, POSITION, column) if column else load_vector(_AXES, 0, 0) * difference_km
@@ -166,7 +168,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
             gravity += _outside_gravity(physics, model.earth_field, earth_degree, ephemeris, position)
             if moon_degree > 1:
                 harmonics = harmonic_acceleration(
-                    model.moon_field, moon_degree, to_body(ephemeris, MOON_AXES, position)
+                    model.moon_field, min(moon_degree, LOW_DEGREE), to_body(ephemeris, MOON_AXES, position)
                 )
                 gravity += from_body(ephemeris, VALUE, MOON_AXES, harmonics)
             if column >= FIRST_DEVIATION:
@@ -176,6 +178,16 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
                 gradient = (gravity - at_centre) * (1.0 / difference_km)
                 by_x, by_y, by_z = lane(gradient, 1), lane(gradient, 2), lane(gradient, 3)
                 gravity = at_centre - broadcast_vector(ephemeris, VALUE, MOON_ACCELERATION)
+                if moon_degree > LOW_DEGREE:
+                    fixed, axes = (
+                        to_body(ephemeris, MOON_AXES, centre),
+                        to_body(ephemeris, MOON_AXES, load_vector(_AXES, 0, 0)),
+                    )
+                    harmonics, high = high_degree_acceleration(
+                        model.moon_field, model.moon_high_degrees, moon_degree, fixed, axes
+                    )
+                    gravity += from_body(ephemeris, VALUE, MOON_AXES, harmonics)
+                    high = from_body(ephemeris, VALUE, MOON_AXES, high)
                 if physics.moon_tide:
                     gravity += _tide(
                         centre, broadcast_vector(ephemeris, VALUE, EARTH), physics.moon_tide * physics.earth_gm
@@ -185,5 +197,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
                     )
                 if physics.relativity:
                     gravity += _schwarzschild(physics.moon_gm, centre, load_vector(stage, VELOCITY, 0))
+        if column and moon_degree > LOW_DEGREE:
+            gravity += lane(high, 1) * offset.x + lane(high, 2) * offset.y + lane(high, 3) * offset.z
         others = radiation * load(points, REFLECTIVITY, column) + load_vector(points, UNMODELLED, column) * decay
         store(ensemble.accelerations, row, column, gravity + others)

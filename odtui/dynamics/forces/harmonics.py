@@ -14,7 +14,11 @@ FIELDS = {"moon": "moon_grgm1200a.npz", "earth": "earth_egm2008.npz"}
 # A packed field has one row for each term, order by order, with these columns. Row n, being the term of
 # order 0, also says how far from the body degree n still matters.
 C, S, RISE, FALL, RANGE_KM = range(5)
-_RADIUS_ROW, _DEGREE_ROW = 0, 1  # degrees 0 and 1 always count, so their RANGE_KM holds these instead
+RADIUS_ROW, DEGREE_ROW = 0, 1  # degrees 0 and 1 always count, so their RANGE_KM holds these instead
+# Above this degree, the Moon's field is summed for the centre of an ensemble alone, with its gradient. That is exact
+# for the transition matrix, and good for sigma points while they are close beside its wavelengths, of 30 km and up.
+LOW_DEGREE = 20
+
 NEGLIGIBLE_KM_S2 = 2e-18  # moves a spacecraft by 0.01 mm in a day
 
 
@@ -36,16 +40,17 @@ def pack_field(body: str, degree: int, gm: float) -> Array:
     power = np.bincount(n, field[:, C] ** 2 + field[:, S] ** 2) * (degrees + 1) * (2 * degrees + 1)
     reach_km = radius_km * (np.sqrt(power) / radius_km**2 / NEGLIGIBLE_KM_S2) ** (1 / (degrees + 2))
     field[: degree + 1, RANGE_KM] = np.maximum.accumulate(reach_km[::-1])[::-1]
-    field[_RADIUS_ROW, RANGE_KM], field[_DEGREE_ROW, RANGE_KM] = radius_km, degree
+    field[RADIUS_ROW, RANGE_KM], field[DEGREE_ROW, RANGE_KM] = radius_km, degree
     return field
 
 
 @compiled
 def degree_needed(field: Array, distance_km: float) -> int:
     """The highest degree whose pull is not negligible this far away; 1 if there is none."""
-    degree = 1
-    while degree < field[_DEGREE_ROW, RANGE_KM] and distance_km < field[degree + 1, RANGE_KM]:
-        degree += 1
+    degree, highest = 1, int(field[DEGREE_ROW, RANGE_KM])
+    for stride in (16, 1):
+        while degree + stride <= highest and distance_km < field[degree + stride, RANGE_KM]:
+            degree += stride
     return degree
 
 
@@ -54,7 +59,7 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
     """The pull of degrees 2 to `degree`, in the body's frame."""
     inverse = 1.0 / sqrt(dot(position_km, position_km))
     unit = position_km * inverse
-    ratio = field[_RADIUS_ROW, RANGE_KM] * inverse
+    ratio = field[RADIUS_ROW, RANGE_KM] * inverse
     ratio_z, ratio_squared = ratio * unit.z, ratio * ratio
     zero = broadcast(0.0)
     along_x = along_y = along_z = radial = zero
@@ -83,5 +88,5 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
         last_real, last_imaginary = real, imaginary
         real, imaginary = unit.x * real - unit.y * imaginary, unit.x * imaginary + unit.y * real
         sectoral *= ratio * np.sqrt(3.0 if m == 0 else (2 * m + 3) / (2 * m + 2))
-        start += int(field[_DEGREE_ROW, RANGE_KM]) + 1 - m
+        start += int(field[DEGREE_ROW, RANGE_KM]) + 1 - m
     return (make_vector(along_x, along_y, along_z) - unit * (radial + unit.z * along_z)) * (inverse * inverse)

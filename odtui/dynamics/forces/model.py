@@ -8,6 +8,7 @@ from odtui.dynamics import constants, ephemeris
 from odtui.dynamics.ensemble import ENSEMBLE
 from odtui.dynamics.forces.accelerations import PHYSICS, Model, moon_accelerations
 from odtui.dynamics.forces.harmonics import pack_field
+from odtui.dynamics.forces.high_degrees import pack_high_degrees
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.tableaux import step_fractions
 
@@ -42,6 +43,7 @@ def build_model(
         physics,
         table.reshape(-1, table.shape[2]),
         pack_field("moon", forces.moon_degree, moon_gm),
+        pack_high_degrees("moon", forces.moon_degree, moon_gm),
         pack_field("earth", forces.earth_degree * forces.earth, earth_gm),
         np.zeros((0, 3)),
     )
