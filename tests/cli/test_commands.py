@@ -103,3 +103,15 @@ def test_bad_input_exits_with_2_and_leaves_nothing(arguments, message):
 )
 def test_what_is_slow_to_import_waits_until_it_is_needed(code, unwanted):
     assert subprocess.run([sys.executable, "-c", f"{code}, sys; sys.exit({unwanted!r} in sys.modules)"]).returncode == 0
+
+
+def test_an_escape_in_a_users_text_never_reaches_the_terminal():
+    name = write_scenario("a\x1b[2Jb.yaml", extends="nrho", description="c\x1b]0;d\x07", duration_days=0.1)
+    done = [
+        command("run", name, "--headless"),
+        command("report", "-o", "r.md"),
+        command("runs"),
+        command("check", name),
+    ]
+    assert "]0;d" in done[0].stdout
+    assert "\x1b" not in "".join(each.stdout + each.stderr for each in done) + Path("r.md").read_text()

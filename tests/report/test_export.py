@@ -31,7 +31,9 @@ def test_the_oem_package_reads_our_oem_back(run, name):
     steps, message = run.steps("ekf"), OrbitEphemerisMessage.open(export(run, name))
     assert len(message.segments) == 2  # split at the burn
     assert message.states[0].epoch.utc.isot.startswith("2024-01-01T00:00:00.000")
-    assert np.array([state.vector for state in message.states]) == pytest.approx(steps["state"][:, :6], rel=1e-14)
+    before, after = (np.array([state.vector for state in segment.states]) for segment in message.segments)
+    assert np.vstack([before[:-1], after[1:]]) == pytest.approx(steps["state"][:, :6], rel=1e-14)
+    assert before[-1, :3] == pytest.approx(after[0, :3], abs=0.05)  # both reach the burn
     assert np.array([each.matrix for each in message.covariances]) == pytest.approx(
         steps["covariance"][:, :6, :6], rel=1e-13, abs=0
     )
@@ -62,8 +64,8 @@ def test_the_rotating_frame_keeps_the_earth_on_its_axis(run):
     assert nees == pytest.approx(steps["nees"], rel=1e-3)
     with pytest.raises(odtui.InputError, match="an OEM has no Earth–Moon rotating frame"):
         export(run, "estimate.oem", rotating=True)
-    with pytest.raises(odtui.InputError, match="line 2: the frame rotating is not supported"):
-        read_trajectory([export(run, "steps.csv", rotating=True)])
+    found = read_trajectory([export(run, "steps.csv", rotating=True)]).states_at(steps["et_s"])
+    assert found == pytest.approx(steps["state"][:, :6], abs=1e-6)
 
 
 def test_a_csv_has_the_smoothed_estimate_beside_the_filtered_one(run):

@@ -30,8 +30,8 @@ def test_what_ships_is_valid_and_survives_being_stored(source):
         ),
         ("extends: nrho\nseed: 1\nseed: 2\n", "line 3: seed: repeated key, first at line 2"),
         (
-            "extends: nrho\ntracking: {noise: {range_m: 0}}\n",
-            "line 2: tracking.noise.range_m: 0 is out of range. Give a value above 0",
+            "extends: nrho\ntracking: {noise: {range_m: -1}}\n",
+            "line 2: tracking.noise.range_m: -1 is out of range. Give a value of at least 0",
         ),
         ("extends: nrho\nstep_s: -300\n", "line 2: step_s: -300 is out of range"),
         ("extends: nrho\nstep_s: 300,5\n", "line 2: step_s: .* Give a number, with a decimal point"),
@@ -96,3 +96,16 @@ def test_a_filter_overrides_the_shared_keys_one_by_one():
         "nrho", {"filters.ekf.initial_sigma.position_m": 99, "filters.ekf.consider": ["station_bias"]}
     ).filter_keys("ekf")
     assert (keys["initial_sigma"], keys["solve_for"]) == ({"position_m": 99, "velocity_mm_s": 10}, [])
+
+
+def test_a_scenario_may_be_typed_and_saved_as_people_do():
+    text = 'description:\nextends: nrho  # mask 10°\nstep_s: "60"\ntruth: {forces: Fast}\nfilters: {a: {kind: EKF}}\n'
+    Path("typed.yaml").write_bytes(text.encode("cp1252"))
+    found = load_scenario("typed.yaml")
+    assert (found.description, found.step_s, found.truth.forces.preset, found.filters["a"].kind) == (
+        "",
+        60,
+        "fast",
+        "ekf",
+    )
+    assert found.notes == []

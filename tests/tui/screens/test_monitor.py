@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 import odtui
+from odtui.formats.reading import read_trajectory
+from odtui.report.export import Export
 from odtui.running.launching import PACED, new_run, new_study
 from odtui.store.catalogue import find
 from odtui.tui import keys
+from tests.analysis.test_judging import with_a_bad_station
 from tests.support import EKF, UKF, scenario
 from tests.tui.piloting import in_event_loop, opened
 
@@ -53,7 +56,7 @@ async def test_at_an_alert_the_user_reads_the_step_and_retunes():
     async with opened(stored, size=(80, 24)) as user:
         await user.sees("ekf diverged on day 3.39", "Try ukf", "space resume", "ALERT")
         await user.press("enter")
-        await user.sees("ekf, step 195", "REJECTED", "DSS-54", "Eigenvalues", "vz_km_s")
+        await user.sees("ekf, step 195", "REJECTED", "DSS-54", "Eigenvalues", "transverse")
         await user.press("escape", "r")
         await user.sees("where the trouble began")
         await user.press("right", "right", *["down"] * 4)
@@ -211,3 +214,44 @@ async def test_a_study_fills_its_table_and_a_trial_can_be_rerun():
         await user.press("q", "s")
         await user.sees("30 of 30 results")
     assert find().scenario.seed == 17
+
+
+@in_event_loop
+async def test_a_bad_station_is_left_out_and_the_mended_orbit_exported_in_six_keys():
+    stored = stored_run(**with_a_bad_station(True), filters=EKF, truth=None)
+    async with opened(stored, size=(80, 24)) as user:
+        await user.sees("ranges of DSS-24 misfit", "k leave out", "Post-fit")
+        await user.press("k")
+        await user.sees("[DSS-24]", "[range]", "[whole run]")
+        await user.press("enter")
+        await user.until(lambda: re.search(r"▶2 ekf\.2 +finished", user.text))
+        await user.press("e", "down", "right", "enter")
+        await user.sees("Wrote")
+        for key, words in (
+            ("w", ("Histogram", "Passes", "DSS-54")),
+            ("h", ("Pre-fit",)),
+            ("w", ("Radial 3σ", "Correlations")),
+        ):
+            await user.press(key)
+            await user.sees(*words)
+    assert read_trajectory([Path(f"{stored.id}.oem")]).arcs[0].covariances
+    Export(stored, stored.filter("ekf.2")).write(Path("mended.yaml"))
+    assert np.array_equal(
+        odtui.run("mended.yaml").steps("ekf-2")["state"], odtui.open_run(stored.id).steps("ekf.2")["state"]
+    )
+
+
+@in_event_loop
+async def test_a_batch_shows_its_iterations_and_is_fitted_again_without_a_marked_span():
+    stored = stored_run(duration_days=1, filters={"batch": {"kind": "batch"}}, description="\x1b[2J")
+    async with opened(stored) as user:
+        await user.sees("Batch iterations", "converged", "100%")
+        assert "begins a pass" not in user.text
+        await user.press("c")
+        await user.sees("begins a pass")
+        await user.press("j", "j")
+        await user.sees("2 of 6, DSS-24 range rate bias")
+        await user.press("i", "comma", "comma", "k", "enter")
+        await user.until(lambda: re.search(r"▶2 batch\.2 +finished", user.text))
+    old, new = odtui.open_run(stored.id).summary()["filters"]
+    assert (old["measurements_used"] - new["measurements_used"], new["branch"]["step"]) == (6, -1)
