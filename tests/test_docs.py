@@ -23,6 +23,7 @@ DOWNLOADS = {
     "orion.asc": "artemis1/orion_as_flown.asc",
     "camras.tdm": "artemis1/camras_2022-11-30.tdm",
     "published": "published",
+    "grblugf2012_100_0434smmmv1.odf": "grail/grblugf2012_100_0434smmmv1.odf",
 }
 
 

@@ -126,23 +126,17 @@ def _explain(settings: FilterSettings, history: Array, trouble: Array, stations:
 
 
 def _repeated_adaptation(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
-    """A bad station calls for one as it takes over, and for another as it hands on."""
-    adapted = np.flatnonzero(record.flags(history) & record.ADAPTED)[-int(ADAPTATIONS_ALERT) - 1 :]
-    measured, around = np.flatnonzero(history["measured"]), []
-    for k in adapted:
-        around.append(set(history["station"][measured[measured <= k][-REJECTIONS_ALERT - 1 :]].astype(int).tolist()))
-    common = set.intersection(*around) - {-1} if len(set.union(*around)) > 1 else set()
+    """Once it has followed a bad station, every other misfits in turn. So it is the first time that tells."""
+    adapted = np.flatnonzero(record.flags(history) & record.ADAPTED)[-2 * int(ADAPTATIONS_ALERT) :]
     seen = f"it has had to adapt {len(adapted)} times in {duration(np.ptp(history['time_s'][adapted]))}"
-    back = len(history) - int(np.searchsorted(history["time_s"], history["fitted_s"][max(adapted[0] - 1, 0)], "right"))
-    if len(common) != 1:
-        whom = " or ".join(stations[index] for index in sorted(common)) or "a station"
-        advice = f"Suspect the data of {whom}, or a missing force. If the burns are real, give it more process noise."
-        return Diagnosis("adaptations", seen, advice, back)
-    first = history[max(adapted[0] - REJECTIONS_ALERT, 0) : adapted[0]]
-    types = {each.type for each in _misfits(settings, first, stations)[0]}
-    suspect = Suspect(stations[common.pop()], types.pop() if len(types) == 1 else None)
-    advice = f"Each time {suspect.station} was tracking, or had just handed on, so suspect {suspect}. {suspect.remedy}"
-    return Diagnosis("adaptations", seen, advice, back, suspect)
+    began = int(np.searchsorted(history["time_s"], history["fitted_s"][max(adapted[0] - 1, 0)], "right"))
+    bad = _misfits(settings, history[began : adapted[0]], stations)[0]
+    real = "If the burns are real, give it more process noise."
+    if len({each.station for each in bad}) != 1:
+        return Diagnosis("adaptations", seen, f"Suspect the data, or a missing force. {real}", len(history) - began)
+    suspect = bad[0] if len(bad) == 1 else Suspect(bad[0].station)
+    advice = f"The first time, {suspect} misfit. {suspect.remedy} {real}"
+    return Diagnosis("adaptations", seen, advice, len(history) - began, suspect)
 
 
 def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:

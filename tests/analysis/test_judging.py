@@ -99,11 +99,18 @@ def test_an_alert_names_the_station_and_type_that_misfit_even_if_the_filter_adap
     )
     for name in ("ekf", "adaptive"):
         alert = run.events(name)[-1]
-        assert (alert["kind"], alert["station"], alert["type"]) == ("alert", "DSS-24", "range")
+        assert (alert["kind"], alert["station"], alert["type"]) == ("alert", "DSS-24", "range"), alert["text"]
         assert "exclude: [{station: DSS-24, type: range}]" in alert["text"]
     row = run.summary()["filters"][2]
     assert (row["status"], row["measurements_rejected"]) == ("finished", 0)
     assert row["mean_nis"] == pytest.approx(1, abs=0.15)
+
+
+def test_adapting_again_and_again_is_an_alert():
+    keys = with_a_bad_station(False)
+    keys["tracking"]["measure"] = ["range"]
+    alert = odtui.run(scenario(**keys, filters={"adaptive": {"kind": "ekf", "adaptive": True}})).events("adaptive")[-1]
+    assert (alert["cause"], alert["station"]) == ("adaptations", "DSS-24")
 
 
 def test_an_ekf_that_goes_indefinite_from_a_wide_start_says_so():

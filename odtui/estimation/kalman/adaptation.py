@@ -21,12 +21,25 @@ from odtui.estimation.record import (
     RELAXED,
     TIME,
 )
+from odtui.tracking.steps import DIRECT_STATE, RANGE_RATE
 
 # A link sees only the part of a velocity change that lies along it. This margin covers the parts that it misses.
 MARGIN = 10.0
 # The disturbance may not be over. Process noise stays raised, and halves with each measurement that fits.
 _LINGER_S = 1e6
 _LINGER_STEPS = 20
+_SHORT_S = 10_800.0  # within which the line of sight hardly turns
+
+
+@compiled
+def _range_jumped(step: Struct, update: Struct, span_s: float) -> bool:
+    """Whether the range has moved far more, in a short time, than its rate allows. No burn does that."""
+    if step.link == DIRECT_STATE or update.count < 2 or update.channel[1] != RANGE_RATE or step.excluded:
+        return False
+    rate = abs(update.innovation[1]) + math.sqrt(update.innovation_covariance[1, 1])
+    return span_s < _SHORT_S and abs(update.innovation[0]) > MARGIN * (
+        rate * span_s + math.sqrt(update.innovation_covariance[0, 0])
+    )
 
 
 @compiled
@@ -57,7 +70,7 @@ def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row:
         row[EXTRA_PSD] *= 0.5 if row[EXTRA_STEPS] else 0.0
         if not row[EXTRA_STEPS]:
             row[FLAGS] = int(row[FLAGS]) | RELAXED
-    contradicted = row[CONTRADICTED] and step.station == row[MISFIT_STATION]
+    contradicted = (row[CONTRADICTED] and step.station == row[MISFIT_STATION]) or _range_jumped(step, update, span_s)
     if cusum < CUSUM_ADAPT or contradicted or not 0.0 < variance <= settings.inflation_limit_km_s**2:
         return False
     variance = min(variance * MARGIN**2, settings.inflation_limit_km_s**2)

@@ -116,7 +116,7 @@ def _tdm_kvn(name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]
         own = steps[steps["station"] == index]
         metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": _plain(stations[index]), "PARTICIPANT_2": _plain(name)}
         metadata |= {"MODE": "SEQUENTIAL", "PATH": "1,2,1", "TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "km"}
-        yield from ("", "META_START", *_keywords(metadata), "META_STOP", "", "DATA_START")
+        yield from ("", "META_START", *_keywords(metadata), "META_STOP", "DATA_START")
         for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True):
             for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE)):
                 if values[channel] == values[channel]:

@@ -68,7 +68,7 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
     one_way = is_one_way_frequency(rows)
     bands, steps["carrier"][step[one_way]] = np.unique(carrier_bands(rows)[one_way], return_inverse=True)
     ramps, hz_per_km_s = convert_cycles(measured, rows, steps, step, span.epoch_et_s)
-    timed = (rows["channel"] == kinds.RANGE) & (rows["unit"] == CHANNEL_UNIT)
+    timed = rows["channel"] == kinds.RANGE
     rows["value"] -= timed * rows["delays_s"].sum(axis=1) * LIGHT_KM_S / (1 + (rows["link"] >= kinds.TWO_WAY))
     steps["values"][step, rows["channel"]] = rows["value"]
     for name in ("modulus_km", "count_s", "count_middle_s"):  # one row of a step at most has each of these

@@ -39,7 +39,8 @@ def test_with_no_process_noise_the_batch_is_the_smoother(bias):
     sigmas = np.sqrt(record.variances(rows)[:, :6])
     assert np.abs((rows["state"][:, :6] - smoothed["state"]) / sigmas).max() < 0.05
     for row, other in zip(rows[::200], smoothed[::200], strict=True):
-        assert_same_covariance(record.covariances(row, 6), record.covariances(other), 2e-3)
+        # The filter linearises about a path that is tens of metres from the batch's, and three perilunes magnify that.
+        assert_same_covariance(record.covariances(row, 6), record.covariances(other), 1e-2)
     assert np.nanmax(np.abs(rows["residual"] - smoothed["residual"][:, :2]) / rows["noise_sigma"]) < 0.01
 
 

@@ -107,7 +107,7 @@ def test_each_type_is_judged_whole_or_half_by_itself(two_way):
         (two_way(2, 1, "DOPPLER_INTEGRATED"), {"range": "round_trip"}),
     ):
         assert filtered(text, two_way=said)[0]["final_state"] == expected
-    with pytest.raises(InputError, match="to {range: round_trip, range_rate: half}"):
+    with pytest.raises(InputError, match=r"to \{range: round_trip, range_rate: half}"):
         filtered(two_way(2, 1))
     assert "tracking.two_way.range_rate be round_trip?" in filtered(two_way(1, 2), two_way="half")[1]
     assert "halved twice" in filtered(two_way(0.5, 0.5), two_way="half")[1]

@@ -63,10 +63,17 @@ def as_tdm(transmitter):
         for key, value in zip(("", "_RATE"), both, strict=True)
     ]
     data = tdm(
-        f"RECEIVE_FREQ_1 = {at(TIME)} {hz - 8.4e9!r}", f"RANGE = {at(TIME)} {units!r}", FREQ_OFFSET=8.4e9, RANGE_UNITS="RU",
-        INTEGRATION_INTERVAL=60, INTEGRATION_REF="MIDDLE", RANGE_MODULUS=MODULUS, RECEIVE_DELAY_1=DOWN_S,
-        **{f"TRANSMIT_DELAY_{n}": UP_S}, **keys,
-    )  # fmt: skip
+        f"RECEIVE_FREQ_1 = {at(TIME)} {hz - 8.4e9!r}",
+        f"RANGE = {at(TIME)} {units!r}",
+        FREQ_OFFSET=8.4e9,
+        RANGE_UNITS="RU",
+        INTEGRATION_INTERVAL=60,
+        INTEGRATION_REF="MIDDLE",
+        RANGE_MODULUS=MODULUS,
+        RECEIVE_DELAY_1=DOWN_S,
+        **{f"TRANSMIT_DELAY_{n}": UP_S},
+        **keys,
+    )
     return data + tdm(*ramps, **keys)
 
 
@@ -80,10 +87,27 @@ def as_odf(transmitter, kind=None):
 
     def data(value, kind, lowest, count_cs):
         return record(
-            (second + int(TIME), 32), (0, 10), (round(DOWN_S * 1e9), 22), *parts(value), (2, 3), (34, 7), (number, 7), (0, 2),
-            (kind, 6), (2, 2), (2, 2), (2, 2), (0, 1), (lowest, 7), (99, 10), (1, 1), (7_150_001_000_000, 46), (0, 20),
-            (count_cs, 22), (round(UP_S * 1e9), 22),
-        )  # fmt: skip
+            (second + int(TIME), 32),
+            (0, 10),
+            (round(DOWN_S * 1e9), 22),
+            *parts(value),
+            (2, 3),
+            (34, 7),
+            (number, 7),
+            (0, 2),
+            (kind, 6),
+            (2, 2),
+            (2, 2),
+            (2, 2),
+            (0, 1),
+            (lowest, 7),
+            (99, 10),
+            (1, 1),
+            (7_150_001_000_000, 46),
+            (0, 20),
+            (count_cs, 22),
+            (round(UP_S * 1e9), 22),
+        )
 
     second, number, (hz, units) = 27_028 * 86_400, int(transmitter[-2:]), observed(transmitter)  # 2024, from 1950
     rows = [

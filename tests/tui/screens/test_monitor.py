@@ -228,7 +228,7 @@ async def test_a_bad_station_is_left_out_and_the_mended_orbit_exported_in_six_ke
         await user.press("e", "down", "right", "enter")
         await user.sees("Wrote")
         for key, words in (
-            ("w", ("Histogram", "Passes", "DSS-54")),
+            ("w", ("Histogram", "Passes", "DSS-34")),
             ("h", ("Pre-fit",)),
             ("w", ("Radial 3σ", "Correlations")),
         ):
