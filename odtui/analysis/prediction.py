@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, converted
 from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
 from odtui.errors import InputError
 from odtui.estimation import record
@@ -49,10 +49,17 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
     settings = replace(plan.settings, switching=Switching())
     if settings.stable == record.BATCH:
         settings = replace(
-            settings, acceleration_psd=0.0, step_position_km=0.0, step_velocity_km_s=0.0, carrier_psd=0.0
+            settings,
+            acceleration_psd=0.0,
+            step_position_km=0.0,
+            step_velocity_km_s=0.0,
+            carrier_psd=0.0,
+            position_psd=0.0,
+            fading_rate=0.0,
         )
-    if settings.stable not in (record.CKF, record.UKF):
-        settings = replace(settings, stable=record.EKF)
+    kind = record.EKF if settings.stable not in record.WITH_SIGMA_POINTS else min(settings.stable, record.UKF)
+    settings = replace(settings, stable=kind, unstable=kind)
+    last = converted(last, settings.layout.dtype)
     last["side"] = 0
     model = force_model(plan.dynamics, dataset, duration_s=float(times_s[-1]))
     steps = blank_steps(np.append(last["time_s"], times_s))

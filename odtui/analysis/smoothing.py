@@ -4,8 +4,10 @@ import os
 
 from odtui.arrays import Array
 from odtui.errors import InputError
+from odtui.estimation.record import CANNOT_SMOOTH, PF
 from odtui.estimation.smoother import smooth
 from odtui.planning.builder import build_segments
+from odtui.planning.filters import plan_filter
 from odtui.store.run import StoredFilter, StoredRun
 
 
@@ -16,6 +18,8 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     steps, dataset = len(stored.records), run.dataset()
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
+    if plan_filter(run.scenario, dataset, stored.name, stored.keys).settings.stable == PF:
+        raise InputError(f"{run.id}: {stored.name} cannot be smoothed: {CANNOT_SMOOTH}. Use gmm.")
     writable = os.access(stored.path, os.W_OK)
     smoothed = smooth(
         build_segments(

@@ -22,12 +22,13 @@ from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.algebra import cholesky
-from odtui.estimation.record import EKF
+from odtui.estimation.record import EKF, SRCKF
 from odtui.tracking.observables import compute_observables
 from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
 
-# The EKF differences the measurement model over about 4 m and 0.24 m/s, which gives partials good to 1e-7.
-_DIFFERENCE_STEPS = np.array([2.0**-8] * 3 + [2.0**-12] * 3)
+# The EKF differences the measurement model over 250 m each way, and 0.24 m/s forwards. The round-off of a range is
+# then 1e-10 of its partials. At 1e-8 it would move the estimate by millimetres.
+_DIFFERENCE_STEPS = np.array([2.0**-2] * 3 + [2.0**-12] * 3)
 
 
 @compiled
@@ -51,14 +52,19 @@ def spread_ensemble(
 ) -> None:
     """Lay out the columns that a filter of this kind sends through the dynamics or the measurement model."""
     count = settings.dynamic_states if predicting else 6
-    centre_ensemble(physics, settings, estimate.state, count if kind == EKF else 2 * count, ensemble)
+    centre_ensemble(
+        physics, settings, estimate.state, 2 * count if kind != EKF else count if predicting else 9, ensemble
+    )
     points = ensemble.points
     if kind == EKF:
         ensemble.linear = predicting
         for j in range(count):
             points[settings.ensemble_row[j], FIRST_DEVIATION + j] = 1.0 if predicting else _DIFFERENCE_STEPS[j]
+        for j in range(0 if predicting else 3):
+            points[j, FIRST_DEVIATION + 6 + j] = -_DIFFERENCE_STEPS[j]
         return
-    cholesky(estimate.covariance, count, estimate.factor)
+    if kind != SRCKF:  # which has its factor
+        cholesky(estimate.covariance, count, estimate.factor)
     for i in range(count):
         for j in range(i + 1):
             offset = settings.spread[kind] * estimate.factor[i, j]
@@ -78,7 +84,8 @@ def linearise(settings: Struct, estimate: Struct, kind: int, predicting: bool, o
             store(out.error_covariance, i, column, 0.0)
         if kind == EKF:
             for j in range(count):
-                jacobian[i, j] = deviations[i, j] if predicting else deviations[i, j] / _DIFFERENCE_STEPS[j]
+                change = deviations[i, j] if predicting or j >= 3 else 0.5 * (deviations[i, j] - deviations[i, 6 + j])
+                jacobian[i, j] = change if predicting else change / _DIFFERENCE_STEPS[j]
             continue
         half = 0.5 / settings.spread[kind]
         for j in range(count - 1, -1, -1):  # solves jacobian · factor = the central differences

@@ -7,7 +7,7 @@ from odtui.dynamics import ensemble
 from odtui.estimation import alert_limits
 from odtui.estimation import settings as roles
 from odtui.estimation.estimate import STATE_VECTOR
-from odtui.estimation.record import CHANNEL_FIELDS, CKF, INNOVATIONS, UKF
+from odtui.estimation.record import CHANNEL_FIELDS, CKF, INNOVATIONS, KINDS, SRCKF, UKF
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import MAX_CHANNELS, MAX_STATIONS
 
@@ -26,14 +26,16 @@ PACKED_SETTINGS = np.dtype(
         ("bias_per_pass", "i8"),
         ("initial_sigma", *STATE_VECTOR),
         ("considered", *STATE_VECTOR),
-        ("spread", "f8", (3,)),  # of each kind's sigma points, in σ
-        ("centre_weight", "f8", (3,)),  # β − α²
+        ("spread", "f8", (len(KINDS),)),  # of each kind's sigma points, in σ
+        ("centre_weight", "f8", (len(KINDS),)),  # β − α²
         ("measurement_sigma", "f8", (MAX_STATIONS + 1, MAX_CHANNELS)),  # the last row is for no station
         ("gate_sigma", "f8"),
         ("nis_allowance", "f8"),
         ("acceleration_psd", "f8"),
         ("step_variance", "f8", (2,)),
         ("carrier_psd", "f8"),
+        ("position_psd", "f8"),
+        ("fading_rate", "f8"),
         ("inflation_limit_km_s", "f8"),
         ("kinds", "i8", (2,)),  # stable, unstable
         ("switch_by", "i8"),
@@ -70,13 +72,15 @@ def pack_settings(settings: FilterSettings) -> Array:
     packed["initial_sigma"][:n] = settings.initial_sigma
     sigmas = np.array(settings.measurement_sigma, ndmin=2)
     packed["measurement_sigma"][:, : sigmas.shape[1]] = sigmas[np.minimum(np.arange(MAX_STATIONS + 1), len(sigmas) - 1)]
-    packed["spread"][[CKF, UKF]] = np.sqrt([n, settings.alpha**2 * (n + settings.kappa)])
-    packed["centre_weight"][[CKF, UKF]] = -1.0, settings.beta - settings.alpha**2
+    packed["spread"][[CKF, SRCKF, UKF]] = np.sqrt([n, n, settings.alpha**2 * (n + settings.kappa)])
+    packed["centre_weight"][[CKF, SRCKF, UKF]] = -1.0, -1.0, settings.beta - settings.alpha**2
     packed["step_variance"] = settings.step_position_km**2, settings.step_velocity_km_s**2
     for name in (
         "gate_sigma",
         "acceleration_psd",
         "carrier_psd",
+        "position_psd",
+        "fading_rate",
         "inflation_limit_km_s",
         "bias_per_pass",
         "carrier_per_pass",

@@ -4,6 +4,7 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
+from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS
 from odtui.tracking.observables import GAUSS_NODES, GAUSS_WEIGHTS
 
 
@@ -36,3 +37,20 @@ def add_gauss_markov(settings: Struct, covariance: Array, decay_s: float, span_s
                 column = 3 * j if j < 2 else settings.unmodelled
                 for axis in range(3):
                     covariance[row + axis, column + axis] += weight * (response[i] * response[j])
+
+
+@compiled
+def add_process_noise(
+    physics: Struct, settings: Struct, span_s: float, execution_variance: float, covariance: Array, row: Array
+) -> None:
+    """All that a span adds, with that of a burn at its end if the variance is not below 0."""
+    add_white_acceleration(covariance, (settings.acceleration_psd + row[EXTRA_PSD]) * span_s, span_s)
+    if execution_variance >= 0.0:
+        add_white_acceleration(covariance, execution_variance, 0.0)
+        row[FLAGS] = int(row[FLAGS]) | BURNED
+    if settings.unmodelled:
+        add_gauss_markov(settings, covariance, physics.unmodelled_decay_s, span_s)
+    for i in range(settings.carrier, settings.carrier + settings.carriers):
+        covariance[i, i] += settings.carrier_psd * span_s
+    for i in range(3):
+        covariance[i, i] += settings.position_psd * span_s

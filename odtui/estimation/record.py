@@ -1,18 +1,25 @@
-"""The record of one step. It holds all that a filter remembers, so every step is a checkpoint.
+"""The record of one step. It holds all that a Kalman filter remembers, so every step is a checkpoint.
 
 Compiled code sees a record as a row of doubles, by the offsets here. Python sees the same bytes by field name.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from odtui.arrays import Array
 
-KINDS = ("ekf", "ckf", "ukf", "batch")
-EKF, CKF, UKF, BATCH = range(len(KINDS))
-WITH_SIGMA_POINTS = (CKF, UKF)
+KINDS = ("ekf", "ckf", "ukf", "batch", "lkf", "iekf", "ud", "srif", "srckf", "gmm", "pf")
+EKF, CKF, UKF, BATCH, LKF, IEKF, UD, SRIF, SRCKF, GMM, PF = range(len(KINDS))
+WITH_SIGMA_POINTS = (CKF, UKF, SRCKF, GMM, PF)
+WITH_JACOBIANS = (EKF, LKF, IEKF, UD, SRIF)
+MIXTURES = (GMM, PF)
+CANNOT_SMOOTH = "the smoother needs one Gaussian at each step, which a particle filter never has"
+
+# What may follow the covariance, in this order.
+MEMORY, MIXTURE = EXTRAS = ("memory", "mixture")
+HEAVIEST = 16  # how many components of a mixture are recorded
 
 _HEAD = {
     "time_s": 1,  # from the run's epoch
@@ -56,8 +63,8 @@ NOT_IN_FORMAT_1 = dict.fromkeys(("elevation_deg", "residual", "noise_sigma"), np
 # Flags.
 (
     IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED,
-    ADAPTING, UNFITTED,
-) = (1 << bit for bit in range(13))  # fmt: skip
+    ADAPTING, UNFITTED, SPLIT, MERGED, RESAMPLED,
+) = (1 << bit for bit in range(16))  # fmt: skip
 ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED
 
 SMOOTHED = np.dtype(
@@ -78,6 +85,11 @@ class Layout:
 
     states: tuple[str, ...]
     channels: tuple[str, ...]
+    extras: tuple[str, ...] = ()
+
+    def joined(self, other: "Layout") -> "Layout":
+        """With the extras of both."""
+        return replace(self, extras=tuple(name for name in EXTRAS if name in self.extras + other.extras))
 
     @cached_property
     def dtype(self) -> np.dtype:
@@ -86,6 +98,10 @@ class Layout:
         fields = [(name, "<f8", (size,) if size > 1 else ()) for name, size in _HEAD.items()]
         fields += [(name, "<f8", (m,)) for name in CHANNEL_FIELDS]
         fields += [("state", "<f8", (n,)), ("covariance", "<f8", (n * (n + 1) // 2,))]  # lower triangle, by rows
+        if MEMORY in self.extras:  # the LKF's reference state, and a factored filter's factor; zeros from other kinds
+            fields += [("reference", "<f8", (n,)), ("factor", "<f8", (n * (n + 1) // 2,))]
+        if MIXTURE in self.extras:  # how many, their effective sample size, and the heaviest's positions and weights
+            fields += [("components", "<f8", ()), ("effective_size", "<f8", ()), ("heaviest", "<f8", (HEAVIEST, 4))]
         return np.dtype([*fields, ("checksum", "<u8")])
 
 

@@ -1,21 +1,22 @@
 """A filter whose settings change along the way, as a branch's do."""
 
+import functools
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, converted
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
-from odtui.estimation.record import ALERT, flags
+from odtui.estimation.record import ALERT, Layout, flags
 
 CHUNK_STEPS = 2048
 
 
 @dataclass(frozen=True)
 class Segments:
-    """Estimators with one layout and one table of steps, each with the first step that it makes."""
+    """Estimators with the same states and one table of steps, each with the first step that it makes."""
 
     parts: tuple[tuple[int, Estimator], ...]
 
@@ -23,20 +24,30 @@ class Segments:
     def latest(self) -> Estimator:
         return self.parts[-1][1]
 
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return functools.reduce(Layout.joined, (estimator.layout for _, estimator in self.parts))
+
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
     ) -> Chunk:
         first, estimator = next(part for part in reversed(self.parts) if part[0] <= done)
         count = min([count, *(start - done for start, _ in self.parts if start > done)])
 
+        def recall_own(step: int) -> Array:
+            return converted(recall(step), estimator.layout.dtype)
+
         def recall_afresh(step: int) -> Array:
             """New settings start with a clean slate, so that they can raise an alert of their own."""
-            record = recall(step).copy()
+            record = recall_own(step).copy()
             record["flags"] = flags(record) & ~ALERT
             record["alarms"] = record["surprise"] = record["rejected_in_a_row"] = record["recent_adaptations"] = 0
             return record
 
-        return estimator.advance(done, count, recall_afresh if done == first else recall, halt_on_alert, predictions)
+        chunk = estimator.advance(
+            done, count, recall_afresh if done == first else recall_own, halt_on_alert, predictions
+        )
+        return chunk._replace(records=converted(chunk.records, self.layout.dtype))
 
     def chunks(self, steps: int | None = None, predictions: Array = NO_PREDICTIONS) -> Iterator[Chunk]:
         """Run from the start, through any alert, keeping only the records that a reset may go back to."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.estimation.record import EKF
+from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, Layout
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 MAX_STATES = 40
@@ -49,6 +49,16 @@ class Switching:
 
 
 @dataclass(frozen=True)
+class Splitting:
+    """When a component of a Gaussian mixture splits, and when it is pruned."""
+
+    by: int = BY_NONLINEARITY  # or BY_ENTROPY
+    threshold: float = 0.1
+    most_components: int = 200
+    least_weight: float = 1e-9
+
+
+@dataclass(frozen=True)
 class FilterSettings:
     position_sigma_km: float
     velocity_sigma_km_s: float
@@ -65,12 +75,25 @@ class FilterSettings:
     step_position_km: float = 0.0
     step_velocity_km_s: float = 0.0
     carrier_psd: float = 0.0
+    position_psd: float = 0.0
+    fading_rate: float = 0.0  # per second
     parameters: tuple[Parameter, ...] = ()
     unmodelled_decay_s: float = 0.0
     bias_per_pass: bool = False
     carrier_per_pass: bool = False
     orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
+    splitting: Splitting = field(default_factory=Splitting)
+    particles: int = 100
+
+    @property
+    def kinds(self) -> set[int]:
+        return {self.stable, self.unstable}
+
+    @property
+    def layout(self) -> Layout:
+        remembers, mixes = any(LKF <= kind <= SRCKF for kind in self.kinds), not self.kinds.isdisjoint(MIXTURES)
+        return Layout(self.states, self.channels, (MEMORY,) * remembers + (MIXTURE,) * mixes)
 
     @property
     def states(self) -> tuple[str, ...]:

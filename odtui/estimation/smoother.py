@@ -22,7 +22,7 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
     The filter runs again, leaving in a scratch file what each prediction did, whichever kind of filter made it.
     A reset cuts the chain: nothing later is carried back across it.
     """
-    layout = segments.latest.layout
+    layout = segments.layout
     n, m = len(layout.states), len(layout.channels)
     predictions = np.zeros((CHUNK_STEPS, 2 * n + 1 + m, n))
     with tempfile.TemporaryFile(dir=scratch_folder) as scratch:

@@ -23,6 +23,8 @@ PREDICTION = np.dtype(
         ("mapped", *STATE_MATRIX),  # Φ times a covariance
         ("for_smoother", "i8"),  # whether the next field is kept
         ("cross_covariance", *STATE_MATRIX),  # of the prediction with the last estimate
+        ("has_offset", "i8"),  # whether the next field is carried along by Φ
+        ("offset", *STATE_MATRIX),  # in its first row, the LKF's estimate less its reference
         ("second_order", *STATE_VECTOR),  # the term that linearising drops, or a bound on it
     ],
     align=True,

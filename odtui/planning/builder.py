@@ -15,7 +15,7 @@ from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
-from odtui.estimation.record import BATCH, EKF
+from odtui.estimation.record import BATCH, EKF, LKF, MEMORY, MIXTURE, MIXTURES, PF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
 from odtui.planning.filters import plan_filter
@@ -23,7 +23,7 @@ from odtui.planning.problem import Dataset, Dynamics, FilterPlan, excluded_chann
 from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
 from odtui.tracking.steps import FREQUENCY, blank_steps
-from odtui.tracking.trajectory import computed_values, propagate_truth
+from odtui.tracking.trajectory import NO_BURNS, computed_values, propagate_truth
 
 
 def force_model(
@@ -43,6 +43,16 @@ def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Arra
     model, steps = force_model(dynamics, dataset), steps.copy()
     propagate_truth(model, np.array(dataset.start), steps, burn_table(dynamics))
     return computed_values(model, steps)
+
+
+def _filter(
+    settings: FilterSettings, model: Model, steps: Array, state: Array, burns: Array, seed: int, first_step: int
+) -> Estimator:
+    if settings.unstable not in MIXTURES:
+        return KalmanFilter(settings, model, steps, state, burns)
+    from odtui.estimation.mixture.filter import MixtureFilter
+
+    return MixtureFilter(settings, model, steps, state, burns, seed, first_step)
 
 
 class EstimatorBuilder:
@@ -88,7 +98,11 @@ class EstimatorBuilder:
         if solve_all and any(each.considered for each in settings.parameters):
             iterations = ()
             settings = replace(settings, parameters=tuple(replace(p, considered=False) for p in settings.parameters))
-        kalman = None if settings.stable == BATCH else KalmanFilter(settings, self.model, steps, state, self.burns)
+        kalman = (
+            None
+            if settings.stable == BATCH
+            else _filter(settings, self.model, steps, state, self.burns, seed, first_step)
+        )
         if kalman and (first_step or not self.plan.batch_start):
             return kalman
         from odtui.estimation.batch.fit import BatchFit
@@ -104,7 +118,9 @@ class EstimatorBuilder:
         switching = settings.switching
         if not (switching.enter.is_percentile or switching.leave.is_percentile):
             return switching
-        plain = KalmanFilter(replace(settings, stable=EKF, switching=Switching()), self.model, steps, state, self.burns)
+        plain = KalmanFilter(
+            replace(settings, stable=EKF, unstable=EKF, switching=Switching()), self.model, steps, state, self.burns
+        )
         entropy = np.concatenate([chunk.records["entropy"].copy() for chunk in Segments(((0, plain),)).chunks()])
         entropy = entropy[np.isfinite(entropy)] if np.isfinite(entropy).any() else np.zeros(1)
         enter, leave = (
@@ -138,7 +154,12 @@ def compile_engine(plans: Iterable[FilterPlan] = ()) -> None:
     model, steps = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
     state, settings = np.full(6, 1e4), FilterSettings(1.0, 1.0, (), ())
     propagate_truth(model, state, steps)
+    plans = list(plans)
     estimators: list[Estimator] = [KalmanFilter(settings, model, steps, state)]
+    for extra, kind in ((MEMORY, LKF), (MIXTURE, PF)):
+        if any(extra in plan.settings.layout.extras for plan in plans):
+            own = replace(settings, stable=kind, unstable=kind)
+            estimators.append(_filter(own, model, steps, state, NO_BURNS, 0, 0))
     if any(plan.fits_a_batch for plan in plans):
         from odtui.estimation.batch.fit import BatchFit
 

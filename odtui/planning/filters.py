@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
+import numpy as np
+
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.estimation import settings as engine
-from odtui.estimation.record import KINDS
-from odtui.estimation.settings import FilterSettings, Parameter, Switching, Threshold
+from odtui.estimation.record import KINDS, SRIF
+from odtui.estimation.settings import FilterSettings, Parameter, Splitting, Switching, Threshold
 from odtui.planning.dynamics import believed_dynamics
 from odtui.planning.noise import check_station, sigma_table
 from odtui.planning.problem import Dataset, Exclusion, FilterPlan
@@ -27,6 +29,7 @@ from odtui.tracking.steps import LINK_CHANNELS
 
 Value = TypeVar("Value")
 _SMALLEST_SIGMA = 1e-70  # whose square a double still holds
+_MOST_DECAY = 15  # correlation times in one step, beyond which Φ⁻¹ loses its digits
 _BIAS_KEYS = (("range_bias_m", "range_bias_km"), ("range_rate_bias_mm_s", "range_rate_bias_km_s"))  # by channel
 
 
@@ -109,6 +112,25 @@ class _FilterPlanner:
             return dataclasses.replace(rule, reset_factor=factor, burn_in_steps=burn_in)
         return rule
 
+    def splitting(self) -> Splitting:
+        keys = self.keys.mixture
+        rule = (
+            (engine.BY_NONLINEARITY, keys.split_sigma)
+            if keys.split_entropy is None
+            else (engine.BY_ENTROPY, keys.split_entropy)
+        )
+        return Splitting(*rule, keys.max_components, keys.prune_weight)
+
+    def check_decay(self, settings: FilterSettings) -> None:
+        if SRIF not in settings.kinds or not settings.unmodelled_decay_s:
+            return
+        longest_s = float(np.diff(self.dataset.steps["time_s"], prepend=0).max(initial=0))
+        if longest_s > _MOST_DECAY * settings.unmodelled_decay_s:
+            cause = (
+                f"srif inverts the transition matrix, and over a step of {longest_s:,.0f} s these accelerations vanish"
+            )
+            raise self.error(("gauss_markov", "decay_s"), f"{cause}. Lengthen this, or use ud")
+
     def biases(self, considered: bool, key: str) -> list[Parameter]:
         found, layers = [], [(("tracking", "bias"), self.scenario.tracking.bias)]
         simulated = sigma_table(self.scenario, layers, self.dataset.stations, self.dataset.channels)
@@ -179,13 +201,17 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         step_position_km=noise.position_m * 1e-3,
         step_velocity_km_s=noise.velocity_mm_s * 1e-6,
         carrier_psd=noise.carrier_psd_hz2_s,
+        position_psd=noise.position_psd_km2_s,
+        fading_rate=1 / (noise.fading_memory_s or math.inf),
+        splitting=planner.splitting(),
+        particles=keys.particles,
         parameters=planner.parameters(),
         unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
         carrier_per_pass=keys.carrier_per_pass,
         bias_per_pass=scenario.tracking.bias.kind == "per_pass",
         inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
     )
-
+    planner.check_decay(settings)
     return FilterPlan(
         settings,
         believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),

@@ -18,7 +18,7 @@ from odtui.units import counted, length, speed
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
-    from odtui.report.plotting import Drawing
+    from odtui.report.figures.plotting import Drawing
 
 
 def comparison_report(comparison: Comparison) -> Report:
@@ -42,7 +42,7 @@ def comparison_report(comparison: Comparison) -> Report:
 
 
 def _draw(comparison: Comparison, figure: "FigureBase") -> None:
-    from odtui.report.plotting import COLOURS
+    from odtui.report.figures.plotting import COLOURS
 
     days, panels = (comparison.times_et_s - comparison.times_et_s[0]) / DAY_S, figure.subplots(3, sharex=True)
     for i, (axes, axis) in enumerate(zip(panels, AXES, strict=True)):
@@ -64,6 +64,6 @@ def _draw(comparison: Comparison, figure: "FigureBase") -> None:
 
 
 def comparison_drawings(comparison: Comparison) -> dict[str, "Drawing"]:
-    from odtui.report.plotting import Drawing
+    from odtui.report.figures.plotting import Drawing
 
     return {"differences": Drawing("The difference of position.", 5.4, functools.partial(_draw, comparison))}

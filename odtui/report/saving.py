@@ -15,7 +15,7 @@ from odtui.report.terminal import as_svg
 from odtui.store.catalogue import Stored
 
 if TYPE_CHECKING:
-    from odtui.report.plotting import Drawing
+    from odtui.report.figures.plotting import Drawing
 
 _TEXTS: dict[str, Callable[[Report], str]] = {
     ".html": documents.as_html,
@@ -31,7 +31,7 @@ _NEEDS_PLOTS = "Figures need Matplotlib. Install odtui with its `plots` extra: p
 
 
 def _save_figures(report: Report, drawings: dict[str, "Drawing"], path: Path, name: str | None) -> None:
-    from odtui.report import plotting
+    from odtui.report.figures import plotting
 
     suffix = path.suffix.lower()
     if not drawings and suffix != ".html":

@@ -51,7 +51,12 @@ def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in {each.name for each in filters})
     path = run.filter_path(len(filters))
     path.mkdir(exist_ok=True)
-    records, log = RecordLog(path / "records.bin", parent.layout.dtype), LineLog(path / "events.jsonl")
+    dataset = run.dataset()
+    assert dataset
+    layout = plan_filter(run.scenario, dataset, name, keys).settings.layout
+    for part in (segments := [part for part in parent.segments if part["from_step"] <= step]):
+        layout = layout.joined(plan_filter(run.scenario, dataset, name, part["settings"]).settings.layout)
+    records, log = RecordLog(path / "records.bin", layout.dtype), LineLog(path / "events.jsonl")
     records.cut(0)  # a crash may have left half a branch here
     log.cut(-1)
     for chunk in parent.records.chunks(0, step + 1):
@@ -62,9 +67,8 @@ def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     text = f"branched from {parent.name} on day {time_s / DAY_S:.3f}: {describe_changes(changes)}"
     log.append(event for event in parent.events.entries() if 0 <= event["step"] <= step)
     log.append([{"step": step, "time_s": time_s, **events.note(text)}])
-    segments = [part for part in parent.segments if part["from_step"] <= step]
     details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
-    details["record"] = parent.layout.dtype.descr
+    details |= {"record": layout.dtype.descr, "extras": list(layout.extras)}
     details = details if step >= 0 else {}
     details["branch"] = {"parent": parent.name, "root": root, "step": step, "changes": changes}
     return StoredFilter.create(path, name, [*segments, {"from_step": step + 1, "settings": keys}], **details)

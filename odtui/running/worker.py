@@ -131,7 +131,7 @@ class Worker:
         )
         settings, switching = segments.latest.settings, segments.latest.settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
-        self.stored.describe(segments.latest.layout, thresholds)
+        self.stored.describe(segments.layout, thresholds)
         self._event_finder = events.EventFinder(
             self.stored.name, settings, dataset, self.stored.records.read, self.stored.iterations.entries
         )

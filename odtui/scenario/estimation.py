@@ -5,11 +5,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from odtui.dynamics.timescales import format_epoch, parse_epoch
+from odtui.estimation.record import CANNOT_SMOOTH
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Positive, Section
 from odtui.scenario.tracking import Noise
 from odtui.scenario.world import Forces, Spacecraft
 
-Kind = Literal["ekf", "ckf", "ukf"]
+Kind = Literal["ekf", "ckf", "ukf", "lkf", "iekf", "ud", "srif", "srckf"]
 Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier"]
 Percentile = Annotated[Number, Field(gt=0, lt=100)]
 
@@ -38,6 +39,27 @@ class ProcessNoise(Section):
     """Likewise."""
     carrier_psd_hz2_s: NonNegative = 0
     """A random walk of the carrier."""
+    position_psd_km2_s: NonNegative = 0
+    """Position inflation, or range-rate intervention: a random walk of the position, on each axis."""
+    fading_memory_s: Annotated[Positive, Field(ge=1)] | None = None
+    """Fading memory: the covariance grows by e in this time, so old data counts less."""
+
+
+class Mixture(Section):
+    split_sigma: Positive = 0.1
+    """Split a component when linearising it errs by more than this, in σ."""
+    split_entropy: Number | None = None
+    """Or, in place of that, when its signed entropy is above this."""
+    max_components: Annotated[Count, Field(ge=3, le=5000)] = 200
+    """The most that there may be."""
+    prune_weight: Annotated[Positive, Field(lt=1)] = 1e-9
+    """Drop a component or a particle that weighs less."""
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.split_entropy is not None and "split_sigma" in self.model_fields_set:
+            raise KeyProblem(("split_entropy",), "this takes the place of split_sigma. Remove one")
+        return self
 
 
 class GaussMarkov(Section):
@@ -103,6 +125,10 @@ class Estimation(Section):
     """The UKF's weight on the centre's covariance; 2 suits a Gaussian."""
     kappa: Annotated[Number, Field(gt=-6, le=100)] = 0
     """The UKF's second scale."""
+    mixture: Mixture = Field(default_factory=Mixture)
+    """How `gmm` splits and prunes."""
+    particles: Annotated[Count, Field(ge=20, le=20_000)] = 100
+    """How many `pf` has."""
 
     @model_validator(mode="after")
     def _solved_or_considered(self) -> Self:
@@ -205,11 +231,11 @@ class Switch(Section):
 
 
 class Filter(Estimation):
-    kind: Literal[Kind, "batch", "hybrid"]
+    kind: Literal[Kind, "gmm", "pf", "batch", "hybrid"]
     """The filter. Any `estimation` key may stand beside it."""
     stable: Kind = "ekf"
     """A hybrid's usual filter."""
-    unstable: Kind = "ukf"
+    unstable: Literal[Kind, "gmm"] = "ukf"
     """The one that it switches to."""
     switch: Switch | None = None
     """When a hybrid switches."""
@@ -220,4 +246,19 @@ class Filter(Estimation):
             raise KeyProblem((min(stray),), "this is for `kind: hybrid`. Remove it, or change the kind")
         if self.kind == "hybrid" and self.switch is None:
             raise KeyProblem(("kind",), "a hybrid needs a rule. Add, say, switch: {by: nonlinearity}")
+        return self
+
+    @model_validator(mode="after")
+    def _can_work(self) -> Self:
+        mixes = self.kind in ("gmm", "pf") or self.unstable == "gmm"
+        if mixes and self.adaptive:
+            cause = "a mixture weighs its components by their innovations, which widening them to fit would hide"
+            raise KeyProblem(("adaptive",), f"{cause}. Set it to false for this filter")
+        if mixes and self.switch and self.switch.handover == "reset":
+            raise KeyProblem(("switch", "handover"), "a mixture has no one covariance to reset. Use carry")
+        if self.kind == "pf" and self.smooth:
+            raise KeyProblem(("smooth",), f"{CANNOT_SMOOTH}. Set it to false for this filter")
+        if self.consider and self.process_noise.fading_memory_s:
+            cause = "a considered parameter is never updated, so its variance would grow without end"
+            raise KeyProblem(("process_noise", "fading_memory_s"), f"{cause}. Solve for it, or remove this")
         return self

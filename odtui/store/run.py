@@ -47,7 +47,7 @@ class StoredFilter:
     def reload(self) -> None:
         self.details = read_json(self.path / "filter.json")
         self.name: str = self.details["name"]
-        self.layout = Layout(tuple(self.details.get("states", ())), tuple(self.details.get("channels", ())))
+        self.layout = Layout(*(tuple(self.details.get(key, ())) for key in ("states", "channels", "extras")))
         self.records = RecordLog(
             self.path / "records.bin",
             self.layout.dtype,
@@ -65,7 +65,12 @@ class StoredFilter:
 
     def describe(self, layout: Layout, thresholds: list[float]) -> None:
         """Say how the records are laid out, and at what entropies a hybrid switches."""
-        facts = {"states": list(layout.states), "channels": list(layout.channels), "entropy_thresholds": thresholds}
+        facts: dict[str, Any] = {
+            "states": list(layout.states),
+            "channels": list(layout.channels),
+            "entropy_thresholds": thresholds,
+        }
+        facts |= {"extras": list(layout.extras)} if layout.extras else {}
         if any(self.details.get(key) != value for key, value in facts.items()):
             stored = self.records.dtype if layout == self.layout else layout.dtype
             write_json(self.path / "filter.json", self.details | facts | {"record": stored.descr})

@@ -13,7 +13,7 @@ from odtui.estimation import settings as roles
 from odtui.estimation.batch.sweep import CompiledPath, sweep
 from odtui.estimation.estimator import describe_failure
 from odtui.estimation.packed_settings import pack_settings
-from odtui.estimation.record import Layout, as_rows
+from odtui.estimation.record import as_rows
 from odtui.estimation.settings import MAX_STATES, FilterSettings
 from odtui.estimation.workspace import WORKSPACE
 
@@ -82,7 +82,7 @@ class Pass:
     def __init__(self, settings: FilterSettings, model: Model, steps: Array, burns: Array, unknowns: Unknowns) -> None:
         self._model, self._steps, self._unknowns = model, steps, unknowns
         self._dtype, self._shape = (
-            Layout(settings.states, settings.channels).dtype,
+            settings.layout.dtype,
             (len(settings.channels), len(settings.states)),
         )
         self._path = CompiledPath(

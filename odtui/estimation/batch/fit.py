@@ -15,7 +15,6 @@ from odtui.estimation.batch.arc import Block, Pass, Unknowns
 from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Search
 from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
-from odtui.estimation.record import Layout
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import MAX_CHANNELS
 from odtui.tracking.trajectory import NO_BURNS
@@ -42,7 +41,7 @@ class BatchFit:
         then: Estimator | None = None,
         last_iteration: dict[str, Any] | None = None,
     ) -> None:
-        self.settings, self.steps, self.layout = settings, steps, Layout(settings.states, settings.channels)
+        self.settings, self.steps, self.layout = settings, steps, settings.layout
         self._unknowns, self._then = Unknowns(settings, steps, start), then
         self._pass, self._prior_pass = (
             Pass(settings, own_model(model, settings), steps, burns, self._unknowns) for _ in range(2)

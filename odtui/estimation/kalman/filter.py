@@ -8,9 +8,10 @@ from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
-from odtui.estimation.kalman.loop import NEEDS_RESET, NO_SIGMA_POINTS, CompiledFilter, advance
+from odtui.estimation.kalman.loop import NEEDS_MIXTURE, NEEDS_RESET, NO_FACTOR, CompiledFilter, advance
+from odtui.estimation.kalman.variants import VARIANTS
 from odtui.estimation.packed_settings import pack_settings
-from odtui.estimation.record import Layout, as_rows
+from odtui.estimation.record import as_rows
 from odtui.estimation.settings import FilterSettings
 from odtui.estimation.workspace import WORKSPACE
 from odtui.tracking.trajectory import NO_BURNS
@@ -22,16 +23,18 @@ class KalmanFilter:
     def __init__(
         self, settings: FilterSettings, model: Model, steps: Array, start: Array, burns: Array = NO_BURNS
     ) -> None:
-        self.settings, self.steps, self.layout = settings, steps, Layout(settings.states, settings.channels)
-        self._model = own_model(model, settings)
+        self.settings, self.steps, self.layout = settings, steps, settings.layout
+        self.model = own_model(model, settings)
         switch_times_s = np.array(settings.switching.times_s, float)
-        self._compiled = CompiledFilter(
-            pack_settings(settings), np.zeros(1, WORKSPACE), burns, switch_times_s, point_mass_model(self._model)
+        self.compiled = CompiledFilter(
+            pack_settings(settings), np.zeros(1, WORKSPACE), burns, switch_times_s, point_mass_model(self.model)
         )
+        self._variants = np.zeros(1, VARIANTS) if record.MEMORY in self.layout.extras else None
         self.prior = np.zeros(1, self.layout.dtype)
         self.prior["state"] = [*start, *(parameter.value for parameter in settings.parameters)]
         self.prior["covariance"] = record.pack(settings.initial_covariance)
-        self.prior["entropy"] = self._switch_value = np.nan
+        self.prior["entropy"] = np.nan
+        self.unmade = self.prior[:0]  # the start of a step that needs a reset or a mixture, with what the rule saw
 
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
@@ -43,41 +46,51 @@ class KalmanFilter:
         records, outcome = self._run(last, done, count, halt_on_alert, predictions)
         if outcome == NEEDS_RESET and not len(records):
             records, outcome = self._reset(last, done, recall, predictions)
-        if outcome == NO_SIGMA_POINTS:
-            return Chunk(records, "the covariance is not positive definite, so it has no sigma points")
+        if outcome == NO_FACTOR:
+            return Chunk(records, "the covariance is not positive definite, so it has no " + self._needs())
         if outcome in FAILURES:
-            return Chunk(records, describe_failure(outcome, self._compiled.workspace))
+            return Chunk(records, describe_failure(outcome, self.compiled.workspace))
         return Chunk(records)
+
+    def _needs(self) -> str:
+        return "factor" if self.settings.kinds.isdisjoint(record.WITH_SIGMA_POINTS) else "sigma points"
 
     def _run(self, last: Array, done: int, count: int, halt: bool, predictions: Array) -> tuple[Array, int]:
         steps = self.steps[done : done + count]
-        records = np.empty(len(steps), self.layout.dtype)
-        self._compiled.settings["halt_on_alert"] = halt
-        made, outcome = advance(self._model, self._compiled, as_rows(last)[0], steps, as_rows(records), predictions)
-        if outcome == NEEDS_RESET:
-            self._switch_value = records["switch_value"][made]
+        records = (np.zeros if self.layout.extras else np.empty)(len(steps), self.layout.dtype)
+        self.compiled.settings["halt_on_alert"] = halt
+        made, outcome = advance(
+            self.model, self.compiled, self._variants, as_rows(last)[0], steps, as_rows(records), predictions
+        )
+        self.unmade = records[made:][: outcome in (NEEDS_RESET, NEEDS_MIXTURE)]
         return records[:made], outcome
 
     def _reset(self, last: Array, step: int, recall: Recall, predictions: Array) -> tuple[Array, int]:
         """The study's hand-over: go back, widen the initial covariance, and let the new filter converge unrecorded."""
-        switching = self.settings.switching
+        switching, switch_value = self.settings.switching, self.unmade["switch_value"][0]
         done = max(step - switching.burn_in_steps, 0)
         start = (recall(done - 1) if done else self.prior).copy()
         start["covariance"] = self.prior["covariance"] * switching.reset_factor
-        start["side"] = 1 - last["side"]
-        self._compiled.settings["burning_in"] = True
+        start["side"], start["active"] = 1 - last["side"], record.EKF  # which leaves no factor or reference
+        self.compiled.settings["burning_in"] = True
         try:
             if done < step:
                 discarded, outcome = self._run(start, done, step - done, False, NO_PREDICTIONS)
                 if outcome != ARRIVED:
-                    return discarded[:0], outcome if outcome in FAILURES else NO_SIGMA_POINTS
+                    return discarded[:0], outcome if outcome in FAILURES else NO_FACTOR
                 start = discarded[-1:]
             resumed = last.copy()
-            for name in ("state", "covariance", "side"):
+            for name in (
+                "state",
+                "covariance",
+                "side",
+                "active",
+                *(("reference", "factor") * bool(self.layout.extras)),
+            ):
                 resumed[name] = start[name]
             records, outcome = self._run(resumed, step, 1, False, predictions)
         finally:
-            self._compiled.settings["burning_in"] = False
+            self.compiled.settings["burning_in"] = False
         records["flags"] = record.flags(records) | record.SWITCHED | record.RESET
-        records["switch_value"], records["switch_count"] = self._switch_value, 0
+        records["switch_value"], records["switch_count"] = switch_value, 0
         return records, outcome

@@ -64,7 +64,7 @@ def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
 
 
 @compiled
-def _solve_gain(settings: Struct, update: Struct) -> None:
+def solve_gain(settings: Struct, update: Struct) -> None:
     """Kᵀ = S⁻¹ H P, given the factor of S. A considered state gets no gain."""
     m, factor, gain = update.count, update.innovation_covariance, update.gain
     for column in range(0, settings.states, WIDTH):
@@ -95,7 +95,7 @@ def correct(settings: Struct, update: Struct, estimate: Struct, row: Array) -> N
         update.joseph_row,
     )
     cholesky(update.innovation_covariance, m, update.innovation_covariance)
-    _solve_gain(settings, update)
+    solve_gain(settings, update)
     for j in range(n):
         change = 0.0
         for i in range(m):

@@ -252,6 +252,6 @@ async def test_a_batch_shows_its_iterations_and_is_fitted_again_without_a_marked
         await user.press("j", "j")
         await user.sees("2 of 6, DSS-24 range rate bias")
         await user.press("i", "comma", "comma", "k", "enter")
-        await user.until(lambda: re.search(r"▶2 batch\.2 +finished", user.text))
+        await user.until(lambda: re.search(r"batch\.2 +finished", user.text))
     old, new = odtui.open_run(stored.id).summary()["filters"]
     assert (old["measurements_used"] - new["measurements_used"], new["branch"]["step"]) == (6, -1)

@@ -12,9 +12,9 @@ from matplotlib.ticker import NullLocator
 from odtui.analysis.pooling import Group, Pool
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
-from odtui.report.histories import History, first_trial_histories, first_trial_step_s, run_histories
-from odtui.report.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of
-from odtui.report.residual_figures import residual_drawings
+from odtui.report.figures.histories import History, first_trial_histories, first_trial_step_s, run_histories
+from odtui.report.figures.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of
+from odtui.report.figures.residuals import residual_drawings
 from odtui.store.catalogue import Stored
 from odtui.store.run import StoredRun
 

@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 
 from odtui.analysis.residuals import HISTOGRAM_EDGES, expected_counts, residuals_of
 from odtui.arrays import Array
-from odtui.report.histories import residual_points
-from odtui.report.plotting import COLOURS, Drawing
+from odtui.report.figures.histories import residual_points
+from odtui.report.figures.plotting import COLOURS, Drawing
 from odtui.store.run import StoredRun
 from odtui.tracking.steps import CHANNEL_UNITS
 from odtui.units import SMALL_UNITS

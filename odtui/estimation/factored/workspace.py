@@ -1,0 +1,22 @@
+"""The struct that the factored filters work in."""
+
+import numpy as np
+
+from odtui.estimation.estimate import STATE_MATRIX, STATE_VECTOR
+from odtui.estimation.settings import MAX_STATES
+
+_WIDE = 2 * MAX_STATES + 16  # a column for each state, each source of noise and each sigma-point axis
+
+FACTORS = np.dtype(
+    [
+        ("factor", *STATE_MATRIX),  # lower triangular, in the form of the filter that is active
+        ("noise", "f8", (_WIDE, _WIDE)),  # G, where G Gᵀ is what is to be added to the covariance
+        ("noise_columns", "i8"),
+        ("array", "f8", (_WIDE, _WIDE)),  # the one that is triangularised
+        ("weights", "f8", (_WIDE,)),
+        ("scratch", *STATE_MATRIX),
+        ("used", *STATE_VECTOR),  # for each scalar measured, 1/σ of its noise; 0 if it is rejected or left out
+        ("change", *STATE_VECTOR),  # what the update adds to the state
+    ],
+    align=True,
+)
