@@ -16,7 +16,7 @@ from odtui.units import counted, duration, figure, length
 
 LOOK_BACK_STEPS = 2000
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
-
+_TOO_WIDE_KM = 500.0  # and one at which a cloud curves round the Moon at perilune
 
 _MISFIT, _FIT = 4.0, 2.5  # σ, of the median innovation
 
@@ -97,16 +97,24 @@ def _blame_data(
 def _explain(settings: FilterSettings, history: Array, trouble: Array, stations: list[str]) -> tuple[str, int, Suspect]:
     recent = history[-len(trouble) - CALM_STEPS_TO_RECOVER :]
     sigmas = np.where(recent["measured"] == 0, record.position_sigma_km(recent), 0.0)
-    if (widest := float(np.nanmax(sigmas, initial=0.0))) > _WIDE_KM and history["active"][-1] == record.EKF:
+    kind, widest = history["active"][-1], float(np.nanmax(sigmas, initial=0.0))
+    if widest > (_WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM):
         # The harm was done by the predictions and first updates, whose innovations fitted.
         before = np.flatnonzero(history["measured"][: len(history) - len(recent) + int(np.nanargmax(sigmas))])
-        advice = f"Position σ was {length(widest)} when tracking resumed, too wide for a linearised update. Try ukf."
+        remedy = "one Gaussian. Try gmm"
+        if kind in record.MIXTURES:
+            remedy = "so few components. Raise mixture.max_components, or particles"
+        elif kind in record.WITH_JACOBIANS and widest < _TOO_WIDE_KM:
+            remedy = "a linearised update. Try ukf"
+        advice = f"Position σ was {length(widest)} when tracking resumed, too wide for {remedy}."
         return advice, len(history) - 1 - int(before[-1] if len(before) else 0), Suspect()
     fitted = history[: len(history) - len(trouble)]
     fitted = fitted["station"][fitted["measured"] > 0]
     last_fitted = (stations[int(fitted[-1])] if fitted[-1] >= 0 else "") if len(fitted) else None
     if blamed := _blame_data(settings, trouble, last_fitted, stations):
         return blamed[0], len(trouble), blamed[1]
+    if kind == record.LKF and len(fitted):
+        return "The estimate may have drifted too far from its reference path. Try ekf.", len(trouble), Suspect()
     heard, carrier = np.unique(trouble["station"][trouble["measured"] > 0]), "frequency" in settings.channels
     if not len(fitted):
         advice = "They have never fitted. Check the start and its σ, and the data's two_way, sign and time system."
@@ -158,7 +166,7 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
                 len(history) - 1,
                 (
                     f"Position σ was {length(widest)}, so wide beside the noise that the updates lost its digits. "
-                    "Try start: batch, or start from a smaller σ."
+                    "Try ud or start: batch, or start from a smaller σ."
                 ),
             )
         return Diagnosis("indefinite", "the covariance is not positive definite", advice, back)

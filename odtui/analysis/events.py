@@ -16,10 +16,10 @@ from odtui.estimation import record, settings
 from odtui.estimation.record import KINDS
 from odtui.estimation.settings import FilterSettings
 from odtui.planning.problem import Dataset
-from odtui.units import length, speed
+from odtui.units import figure, length, speed
 
 ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
-PASS, PERILUNE = "pass", "perilune"
+PASS, PERILUNE, MIXTURE = "pass", "perilune", "mixture"
 _RULES = {
     settings.BY_TIME: "time",
     settings.BY_DISTANCE: "distance",
@@ -65,6 +65,8 @@ class EventFinder:
                 found.append(self._switch(row, flagged))
             if flagged:
                 found += [note(text, kind) for flag, kind, text in self._notes(row) if flagged & flag]
+            if flagged & (record.SPLIT | record.MERGED | record.RESAMPLED):
+                found.append(note(self._mixture(row, flagged), MIXTURE))
             if flagged & record.OUTLIER:
                 found.append(self._outlier(row))
             if flagged & record.UNFITTED:
@@ -81,6 +83,13 @@ class EventFinder:
             (record.RELAXED, ADAPTATION, "innovations fit again: process noise is back to its set value"),
             (record.RECOVERED, NOTE, "recovered: the innovations fit again"),
         ]
+
+    def _mixture(self, row: Struct, flags: int) -> str:
+        if flags & record.RESAMPLED:
+            return f"drew {self.settings.particles:,} particles afresh"
+        if row["components"] == 1:
+            return "merged back to one Gaussian"
+        return f"split, leaving {row['components']:,.0f} components that weigh as {figure(row['effective_size'], 2)}"
 
     def _switch(self, row: Struct, flags: int) -> dict[str, Any]:
         switching, value, kind = self.settings.switching, float(row["switch_value"]), KINDS[int(row["active"])]

@@ -63,7 +63,7 @@ def report(
         str | None,
         Option(
             metavar="NAME",
-            help="One figure alone: errors, residuals, histogram, elevation, trajectory, passages, steps or trials.",
+            help="One alone: errors, residuals, histogram, elevation, trajectory, passages, steps, trials or cost.",
         ),
     ] = None,
     as_json: Json = False,

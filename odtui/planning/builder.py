@@ -11,7 +11,7 @@ from odtui.dynamics.burns import BURN
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
+from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
@@ -45,8 +45,14 @@ def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Arra
     return computed_values(model, steps)
 
 
-def _filter(
-    settings: FilterSettings, model: Model, steps: Array, state: Array, burns: Array, seed: int, first_step: int
+def make_filter(
+    settings: FilterSettings,
+    model: Model,
+    steps: Array,
+    state: Array,
+    burns: Array = NO_BURNS,
+    seed: int = 0,
+    first_step: int = 0,
 ) -> Estimator:
     if settings.unstable not in MIXTURES:
         return KalmanFilter(settings, model, steps, state, burns)
@@ -60,7 +66,9 @@ class EstimatorBuilder:
 
     def __init__(self, plan: FilterPlan, dataset: Dataset) -> None:
         self.plan = plan
-        self.model, self.burns = force_model(plan.dynamics, dataset), burn_table(plan.dynamics)
+        # A batch has no process noise to cover what the integrator loses over its whole arc.
+        tolerance = TRUTH_TOLERANCE if plan.settings.stable == BATCH else FILTER_TOLERANCE
+        self.model, self.burns = force_model(plan.dynamics, dataset, tolerance), burn_table(plan.dynamics)
         carriers = iter(range(len(dataset.carriers)))
         parameters = [
             replace(each, value=self._first_carrier_hz(dataset, next(carriers))) if each.role == CARRIER_STATE else each
@@ -101,7 +109,7 @@ class EstimatorBuilder:
         kalman = (
             None
             if settings.stable == BATCH
-            else _filter(settings, self.model, steps, state, self.burns, seed, first_step)
+            else make_filter(settings, self.model, steps, state, self.burns, seed, first_step)
         )
         if kalman and (first_step or not self.plan.batch_start):
             return kalman
@@ -159,7 +167,7 @@ def compile_engine(plans: Iterable[FilterPlan] = ()) -> None:
     for extra, kind in ((MEMORY, LKF), (MIXTURE, PF)):
         if any(extra in plan.settings.layout.extras for plan in plans):
             own = replace(settings, stable=kind, unstable=kind)
-            estimators.append(_filter(own, model, steps, state, NO_BURNS, 0, 0))
+            estimators.append(make_filter(own, model, steps, state))
     if any(plan.fits_a_batch for plan in plans):
         from odtui.estimation.batch.fit import BatchFit
 

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from odtui.analysis.residuals import used
-from odtui.arrays import Array
+from odtui.arrays import Array, converted
 from odtui.dynamics.frames import convert, rotating_transform
 from odtui.dynamics.spice import EARTH_ID
 from odtui.dynamics.timescales import format_epoch
@@ -143,6 +143,9 @@ class Export:
             block |= {"residual": records["residual"], "used": used(records), "elevation_deg": records["elevation_deg"]}
             if smoothed is not None:
                 block["smoothed_residual"] = part["residual"][:, : len(self.stored.layout.channels)]
+            if record.MIXTURE in self.stored.layout.extras:
+                sized = converted(records, self.stored.layout.dtype)
+                block |= {key: np.maximum(sized[key], 1) for key in ("components", "effective_size")}
             if self.predict_days:
                 block["predicted"] = np.full(len(records), done >= made)
             done += len(records)

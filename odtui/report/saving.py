@@ -71,9 +71,9 @@ def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[s
     report = make_report(stored, summary_of(stored), in_full=path.suffix.lower() != ".svg")
 
     def drawings() -> dict[str, "Drawing"]:
-        from odtui.report import figures
+        from odtui.report.figures import drawings
 
-        return figures.drawings(stored, report.summary)
+        return drawings.drawings(stored, report.summary)
 
     return _save(report, drawings, path, figure)
 

@@ -1,4 +1,4 @@
-"""Prints every figure of docs/performance.md, in about five minutes: python -m tests.benchmarks
+"""Prints every figure of docs/performance.md, and the long trials of docs/results.md: python -m tests.benchmarks
 
 It needs Linux, and 3 GB free for temporary files.
 """
@@ -8,11 +8,11 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import commands, engine, screen
+from tests.benchmarks import commands, engine, screen, trials
 
 
 def main():
-    parts = {"engine": engine.figures, "commands": commands.figures, "screen": screen.figures}
+    parts = {"engine": engine.figures, "commands": commands.figures, "screen": screen.figures, "trials": trials.figures}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--peer-python", help="a Python that has Nyx; one is set up in a temporary folder otherwise")

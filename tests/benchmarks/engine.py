@@ -15,6 +15,13 @@ from tests.support import EKF, ROOT, UKF, pooled, scenario
 PEER = ROOT.parent / "shared/peers/nyx_ekf.py"
 SMALL_FIELD = {"forces": {"moon_degree": 8}}
 AUTO = {"auto": {"kind": "hybrid", "switch": {"by": "nonlinearity"}}}
+LOW = {
+    "duration_days": 0.25,
+    "step_s": 60,
+    "initial_state": {"position_km": [1790, 0, 0], "velocity_km_s": [0, -0.6583, 1.5184]},
+    "truth": {"forces": {"preset": "reference", "moon_degree": 200}},
+    "estimation": {"forces": {"preset": "standard", "moon_degree": 200}},
+}
 
 
 def peer_cpu_s(python):
@@ -92,3 +99,22 @@ def figures(peer_python):
     short, long = (scenario(step_s=step_s, filters=EKF) for step_s in (30, 3))
     ratios = [kept_cpu_s(long, 1) / kept_cpu_s(short, 10) for _ in range(5)]
     yield "475,000 steps over 47,500", f"{statistics.median(ratios):.1f} times"
+
+    twins = {
+        "ekf": "ekf",
+        "ckf": "ckf",
+        "ud": "ekf",
+        "srif": "ekf",
+        "srckf": "ckf",
+        "lkf": "ekf",
+        "iekf": "ekf",
+        "batch": "ekf",
+    }
+    cases = [scenario(filters={kind: {"kind": kind}}, alerts={"on_divergence": "continue"}) for kind in twins]
+    times = dict(zip(twins, cpu_s(cases, 7), strict=True))
+    for kind, twin in list(twins.items())[2:]:
+        yield f"{kind} over {twin}, nrho", f"{times[kind] / times[twin]:.2f}"
+    for name, spent_s in zip(
+        ("EKF", "UKF"), cpu_s([scenario(filters=each, **LOW) for each in (EKF, UKF)], 3), strict=True
+    ):
+        yield f"{name} on six hours of a low orbit, Moon 200×200", f"{spent_s * 1e3:.0f} ms"

@@ -3,13 +3,15 @@
 import numpy as np
 
 from odtui.dynamics.forces.presets import ForceSet
-from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.record import EKF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import FilterSettings
+from odtui.planning.builder import make_filter
 from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
 from tests.support import model_of
 
 START, SIGMA = np.array([3e4, -2e4, 1e4, 0.1, 0.2, -0.1]), np.array([0.05] * 3 + [2e-4] * 3)
+GUESS = START + np.array([0.5, -1, 0.3, 1e-3, 0, -1e-3])
 PRIOR, PSD = np.diag([1.0] * 3 + [1e-6] * 3), 1e-10
 
 
@@ -37,5 +39,6 @@ def measured_steps(count=30):
 def free_flight(steps, **changes):
     model = model_of(ForceSet(earth=False), steps["time_s"][-1])
     model.physics["moon_gm"] = 0
+    changes.setdefault("unstable", changes.get("stable", EKF))
     settings = FilterSettings(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), **{"acceleration_psd": PSD} | changes)
-    return Segments(((0, KalmanFilter(settings, model, steps, START + np.array([0.5, -1, 0.3, 1e-3, 0, -1e-3]))),))
+    return Segments(((0, make_filter(settings, model, steps, GUESS)),))

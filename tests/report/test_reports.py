@@ -43,7 +43,7 @@ def test_a_name_stays_text_in_every_format(stored):
     assert html.escape(NAME) in page
     assert "<script" not in page
     assert not re.search(r'(src|href)="(?!data:)', page)
-    assert page.count("<img") == (6 if stored.KIND == "run" else 5)
+    assert page.count("<img") == 6
     assert f">{html.escape(NAME)}</td>" in MarkdownIt("js-default", {"html": True}).render(saved(stored, "r.md"))
     assert NAME in "".join(ElementTree.fromstring(saved(stored, "r.svg")).itertext()).replace("\xa0", " ")
     latex = r"=A1 {[}red{]}\textless{}script\textgreater{}"
@@ -65,7 +65,7 @@ def test_csv_and_json_hold_every_table_with_all_digits(stored):
 
 
 def test_figures_are_saved_together_or_alone(stored):
-    assert len(re.findall(rb"/Type /Page\b", saved(stored, "r.pdf"))) == (6 if stored.KIND == "run" else 5)
+    assert len(re.findall(rb"/Type /Page\b", saved(stored, "r.pdf"))) == 6
     saved(stored, "one.png", "errors")
     assert imread("one.png")[:, :, :3].std() > 0.05
     with pytest.raises(odtui.InputError, match=r"Did you mean trajectory\?"):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Circle
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullFormatter, NullLocator
 
 from odtui.analysis.pooling import Group, Pool
 from odtui.dynamics.constants import MOON_RADIUS_KM
@@ -134,6 +134,26 @@ def _monte_carlo(names: list[str], groups: list[Group], figure: FigureBase) -> N
         label_logarithmic(axes, label, np.concatenate(samples))
 
 
+def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
+    """Medians, since one lost trial would outweigh all the rest of a mean."""
+    error_axes, share_axes = figure.subplots(1, 2, width_ratios=(3, 2))
+    errors_m = []
+    for group in groups:
+        lost = np.where(np.isfinite(group.rmse_km) & (group.trials["failed"] == 0), group.rmse_km, np.inf)
+        errors_m.append(1e3 * np.percentile(lost, 50, method="lower"))
+        pen = pen_of(names, group.name) | {"markersize": 7}
+        error_axes.plot(1e3 * np.median(group.trials["cpu_s"]), errors_m[-1], **pen)
+        bars = share_axes.barh(group.name, 100 * group.diverged.mean(), color=pen["color"])
+        share_axes.bar_label(bars, fmt="%.0f", padding=2)
+    error_axes.set(xscale="log", xlabel="median CPU time of a trial, ms")
+    error_axes.xaxis.set_major_formatter("{x:,g}")
+    error_axes.xaxis.set_minor_formatter(NullFormatter())
+    label_logarithmic(error_axes, "median position RMSE, m", errors_m)
+    share_axes.set(xlim=(0, 112), xlabel="trials that diverged, %")
+    share_axes.invert_yaxis()
+    add_legend(figure, names)
+
+
 def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
     """The figures that there is data for, by name."""
     found, which = dict[str, Drawing](), ""
@@ -164,4 +184,7 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
         if groups:
             caption = "Monte Carlo distributions. Boxes span the quartiles."
             found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
+        if len(groups) > 1:
+            caption = "Error against cost, and the share of trials that diverged."
+            found["cost"] = Drawing(caption, 3.8, functools.partial(_cost, names, groups))
     return found

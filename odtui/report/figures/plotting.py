@@ -18,9 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 _WIDTH_IN, _DPI = 7.2, 200
 # Okabe and Ito's palette, which stays distinct with any colour blindness. Markers tell the lines apart in grey.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
-
-
-_MARKERS = "os^vDPX*"
+_MARKERS = "os^vDPX*<>h"
 
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -47,7 +47,8 @@ def _scatter(series: _Series, across: str, axes: Axes) -> None:
             markersize=2.5 if len(points) < 2000 else 1.2,
             rasterized=True,
         )
-    axes.plot(points[across][~kept], np.clip(values[~kept], -limit, limit), clip_on=False, rasterized=True, **_UNUSED)  # type: ignore[arg-type]
+    edge = 0.97 * limit
+    axes.plot(points[across][~kept], np.clip(values[~kept], -edge, edge), rasterized=True, **_UNUSED)  # type: ignore[arg-type]
     axes.axhline(0, color="#444444", linewidth=0.5)
     axes.set(ylim=(-limit, limit), ylabel=f"{series.type.replace('_', ' ')}, {unit}")
     axes.set_title(series.name, loc="right")

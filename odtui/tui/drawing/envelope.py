@@ -17,7 +17,7 @@ ERROR, SIGMA, NON_FINITE, INDEFINITE, MEASURED, SIGMA_POINTS, PERILUNE, SWITCH, 
 )
 IN_SIGMA = EIGENVALUES + 6
 INNOVATION = IN_SIGMA + MAX_CHANNELS
-_QUANTITIES = INNOVATION + MAX_CHANNELS
+COMPONENTS, EFFECTIVE_SIZE, _QUANTITIES = range(INNOVATION + MAX_CHANNELS, INNOVATION + MAX_CHANNELS + 3)
 
 Window = tuple[float, float]  # seconds from the epoch
 
@@ -80,5 +80,7 @@ class Envelope:
             values[STATION] = np.where(shown, records["station"], np.nan)
             values[IN_SIGMA : IN_SIGMA + channels] = innovations / records["innovation_sigma"].T
             values[INNOVATION : INNOVATION + channels] = innovations
+        if "components" in (records.dtype.names or ()):
+            values[[COMPONENTS, EFFECTIVE_SIZE]] = np.maximum([records["components"], records["effective_size"]], 1)
         values[np.isinf(values)] = np.nan
         return values

@@ -1,4 +1,4 @@
-"""The four charts against time."""
+"""The charts against time."""
 
 import numpy as np
 
@@ -131,7 +131,33 @@ def draw_eigenvalues(view: View, grid: CellGrid) -> None:
         )
 
 
+def _draw_components(view: View, grid: CellGrid) -> None:
+    envelope, ink, row = view.filter_feed.envelope, series_ink(view.selected), view.record
+    name = "Particles" if row is not None and row["active"] == record.PF else "Components"
+    titles = [name]
+    if row is not None:
+        count, size = max(row["components"], 1), max(row["effective_size"], 1)
+        heaviest = f", heaviest {row['heaviest'][0, 3]:.0%}" * bool(count > 1)
+        titles = [
+            f"{name}: {count:,.0f}{more}" for more in (f", effective {size:.0f}{heaviest}", f", eff. {size:.0f}", "")
+        ]
+    if inside := open_panel(grid, view, titles, [[("┄┄ count  ", Ink.PLAIN), ("── effective sample size", ink)]]):
+        curves = [
+            curve_of(envelope, quantities.COMPONENTS, Ink.PLAIN, DOTTED),
+            curve_of(envelope, quantities.EFFECTIVE_SIZE, ink),
+        ]
+        scale = scales.linear(extremes(curves, 0.0, 4.0), plot_rows(inside))
+        draw_chart(inside, envelope, curves, scale, cursor_s=view.cursor_s)
+
+
 def draw_entropy(view: View, grid: CellGrid) -> None:
+    """A mixture's components take its place, or half of it where there is room."""
+    if record.MIXTURE in view.filter_feed.stored.layout.extras and not view.overlay:
+        top = grid.height // 2 if grid.height >= 18 else 0
+        _draw_components(view, grid.part(slice(top, None)))
+        if not top:
+            return
+        grid = grid.part(slice(top))
     thresholds = view.filter_feed.stored.details.get("entropy_thresholds", [])
     marks: list[Span] = [
         span for mark, ink, meaning in reversed(MARKS.values()) for span in ((mark, ink), (f" {meaning} ", Ink.DIM))

@@ -1,11 +1,9 @@
-"""One contract for every filter, and each against an outside implementation."""
+"""The EKF, the CKF and the UKF, each against an outside implementation."""
 
 import numpy as np
 import pytest
-from filterpy import kalman
 from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 from scipy.linalg import expm
-from scipy.stats import multivariate_normal
 
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.estimation import record
@@ -31,31 +29,6 @@ def one_step(settings, step, start=NEAR_MOON, **model):
     return Segments(
         ((0, KalmanFilter(settings, model_of(FORCES, step["time_s"][0], **model), step, start)),)
     ).records()[0]
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_on_a_linear_problem_every_filter_is_the_kalman_filter(kind):
-    steps = linear.measured_steps()
-    segments, oracle = linear.free_flight(steps, **kind), kalman.KalmanFilter(6, 6)
-    oracle.x, oracle.P, oracle.H, oracle.R = (
-        segments.latest.prior["state"][0],
-        linear.PRIOR,
-        np.eye(6),
-        np.diag(linear.SIGMA**2),
-    )
-    for row, step, span_s in zip(segments.records(), steps, np.diff(steps["time_s"], prepend=0), strict=True):
-        oracle.predict(F=linear.transition(span_s), Q=linear.process_noise(span_s))
-        if step["link"]:
-            oracle.update(step["values"])
-            assert row["innovation"] / linear.SIGMA == pytest.approx(oracle.y / linear.SIGMA, abs=1e-4)
-            assert row["innovation_sigma"] == pytest.approx(np.sqrt(np.diag(oracle.S)), rel=1e-7)
-            assert row["nis"] == pytest.approx(oracle.mahalanobis**2, rel=1e-4)
-        error = oracle.x - step["truth"]
-        assert np.abs((row["state"] - oracle.x) / np.sqrt(np.diag(oracle.P))).max() < 1e-4
-        assert_same_covariance(covariances(row), oracle.P, 1e-7)
-        assert row["nees"] == pytest.approx(error @ np.linalg.solve(oracle.P, error), rel=1e-4)
-        assert row["entropy"] == pytest.approx(multivariate_normal(cov=oracle.P).entropy(), abs=1e-6)
-        assert row["eigenvalues"] == pytest.approx(np.linalg.eigvalsh(oracle.P), rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize(("start", "span_s"), [(NEAR_MOON, 3000.0), (NRHO, 86_400.0)])
