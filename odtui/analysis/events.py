@@ -16,7 +16,7 @@ from odtui.estimation import record, settings
 from odtui.estimation.record import KINDS
 from odtui.estimation.settings import FilterSettings
 from odtui.planning.problem import Dataset
-from odtui.units import figure, length, speed
+from odtui.units import length, speed
 
 ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
 PASS, PERILUNE, MIXTURE = "pass", "perilune", "mixture"
@@ -89,7 +89,7 @@ class EventFinder:
             return f"drew {self.settings.particles:,} particles afresh"
         if row["components"] == 1:
             return "merged back to one Gaussian"
-        return f"split, leaving {row['components']:,.0f} components that weigh as {figure(row['effective_size'], 2)}"
+        return f"split, leaving {row['components']:,.0f} components"
 
     def _switch(self, row: Struct, flags: int) -> dict[str, Any]:
         switching, value, kind = self.settings.switching, float(row["switch_value"]), KINDS[int(row["active"])]

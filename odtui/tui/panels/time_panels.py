@@ -136,7 +136,7 @@ def _draw_components(view: View, grid: CellGrid) -> None:
     name = "Particles" if row is not None and row["active"] == record.PF else "Components"
     titles = [name]
     if row is not None:
-        count, size = max(row["components"], 1), max(row["effective_size"], 1)
+        count, size = max(float(row["components"]), 1), max(float(row["effective_size"]), 1)
         heaviest = f", heaviest {row['heaviest'][0, 3]:.0%}" * bool(count > 1)
         titles = [
             f"{name}: {count:,.0f}{more}" for more in (f", effective {size:.0f}{heaviest}", f", eff. {size:.0f}", "")
