@@ -23,6 +23,9 @@ from odtui.tracking.trajectory import propagate_truth
 
 _SPACING = 0.15  # of the time to turn through a radian at perilune, which keeps an OEM good to millimetres
 _SPACINGS_S = (60.0, 120.0, 300.0, 600.0)
+_PLAIN_TWINS = {record.CKF: record.CKF, record.SRCKF: record.CKF} | dict.fromkeys(
+    (record.UKF, *record.MIXTURES), record.UKF
+)
 
 
 def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
@@ -57,7 +60,7 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
             position_psd=0.0,
             fading_rate=0.0,
         )
-    kind = record.EKF if settings.stable not in record.WITH_SIGMA_POINTS else min(settings.stable, record.UKF)
+    kind = _PLAIN_TWINS.get(settings.stable, record.EKF)
     settings = replace(settings, stable=kind, unstable=kind)
     last = converted(last, settings.layout.dtype)
     last["side"] = 0

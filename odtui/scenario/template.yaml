@@ -37,11 +37,13 @@ estimation:                           # shared by the filters
   gate_sigma: 5
   # adaptive: true                    # widen the covariance when innovations stay too large
   # smooth: true
+  # exclude: [{station: DSS-34, type: range, from_day: 2, to_day: 3}]
 
 filters:                              # a run each, on the same data; each may override `estimation` keys
   ekf: {kind: ekf}
   ukf: {kind: ukf}
   auto: {kind: hybrid, stable: ekf, unstable: ukf, switch: {by: nonlinearity}}
+  # fit: {kind: batch}                # also lkf, iekf, ud, srif, ckf, srckf, gmm and pf
 
 alerts:
   on_divergence: pause                # or continue, stop

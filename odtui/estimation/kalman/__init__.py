@@ -1,1 +1,1 @@
-"""The extended, cubature and unscented Kalman filters, and hybrids of them."""
+"""The Kalman filters, and hybrids of them."""
