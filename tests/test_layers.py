@@ -3,7 +3,10 @@ import re
 
 from odtui.paths import PACKAGE
 
-LAYERS = "compiled dynamics tracking estimation formats scenario planning store analysis running report tui cli".split()
+LAYERS = [
+    *("compiled", "dynamics", "tracking", "estimation", "orbits", "formats", "scenario", "planning", "store"),
+    *("analysis", "running", "report", "tui", "cli"),
+]
 AFTER_PLANNING = [path for layer in LAYERS[LAYERS.index("planning") + 1 :] for path in (PACKAGE / layer).rglob("*.py")]
 
 

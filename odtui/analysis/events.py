@@ -19,7 +19,7 @@ from odtui.planning.problem import Dataset
 from odtui.units import length, speed
 
 ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
-PASS, PERILUNE, MIXTURE = "pass", "perilune", "mixture"
+PASS, PERILUNE, MIXTURE, BURN = "pass", "perilune", "mixture", "burn"
 _RULES = {
     settings.BY_TIME: "time",
     settings.BY_DISTANCE: "distance",
@@ -52,7 +52,7 @@ class EventFinder:
         passes, perilunes = self.dataset.steps["new_pass"][first_step:][: len(records)], np.zeros(len(states), bool)
         with np.errstate(over="ignore", invalid="ignore"):
             perilunes[perilune_steps(states, np.nan)[0]] = True
-        perilunes = perilunes[-len(records) :]
+        perilunes, passes = perilunes[-len(records) :], passes & (records["station"] >= 0)
         fitted = (records["active"] == record.BATCH) & (first_step + np.arange(len(records)) == 0)
         for k in np.flatnonzero(flags | passes | perilunes | fitted).tolist():
             row, step, flagged = records[k], first_step + k, int(flags[k])
@@ -67,10 +67,16 @@ class EventFinder:
                 found += [note(text, kind) for flag, kind, text in self._notes(row) if flagged & flag]
             if flagged & (record.SPLIT | record.MERGED | record.RESAMPLED):
                 found.append(note(self._mixture(row, flagged), MIXTURE))
+            if flagged & record.BURNED:
+                found.append(self._burn(row))
+            if flagged & record.PLANNED:
+                found.append(self._planned(row["planned_km_s"]))
             if flagged & record.OUTLIER:
                 found.append(self._outlier(row))
             if flagged & record.UNFITTED:
                 found.append(self._unfitted(itertools.chain(self._stored(first_step), [records])))
+            elif flagged & record.LEFT_ORBIT:
+                found.append(self._left_orbit(row, step))
             elif flagged & record.ALERT:
                 earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
                 found.append(self._alert(np.concatenate([earlier, records[: k + 1]]), step))
@@ -78,11 +84,29 @@ class EventFinder:
 
     def _notes(self, row: Struct) -> list[tuple[int, str, str]]:
         return [
-            (record.BURNED, NOTE, "announced burn applied"),
             (record.ADAPTED, ADAPTATION, f"covariance widened by {speed(row['widened_km_s'])} to fit the innovations"),
             (record.RELAXED, ADAPTATION, "innovations fit again: process noise is back to its set value"),
             (record.RECOVERED, NOTE, "recovered: the innovations fit again"),
         ]
+
+    def _burn(self, row: Struct) -> dict[str, Any]:
+        if not (self.settings.keeps_station and (size_km_s := math.hypot(*row["delta_v_km_s"]))):
+            return note("announced burn applied")
+        text = f"burn of {speed(size_km_s)}, {length(row['from_reference_km'])} from the reference"
+        return {"kind": BURN, "text": text, "delta_v_m_s": 1e3 * size_km_s}
+
+    def _planned(self, delta_v_km_s: Array) -> dict[str, Any]:
+        if np.isnan(delta_v_km_s).any():
+            return note("no burn was found that reaches the reference, so none is made", WARNING)
+        return note(
+            f"planned a burn of {speed(math.hypot(*delta_v_km_s))}" if delta_v_km_s.any() else "no burn is needed"
+        )
+
+    def _left_orbit(self, row: Struct, step: int) -> dict[str, Any]:
+        apart = length(row["from_reference_km"])
+        seen = f"left its orbit on day {row['time_s'] / DAY_S:.2f}: it is {apart} from the reference"
+        advice = "Track more before the burns, lower station_keeping.min_burn_mm_s, or look for an earlier divergence."
+        return {"kind": ALERT, "text": f"{self.name} {seen}. {advice}", "cause": "left_orbit", "began_step": step}
 
     def _mixture(self, row: Struct, flags: int) -> str:
         if flags & record.RESAMPLED:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from odtui.analysis.scores import SMOOTHED_SUMS, SUMS, figures, root_mean
+from odtui.analysis.scores import SMOOTHED_SUMS, SUMS, figures, root_mean, station_keeping_figures
 from odtui.arrays import Array
 from odtui.store.files import plain
 from odtui.store.study import StoredStudy
@@ -34,7 +34,7 @@ class Group:
         if result["failure"]:
             self._failures[result["seed"]] = result["failure"]
         smoothed = result.get("smoothed", {})
-        values = [*(result["sums"][key] for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
+        values = [*(result["sums"].get(key, 0) for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
         self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in SMOOTHED_SUMS]))
         for passage, entry in enumerate(result["perilunes"]):
             if passage == len(self._perilunes):
@@ -69,6 +69,7 @@ class Group:
             "step_s": self.step_s,
             "trials": len(trials),
             **figures(sums),
+            **(station_keeping_figures(sums, len(trials)) if sums["kept_days"] else {}),
             "diverged": int(self.diverged.sum()),
             "failed": int(sums["failed"]),
             "message": "with seed {}, {}".format(*min(self._failures.items())) if self._failures else None,

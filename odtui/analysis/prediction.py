@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from odtui.analysis.burns import flown_dynamics
 from odtui.arrays import Array, converted
 from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
 from odtui.errors import InputError
@@ -32,7 +33,8 @@ def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
     dataset = run.dataset()
     if dataset is None or not len(stored.records):
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is no estimate. Resume it first.")
-    return dataset, plan_filter(run.scenario, dataset, stored.name, stored.keys)
+    plan = plan_filter(run.scenario, dataset, stored.name, stored.keys)
+    return dataset, replace(plan, dynamics=flown_dynamics(stored, plan))
 
 
 def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
@@ -49,7 +51,7 @@ def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Arr
 def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> Iterator[Array]:
     """From the last step, with the filter's own forces, announced burns and process noise. A batch has no noise."""
     (dataset, plan), last = _plan(run, stored), stored.records.read(len(stored.records) - 1)
-    settings = replace(plan.settings, switching=Switching())
+    settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
         settings = replace(
             settings,

@@ -15,6 +15,7 @@ from odtui.tracking.schedule import ROUNDING_S
 SUMS = (
     "steps", "scored", "variance", "compared", "position_squares", "velocity_squares", "nees", "nees_steps", "nis",
     "nis_scalars", "used", "rejected", "switches", "sigma_point_steps", "alerts", "adaptations",
+    "burns", "delta_v_m_s", "from_reference_squares", "left_orbit", "kept_days",
 )  # fmt: skip
 SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
 
@@ -39,6 +40,17 @@ def figures(sums: dict[str, float]) -> dict[str, Any]:
         "mean_nis": ratio(sums["nis"], sums["nis_scalars"]),
         "mean_nees": ratio(sums["nees"], 6 * sums["nees_steps"]),
         "sigma_point_share": ratio(sums["sigma_point_steps"], sums["steps"]) or 0.0,
+    }
+
+
+def station_keeping_figures(sums: dict[str, float], trials: int = 1) -> dict[str, Any]:
+    """Means over the trials, and how many of them left the orbit."""
+    return {
+        "burns": ratio(sums["burns"], trials),
+        "delta_v_m_s": ratio(sums["delta_v_m_s"], trials),
+        "delta_v_m_s_per_year": ratio(sums["delta_v_m_s"], sums["kept_days"] / 365.25),
+        "from_reference_rms_km": root_mean(sums["from_reference_squares"], sums["steps"]),
+        "left_orbit": int(sums["left_orbit"]),
     }
 
 
@@ -96,3 +108,10 @@ class Scores:
             "adaptations": flags & record.ADAPTED > 0,
         }.items():
             self.sums[name] += float(values.sum())
+        if "delta_v_km_s" in (records.dtype.names or ()):
+            sizes_km_s = np.linalg.norm(records["delta_v_km_s"], axis=1)
+            self.sums["burns"] += int(np.count_nonzero(sizes_km_s))
+            self.sums["delta_v_m_s"] += 1e3 * float(sizes_km_s.sum())
+            self.sums["from_reference_squares"] += float(np.square(records["from_reference_km"]).sum())
+            self.sums["left_orbit"] = float(records["left_orbit"][-1])
+            self.sums["kept_days"] = float(records["time_s"][-1]) / DAY_S

@@ -23,7 +23,13 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     writable = os.access(stored.path, os.W_OK)
     smoothed = smooth(
         build_segments(
-            run.scenario, dataset, stored.name, stored.segments, stored.iterations.entries(), solve_all=True
+            run.scenario,
+            dataset,
+            stored.name,
+            stored.segments,
+            stored.iterations.entries(),
+            stored.records.read,
+            solve_all=True,
         ),
         steps,
         stored.path if writable else None,

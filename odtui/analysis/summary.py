@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from odtui.analysis.residuals import Residuals
-from odtui.analysis.scores import Scores, figures, root_mean
+from odtui.analysis.scores import Scores, figures, root_mean, station_keeping_figures
 from odtui.analysis.state import orbit_sigmas
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
@@ -67,6 +67,8 @@ def filter_summary(stored: StoredFilter, state: State, from_day: float, stations
         "cpu_s": state.cpu_s,
         "branch": stored.details.get("branch"),
     }
+    if record.STATION_KEEPING in stored.layout.extras:
+        summary |= station_keeping_figures(sums)
     return dict(plain(summary))
 
 

@@ -6,15 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from odtui.cli.options import ScenarioName, Settings
-from odtui.cli.output import progress_bar, say
+from odtui.cli.output import print_facts, progress_bar, say
 from odtui.cli.running import read_scenario
 from odtui.errors import InputError
 from odtui.transliteration import printable
-
-
-def _print_facts(facts: list[tuple[str, str]]) -> None:
-    width = max(len(label) for label, _ in facts)
-    print("\n".join(printable(f"{label:{width}}  {value}") for label, value in facts))
 
 
 def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("scenario.yaml")) -> None:
@@ -35,7 +30,7 @@ def check(scenario: ScenarioName, settings: Settings = None) -> None:
 
     facts = check_scenario(read_scenario(scenario, settings))
     print(printable(f"{scenario} is valid."))
-    _print_facts(facts)
+    print_facts(facts)
 
 
 def inspect(
@@ -44,7 +39,7 @@ def inspect(
     """Say what a data file holds, and what is usable."""
     from odtui.formats.inspection import inspect_file
 
-    _print_facts(inspect_file(path))
+    print_facts(inspect_file(path))
 
 
 def simulate(

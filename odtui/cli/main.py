@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from odtui.cli import files, running, stored
+from odtui.cli import files, orbits, running, stored
 from odtui.cli.options import Ascii, LowBandwidth
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
@@ -23,7 +23,7 @@ app = typer.Typer(
 )
 for command in (
     running.run, running.study, running.watch, running.resume, stored.stop, stored.runs, stored.report, stored.export,
-    stored.compare, files.simulate, files.init, files.check, files.inspect,
+    stored.compare, files.simulate, files.init, files.check, files.inspect, orbits.orbit,
 ):  # fmt: skip
     app.command()(command)
 

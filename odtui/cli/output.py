@@ -61,3 +61,8 @@ def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bars:
         task = bars.add_task(name, total=1)
         yield lambda share: bars.update(task, completed=share)
+
+
+def print_facts(facts: list[tuple[str, str]]) -> None:
+    width = max(len(label) for label, _ in facts)
+    print("\n".join(printable(f"{label:{width}}  {value}") for label, value in facts))

@@ -18,7 +18,7 @@ from odtui.cli.options import (
     Settings,
     Speed,
 )
-from odtui.cli.output import has_terminal, prepare_streams, print_json, say
+from odtui.cli.output import has_terminal, prepare_streams, print_json, progress_bar, say
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,10 +30,15 @@ if TYPE_CHECKING:
 def read_scenario(
     name: str, settings: list[str] | None, filters: list[str] | None = None, *more: tuple[str, str, Any]
 ) -> "Scenario":
+    from odtui.planning.orbits import names_an_orbit, prepare_reference
     from odtui.scenario.loading import load_overridden, parse_settings, select_filters
 
     overrides = [("--set", key, value) for key, value in parse_settings(settings or ()).items()]
-    return select_filters(load_overridden(name, [*overrides, *more]), filters or ())
+    scenario = select_filters(load_overridden(name, [*overrides, *more]), filters or ())
+    if names_an_orbit(scenario):
+        with progress_bar("reference path") as progress:
+            prepare_reference(scenario, progress)
+    return scenario
 
 
 def _parse_speed(text: str) -> float | None:

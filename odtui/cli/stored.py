@@ -63,7 +63,8 @@ def report(
         str | None,
         Option(
             metavar="NAME",
-            help="One alone: errors, residuals, histogram, elevation, trajectory, passages, steps, trials or cost.",
+            help="One figure alone: errors, residuals, histogram, elevation, trajectory, burns, passages, steps, "
+            "trials or cost.",
         ),
     ] = None,
     as_json: Json = False,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from odtui.paths import PACKAGE, cache_folder
 
-NUMERICAL_PACKAGES = ("compiled", "dynamics", "tracking", "estimation")
+NUMERICAL_PACKAGES = ("compiled", "dynamics", "tracking", "estimation", "orbits")
 
 
 @functools.cache

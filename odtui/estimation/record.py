@@ -18,7 +18,7 @@ MIXTURES = (GMM, PF)
 CANNOT_SMOOTH = "the smoother needs one Gaussian at each step, which a particle filter never has"
 
 # What may follow the covariance, in this order.
-MEMORY, MIXTURE = EXTRAS = ("memory", "mixture")
+MEMORY, MIXTURE, STATION_KEEPING = EXTRAS = ("memory", "mixture", "station_keeping")
 HEAVIEST = 16  # how many components of a mixture are recorded
 
 _HEAD = {
@@ -63,9 +63,9 @@ NOT_IN_FORMAT_1 = dict.fromkeys(("elevation_deg", "residual", "noise_sigma"), np
 # Flags.
 (
     IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED,
-    ADAPTING, UNFITTED, SPLIT, MERGED, RESAMPLED,
-) = (1 << bit for bit in range(16))  # fmt: skip
-ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED
+    ADAPTING, UNFITTED, SPLIT, MERGED, RESAMPLED, PLANNED, LEFT_ORBIT,
+) = (1 << bit for bit in range(18))  # fmt: skip
+ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED | LEFT_ORBIT
 
 SMOOTHED = np.dtype(
     [
@@ -102,6 +102,9 @@ class Layout:
             fields += [("reference", "<f8", (n,)), ("factor", "<f8", (n * (n + 1) // 2,))]
         if MIXTURE in self.extras:  # how many, their effective sample size, and the heaviest's positions and weights
             fields += [("components", "<f8", ()), ("effective_size", "<f8", ()), ("heaviest", "<f8", (HEAVIEST, 4))]
+        if STATION_KEEPING in self.extras:  # the burn planned at this step, the one made at it, and the truth's place
+            fields += [(name, "<f8", (3,)) for name in ("planned_km_s", "delta_v_km_s")]
+            fields += [(name, "<f8", ()) for name in ("from_reference_km", "left_orbit")]
         return np.dtype([*fields, ("checksum", "<u8")])
 
 

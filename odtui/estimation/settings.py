@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, Layout
+from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, STATION_KEEPING, Layout
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 MAX_STATES = 40
@@ -85,6 +85,7 @@ class FilterSettings:
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
     splitting: Splitting = field(default_factory=Splitting)
     particles: int = 100
+    keeps_station: bool = False
 
     @property
     def kinds(self) -> set[int]:
@@ -93,7 +94,11 @@ class FilterSettings:
     @property
     def layout(self) -> Layout:
         remembers, mixes = any(LKF <= kind <= SRCKF for kind in self.kinds), not self.kinds.isdisjoint(MIXTURES)
-        return Layout(self.states, self.channels, (MEMORY,) * remembers + (MIXTURE,) * mixes)
+        return Layout(
+            self.states,
+            self.channels,
+            (MEMORY,) * remembers + (MIXTURE,) * mixes + (STATION_KEEPING,) * self.keeps_station,
+        )
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """From a filter's plan to an estimator that is ready to run. Importing this imports Numba."""
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +19,15 @@ from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.record import BATCH, EKF, LKF, MEMORY, MIXTURE, MIXTURES, PF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
+from odtui.orbits.flight import Flight, World
 from odtui.planning.filters import plan_filter
-from odtui.planning.problem import Dataset, Dynamics, FilterPlan, excluded_channels
+from odtui.planning.problem import Dataset, Dynamics, FilterPlan, Truth, excluded_channels
 from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
 from odtui.tracking.steps import FREQUENCY, blank_steps
 from odtui.tracking.trajectory import NO_BURNS, computed_values, propagate_truth
+
+_STEERING_TOLERANCE = 1e-9  # metres at the target, where a burn is good to hundreds of kilometres
 
 
 def force_model(
@@ -34,8 +38,26 @@ def force_model(
     return model._replace(ramps=np.array(dataset.ramps, float).reshape(-1, 3))
 
 
+def true_model(dynamics: Dynamics, span: Span) -> Model:
+    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, TRUTH_TOLERANCE)
+
+
 def burn_table(dynamics: Dynamics) -> Array:
     return np.array([tuple(burn) for burn in dynamics.burns], BURN)
+
+
+def true_burns(truth: Truth, dataset: Dataset, seed: int) -> Array:
+    """The planned burns as they were executed, and any venting."""
+    burns = burn_table(truth.dynamics)
+    draws = noise.stream(seed, noise.BURN_EXECUTION).standard_normal((len(burns), 3))
+    burns["delta_v_km_s"] += draws * burns["sigma_km_s"][:, None]
+    vents = []
+    if truth.venting_interval_s:
+        random, time_s = noise.stream(seed, noise.VENTING), 0.0
+        while (time_s := time_s + random.exponential(truth.venting_interval_s)) < dataset.duration_s:
+            vents.append((time_s, random.standard_normal(3) * truth.venting_sigma_km_s, 0.0, False))
+    burns = np.concatenate([burns, np.array(vents, BURN)])
+    return burns[np.argsort(burns["time_s"], kind="stable")]
 
 
 def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Array:
@@ -69,6 +91,10 @@ class EstimatorBuilder:
         # A batch has no process noise to cover what the integrator loses over its whole arc.
         tolerance = TRUTH_TOLERANCE if plan.settings.stable == BATCH else FILTER_TOLERANCE
         self.model, self.burns = force_model(plan.dynamics, dataset, tolerance), burn_table(plan.dynamics)
+        if keeping := plan.station_keeping:
+            self._true_model = force_model(keeping.truth.dynamics, dataset, TRUTH_TOLERANCE)
+            reach_s = keeping.control.crossings[-1][0] + keeping.control.period_s
+            self._steering_model = force_model(plan.dynamics, dataset, _STEERING_TOLERANCE, reach_s)
         carriers = iter(range(len(dataset.carriers)))
         parameters = [
             replace(each, value=self._first_carrier_hz(dataset, next(carriers))) if each.role == CARRIER_STATE else each
@@ -89,10 +115,11 @@ class EstimatorBuilder:
         solve_all: bool = False,
         iterations: Sequence[dict[str, Any]] = (),
         first_step: int = 0,
+        flight: Flight | None = None,
     ) -> Estimator:
         """`solve_all` solves for the considered parameters too, which a smoother needs.
 
-        A batch goes on from the last of `iterations`.
+        A batch goes on from the last of `iterations`. A `flight` may have burns commanded already.
         """
         settings, state = self.settings, np.array(dataset.start)
         steps = dataset.steps
@@ -106,6 +133,16 @@ class EstimatorBuilder:
         if solve_all and any(each.considered for each in settings.parameters):
             iterations = ()
             settings = replace(settings, parameters=tuple(replace(p, considered=False) for p in settings.parameters))
+        if flight := flight or self.flight(dataset, seed):
+            from odtui.orbits.closed_loop import ClosedLoop
+
+            return ClosedLoop(
+                flight,
+                self._steering_model,
+                self.burns,
+                lambda own, burns: make_filter(settings, self.model, own, state, burns, seed, first_step),
+                functools.partial(excluded_channels, self.plan.exclusions),
+            )
         kalman = (
             None
             if settings.stable == BATCH
@@ -117,9 +154,17 @@ class EstimatorBuilder:
 
         return BatchFit(settings, self.model, steps, state, self.burns, kalman, iterations[-1] if iterations else None)
 
-    def segments(self, dataset: Dataset, seed: int, solve_all: bool = False) -> Segments:
+    def flight(self, dataset: Dataset, seed: int) -> Flight | None:
+        if not (keeping := self.plan.station_keeping):
+            return None
+        burns = true_burns(keeping.truth, dataset, seed)
+        return Flight(
+            World(self._true_model, dataset.epoch_et_s, dataset.steps, keeping.tracking, burns, seed), keeping.control
+        )
+
+    def segments(self, dataset: Dataset, seed: int, solve_all: bool = False, flight: Flight | None = None) -> Segments:
         """With these settings from the first step to the last."""
-        return Segments(((0, self.estimator(dataset, seed, solve_all)),))
+        return Segments(((0, self.estimator(dataset, seed, solve_all, flight=flight)),))
 
     def _calibrated(self, settings: FilterSettings, steps: Array, state: Array) -> Switching:
         """Turn percentiles into entropies, from a plain pass of the EKF."""
@@ -144,16 +189,21 @@ def build_segments(
     name: str,
     stored: list[dict[str, Any]],
     iterations: Sequence[dict[str, Any]],
+    read: Callable[[int, int], Array],
     solve_all: bool = False,
 ) -> Segments:
-    """Of a stored filter, given the first step and the keys of each of its segments, and its batch's iterations."""
-    parts = []
+    """Of a stored filter, given its segments' first steps and keys, its batch's iterations, and its records."""
+    parts, flight = [], None
     for part in stored:
         builder = EstimatorBuilder(plan_filter(scenario, dataset, name, part["settings"]), dataset)
         compile_engine([builder.plan])
-        parts.append(
-            (part["from_step"], builder.estimator(dataset, scenario.seed, solve_all, iterations, part["from_step"]))
-        )
+        if not parts and (flight := builder.flight(dataset, scenario.seed)):
+            for step in flight.plan_steps:
+                if not len(made := read(step, step + 1)):
+                    break
+                flight.command(made["planned_km_s"][0])
+        first = part["from_step"]
+        parts.append((first, builder.estimator(dataset, scenario.seed, solve_all, iterations, first, flight)))
     return Segments(tuple(parts))
 
 

@@ -8,7 +8,7 @@ from odtui.scenario.schema import Scenario
 def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
     """Labels and facts. What is wrong raises an input error."""
     problem = plan_problem(scenario)
-    data, truth = problem.dataset, problem.truth
+    data, truth, reference = problem.dataset, problem.truth, problem.dataset.reference
     tracking = (
         f"simulated {' and '.join(scenario.tracking.measure).replace('_', ' ')}"
         if problem.tracking
@@ -19,6 +19,16 @@ def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
         ("steps", f"{len(data.steps):,}"),
         ("tracking", tracking + f" from {', '.join(data.stations)}" * bool(data.links or not problem.tracking)),
         ("truth", "none" if truth is None else "from a file" if truth.trajectory else "simulated"),
+        *(
+            [
+                (
+                    "station-keeping",
+                    f"up to {len(reference['apolunes_s'])} burns",
+                )
+            ]
+            if reference
+            else []
+        ),
         ("filters", ", ".join(problem.filters)),
         *(("note", note) for note in data.notes),
     ]

@@ -40,12 +40,16 @@ def believed_dynamics(
     )
 
 
+def true_dynamics(scenario: Scenario, epoch_et_s: float) -> Dynamics:
+    forces = ((scenario.truth and scenario.truth.forces) or ForceKeys()).resolve("reference")
+    return _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, False))
+
+
 def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | None) -> Truth | None:
     keys = scenario.truth
     if scenario.tracking.file and not keys:
         return None
-    forces = ((keys and keys.forces) or ForceKeys()).resolve("reference")
-    dynamics = _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, False))
+    dynamics = true_dynamics(scenario, epoch_et_s)
     if keys and keys.venting:
         return Truth(dynamics, trajectory, DAY_S / keys.venting.per_day, keys.venting.sigma_mm_s * 1e-6)
     return Truth(dynamics, trajectory)

@@ -15,6 +15,7 @@ from odtui.estimation.record import KINDS, SRIF
 from odtui.estimation.settings import FilterSettings, Parameter, Splitting, Switching, Threshold
 from odtui.planning.dynamics import believed_dynamics
 from odtui.planning.noise import check_station, sigma_table
+from odtui.planning.orbits import plan_station_keeping
 from odtui.planning.problem import Dataset, Exclusion, FilterPlan
 from odtui.scenario.document import KeyPath
 from odtui.scenario.estimation import EntropyThreshold, Filter
@@ -205,6 +206,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         fading_rate=1 / (noise.fading_memory_s or math.inf),
         splitting=planner.splitting(),
         particles=keys.particles,
+        keeps_station=bool(scenario.station_keeping),
         parameters=planner.parameters(),
         unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
         carrier_per_pass=keys.carrier_per_pass,
@@ -212,6 +214,12 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
     )
     planner.check_decay(settings)
+    if scenario.station_keeping:
+        cause = "needs all the data beforehand, and with station_keeping the data depends on the estimate"
+        if "batch" in (keys.kind, keys.start):
+            raise planner.error(("kind" if keys.kind == "batch" else "start",), f"a batch {cause}. Use a filter")
+        if keys.switch and keys.switch.calibrated:
+            raise planner.error(("switch",), f"a percentile {cause}. Give `above` and `below` values")
     return FilterPlan(
         settings,
         believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
@@ -220,6 +228,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         keys.start == "batch",
         keys.smooth,
         tuple(planner.exclusions()),
+        plan_station_keeping(scenario, dataset),
     )
 
 

@@ -1,5 +1,6 @@
 """The initial state of a scenario."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from odtui.dynamics.spice import spice
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name, to_moon_j2000
 from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
 from odtui.formats.reading import read_trajectory
+from odtui.scenario.orbits import Elements
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import StateSource
 
@@ -26,6 +28,22 @@ def read_source(source: StateSource | None) -> Trajectory | None:
     )
 
 
+def _from_elements(keys: Elements, span: Span) -> Array:
+    eccentricity, half = keys.eccentricity, math.radians(keys.true_anomaly_deg) / 2
+    anomaly = 2 * math.atan2(math.sqrt(1 - eccentricity) * math.sin(half), math.sqrt(1 + eccentricity) * math.cos(half))
+    angles = np.radians([keys.inclination_deg, keys.node_deg, keys.argument_of_perilune_deg])
+    conic = [
+        keys.semi_major_axis_km * (1 - eccentricity),
+        eccentricity,
+        *angles,
+        anomaly - eccentricity * math.sin(anomaly),
+    ]
+    axes = circular_axes(span)
+    with spice(span.kernels) as toolkit:
+        axes = toolkit.pxform("J2000", "MOON_PA", span.epoch_et_s) if keys.plane == "equator" else axes
+        return (toolkit.conics([*conic, 0.0, MOON_GM], 0.0).reshape(2, 3) @ axes).ravel()
+
+
 def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None) -> Array:
     """Moon-centred J2000, at the epoch. `trajectory` is the file that supplies it, if one does."""
     given, epoch = scenario.initial_state, np.array([span.epoch_et_s])
@@ -38,6 +56,8 @@ def initial_state(scenario: Scenario, span: Span, trajectory: Trajectory | None)
     elif given and given.position_km and given.velocity_km_s:
         axes = center_id(given.center or "moon"), frame_name(given.frame or "J2000")
         state = to_moon_j2000(np.array([given.position_km + given.velocity_km_s], float), epoch, *axes, span.kernels)[0]
+    elif given and given.elements:
+        state = _from_elements(given.elements, span)
     else:
         state = from_cr3bp(np.array(given and given.cr3bp, float), circular_axes(span))
     if (distance_km := np.linalg.norm(state[:3])) < MOON_RADIUS_KM:

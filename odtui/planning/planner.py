@@ -20,14 +20,14 @@ from odtui.planning.measured.compression import compress
 from odtui.planning.measured.cycles import with_known_uplink
 from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.two_way import TwoWayJudge
-from odtui.planning.noise import sigma_table
-from odtui.planning.problem import Dataset, Problem, SimulatedTracking
-from odtui.planning.span import check_dates, find_span, regular_times_s, tracking_schedule
+from odtui.planning.orbits import apsides_s, plan_reference
+from odtui.planning.problem import Dataset, Problem
+from odtui.planning.simulated import corrections_of, simulated_channels, simulated_tracking
+from odtui.planning.span import check_dates, find_span, regular_times_s, with_own_steps
 from odtui.planning.warnings import filter_warnings, scenario_warnings
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
-from odtui.tracking.schedule import ROUNDING_S
-from odtui.tracking.stations import Station
+from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 
 
 def _measured_channels(scenario: Scenario, rows: Array) -> tuple[tuple[str, ...], list[list[int]]]:
@@ -38,42 +38,6 @@ def _measured_channels(scenario: Scenario, rows: Array) -> tuple[tuple[str, ...]
         return kinds.STATE_CHANNELS, []
     pairs = np.unique(rows[rows["channel"] != kinds.FREQUENCY][["station", "channel"]])
     return kinds.LINK_CHANNELS[: max(rows["channel"].max() + 1, 2)], [list(pair) for pair in pairs.tolist()]
-
-
-def _simulated_channels(scenario: Scenario) -> tuple[tuple[str, ...], list[list[int]]]:
-    tracking = scenario.tracking
-    if "state" in tracking.measure:
-        return kinds.STATE_CHANNELS, []
-    channels = [index for index, name in enumerate(kinds.LINK_CHANNELS) if name in tracking.measure]
-    return kinds.LINK_CHANNELS[:2], [
-        [station, channel] for station in range(len(tracking.stations)) for channel in channels
-    ]
-
-
-def _corrections(scenario: Scenario, files: list[TrackingFile]) -> int:
-    names = scenario.tracking.corrections
-    if names is None:
-        return sum(kinds.CORRECTIONS.values()) * any(file.is_raw for file in files)
-    return sum({kinds.CORRECTIONS[name] for name in names})
-
-
-def _simulated_tracking(scenario: Scenario, stations: list[Station], dataset: Dataset) -> SimulatedTracking:
-    tracking, direct = scenario.tracking, "state" in scenario.tracking.measure
-    noise, bias = (
-        sigma_table(scenario, [(("tracking", key), getattr(tracking, key))], dataset.stations, dataset.channels)
-        for key in ("noise", "bias")
-    )
-    return SimulatedTracking(
-        tuple(stations),
-        kinds.DIRECT_STATE if direct else kinds.TWO_WAY if tracking.light_time else kinds.GEOMETRIC,
-        tuple(index for index, name in enumerate(dataset.channels) if direct or name in tracking.measure),
-        tracking.elevation_mask_deg,
-        tracking_schedule(tracking),
-        noise,
-        bias,
-        tracking.bias.kind,
-        _corrections(scenario, []),
-    )
 
 
 class Planner:
@@ -117,8 +81,10 @@ class Planner:
             ephemeris_table(span)  # fails now if they do not cover the run
         if self.source and scenario.initial_state and scenario.initial_state.use_covariance:
             covariance = initial_covariance(scenario, span, self.source).tolist()
-        state = initial_state(scenario, span, self.source).tolist()
-        return Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], [])
+        reference = plan_reference(scenario, span)
+        state = reference["patches"][0][1:] if reference else initial_state(scenario, span, self.source).tolist()
+        start = Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], [])
+        return dataclasses.replace(start, reference=reference if scenario.station_keeping else None)
 
     def _measured(self, files: list[TrackingFile], following: bool) -> tuple[Span, Dataset] | None:
         scenario, key = self.scenario, ("tracking", "file")
@@ -145,7 +111,7 @@ class Planner:
             cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
             why = "; ".join(data.notes[said:])
             raise scenario.error(key, f"{cause} ({why}). Mend epoch, duration_days, the passes or `measure`")
-        data, corrections = selection.check_stations(scenario, data), _corrections(scenario, files)
+        data, corrections = selection.check_stations(scenario, data), corrections_of(scenario, files)
 
         def dataset_of(rows: Array) -> Dataset:
             made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, growing, corrections)
@@ -170,14 +136,16 @@ class Planner:
     def _simulated(self) -> tuple[Span, Dataset, SimulatedTracking]:
         scenario = self.scenario
         span = find_span(scenario, self.source or self.truth, None)
-        steps = kinds.blank_steps(regular_times_s(scenario, span, self.truth or self.source))
-        self._check_truth_covers(span.epoch_et_s, span.epoch_et_s + steps["time_s"][-1])
-        stations = [station.locate(span.epoch_et_s) for station in scenario.tracking.stations]
-        (channels, links), names = _simulated_channels(scenario), [station.name for station in stations]
+        times_s = regular_times_s(scenario, span, self.truth or self.source)
+        self._check_truth_covers(span.epoch_et_s, span.epoch_et_s + times_s[-1])
+        names = [station.locate(span.epoch_et_s).name for station in scenario.tracking.stations]
+        (channels, links), start = simulated_channels(scenario), self._start(span)
+        apsides = apsides_s(scenario, span, start, self.truth)
+        steps = kinds.blank_steps(with_own_steps(scenario, times_s, apsides))
         dataset = dataclasses.replace(
-            self._start(span), steps=steps, stations=names, channels=list(channels), links=links
+            start, steps=steps, stations=names, channels=list(channels), links=links, apsides_s=apsides
         )
-        return span, dataset, _simulated_tracking(scenario, stations, dataset)
+        return span, dataset, simulated_tracking(scenario, dataset)
 
     def _check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
         if self.truth:

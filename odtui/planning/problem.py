@@ -1,8 +1,8 @@
 """What planning hands on: plain, frozen values in km, s and Hz."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -11,9 +11,19 @@ from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.record import BATCH
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.tracking.schedule import ROUNDING_S, Schedule
-from odtui.tracking.stations import Station
+from odtui.orbits.control import Control
+from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 from odtui.tracking.steps import MAX_CHANNELS
+
+
+class Reference(TypedDict):
+    """The path that station-keeping holds to."""
+
+    patches: list[list[float]]  # time and state; the first is the run's start
+    crossings: list[list[float]]  # time and vx, at each perilune's crossing of the x–z plane
+    apolunes_s: list[float]
+    period_s: float
+    crossings_ahead: int
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,8 @@ class Dataset:
     carriers: tuple[str, ...] = ("carrier_hz",)  # the state of each one-way carrier, if there is frequency data
     ramps: Sequence[Sequence[float]] = ()
     doppler_hz_per_km_s: float = 0.0  # where every range rate was measured as a frequency, in one band
+    apsides_s: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where passes are placed by the orbit
+    reference: Reference | None = None
 
     @property
     def duration_s(self) -> float:
@@ -71,34 +83,6 @@ class Exclusion(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FilterPlan:
-    settings: FilterSettings  # the carrier's first value, and any percentiles of entropy, are still to be found
-    dynamics: Dynamics
-    nominal: Dynamics  # the standard forces on the true spacecraft, for the carrier's first value
-    sampled_start: bool
-    batch_start: bool
-    smooth: bool
-    exclusions: tuple[Exclusion, ...]
-
-    @property
-    def fits_a_batch(self) -> bool:
-        return self.batch_start or self.settings.stable == BATCH
-
-
-@dataclass(frozen=True)
-class SimulatedTracking:
-    stations: tuple[Station, ...]
-    link: int
-    channels: tuple[int, ...]
-    elevation_mask_deg: float
-    schedule: Schedule
-    noise_sigma: Array  # by station and channel; the last row is for steps that have no station
-    bias_sigma: Array
-    bias_kind: str
-    corrections: int
-
-
-@dataclass(frozen=True)
 class Truth:
     dynamics: Dynamics
     trajectory: Trajectory | None = None  # from a file; the dynamics then serve the light time alone
@@ -108,6 +92,31 @@ class Truth:
     @property
     def is_random(self) -> bool:
         return bool(self.venting_interval_s or any(burn.sigma_km_s for burn in self.dynamics.burns))
+
+
+@dataclass(frozen=True)
+class StationKeeping:
+    """What a filter needs to fly a truth of its own."""
+
+    control: Control
+    truth: Truth
+    tracking: SimulatedTracking
+
+
+@dataclass(frozen=True)
+class FilterPlan:
+    settings: FilterSettings  # the carrier's first value, and any percentiles of entropy, are still to be found
+    dynamics: Dynamics
+    nominal: Dynamics  # the standard forces on the true spacecraft, for the carrier's first value
+    sampled_start: bool
+    batch_start: bool
+    smooth: bool
+    exclusions: tuple[Exclusion, ...]
+    station_keeping: StationKeeping | None = None
+
+    @property
+    def fits_a_batch(self) -> bool:
+        return self.batch_start or self.settings.stable == BATCH
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The times of a run: from the scenario, or else from its data files."""
 
 import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from odtui.scenario.tracking import Tracking, Window
 from odtui.tracking.schedule import ROUNDING_S, Interval, Schedule
 
 DEFAULT_STEP_S = 600.0
+Apsides = Mapping[str, Sequence[float]]
 
 
 def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: Array | None) -> Span:
@@ -78,9 +80,35 @@ def regular_times_s(scenario: Scenario, span: Span, trajectory: Trajectory | Non
     return np.arange(math.floor((span.duration_s + slack_s) / step_s) + 1) * float(step_s)
 
 
-def tracking_schedule(tracking: Tracking) -> Schedule:
-    def interval(window: Window) -> Interval:
-        days = window.from_day, window.to_day - window.from_day, window.every_days or 0.0
-        return Interval(days[0] * DAY_S, days[1] * DAY_S, days[2] * DAY_S, window.station)
+def _intervals(window: Window, apsides_s: Apsides | None) -> list[Interval]:
+    if window.around:
+        either_side_s, times_s = window.hours * 3600, (apsides_s or {})[window.around]
+        return [Interval(time_s - either_side_s, 2 * either_side_s, 0.0, window.station) for time_s in times_s]
+    days = window.from_day, (window.to_day or 0.0) - window.from_day, window.every_days or 0.0
+    return [Interval(days[0] * DAY_S, days[1] * DAY_S, days[2] * DAY_S, window.station)]
 
-    return Schedule(tuple(map(interval, tracking.outages)), tuple(map(interval, tracking.passes)))
+
+def tracking_schedule(tracking: Tracking, apsides_s: Apsides | None = None) -> Schedule:
+    outages, passes = (
+        tuple(each for window in windows for each in _intervals(window, apsides_s))
+        for windows in (tracking.outages, tracking.passes)
+    )
+    return Schedule(outages, passes or (Interval(0.0, 0.0),) * bool(tracking.passes))
+
+
+def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Array:
+    """Within a pass that has a step of its own, that takes the place of the usual one."""
+    end_s = times_s[-1]
+    for index, window in enumerate(scenario.tracking.passes):
+        for each in _intervals(window, apsides_s) if window.step_s else ():
+            repeats = math.ceil(max(end_s - each.start_s, 0) / each.period_s) if each.period_s else 1
+            count = math.ceil((min(each.length_s, end_s - each.start_s) - ROUNDING_S) / (window.step_s or 1))
+            if len(times_s) + repeats * count > MAX_STEPS:
+                cause = f"this makes over {MAX_STEPS:,} steps. Lengthen it, or shorten the passes"
+                raise scenario.error(("tracking", "passes", index, "step_s"), cause)
+            own_s = np.add.outer(
+                each.start_s + each.period_s * np.arange(repeats), np.arange(count) * (window.step_s or 1)
+            )
+            usual = ~each._replace(station=None).covers("", times_s) | (times_s == 0) | (times_s == end_s)
+            times_s = np.union1d(times_s[usual], own_s[(own_s > ROUNDING_S) & (own_s < end_s - ROUNDING_S)])
+    return times_s

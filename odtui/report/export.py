@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from odtui.analysis.burns import flown_dynamics
 from odtui.analysis.residuals import used
 from odtui.arrays import Array, converted
 from odtui.dynamics.frames import convert, rotating_transform
@@ -143,9 +144,11 @@ class Export:
             block |= {"residual": records["residual"], "used": used(records), "elevation_deg": records["elevation_deg"]}
             if smoothed is not None:
                 block["smoothed_residual"] = part["residual"][:, : len(self.stored.layout.channels)]
+            whole = converted(records, self.stored.layout.dtype, {"from_reference_km": np.nan})  # a prediction has less
             if record.MIXTURE in self.stored.layout.extras:
-                sized = converted(records, self.stored.layout.dtype)
-                block |= {key: np.maximum(sized[key], 1) for key in ("components", "effective_size")}
+                block |= {key: np.maximum(whole[key], 1) for key in ("components", "effective_size")}
+            if record.STATION_KEEPING in self.stored.layout.extras:
+                block |= {key: whole[key] for key in ("delta_v_km_s", "from_reference_km")}
             if self.predict_days:
                 block["predicted"] = np.full(len(records), done >= made)
             done += len(records)
@@ -165,6 +168,7 @@ class Export:
                 key: [f"{key}_{name}_{CHANNEL_UNITS[name]}" for name in layout.channels]
                 for key in ("innovation", "innovation_sigma", "residual", "smoothed_residual")
             },
+            "delta_v_km_s": [f"delta_v{axis}_km_s" for axis in "xyz"],
             "used": [f"used_{name}" for name in layout.channels],
         }
         columns = {"et_s": times, "utc": [format_epoch(time, "UTC", 6) for time in times]}
@@ -198,7 +202,9 @@ class Export:
     def _oem_segments(self, times_s: Array, states: Array, covariances: Array) -> list[OemSegment]:
         dataset = self.run.dataset()
         assert dataset, "a filter that has made a step has data"
-        dynamics = plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys).dynamics
+        dynamics = flown_dynamics(
+            self.stored, plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys)
+        )
         parts = [(times_s, states)]
         if dynamics.burns:
             from odtui.planning.builder import burn_table, force_model

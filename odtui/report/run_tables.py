@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from odtui.analysis import events
+from odtui.dynamics.constants import DAY_S
 from odtui.report.orbit_tables import final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
@@ -11,10 +13,11 @@ from odtui.report.shared_tables import (
     consistency_table,
     perilune_table,
     smoother_table,
+    station_keeping_table,
 )
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.store.run import StoredRun
-from odtui.units import duration, state_unit, to_its_sigma
+from odtui.units import duration, speed, state_unit, to_its_sigma
 
 
 def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[Table | None]:
@@ -47,6 +50,8 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
     ]
     scores: list[Table | None] = [
         Table("results", "Run time and RMSE" if options.has_truth else "Run time", [FILTER, *results], rows),
+        station_keeping_table([FILTER], rows),
+        _burn_table(run) if in_full else None,
         perilune_table([FILTER], rows),
         smoother_table([FILTER], rows),
         consistency_table([FILTER], rows),
@@ -57,6 +62,17 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
     residuals, final = (residual_tables(run, rows, in_full), final_state_tables(run, rows)) if judged else ([], [])
     final.append(Table("parameters", "Parameters at the last step", [FILTER, *estimates], parameters))
     return [*scores, *residuals, *final] if options.has_truth else [*residuals, *final, *scores]
+
+
+def _burn_table(run: StoredRun) -> Table:
+    rows = [
+        {"filter": stored.name, "day": event["time_s"] / DAY_S, "delta_v_m_s": event["delta_v_m_s"]}
+        for stored in run.filters()
+        for event in stored.events.entries()
+        if event["kind"] == events.BURN
+    ]
+    columns = [Column("day", "day", "{:.2f}".format), Column("delta_v_m_s", "Δv", lambda m_s: speed(m_s / 1e3))]
+    return Table("burns", "Each burn", [FILTER, *columns], rows)
 
 
 def _in_its_unit(row: dict[str, Any], key: str) -> str:

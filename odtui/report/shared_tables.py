@@ -48,6 +48,17 @@ def consistency_table(labels: list[Column], rows: Rows) -> Table:
     return Table("consistency", "Consistency", [*columns, Column("verdict", "verdict", str)], judged, note)
 
 
+def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
+    columns = [
+        Column("burns", "burns", "{:.4g}".format),
+        Column("delta_v_m_s", "Δv", "{:.3g} m/s".format),
+        Column("delta_v_m_s_per_year", "a year", "{:.3g} m/s".format),
+        Column("from_reference_rms_km", "RMS from the reference", length),
+        Column("left_orbit", "left the orbit", count),
+    ]
+    return Table("station_keeping", "Station-keeping", [*labels, *columns], [row for row in rows if "burns" in row])
+
+
 def smoother_table(labels: list[Column], rows: Rows) -> Table:
     columns = [
         Column(f"smoothed_{column.key}", title, length) for column, title in ((RMSE, "smoothed"), (SIGMA, "smoothed σ"))

@@ -8,11 +8,11 @@ from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.formats.ccsds.writing import OemSegment, write_oem, write_tdm
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
-from odtui.planning.builder import force_model
+from odtui.planning.builder import force_model, true_burns
 from odtui.planning.options import RunOptions
 from odtui.planning.problem import Problem
 from odtui.report.oem_segments import bridge_burns
-from odtui.running.simulation import Progress, simulate, true_burns
+from odtui.running.simulation import Progress, simulate
 from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
 
 
@@ -23,6 +23,8 @@ def write_simulation(
     assert problem.truth and problem.tracking
     dataset = simulate(problem, progress)
     notes = [*dataset.notes, *filter(None, [dataset.ending])]
+    if dataset.reference:
+        notes.append("station-keeping needs a filter's estimate, so this is the reference path, with no burns")
     if problem.tracking.link == GEOMETRIC:
         notes.append("there is no light time in this data, so read it with tracking.light_time: false")
     steps, name, epoch_et_s = dataset.steps, options.spacecraft, dataset.epoch_et_s
@@ -31,6 +33,7 @@ def write_simulation(
     for path in paths:
         options.protect_inputs(path)
     times_et_s, burns = epoch_et_s + known["time_s"], true_burns(problem.truth, dataset, problem.seed)
+    burns = burns[:0] if dataset.reference else burns
     write_csv(paths[0], TRUTH_HEADER, np.column_stack([times_et_s, known["truth"]]).tolist())
     parts = [(known["time_s"], known["truth"])]
     if len(burns):

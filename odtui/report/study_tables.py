@@ -17,6 +17,7 @@ from odtui.report.shared_tables import (
     consistency_table,
     perilune_table,
     smoother_table,
+    station_keeping_table,
 )
 from odtui.report.table import FILTER, Column, Table, count, percent
 from odtui.units import duration, length
@@ -115,7 +116,7 @@ def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
             _by_step("position", "Position RMSE", RMSE, rows, counted),
             _by_step("velocity", "Velocity RMSE", VELOCITY_RMSE, rows),
         ]
-    tables += [perilune_table(labels, rows), smoother_table(labels, rows)]
+    tables += [perilune_table(labels, rows), smoother_table(labels, rows), station_keeping_table(labels, rows)]
     if repeated:
         spread = [
             *(

@@ -15,7 +15,7 @@ from odtui.transliteration import spell
 _ROWS_SHOWN = 40
 
 
-def _rich_table(table: Table, row_limit: int | None) -> Group:
+def rich_table(table: Table, row_limit: int | None = None) -> Group:
     """Every string goes in as Text, so that a name is never read as markup."""
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     rows = table.texts()
@@ -33,7 +33,7 @@ def _rich_table(table: Table, row_limit: int | None) -> Group:
 
 def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> RenderableType:
     notes = [Text(), *(Text(spell(note)) for note in report.notes)] * bool(report.notes)
-    tables = (_rich_table(table, row_limit) for table in report.tables)
+    tables = (rich_table(table, row_limit) for table in report.tables)
     return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *tables, *notes)
 
 

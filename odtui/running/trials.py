@@ -23,7 +23,8 @@ class _TrialSetup:
         scenario = trial_scenario(scenario_from(json.loads(scenario_json), "study"), step_s, 0)
         self.problem, self.options = plan_problem(scenario), run_options(scenario)
         compile_engine(self.problem.filters.values())
-        self.clean = None if self.problem.truth and self.problem.truth.is_random else without_noise(self.problem, 0)
+        varies = self.problem.truth and self.problem.truth.is_random and not self.problem.dataset.reference
+        self.clean = None if varies else without_noise(self.problem, 0)
         self._builders: dict[str, EstimatorBuilder] = {}
 
     def dataset(self, seed: int) -> Dataset:
@@ -43,7 +44,8 @@ def _trial_setup(study_id: str, scenario_json: str, step_s: float | None) -> _Tr
 
 def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> dict[str, Any]:
     builder, from_day = setup.builder(name), setup.options.scored_from_day
-    segments = builder.segments(dataset, seed)
+    flight = builder.flight(dataset, seed)
+    segments = builder.segments(dataset, seed, flight=flight)
     scores, failure, cpu_s, began_s = Scores(from_day), dataset.ending, 0.0, time.thread_time()
     for chunk in segments.chunks():
         cpu_s += time.thread_time() - began_s
@@ -51,7 +53,7 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
         failure, began_s = chunk.failure or failure, time.thread_time()
     result = {"cpu_s": cpu_s, "failure": failure, "sums": scores.sums, "perilunes": scores.perilunes}
     if builder.plan.smooth:
-        solved = builder.segments(dataset, seed, solve_all=True)
+        solved = builder.segments(dataset, seed, solve_all=True, flight=flight)
         smoothed, scores = smooth(solved, len(dataset.steps)), Scores(from_day)
         if len(smoothed):
             scores.add_estimates(smoothed)

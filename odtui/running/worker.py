@@ -127,7 +127,12 @@ class Worker:
 
         self._dataset, self._times_s = dataset, dataset.steps["time_s"].copy()
         segments = build_segments(
-            self._run.scenario, dataset, self.stored.name, self.stored.segments, self.stored.iterations.entries()
+            self._run.scenario,
+            dataset,
+            self.stored.name,
+            self.stored.segments,
+            self.stored.iterations.entries(),
+            self.stored.records.read,
         )
         settings, switching = segments.latest.settings, segments.latest.settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []

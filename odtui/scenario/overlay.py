@@ -5,7 +5,14 @@ from typing import Any
 # Under each key, ways of saying one thing that exclude each other. Choosing one drops what was inherited of the rest.
 _ALTERNATIVES = {
     "truth": [{"forces", "venting"}, {"file", "center", "frame", "target", "date_order"}],
-    "initial_state": [{"position_km", "velocity_km_s"}, {"file", "target", "date_order", "use_covariance"}, {"cr3bp"}],
+    "initial_state": [
+        {"position_km", "velocity_km_s"},
+        {"file", "target", "date_order", "use_covariance"},
+        {"cr3bp"},
+        {"orbit"},
+        {"elements"},
+    ],
+    "orbit": [{"resonance"}, {"period_days"}, {"perilune_km"}, {"jacobi"}],
     "process_noise": [{"acceleration_psd_km2_s3"}, {"position_m", "velocity_mm_s"}],
     "enter": [{"above"}, {"below"}, {"above_percentile"}, {"below_percentile"}],
 }

@@ -8,6 +8,7 @@ from odtui.errors import InputError
 from odtui.scenario.document import KeyPath, Origins, dotted
 from odtui.scenario.estimation import Estimation, Filter
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Paths, Positive, Section
+from odtui.scenario.orbits import StationKeeping
 from odtui.scenario.overlay import overlay
 from odtui.scenario.tracking import Tracking
 from odtui.scenario.world import Burn, InitialState, Spacecraft, Truth
@@ -57,6 +58,8 @@ class Scenario(Section):
     """What the estimates are scored against. Measured data needs none."""
     burns: Annotated[list[Burn], Field(max_length=1000)] = []
     """Impulsive manoeuvres."""
+    station_keeping: StationKeeping | None = None
+    """Burns that each filter plans from its own estimate, to stay on a named orbit."""
     tracking: Tracking = Field(default_factory=Tracking)
     """What is measured."""
     estimation: Estimation = Field(default_factory=Estimation)
@@ -93,6 +96,16 @@ class Scenario(Section):
         for key, example in (("epoch", "2024-01-01T00:00:00 UTC"), ("duration_days", "7"), ("step_s", "300")):
             if getattr(self, key) is None and not dated:
                 raise KeyProblem((key,), f"this is missing, and no data file supplies it. Add, say, {key}: {example}")
+        return self
+
+    @model_validator(mode="after")
+    def _can_keep_station(self) -> Self:
+        if self.station_keeping and not (self.initial_state and self.initial_state.orbit):
+            raise KeyProblem(("station_keeping",), "this needs an orbit to keep to. Set initial_state.orbit")
+        if self.station_keeping and (self.tracking.file or (self.truth and self.truth.file)):
+            raise KeyProblem(
+                ("station_keeping",), "a file cannot follow burns that are yet to be planned. Remove one of them"
+            )
         return self
 
     def filter_keys(self, name: str) -> dict[str, Any]:

@@ -93,16 +93,27 @@ class Bias(Section):
 class Window(Section):
     from_day: NonNegative = 0
     """The start, in days from the epoch."""
-    to_day: Positive
+    to_day: Positive | None = None
     """The end, which is not included."""
     every_days: Positive | None = None
     """Repeat at this period."""
+    around: Literal["perilune", "apolune"] | None = None
+    """In place of those three: about each of these, on the path that the spacecraft would follow with no burns."""
+    hours: Positive = 2
+    """How long either side of it."""
+    step_s: Annotated[Positive, Field(ge=1e-3)] | None = None
+    """A step of its own, for a simulated pass."""
     station: Name | None = None
     """For this station alone."""
 
     @model_validator(mode="after")
     def _forwards(self) -> Self:
-        if self.to_day <= self.from_day:
+        self.only_one_of("to_day", "around")
+        if stray := ({"from_day", "every_days"} if self.around else {"hours"}) & self.model_fields_set:
+            raise KeyProblem(
+                (min(stray),), f"this goes only {'without' if self.around else 'with'} `around`. Remove it"
+            )
+        if self.to_day and self.to_day <= self.from_day:
             raise KeyProblem(("to_day",), "this must be after from_day. Swap or mend them")
         return self
 
@@ -175,6 +186,10 @@ class Tracking(Section):
         for group in ("outages", "passes"):
             for index, window in enumerate(getattr(self, group)):
                 name = window.station
+                if self.file and window.around:
+                    raise KeyProblem((group, index, "around"), "this is for simulated data. Give from_day and to_day")
+                if window.step_s and (self.file or group == "outages"):
+                    raise KeyProblem((group, index, "step_s"), "only a simulated pass has a step of its own. Remove it")
                 if name and name_key(name) not in keys and not (self.file and dsn_name(name)):
                     remedy = suggest(name, [station.name for station in self.stations])
                     raise KeyProblem((group, index, "station"), f"{name} is not in tracking.stations. {remedy}")

@@ -10,6 +10,7 @@ from odtui.dynamics.forces.presets import PRESETS, ForceSet
 from odtui.errors import suggest
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Paths, Positive, Section, Vector
+from odtui.scenario.orbits import Elements, NamedOrbit
 
 Preset = Literal["full", "reference", "standard", "fast", "cr3bp"]
 
@@ -98,6 +99,10 @@ class InitialState(StateSource):
     """Goes with the position."""
     cr3bp: Annotated[list[Number], Field(min_length=6, max_length=6)] | None = None
     """A state of the three-body problem: barycentric, rotating and without dimensions."""
+    orbit: NamedOrbit | None = None
+    """A periodic orbit, carried into the real ephemeris under the truth's forces."""
+    elements: Elements | None = None
+    """Keplerian elements."""
     use_covariance: bool = False
     """Start the filters from the OEM's covariance at the epoch, in place of `initial_sigma`."""
 
@@ -107,7 +112,7 @@ class InitialState(StateSource):
             raise ValueError("a state needs both position_km and velocity_km_s. Add the other")
         if self.use_covariance and not self.file:
             raise KeyProblem(("use_covariance",), "the covariance comes from an OEM. Set initial_state.file")
-        self.only_one_of("position_km", "file", "cr3bp")
+        self.only_one_of("position_km", "file", "cr3bp", "orbit", "elements")
         return self
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from odtui.arrays import Array
 
-MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES = range(6)
+MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, STATION_KEEPING = range(7)
 
 
 def stream(seed: int, purpose: int) -> np.random.Generator:

@@ -1,4 +1,4 @@
-"""When each station may track."""
+"""When each station may track, and what else is set of simulated tracking."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.tracking.stations import name_key
+from odtui.tracking.stations import Station, name_key
 
 ROUNDING_S = 1e-5  # how far a time printed to the microsecond may be from the one meant
 
@@ -36,3 +36,16 @@ class Schedule:
         for interval in self.outages:
             allowed &= ~interval.covers(station, times_s)
         return allowed
+
+
+@dataclass(frozen=True)
+class SimulatedTracking:
+    stations: tuple[Station, ...]
+    link: int
+    channels: tuple[int, ...]
+    elevation_mask_deg: float
+    schedule: Schedule
+    noise_sigma: Array  # by station and channel; the last row is for steps that have no station
+    bias_sigma: Array
+    bias_kind: str
+    corrections: int

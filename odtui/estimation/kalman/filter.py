@@ -85,7 +85,7 @@ class KalmanFilter:
                 "covariance",
                 "side",
                 "active",
-                *(("reference", "factor") * bool(self.layout.extras)),
+                *(("reference", "factor") * (self._variants is not None)),
             ):
                 resumed[name] = start[name]
             records, outcome = self._run(resumed, step, 1, False, predictions)

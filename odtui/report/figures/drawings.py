@@ -15,6 +15,7 @@ from odtui.dynamics.frames import convert
 from odtui.report.figures.histories import History, first_trial_histories, first_trial_step_s, run_histories
 from odtui.report.figures.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of
 from odtui.report.figures.residuals import residual_drawings
+from odtui.report.figures.station_keeping import station_keeping_drawings
 from odtui.store.catalogue import Stored
 from odtui.store.run import StoredRun
 
@@ -173,6 +174,7 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
         found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, histories))
     if isinstance(stored, StoredRun):
         found = found | residual_drawings(stored) if stored.options.has_truth else residual_drawings(stored) | found
+        found |= station_keeping_drawings(stored)
     if any(row["perilunes"] for row in rows):
         caption = "Position RMSE from the start of scoring up to each perilune."
         found["passages"] = Drawing(caption, 3.2, functools.partial(_passages, names, rows))

@@ -21,6 +21,7 @@ MARKS = {
     quantities.MEASURED: ("┄", Ink.WARN, "no tracking"),
     quantities.SWITCH: ("◆", Ink.KEY, "switch"),
     quantities.PERILUNE: ("P", Ink.BOLD, "perilune"),
+    quantities.BURN: ("^", Ink.KEY, "burn"),
     quantities.ALERT: ("!", Ink.BAD, "alert"),
 }
 BROKEN = "×"

@@ -17,7 +17,8 @@ ERROR, SIGMA, NON_FINITE, INDEFINITE, MEASURED, SIGMA_POINTS, PERILUNE, SWITCH, 
 )
 IN_SIGMA = EIGENVALUES + 6
 INNOVATION = IN_SIGMA + MAX_CHANNELS
-COMPONENTS, EFFECTIVE_SIZE, _QUANTITIES = range(INNOVATION + MAX_CHANNELS, INNOVATION + MAX_CHANNELS + 3)
+_EXTRAS = INNOVATION + MAX_CHANNELS
+COMPONENTS, EFFECTIVE_SIZE, BURN, DELTA_V, FROM_REFERENCE, _QUANTITIES = range(_EXTRAS, _EXTRAS + 6)
 
 Window = tuple[float, float]  # seconds from the epoch
 
@@ -71,6 +72,7 @@ class Envelope:
                 records["entropy"],
             )
             values[SWITCH], values[ALERT] = flags & record.SWITCHED, flags & record.ALERT
+            values[BURN] = flags & record.BURNED
             path = records["state"] if np.isnan(records["truth"][-1, 0]) else records["truth"]
             steps, self._approach = perilune_steps(path, self._approach)
             values[PERILUNE, steps] = 1
@@ -82,5 +84,11 @@ class Envelope:
             values[INNOVATION : INNOVATION + channels] = innovations
         if "components" in (records.dtype.names or ()):
             values[[COMPONENTS, EFFECTIVE_SIZE]] = np.maximum([records["components"], records["effective_size"]], 1)
+        if "delta_v_km_s" in (records.dtype.names or ()):
+            sizes_km_s = np.linalg.norm(records["delta_v_km_s"], axis=1)
+            values[DELTA_V], values[FROM_REFERENCE] = (
+                np.where(sizes_km_s > 0, sizes_km_s, np.nan),
+                records["from_reference_km"],
+            )
         values[np.isinf(values)] = np.nan
         return values

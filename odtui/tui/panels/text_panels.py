@@ -28,6 +28,7 @@ _EVENT_MARKS = {
     events.SWITCH: ("◆", Ink.KEY),
     events.ADAPTATION: ("~", Ink.KEY),
     events.PERILUNE: ("P", Ink.PLAIN),
+    events.BURN: ("^", Ink.KEY),
     events.PASS: ("·", Ink.DIM),
 }
 _NEVER_DROPPED = 0

@@ -32,7 +32,7 @@ def station_legend(view: View) -> list[Span]:
     return [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(view.stations)]
 
 
-def _curves(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -> list[Curve]:
+def curves_shown(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -> list[Curve]:
     """One for each filter shown. Overlaid, each ends in its number, so that colour is not the only sign."""
     window = view.filter_feed.envelope.window
     return [
@@ -52,7 +52,7 @@ def _innovation_curves(view: View, factor: float) -> list[Curve]:
         else [quantities.INNOVATION + view.channel]
     )
     if view.overlay:
-        return [curve for quantity in shown for curve in _curves(view, quantity, POINTS, factor)]
+        return [curve for quantity in shown for curve in curves_shown(view, quantity, POINTS, factor)]
     by_station = Ink.SERIES + np.fmax(envelope.high[quantities.STATION], 0).astype(int) % SERIES_INKS
     return [curve_of(envelope, quantity, by_station, POINTS, factor) for quantity in shown]
 
@@ -91,7 +91,7 @@ def draw_error(view: View, grid: CellGrid) -> None:
     quantity, factor = (quantities.ERROR, 1.0) if known else (quantities.SIGMA, 3.0)
     bounds = [curve_of(filter_feed.envelope, quantities.SIGMA, Ink.PLAIN, DOTTED, 3.0)] * known
     legend = [("── error  ", ink), ("┄┄ 3σ", Ink.PLAIN)] if known else [("── 3σ; there is no truth", ink)]
-    curves = [*bounds, *_curves(view, quantity, LINE, factor)]
+    curves = [*bounds, *curves_shown(view, quantity, LINE, factor)]
     if filter_feed.smoothed and filter_feed.smoothed.window == filter_feed.envelope.window:
         smoothed_ink = series_ink(view.selected + 3)
         curves.append(curve_of(filter_feed.smoothed, quantity, smoothed_ink, LINE, factor, "s"))
@@ -124,7 +124,7 @@ def draw_eigenvalues(view: View, grid: CellGrid) -> None:
             for i in range(1, 5)
             if rows > 6
         ]
-        curves = [*middle, *_curves(view, quantities.EIGENVALUES), *_curves(view, quantities.EIGENVALUES + 5)]
+        curves = [*middle, *curves_shown(view, quantities.EIGENVALUES), *curves_shown(view, quantities.EIGENVALUES + 5)]
         scale = scales.logarithmic(extremes(curves), rows)
         draw_chart(
             inside, view.filter_feed.envelope, curves, scale, broken=quantities.INDEFINITE, cursor_s=view.cursor_s
@@ -162,10 +162,10 @@ def draw_entropy(view: View, grid: CellGrid) -> None:
     marks: list[Span] = [
         span for mark, ink, meaning in reversed(MARKS.values()) for span in ((mark, ink), (f" {meaning} ", Ink.DIM))
     ]
-    legends = [marks[:count] for count in (10, 8, 6, 4)]
+    legends = [marks[:count] for count in (12, 10, 8, 6, 4)]
     titles = ["Entropy, nats, and thresholds"] * bool(thresholds) + ["Entropy, nats"]
     if inside := open_panel(grid, view, titles, legends):
-        curves = _curves(view, quantities.ENTROPY)
+        curves = curves_shown(view, quantities.ENTROPY)
         values = extremes(curves, *thresholds)
         scale = scales.linear(np.append(values, np.floor(values) + 1), plot_rows(inside))  # never finer than a nat
         draw_chart(inside, view.filter_feed.envelope, curves, scale, thresholds, quantities.INDEFINITE, view.cursor_s)

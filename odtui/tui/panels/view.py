@@ -13,7 +13,7 @@ from odtui.tui.drawing.envelope import Window
 from odtui.tui.panels.data_feed import Feed, FilterFeed
 from odtui.units import SMALL_UNITS
 
-PAGES = ("overview", "residuals", "state")
+PAGES = ("overview", "residuals", "state", "station_keeping")
 _CURSOR_STOPS = 60  # across the window
 _NARROWEST_S = 10.0
 

@@ -12,7 +12,7 @@ from textual.widgets import Static
 
 from odtui.analysis import events
 from odtui.analysis.residuals import RESIDUAL_KINDS
-from odtui.estimation.record import BATCH
+from odtui.estimation.record import BATCH, STATION_KEEPING
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
 from odtui.transliteration import spell
 from odtui.tui.drawing import chart
@@ -25,6 +25,7 @@ from odtui.tui.panels.data_feed import Feed
 from odtui.tui.panels.orbit import PLANES, draw_orbit
 from odtui.tui.panels.residual_page import draw_residual_page, draw_residuals
 from odtui.tui.panels.state_page import draw_state_page
+from odtui.tui.panels.station_keeping_page import draw_station_keeping_page
 from odtui.tui.panels.view import PAGES, View
 from odtui.tui.screens.base import WorkScreen
 
@@ -223,10 +224,12 @@ class Display(WorkScreen):
         text_panels.draw_hints(_PAGE_HINTS[view.page] | hints if view.page in _PAGE_HINTS else hints, grid)
 
     def _draw_page(self, grid: CellGrid) -> None:
-        (draw_residual_page if self.view.page == "residuals" else draw_state_page)(self.view, grid)
+        drawers = (draw_residual_page, draw_state_page, draw_station_keeping_page)
+        drawers[max(PAGES.index(self.view.page) - 1, 0)](self.view, grid)
 
     def action_page(self, name: str = "") -> None:
-        self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % len(PAGES)]
+        pages = len(PAGES) - (STATION_KEEPING not in self.view.filter_feed.stored.layout.extras)
+        self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % pages]
         self.set_class(self.view.page != PAGES[0], "paged")
         self.changed()
 

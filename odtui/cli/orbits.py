@@ -1,0 +1,113 @@
+"""The command on periodic orbits."""
+
+import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from odtui.cli.options import Json
+from odtui.cli.output import print_facts, print_json, print_rich, progress_bar, say
+from odtui.errors import InputError, suggest
+from odtui.orbits.names import FAMILIES, OrbitError
+
+if TYPE_CHECKING:
+    from odtui.orbits.families import Orbit
+
+_MOST_ECLIPSES = 8
+
+
+def _print_families(families: tuple[str, ...], as_json: bool) -> None:
+    from odtui.report.named_orbit import family_rows, family_summary
+    from odtui.report.terminal import rich_table
+
+    rows = family_rows(families)
+    print_json({"families": rows}) if as_json else print_rich(rich_table(family_summary(rows)))
+
+
+def _print_orbit(orbit: "Orbit", facts: dict[str, Any], during: str) -> None:
+    from odtui.report.named_orbit import outline_km
+    from odtui.transliteration import spell
+    from odtui.tui.drawing.cell_grid import CellGrid, Ink
+    from odtui.tui.drawing.plan_view import draw_about_the_moon
+    from odtui.units import duration, length
+
+    grid, outline = CellGrid.blank(14, 78), outline_km(orbit)
+    views = ((0, 2), (1, 2)) if orbit.state[2] else ((0, 1),)
+    for index, axes in enumerate(views):
+        part = grid.part(slice(None), slice(39 * index, 39 * index + 78 // len(views)))
+        title = f"Rotating frame, {'–'.join('xyz'[axis] for axis in axes)}"
+        draw_about_the_moon(part.framed([[(title, Ink.BOLD)]], [], boxed=True), [(outline[:, axes], Ink.PLAIN)])
+    print(spell("\n".join("".join(map(chr, line)) for line in grid.codes)))
+    found = facts.get("eclipses", [])
+    longest = sorted(found, key=lambda each: -each["duration_s"])[:_MOST_ECLIPSES]
+    print_facts(
+        [
+            ("period", f"{orbit.period_days:.5f} days"),
+            (
+                "perilune",
+                length(orbit.perilune_km) + " from the centre" + ", so below the surface" * (not orbit.can_be_flown),
+            ),
+            ("apolune", length(orbit.apolune_km)),
+            ("Jacobi constant", f"{orbit.jacobi:.8f}"),
+            ("stability", f"{orbit.stability:.4g}; errors grow up to {orbit.multiplier:.3g} times a revolution"),
+            *[("eclipses", f"{len(found) or 'none'} {during}" + "; the longest:" * (len(found) > len(longest)))]
+            * ("eclipses" in facts),
+            *(
+                ("", f"day {each['day']:.2f}, by the {each['by'].title()}, for {duration(each['duration_s'])}")
+                for each in found
+                if each in longest
+            ),
+        ]
+    )
+
+
+def orbit(
+    family: Annotated[str | None, Argument(metavar="[FAMILY]", help="With none, the families are listed.")] = None,
+    resonance: Annotated[str | None, Option(metavar="P:Q", help="Revolutions to synodic months, such as 9:2.")] = None,
+    period_days: Annotated[float | None, Option(help="Or the period.")] = None,
+    perilune_km: Annotated[float | None, Option(help="Or the least distance from the Moon's centre.")] = None,
+    jacobi: Annotated[float | None, Option(help="Or the Jacobi constant.")] = None,
+    phase: Annotated[float, Option(help="The part of a period since the farther crossing of the x–z plane.")] = 0.0,
+    epoch: Annotated[
+        str | None, Option(metavar="DATE", help="The start, for eclipses and the OEM. Today otherwise.")
+    ] = None,
+    days: Annotated[float, Option("--days", "--duration-days", help="The span of those.")] = 30.0,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write the path as an OEM.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the periodic orbits, or describe one."""
+    if family and (family := family.lower()) not in FAMILIES:
+        raise InputError(f"{family}: there is no such family. {suggest(family, FAMILIES)}")
+    member = {"resonance": resonance, "period_days": period_days, "perilune_km": perilune_km, "jacobi": jacobi}
+    member = {key: value for key, value in member.items() if value is not None}
+    if (member or output) and not (member and family):
+        raise InputError("This needs a family and a member. Try: odtui orbit l2_south_halo --resonance 9:2")
+    if output and output.suffix.lower() not in (".oem", ".kvn", ".xml"):
+        raise InputError(f"{output}: an orbit is written as an OEM. End the name in .oem, .kvn or .xml.")
+    if not (family and member):
+        _print_families((family,) if family else FAMILIES, as_json)
+        return
+    from odtui.orbits.families import find_orbit
+    from odtui.planning.orbits import orbit_scenario
+    from odtui.report.named_orbit import flown_facts, orbit_facts
+    from odtui.store.files import plain
+
+    start = epoch or datetime.date.today().isoformat()
+    scenario, name = orbit_scenario({"family": family, "phase": phase, **member}, start, days)
+    try:
+        found = find_orbit(name)
+    except OrbitError as error:
+        raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
+    facts = orbit_facts(family, found, phase)
+    if output or (found.can_be_flown and (epoch or not as_json)):
+        try:
+            with progress_bar("reference path") as progress:
+                facts |= flown_facts(scenario, family, output, progress)
+        except InputError as error:
+            if output:
+                raise
+            say(f"There are no eclipses to give. {error}")
+    print_json(plain(facts)) if as_json else _print_orbit(found, facts, f"in {days:g} days from {start}")
+    if output:
+        say(f"Wrote {output}.")

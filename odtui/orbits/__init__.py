@@ -1,0 +1,1 @@
+"""Periodic orbits, reference paths in the real ephemeris, and station-keeping."""

@@ -1,0 +1,17 @@
+"""The settings of station-keeping. Importing this does not import Numba."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Control:
+    period_s: float
+    apolunes_s: Sequence[float]  # a burn is at the first step from each
+    crossings: Sequence[Sequence[float]]  # the reference's time and vx, at each perilune's crossing of the x–z plane
+    crossings_ahead: int
+    lead_s: float
+    least_burn_km_s: float
+    error_km_s: float
+    error_share: float
+    farthest_km: float

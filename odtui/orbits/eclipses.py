@@ -1,0 +1,29 @@
+"""When the Moon or the Earth hides any of the Sun from a path."""
+
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S, EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
+from odtui.dynamics.ephemeris import EARTH, SUN
+from odtui.dynamics.forces.accelerations import Model
+from odtui.orbits.arcs import body_positions
+
+
+def eclipses(model: Model, times_s: Array, positions_km: Array) -> list[dict[str, Any]]:
+    """To the spacing of the times, which must be even."""
+    to_sun, found = body_positions(model, SUN, times_s) - positions_km, []
+    sun_km = np.linalg.norm(to_sun, axis=1)
+    for name, place, radius_km in (
+        ("moon", 0, MOON_RADIUS_KM),
+        ("earth", body_positions(model, EARTH, times_s), EARTH_RADIUS_KM),
+    ):
+        distance_km = np.linalg.norm(to_body := place - positions_km, axis=1)
+        apart = np.arccos(np.clip(np.vecdot(to_body, to_sun) / (distance_km * sun_km), -1, 1))
+        hidden = apart < np.arcsin(radius_km / distance_km) + np.arcsin(SUN_RADIUS_KM / sun_km)
+        for first, end in np.flatnonzero(np.diff(hidden, prepend=False, append=False)).reshape(-1, 2):
+            found.append(
+                {"by": name, "day": times_s[first] / DAY_S, "duration_s": (end - first) * (times_s[1] - times_s[0])}
+            )
+    return sorted(found, key=lambda each: each["day"])

@@ -1,0 +1,88 @@
+"""One filter's own truth and tracking, which depend on the burns that it has planned.
+
+They are simulated a leg at a time, from one planning step to the next. All that is random is drawn from the seed
+beforehand, so every filter flies on the same numbers, and the planned burns alone decide the rest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.burns import BURN
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.outcomes import FAILURES
+from odtui.orbits.control import Control
+from odtui.tracking import noise
+from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
+from odtui.tracking.simulation import track
+from odtui.tracking.steps import blank_steps
+from odtui.tracking.trajectory import propagate_truth
+
+
+@dataclass(frozen=True)
+class World:
+    """What the flights of one seed share."""
+
+    model: Model
+    epoch_et_s: float
+    reference: Array  # the steps, with the reference path as their truth
+    tracking: SimulatedTracking
+    other_burns: Array  # as they are executed, with any venting
+    seed: int
+
+
+class Flight:
+    def __init__(self, world: World, control: Control) -> None:
+        self.world, self.control, times_s = world, control, world.reference["time_s"]
+        burn_steps = np.unique(np.searchsorted(times_s, control.apolunes_s))
+        burn_steps = burn_steps[burn_steps < len(times_s)]
+        plan_steps = np.searchsorted(times_s, times_s[burn_steps] - control.lead_s + ROUNDING_S, "right") - 1
+        usable = (plan_steps >= np.append(0, burn_steps[:-1])) & (plan_steps < burn_steps)
+        self.plan_steps, self.burn_steps = plan_steps[usable].tolist(), burn_steps[usable].tolist()
+        self._errors = noise.stream(world.seed, noise.STATION_KEEPING).standard_normal((len(self.burn_steps), 3))
+        self._clean, self.steps = blank_steps(times_s), blank_steps(times_s)
+        self.planned: list[
+            Array
+        ] = []  # a Δv for each planning step so far; zero if it is too small, and NaN if none is found
+        self.burns = np.zeros(0, BURN)  # those that are not skipped, as they are commanded
+        self.known, self.ending = 0, ""  # how many steps are simulated, and why there can be no more
+        self._executed = world.other_burns
+        self._simulate()
+
+    def command(self, delta_v_km_s: Array) -> None:
+        """The burn of the next planning step."""
+        index, size = len(self.planned), float(np.linalg.norm(delta_v_km_s))
+        self.planned.append(delta_v_km_s)
+        if size > 0:
+            sigma = math.hypot(self.control.error_km_s, self.control.error_share * size)
+            burn = np.array([(self.steps["time_s"][self.burn_steps[index]], delta_v_km_s, sigma, False)], BURN)
+            self.burns = np.concatenate([self.burns, burn])
+            burn["delta_v_km_s"] += sigma * self._errors[index]
+            self._executed = in_order(self._executed, burn)
+        self._simulate()
+
+    def _simulate(self) -> None:
+        """The last step that is known is tracked again, so that a pass is seen to go on."""
+        world, first, leg = self.world, max(self.known - 1, 0), len(self.planned)
+        stop = self.plan_steps[leg] + 1 if leg < len(self.plan_steps) else len(self.steps)
+        part = blank_steps(self._clean["time_s"][first:stop])
+        start, start_s = (self._clean if self.known else world.reference)["truth"][first], part["time_s"][0]
+        ended = propagate_truth(world.model, start, part, self._executed[self._executed["time_s"] > start_s], start_s)
+        if ended.outcome in FAILURES:
+            self.ending = f"the true trajectory {FAILURES[ended.outcome]} on day {ended.end_s / DAY_S:.3f}"
+        part, stop = part[: ended.reached], first + ended.reached
+        track(world.tracking, world.model, world.epoch_et_s, part, np.diff(self._clean["time_s"]).max(initial=0))
+        self._clean[self.known : stop] = part[self.known - first :]
+        noisy = self._clean[:stop].copy()
+        noise.add_noise(
+            noisy, world.seed, world.tracking.noise_sigma, world.tracking.bias_sigma, world.tracking.bias_kind
+        )
+        self.steps[self.known : stop], self.known = noisy[self.known :], stop
+
+
+def in_order(*tables: Array) -> Array:
+    burns = np.concatenate(tables)
+    return burns[np.argsort(burns["time_s"], kind="stable")]

@@ -1,0 +1,161 @@
+"""From the keys of a named orbit to its reference path and its control. Numba is imported only for such an orbit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.ephemeris import Span
+from odtui.dynamics.spice import within_bundled_kernels
+from odtui.formats.ephemerides.trajectory import Trajectory
+from odtui.orbits.control import Control
+from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
+from odtui.planning.dynamics import plan_truth, true_dynamics
+from odtui.planning.problem import Dataset, Dynamics, Reference, StationKeeping
+from odtui.planning.simulated import simulated_tracking
+from odtui.planning.span import find_span
+from odtui.scenario.loading import scenario_from
+from odtui.scenario.orbits import NamedOrbit
+from odtui.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    from odtui.dynamics.forces.accelerations import Model
+
+Progress = Callable[[float], None]
+_MARGIN = 2  # revolutions at each end, where nothing holds the path to the orbit's shape
+_USUALLY_AHEAD = 7
+_MOST_GROWTH = 300.0  # of an error, between a burn and its target
+_APSIS_STEP_S = 300.0
+
+
+def orbit_name(keys: NamedOrbit) -> OrbitName:
+    if keys.resonance:
+        return OrbitName(keys.family, "period_days", resonant_period_days(keys.resonance), keys.phase)
+    quantity = next(key for key in ("period_days", "perilune_km", "jacobi") if getattr(keys, key) is not None)
+    return OrbitName(keys.family, quantity, getattr(keys, quantity), keys.phase)
+
+
+def reference_path(
+    name: OrbitName, dynamics: Dynamics, span: Span, ahead: int | None = 0, progress: Progress | None = None
+) -> Reference:
+    """It reaches so many crossings past the span; None leaves that to the orbit's stability."""
+    from odtui.orbits.cache import cached
+    from odtui.orbits.families import find_orbit
+    from odtui.orbits.reference import near_crossings, shoot, states_along
+    from odtui.planning.builder import true_model
+
+    orbit = find_orbit(name)
+    if not orbit.can_be_flown:
+        raise OrbitError(f"its perilune, {orbit.perilune_km:,.0f} km, is below the Moon's surface. Choose a higher one")
+    if ahead is None:
+        ahead = max(min(int(0.5 + math.log(_MOST_GROWTH) / math.log(max(orbit.multiplier, 1.01))), _USUALLY_AHEAD), 1)
+    period_s = orbit.period_days * DAY_S
+    lead_s = (_MARGIN + name.phase) * period_s
+    revolutions = math.ceil((lead_s + span.duration_s) / period_s) + ahead + _MARGIN
+    whole = Span(span.epoch_et_s - lead_s, revolutions * period_s, span.kernels)
+    if not (span.kernels or all(map(within_bundled_kernels, (whole.epoch_et_s, whole.epoch_et_s + whole.duration_s)))):
+        raise OrbitError(
+            "its path needs some revolutions either side of the run, which the bundled kernels lack. Move the epoch"
+        )
+
+    def compute() -> Array:
+        """The patch points from the start on, and then the crossings, in rows that end in NaN."""
+        model = true_model(dynamics, whole)
+        patches = shoot(model, orbit, revolutions, progress)
+        start = np.append(lead_s, states_along(model, patches, np.array([lead_s])))
+        crossings = near_crossings(model, orbit, patches) if ahead else np.zeros((0, 2))
+        rows = np.vstack(
+            [start, patches[patches[:, 0] > lead_s + 1], np.pad(crossings, ((0, 0), (0, 5)), constant_values=np.nan)]
+        )
+        rows[:, 0] -= lead_s
+        return rows
+
+    files = [(Path(kernel).stat().st_size, Path(kernel).stat().st_mtime_ns) for kernel in span.kernels]
+    rows = cached((name, replace(dynamics, burns=()), whole, ahead, files), compute)
+    is_patch = ~np.isnan(rows[:, -1])
+    apolunes_s = (np.arange(1, revolutions) - name.phase) * period_s
+    return Reference(
+        patches=rows[is_patch].tolist(),
+        crossings=rows[~is_patch, :2].tolist(),
+        apolunes_s=apolunes_s[(apolunes_s > 0) & (apolunes_s < span.duration_s)].tolist(),
+        period_s=period_s,
+        crossings_ahead=ahead,
+    )
+
+
+def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = None) -> Reference | None:
+    if not (keys := scenario.initial_state and scenario.initial_state.orbit):
+        return None
+    ahead = scenario.station_keeping.revolutions_ahead if scenario.station_keeping else 0
+    try:
+        return reference_path(orbit_name(keys), true_dynamics(scenario, span.epoch_et_s), span, ahead, progress)
+    except OrbitError as error:
+        raise scenario.error(("initial_state", "orbit"), str(error)) from None
+
+
+def names_an_orbit(scenario: Scenario) -> bool:
+    """And whether its span is known with no data file read."""
+    return bool(scenario.initial_state and scenario.initial_state.orbit and scenario.epoch and scenario.duration_days)
+
+
+def prepare_reference(scenario: Scenario, progress: Progress) -> None:
+    """Fill the cache, where progress can be shown."""
+    plan_reference(scenario, find_span(scenario, None, None), progress)
+
+
+def reference_in_its_model(scenario: Scenario, progress: Progress) -> tuple[Span, "Model", Array]:
+    """The span, the truth's model, and the patch points."""
+    from odtui.planning.builder import true_model
+
+    span = find_span(scenario, None, None)
+    reference = plan_reference(scenario, span, progress)
+    assert reference, "the scenario names an orbit"
+    return span, true_model(true_dynamics(scenario, span.epoch_et_s), span), np.array(reference["patches"])
+
+
+def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scenario, OrbitName]:
+    """For `odtui orbit`, whose options these are."""
+    given = {"epoch": epoch, "duration_days": days, "step_s": _APSIS_STEP_S, "initial_state": {"orbit": keys}}
+    scenario = scenario_from(given, "odtui orbit")
+    assert scenario.initial_state and scenario.initial_state.orbit
+    return scenario, orbit_name(scenario.initial_state.orbit)
+
+
+def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory | None) -> dict[str, list[float]]:
+    if not any(window.around for window in (*scenario.tracking.passes, *scenario.tracking.outages)):
+        return {}
+    from odtui.orbits.reference import apsis_times_s, states_along
+    from odtui.planning.builder import true_model
+
+    times_s = np.arange(0, span.duration_s, _APSIS_STEP_S)
+    if truth:
+        return apsis_times_s(times_s, truth.states_at(span.epoch_et_s + times_s, span.kernels))
+    patches = np.array(start.reference["patches"] if start.reference else [[0.0, *start.start]])
+    model = true_model(true_dynamics(scenario, span.epoch_et_s), span)
+    return apsis_times_s(times_s, states_along(model, patches, times_s))
+
+
+def plan_station_keeping(scenario: Scenario, dataset: Dataset) -> StationKeeping | None:
+    keys, reference = scenario.station_keeping, dataset.reference
+    if not (keys and reference and (truth := plan_truth(scenario, dataset.epoch_et_s, None))):
+        return None
+    if keys.lead_hours * 3600 + 2 * (scenario.step_s or 0) > reference["period_s"]:
+        cause = "a burn must be planned after the one before it. Shorten this, or step_s, to well under a revolution"
+        raise scenario.error(("station_keeping", "lead_hours"), cause)
+    control = Control(
+        period_s=reference["period_s"],
+        apolunes_s=reference["apolunes_s"],
+        crossings=reference["crossings"],
+        crossings_ahead=reference["crossings_ahead"],
+        lead_s=keys.lead_hours * 3600,
+        least_burn_km_s=keys.min_burn_mm_s * 1e-6,
+        error_km_s=keys.error_mm_s * 1e-6,
+        error_share=keys.error_percent / 100,
+        farthest_km=keys.max_distance_km,
+    )
+    return StationKeeping(control, truth, simulated_tracking(scenario, dataset))
