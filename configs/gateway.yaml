@@ -8,6 +8,7 @@ initial_state:
 station_keeping: {}
 truth:
   forces: reference
+  venting: {per_day: 24, sigma_mm_s: 0.006}  # a quiet vehicle's disturbances, which are the filter's process noise
 tracking:
   stations: [DSS-24, DSS-34, DSS-54]
   noise: {range_m: 1, range_rate_mm_s: 0.333}

@@ -8,11 +8,17 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import commands, engine, screen, trials
+from tests.benchmarks import commands, engine, missions, screen, trials
 
 
 def main():
-    parts = {"engine": engine.figures, "commands": commands.figures, "screen": screen.figures, "trials": trials.figures}
+    parts = {
+        "engine": engine.figures,
+        "commands": commands.figures,
+        "screen": screen.figures,
+        "trials": trials.figures,
+        "missions": missions.figures,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--peer-python", help="a Python that has Nyx; one is set up in a temporary folder otherwise")

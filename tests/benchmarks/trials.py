@@ -38,5 +38,4 @@ def figures():
     )
     hybrid = {"kind": "hybrid", "unstable": "gmm", "switch": {"by": "nonlinearity"}}
     yield from recoveries("lost", "lost", TRIALS, RIVALS | MIXTURES | {"ekf to gmm": hybrid})
-    more = {"gmm of 1,000": {"kind": "gmm", "mixture": {"max_components": 1000}}, "batch": {"kind": "batch"}}
-    yield from recoveries("nothing until day 10.5", "outage", 30, RIVALS | MIXTURES | more, **LONG_OUTAGE)
+    yield from recoveries("nothing until day 10.5", "outage", 30, RIVALS | MIXTURES, **LONG_OUTAGE)
