@@ -1,5 +1,7 @@
 """Station-keeping: the distance from the reference path, and each burn."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from odtui.analysis.scores import station_keeping_figures
@@ -27,6 +29,6 @@ def draw_station_keeping_page(view: View, grid: CellGrid) -> None:
         f"Δv, mm/s: {total}",
     ]
     if inside := open_panel(grid.part(slice(top, None)), view, titles, filter_legend(view)):
-        curves = curves_shown(view, quantities.DELTA_V, POINTS, 1e6)
+        curves = [replace(curve, mark="^") for curve in curves_shown(view, quantities.DELTA_V, POINTS, 1e6)]
         scale = scales.linear(np.append(extremes(curves), [0.0, 10.0]), plot_rows(inside))
         draw_chart(inside, envelope, curves, scale, cursor_s=view.cursor_s)
