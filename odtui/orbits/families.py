@@ -160,7 +160,10 @@ def _between(first: Array, second: Array, name: OrbitName) -> Orbit:
 def find_orbit(name: OrbitName) -> Orbit:
     table = family_table(name.family)
     crossed = np.flatnonzero(np.diff(table[:, 3 + QUANTITIES.index(name.quantity)] > name.value))
-    found, asked = [_between(*table[k : k + 2, :3], name) for k in crossed], f"{name.quantity} {name.value:.8g}"
+    found, asked = (
+        [_between(table[k, :3], table[k + 1, :3], name) for k in crossed],
+        f"{name.quantity} {name.value:.8g}",
+    )
     if not found:
         offers = ", ".join(f"{key} {low:.6g} to {high:.6g}" for key, (low, high) in family_ranges(name.family).items())
         raise OrbitError(f"no member of {name.family} has {asked}. Choose from {offers}")

@@ -193,7 +193,8 @@ def build_segments(
     solve_all: bool = False,
 ) -> Segments:
     """Of a stored filter, given its segments' first steps and keys, its batch's iterations, and its records."""
-    parts, flight = [], None
+    parts: list[tuple[int, Estimator]] = []
+    flight = None
     for part in stored:
         builder = EstimatorBuilder(plan_filter(scenario, dataset, name, part["settings"]), dataset)
         compile_engine([builder.plan])

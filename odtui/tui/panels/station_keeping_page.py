@@ -16,7 +16,7 @@ from odtui.units import counted, figure, length
 
 def draw_station_keeping_page(view: View, grid: CellGrid) -> None:
     envelope, top, row = view.filter_feed.envelope, grid.height // 2, view.record
-    now = "" if row is None else f": {length(row['from_reference_km'])}"
+    now = "" if row is None else f": {length(float(row['from_reference_km']))}"
     if inside := open_panel(grid.part(slice(top)), view, [f"Distance from the reference{now}"], filter_legend(view)):
         curves = curves_shown(view, quantities.FROM_REFERENCE)
         values = extremes(curves)
