@@ -92,6 +92,12 @@ class FilterSettings:
         return {self.stable, self.unstable}
 
     @property
+    def has_process_noise(self) -> bool:
+        """On the orbit."""
+        rates = self.acceleration_psd, self.position_psd, self.fading_rate
+        return any((*rates, self.step_position_km, self.step_velocity_km_s))
+
+    @property
     def layout(self) -> Layout:
         remembers, mixes = any(LKF <= kind <= SRCKF for kind in self.kinds), not self.kinds.isdisjoint(MIXTURES)
         return Layout(

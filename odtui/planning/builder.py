@@ -88,8 +88,9 @@ class EstimatorBuilder:
 
     def __init__(self, plan: FilterPlan, dataset: Dataset) -> None:
         self.plan = plan
-        # A batch has no process noise to cover what the integrator loses over its whole arc.
-        tolerance = TRUTH_TOLERANCE if plan.settings.stable == BATCH else FILTER_TOLERANCE
+        # With no process noise, nothing covers what the integrator loses over the whole arc.
+        forgets = plan.settings.has_process_noise and plan.settings.stable != BATCH
+        tolerance = FILTER_TOLERANCE if forgets else TRUTH_TOLERANCE
         self.model, self.burns = force_model(plan.dynamics, dataset, tolerance), burn_table(plan.dynamics)
         if keeping := plan.station_keeping:
             self._true_model = force_model(keeping.truth.dynamics, dataset, TRUTH_TOLERANCE)

@@ -80,9 +80,8 @@ def scenario_warnings(
 
 def filter_warnings(name: str, plan: FilterPlan) -> Iterator[str]:
     settings = plan.settings
-    noises = settings.acceleration_psd, settings.step_position_km, settings.step_velocity_km_s, settings.carrier_psd
     unused = {
-        "process_noise": any(noises) or settings.position_psd or settings.fading_rate,
+        "process_noise": settings.has_process_noise or settings.carrier_psd,
         "the noise that drives gauss_markov": settings.unmodelled_decay_s,
         "the execution errors of burns": any(burn.sigma_km_s for burn in plan.dynamics.burns),
         "adaptive": settings.inflation_limit_km_s,
