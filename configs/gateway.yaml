@@ -1,5 +1,5 @@
 description: A year on the 9:2 NRHO with three passes a week, keeping station from the filter's estimate
-epoch: 2027-01-01T00:00:00 UTC
+epoch: 2025-01-01T00:00:00 UTC
 duration_days: 365.25
 step_s: 3600
 spacecraft: {mass_kg: 25000, area_m2: 50, reflectivity: 1.3}

@@ -72,7 +72,7 @@ def orbit(
     epoch: Annotated[
         str | None, Option(metavar="DATE", help="The start, for eclipses and the OEM. Today otherwise.")
     ] = None,
-    days: Annotated[float, Option("--days", "--duration-days", help="The span of those.")] = 30.0,
+    days: Annotated[float, Option(help="The span of those.")] = 30.0,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Write the path as an OEM.")] = None,
     as_json: Json = False,
 ) -> None:

@@ -103,7 +103,7 @@ def names_an_orbit(scenario: Scenario) -> bool:
     return bool(scenario.initial_state and scenario.initial_state.orbit and scenario.epoch and scenario.duration_days)
 
 
-def prepare_reference(scenario: Scenario, progress: Progress) -> None:
+def prepare_reference(scenario: Scenario, progress: Progress | None) -> None:
     """Fill the cache, where progress can be shown."""
     plan_reference(scenario, find_span(scenario, None, None), progress)
 

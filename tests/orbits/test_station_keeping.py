@@ -19,7 +19,7 @@ from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 from tests.support import DAY, EKF, UKF, command, model_of, pooled, records, scenario
 
-EPOCH = parse_epoch("2027-01-01T00:00:00 UTC")
+EPOCH = parse_epoch("2025-01-01T00:00:00 UTC")
 KICKED = {"duration_days": 28, "burns": [{"day": 1, "delta_v_m_s": [0.05, 0, 0]}]}
 
 

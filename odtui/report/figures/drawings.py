@@ -181,9 +181,9 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
     if len({row.get("step_s") for row in rows}) > 1:
         found["steps"] = Drawing("RMSE and run time against step size.", 3.2, functools.partial(_steps, names, rows))
     if not isinstance(stored, StoredRun):
-        groups = [group for group in Pool(stored).groups if len(group.numbers) > 1]
+        groups = [group for group in Pool(stored).groups if len(group.numbers)]
         groups = [group for group in groups if (group.step_s or 0) == max(each.step_s or 0 for each in groups)]
-        if groups:
+        if any(len(group.numbers) > 1 for group in groups):
             caption = "Monte Carlo distributions. Boxes span the quartiles."
             found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
         if len(groups) > 1:

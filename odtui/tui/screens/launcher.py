@@ -14,22 +14,25 @@ from textual.widgets.option_list import Option
 
 from odtui.errors import InputError
 from odtui.paths import CONFIGS
+from odtui.planning.orbits import names_an_orbit, prepare_reference
 from odtui.running.launching import PACED, new_run, new_study
 from odtui.running.owner import Owner
 from odtui.scenario.loading import bundled_names, load_scenario, read_description
+from odtui.scenario.schema import Scenario
 from odtui.store.catalogue import Stored, describe_status, open_folder, overview, stored_paths
 from odtui.tui import keys
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.panels.text_panels import draw_hints
 from odtui.tui.screens.base import KeyedScreen
+from odtui.tui.threads import in_background
 
 _HINTS = {"up/down": "choose", "enter": "run or open", "s": "study"}
 _LISTED = 100
 _FIRST = ("nrho", "outage", "thesis")
 
 
-def _line(name: str, about: str, indent: int, width: int) -> Text:
-    lines = textwrap.wrap(about, max(width - indent - 2, 20))
+def _line(name: str, about: str, indent: int, width: int, most_lines: int | None = None) -> Text:
+    lines = textwrap.wrap(about, max(width - indent - 2, 20), max_lines=most_lines, placeholder="…")
     return Text.assemble((name.ljust(indent), "bold"), "  ", f"\n{' ' * (indent + 2)}".join(lines))
 
 
@@ -38,8 +41,11 @@ def _options(width: int) -> list[Option]:
     bundled = {name: CONFIGS / f"{name}.yaml" for name in dict.fromkeys([*_FIRST, *bundled_names()])}
     scenarios = {name: about for name, path in (own | bundled).items() if (about := read_description(path)) is not None}
     rows, indent = [overview(path) for path in stored_paths()[:_LISTED]], min(max(map(len, scenarios)), 30)
-    options = [Option(Text("Scenarios", "italic"), disabled=True)]
-    options += [Option(_line(name, about, indent, width), f"scenario {name}") for name, about in scenarios.items()]
+    options = [Option(Text("Scenarios", "italic"), disabled=True)]  # a line each, if that leaves stored runs in sight
+    options += [
+        Option(_line(name, about, indent, width, 1 if rows else None), f"scenario {name}")
+        for name, about in scenarios.items()
+    ]
     options += [Option(Text("\nStored runs and studies", "italic"), disabled=True)] * bool(rows)
     indent = min(max((len(row["id"]) for row in rows), default=0), 40)
     for row in rows:
@@ -76,8 +82,7 @@ class Launcher(KeyedScreen):
         kind, name = self._choice()
         with self.faults_told():
             if kind == "scenario":
-                session = new_run(load_scenario(name), PACED)
-                self.post_message(self.Chosen(session.run, session))
+                self._launch(load_scenario(name), study=False)
             elif kind:
                 self.post_message(self.Chosen(open_folder(Path(name))))
 
@@ -86,5 +91,24 @@ class Launcher(KeyedScreen):
         with self.faults_told():
             if kind != "scenario":
                 raise InputError("A study starts from a scenario. Choose one of those above.")
-            runner = new_study(load_scenario(name))
+            self._launch(load_scenario(name), study=True)
+
+    def _launch(self, scenario: Scenario, study: bool) -> None:
+        if names_an_orbit(scenario):
+            self.notify("Finding the reference path. The first time takes up to a minute.", timeout=8)
+            self.run_worker(self._launch_when_prepared(scenario, study), exclusive=True)
+        else:
+            self._start(scenario, study)
+
+    async def _launch_when_prepared(self, scenario: Scenario, study: bool) -> None:
+        with self.faults_told():
+            await in_background(prepare_reference, scenario, None)
+            self._start(scenario, study)
+
+    def _start(self, scenario: Scenario, study: bool) -> None:
+        if study:
+            runner = new_study(scenario)
             self.post_message(self.Chosen(runner.study, runner))
+        else:
+            session = new_run(scenario, PACED)
+            self.post_message(self.Chosen(session.run, session))

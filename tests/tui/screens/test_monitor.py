@@ -255,3 +255,22 @@ async def test_a_batch_shows_its_iterations_and_is_fitted_again_without_a_marked
         await user.until(lambda: re.search(r"batch\.2 +finished", user.text))
     old, new = odtui.open_run(stored.id).summary()["filters"]
     assert (old["measurements_used"] - new["measurements_used"], new["branch"]["step"]) == (6, -1)
+
+
+@in_event_loop
+async def test_a_named_orbit_is_launched_and_its_burns_have_a_page():
+    keys = "duration_days: 28\nburns: [{day: 1, delta_v_m_s: [0.05, 0, 0]}]"
+    Path("case.yaml").write_text(f"extends: gateway\n{keys}\n")
+    async with opened(size=(80, 24)) as user:
+        await user.sees("case.yaml")
+        await user.press("enter")
+        await user.sees("RUNNING", "Innovations")
+        await user.press("w", "w", "w")
+        await user.sees("Distance from the reference", "m/s a year")
+
+
+@in_event_loop
+async def test_a_mixture_shows_its_components():
+    stored = stored_run(extends="lost", duration_days=3.29, report={"from_day": 0}, filters={"gmm": {}})
+    async with opened(stored) as user:
+        await user.sees("Components: 199", "+ components", "split, leaving")
