@@ -1,7 +1,11 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
+from odtui.estimation.record import UD
 from odtui.planning.builder import compile_engine
+from tests.estimation import linear
 
 settings.register_profile(
     "seeded",
@@ -21,6 +25,9 @@ def engine(tmp_path_factory):
         patch.setenv("LC_ALL", "C.UTF-8")
         for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG"):
             patch.delenv(name, raising=False)
+        if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":  # while the first worker compiles the plain filters
+            steps = linear.measured_steps()
+            linear.free_flight(steps, stable=UD).records()
         compile_engine()
         yield
 

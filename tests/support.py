@@ -1,7 +1,6 @@
 """Short ways to run the engine and the program."""
 
 import json
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -21,6 +20,7 @@ from odtui.running.launching import new_study
 from odtui.running.simulation import simulate
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
+from tests.forking import run_program
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -91,7 +91,7 @@ def propagated(forces, state, times_s, **more):
 
 
 def command(*arguments, code=0, **options):
-    done = subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options)
+    done = run_program([*map(str, arguments)], **options)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done

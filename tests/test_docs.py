@@ -3,7 +3,6 @@
 import json
 import re
 import shlex
-import subprocess
 from pathlib import Path
 
 import jsonschema
@@ -15,7 +14,8 @@ from odtui.cli.main import app
 from odtui.paths import CONFIGS, PACKAGE
 from odtui.scenario.document import read_file
 from tests import reference
-from tests.support import DATA, EKF, PROGRAM, ROOT, pooled, summaries
+from tests.forking import run_program
+from tests.support import DATA, EKF, ROOT, pooled, summaries
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DOWNLOADS = {
@@ -55,7 +55,7 @@ def test_the_examples_run(page):
         elif language == "python":
             exec(block, {})
         for line in re.findall(r"^odtui (.*)", re.sub(r"--trials \d+", "--trials 1", block), re.M) * (language == "sh"):
-            done = subprocess.run([*PROGRAM, *shlex.split(line)], capture_output=True, text=True)
+            done = run_program(shlex.split(line))
             assert done.returncode == (3 if line == "run outage" else 0), (line, done.stderr)
 
 

@@ -100,7 +100,7 @@ def orbit(
     except OrbitError as error:
         raise InputError(f"{str(error)[0].upper()}{str(error)[1:]}.") from None
     facts = orbit_facts(family, found, phase)
-    if output or (found.can_be_flown and (epoch or not as_json)):
+    if output or epoch or (found.can_be_flown and not as_json):
         try:
             with progress_bar("reference path") as progress:
                 facts |= flown_facts(scenario, family, output, progress)

@@ -30,6 +30,7 @@ PACKED_SETTINGS = np.dtype(
         ("centre_weight", "f8", (len(KINDS),)),  # β − α²
         ("measurement_sigma", "f8", (MAX_STATIONS + 1, MAX_CHANNELS)),  # the last row is for no station
         ("gate_sigma", "f8"),
+        ("rejects", "i8"),  # a bit for each channel, where a mixture has judged for all its components; else −1
         ("nis_allowance", "f8"),
         ("acceleration_psd", "f8"),
         ("step_variance", "f8", (2,)),
@@ -94,5 +95,6 @@ def pack_settings(settings: FilterSettings) -> Array:
     packed["switch_by"], packed["consecutive_steps"] = switching.by, switching.consecutive_steps
     packed["threshold"] = switching.enter.value, switching.leave.value
     packed["threshold_sign"] = [1 if side.above else -1 for side in (switching.enter, switching.leave)]
+    packed["rejects"] = -1
     packed["resets"] = switching.reset_factor > 0
     return holder

@@ -11,6 +11,8 @@ from odtui.estimation import record
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
 from odtui.orbits.flight import Flight, in_order
 from odtui.orbits.targeting import plan_burn
+from odtui.tracking.steps import blank_steps
+from odtui.tracking.trajectory import propagate_truth
 
 
 class ClosedLoop:
@@ -72,9 +74,11 @@ class ClosedLoop:
         if index == len(flight.planned):
             burn_s, crossings = self.steps["time_s"][flight.burn_steps[index]], np.array(control.crossings)
             ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
-            state, found = made["state"][0, :6], None
+            state, time_s, then, found = made["state"][0, :6], made["time_s"][0], blank_steps(np.array([burn_s])), None
             if np.isfinite(state).all():
-                found = plan_burn(self._model, state, made["time_s"][0], burn_s, ahead, control.period_s)
+                propagate_truth(self._model, state, then, self._announced[self._announced["time_s"] > time_s], time_s)
+            if np.isfinite(then["truth"]).all():
+                found = plan_burn(self._model, then["truth"][0], burn_s, ahead, control.period_s)
             flight.command(
                 np.full(3, np.nan) if found is None else found * (np.linalg.norm(found) >= control.least_burn_km_s)
             )

@@ -40,7 +40,8 @@ class Flight:
         burn_steps = np.unique(np.searchsorted(times_s, control.apolunes_s))
         burn_steps = burn_steps[burn_steps < len(times_s)]
         plan_steps = np.searchsorted(times_s, times_s[burn_steps] - control.lead_s + ROUNDING_S, "right") - 1
-        usable = (plan_steps >= np.append(0, burn_steps[:-1])) & (plan_steps < burn_steps)
+        plan_steps = np.maximum(plan_steps, np.append(0, burn_steps[:-1])[: len(burn_steps)])  # later, if it must be
+        usable = plan_steps < burn_steps
         self.plan_steps, self.burn_steps = plan_steps[usable].tolist(), burn_steps[usable].tolist()
         self._errors = noise.stream(world.seed, noise.STATION_KEEPING).standard_normal((len(self.burn_steps), 3))
         self._clean, self.steps = blank_steps(times_s), blank_steps(times_s)

@@ -86,9 +86,13 @@ def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Progress | Non
 
 
 def states_along(model: Model, patches: Array, times_s: Array) -> Array:
-    """At rising times, each from the patch point before it. NaN where an arc does not get there."""
+    """At rising times, each from the patch point before it, or else the first. NaN where an arc does not get there."""
     steps = blank_steps(times_s)
-    for patch, part in zip(patches, np.split(steps, np.searchsorted(times_s, patches[1:, 0])), strict=True):
+    before, *parts = np.split(steps, np.searchsorted(times_s, patches[:, 0]))
+    backwards = before[::-1].copy()
+    propagate_truth(model, patches[0, 1:], backwards, start_s=patches[0, 0])
+    before[:] = backwards[::-1]
+    for patch, part in zip(patches, parts, strict=True):
         propagate_truth(model, patch[1:], part, start_s=patch[0])
     return steps["truth"]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.forces.accelerations import Model
-from odtui.orbits.arcs import crossing_near, fly
+from odtui.orbits.arcs import crossing_near
 
 _PHASE_GAIN = 0.3  # the part of its lateness at the target that one burn takes out
 _VELOCITY_TOLERANCE_KM_S = 4.5e-4
@@ -30,18 +30,13 @@ def _aimed(model: Model, state: Array, time_s: float, target: Array, within_s: f
     return None
 
 
-def plan_burn(
-    model: Model, state: Array, time_s: float, burn_s: float, crossings: Array, period_s: float
-) -> Array | None:
-    """From an estimate at `time_s`, to the last of the reference's `crossings`; None if not even the first is met.
+def plan_burn(model: Model, state: Array, burn_s: float, crossings: Array, period_s: float) -> Array | None:
+    """From the state just before it, to the last of the reference's `crossings`; None if not even the first is met.
 
     Where the last is out of reach at once, each in turn gives the guess for the next, for as long as they are met.
     """
-    if not (flown := fly(model, state[None], np.array([time_s]), np.array([burn_s]))):
-        return None
-    state, found = flown[0][0], None
-    if (direct := _aimed(model, state, burn_s, crossings[-1], period_s / 8, np.zeros(3))) is not None:
-        return direct
+    if (found := _aimed(model, state, burn_s, crossings[-1], period_s / 8, np.zeros(3))) is not None:
+        return found
     for target in crossings:
         further = _aimed(model, state, burn_s, target, period_s / 8, np.zeros(3) if found is None else found)
         if further is None:

@@ -127,17 +127,24 @@ def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scena
 
 
 def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory | None) -> dict[str, list[float]]:
-    if not any(window.around for window in (*scenario.tracking.passes, *scenario.tracking.outages)):
+    """Those just outside the run too, whose windows reach into it."""
+    windows = (*scenario.tracking.passes, *scenario.tracking.outages)
+    if not (hours := [window.hours for window in windows if window.around]):
         return {}
     from odtui.orbits.reference import apsis_times_s, states_along
     from odtui.planning.builder import true_model
 
-    times_s = np.arange(0, span.duration_s, _APSIS_STEP_S)
+    margin_s = min(max(hours) * 3600, 7 * DAY_S) + _APSIS_STEP_S
+    times_s = np.arange(-margin_s, span.duration_s + margin_s, _APSIS_STEP_S)
     if truth:
+        first_s, last_s = np.subtract(truth.span_et_s, span.epoch_et_s)
+        times_s = times_s[(times_s >= first_s) & (times_s <= last_s)]
         return apsis_times_s(times_s, truth.states_at(span.epoch_et_s + times_s, span.kernels))
     patches = np.array(start.reference["patches"] if start.reference else [[0.0, *start.start]])
-    model = true_model(true_dynamics(scenario, span.epoch_et_s), span)
-    return apsis_times_s(times_s, states_along(model, patches, times_s))
+    patches[:, 0] += margin_s
+    wider = Span(span.epoch_et_s - margin_s, span.duration_s + 2 * margin_s, span.kernels)
+    model = true_model(true_dynamics(scenario, span.epoch_et_s), wider)
+    return apsis_times_s(times_s, states_along(model, patches, times_s + margin_s))
 
 
 def plan_station_keeping(scenario: Scenario, dataset: Dataset) -> StationKeeping | None:

@@ -98,17 +98,19 @@ def tracking_schedule(tracking: Tracking, apsides_s: Apsides | None = None) -> S
 
 def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Array:
     """Within a pass that has a step of its own, that takes the place of the usual one."""
-    end_s = times_s[-1]
+    end_s, usual, added = times_s[-1], np.ones(len(times_s), bool), [times_s[[0, -1]]]
+    total = len(times_s)
     for index, window in enumerate(scenario.tracking.passes):
-        for each in _intervals(window, apsides_s) if window.step_s else ():
+        if not (step_s := window.step_s):
+            continue
+        for each in _intervals(window, apsides_s):
             repeats = math.ceil(max(end_s - each.start_s, 0) / each.period_s) if each.period_s else 1
-            count = math.ceil((min(each.length_s, end_s - each.start_s) - ROUNDING_S) / (window.step_s or 1))
-            if len(times_s) + repeats * count > MAX_STEPS:
+            count = max(math.ceil((min(each.length_s, end_s - each.start_s) - ROUNDING_S) / step_s), 0)
+            if (total := total + repeats * count) > MAX_STEPS:
                 cause = f"this makes over {MAX_STEPS:,} steps. Lengthen it, or shorten the passes"
                 raise scenario.error(("tracking", "passes", index, "step_s"), cause)
-            own_s = np.add.outer(
-                each.start_s + each.period_s * np.arange(repeats), np.arange(count) * (window.step_s or 1)
-            )
-            usual = ~each._replace(station=None).covers("", times_s) | (times_s == 0) | (times_s == end_s)
-            times_s = np.union1d(times_s[usual], own_s[(own_s > ROUNDING_S) & (own_s < end_s - ROUNDING_S)])
-    return times_s
+            own_s = np.add.outer(each.start_s + each.period_s * np.arange(repeats), np.arange(count) * step_s)
+            usual &= ~each._replace(station=None).covers("", times_s)
+            added.append(own_s[(own_s > ROUNDING_S) & (own_s < end_s - ROUNDING_S)])
+    times_s = np.sort(np.concatenate([times_s[usual], *added]))
+    return times_s[np.diff(times_s, prepend=-1) > ROUNDING_S]

@@ -1,4 +1,4 @@
-"""The random parts of a simulation. Each has its own stream, so that changing one leaves the others alone."""
+"""Random streams, one for each purpose so that changing one leaves the others alone; and simulated noise."""
 
 import numpy as np
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from odtui.analysis.statistics import consistency
 from odtui.estimation import record
+from tests.estimation import test_reference_cases as cases
 from tests.support import DAY, filter_segments, pooled, scenario
 
 TRIALS = 100
@@ -30,6 +31,12 @@ def recoveries(title, extends, trials, filters, **keys):
 
 
 def figures():
+    for check in (
+        cases.test_over_many_seeds_of_nrho,
+        cases.test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers,
+    ):
+        check(TRIALS)
+        yield check.__name__.removeprefix("test_").replace("_", " "), f"holds for {TRIALS} seeds"
     exact = {"truth": {"forces": "standard"}, "estimation": {"process_noise": None}}
     batch = pooled("nrho", TRIALS, filters={"batch": {"kind": "batch"}}, **exact)["batch"]
     yield (

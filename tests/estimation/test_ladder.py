@@ -138,3 +138,16 @@ def test_a_stored_mixture_has_its_events_exports_and_branches():
 def test_what_cannot_work_is_refused_with_the_reason(keys, words):
     with pytest.raises(odtui.InputError, match=words):
         plan_problem(scenario(filters={"it": keys}))
+
+
+def test_a_wild_value_does_a_mixture_no_more_harm_than_its_absence():
+    found = []
+    for value in (np.nan, 1e7):
+        segments = filter_segments(scenario("lost", duration_days=3.4, report={"from_day": 0}, filters={"gmm": {}}))[
+            "gmm"
+        ]
+        segments.latest.steps["values"][191, 1] = value
+        found.append(segments.records()[191])
+    absent, wild = found
+    assert (absent["rejected"], wild["rejected"], absent["effective_size"] < 5) == (0, 1, True)
+    assert wild["state"] == pytest.approx(absent["state"], rel=1e-9)

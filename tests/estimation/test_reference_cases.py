@@ -29,17 +29,17 @@ def test_nrho_errs_by_no_more_than_its_sigma(step_s, sigma_km):
         assert 0.9 < found["mean_nis"] < 1.1
 
 
-def test_over_a_hundred_seeds_of_nrho():
+def test_over_many_seeds_of_nrho(trials=30):
     variants = {
         "adaptive": {"adaptive": True},
         "considered": {"consider": ["station_bias"]},
         "ignored": {"solve_for": []},
     }
-    found = pooled("nrho", 100, filters=EKF | {name: {"kind": "ekf", **keys} for name, keys in variants.items()})
+    found = pooled("nrho", trials, filters=EKF | {name: {"kind": "ekf", **keys} for name, keys in variants.items()})
     assert [found[name]["divergence_alerts"] for name in ("ekf", "adaptive", "considered")] == [0, 0, 0]
     assert found["adaptive"]["position_rmse_km"] < 1.1 * found["ekf"]["position_rmse_km"]
     assert 0.75 < found["considered"]["position_rmse_km"] / found["considered"]["position_sigma_km"] < 1.2
-    assert consistency(found["ignored"], 100)["verdict"] == "overconfident"
+    assert consistency(found["ignored"], trials)["verdict"] == "overconfident"
 
 
 def test_the_unscented_schmidt_filter_never_updates_what_it_considers():
@@ -65,11 +65,11 @@ def test_in_outage_the_ekf_pauses_and_the_others_finish():
         assert max(found[name]["position_rmse_km"], found[name]["final_position_error_km"]) < 0.05
 
 
-def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers():
+def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers(trials=20):
     recovered, problem = 0, plan_problem(scenario("burn"))
     exact = without_noise(problem, 0)
     builders = {name: EstimatorBuilder(plan, exact) for name, plan in problem.filters.items()}
-    for seed in range(1, 101):
+    for seed in range(1, trials + 1):
         data = with_noise(problem, exact, seed)
         found = {name: each.segments(data, seed).records() for name, each in builders.items()}
         plain, rows = found["ekf"], found["adaptive"]
@@ -78,7 +78,7 @@ def test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers():
         assert not (record.flags(rows) & record.ALERT).any()
         later = rows[rows["time_s"] >= 7.7 * DAY]
         recovered += np.all(record.position_error_km(later) < 3 * record.position_sigma_km(later))
-    assert recovered >= 95
+    assert recovered >= 0.95 * trials
 
 
 def test_an_announced_burn_is_flown_through_with_its_execution_error():

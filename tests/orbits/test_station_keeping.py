@@ -126,3 +126,25 @@ def test_passes_about_perilune_have_their_own_step():
 def test_what_cannot_work_is_refused(extends, keys, words):
     with pytest.raises(odtui.InputError, match=words):
         plan_problem(scenario(extends, **keys))
+
+
+def test_a_pass_keeps_its_step_within_another_and_may_begin_before_the_run():
+    fine, coarse = {"around": "perilune", "hours": 2, "step_s": 60}, {"to_day": 5, "step_s": 600}
+    one, other = (
+        plan_problem(scenario(duration_days=5, tracking={"passes": each})).dataset.steps
+        for each in ([fine, coarse], [coarse, fine])
+    )
+    assert np.array_equal(one["time_s"], other["time_s"])
+    assert len(one) == 5 * 144 + 1 + 240
+    late = {"initial_state": {"orbit": {"phase": 0.05}}, "tracking": {"passes": [{"around": "apolune", "hours": 20}]}}
+    rows = records("gateway", duration_days=3, **late)["ukf"]
+    assert rows["time_s"][rows["measured"] > 0].max() / 3600 == pytest.approx(20 - 0.05 * 6.56 * 24, abs=4)
+
+
+def test_a_plan_allows_for_a_burn_announced_before_it():
+    """The first is due three hours in, so it is planned at once. What it must undo is the announced burn."""
+    keys = {"duration_days": 1, "initial_state": {"orbit": {"phase": 0.98}}}
+    kick = [{"day": 0.1, "delta_v_m_s": [0.2, 0, 0], "axes": "vnb"}]
+    calm, kicked = (records("gateway", **keys, burns=burns)["ukf"] for burns in ([], kick))
+    assert record.flags(calm)[0] & record.PLANNED
+    assert np.linalg.norm(kicked["planned_km_s"][0] - calm["planned_km_s"][0]) > 5e-5

@@ -47,7 +47,8 @@ def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
         at, excluded = INNOVATIONS + channel, step.excluded >> channel & 1
         row[at + RESIDUAL * stride] = update.innovation[i]
         row[at + NOISE_SIGMA * stride] = measurement_sigma(settings, step, channel)
-        rejected = not excluded and abs(update.innovation[i]) > settings.gate_sigma * sigma
+        beyond = abs(update.innovation[i]) > settings.gate_sigma * sigma
+        rejected = not excluded and (beyond if settings.rejects < 0 else settings.rejects >> channel & 1 == 1)
         if not excluded:
             row[MEASURED] += 1
             row[at], row[at + INNOVATION_SIGMA * stride] = update.innovation[i], sigma

@@ -16,7 +16,7 @@ from odtui.estimation import record
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure
 from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.mixture.components import Components
-from odtui.estimation.mixture.kernels import advance_components, describe_moments
+from odtui.estimation.mixture.step import advance_components, describe_moments
 from odtui.estimation.packed_settings import pack_settings
 from odtui.estimation.record import GMM, HEAVIEST, PF, as_rows
 from odtui.estimation.settings import BY_ENTROPY, FilterSettings, Switching, Threshold
@@ -50,12 +50,7 @@ class MixtureFilter:
         splitting = Switching(settings.splitting.by, enter=Threshold(settings.splitting.threshold, above=True))
         alone = settings if settings.stable != GMM else replace(settings, stable=record.UKF, switching=splitting)
         self._kalman = KalmanFilter(alone, model, steps, start, burns)
-        self._gated, self._ungated = (
-            self._kalman.compiled._replace(
-                settings=pack_settings(replace(settings, switching=splitting, gate_sigma=gate_sigma))
-            )
-            for gate_sigma in (settings.gate_sigma, np.inf)
-        )
+        self._compiled = self._kalman.compiled._replace(settings=pack_settings(replace(settings, switching=splitting)))
         self._held: tuple[int, Components] | None = None  # after so many steps
 
     def advance(
@@ -101,11 +96,11 @@ class MixtureFilter:
             mixture, last = self._step(mixture, last, step)
         return mixture
 
-    def _through(self, records: Array, step: int, gated: bool = False, trial: bool = False) -> tuple[Array, Array, int]:
+    def _through(self, records: Array, step: int, rejects: int = 0, trial: bool = False) -> tuple[Array, Array, int]:
         rows, values = np.zeros_like(records), np.zeros(len(records))
-        compiled = self._gated if gated else self._ungated
+        self._compiled.settings["rejects"] = rejects
         outcome = advance_components(
-            self._kalman.model, compiled, self.steps[step:], as_rows(records), as_rows(rows), trial, values
+            self._kalman.model, self._compiled, self.steps[step:], as_rows(records), as_rows(rows), trial, values
         )
         return rows, values, outcome
 
@@ -146,20 +141,19 @@ class MixtureFilter:
         return refined, record.SPLIT * (len(refined) > len(mixture))
 
     def _step(self, mixture: Components, last: Array, step: int) -> tuple[Components, Array]:
-        """A value is rejected only if it is beyond the gate of every component. The weights then stay as they are."""
+        """A value is rejected only if it is beyond the gate of every component."""
         mixture, flag = self._prepared(mixture, last, step)
         records = mixture.records.copy()
-        remembered = as_rows(records)[:, : self._gated.settings["state_at"][0]]
+        remembered = as_rows(records)[:, : self._compiled.settings["state_at"][0]]
         remembered[:] = as_rows(last)[0, : remembered.shape[1]]  # the health of the whole
         rows, log_likelihoods, outcome = self._through(records, step)
         with np.errstate(invalid="ignore"):
             sizes = np.abs(rows["innovation"] / rows["innovation_sigma"])[np.isfinite(log_likelihoods)]
-        if (sizes > self.settings.gate_sigma).all(axis=0).any():
-            rows, log_likelihoods, outcome = self._through(records, step, gated=True)
-            log_likelihoods *= 0
+        if rejects := int((1 << np.flatnonzero((sizes > self.settings.gate_sigma).all(axis=0))).sum()):
+            rows, log_likelihoods, outcome = self._through(records, step, rejects)
         if not (alive := np.isfinite(log_likelihoods)).any():
             cause = "no component has a finite, positive definite covariance"
-            raise _Lost(describe_failure(outcome, self._gated.workspace) if outcome in FAILURES else cause)
+            raise _Lost(describe_failure(outcome, self._compiled.workspace) if outcome in FAILURES else cause)
         before = Components(rows[alive], mixture.weights[alive] / mixture.weights[alive].sum())
         weights = np.log(before.weights) + log_likelihoods[alive]
         weights = np.exp(weights - weights.max())
@@ -171,7 +165,7 @@ class MixtureFilter:
     def _record(self, before: Components, after: Components, flags: int) -> Array:
         """Its NIS and its alerts are those of the heaviest component. All else is of the whole."""
         made, rows, weights = after.merged.records.copy(), before.records, before.weights[:, None]
-        describe_moments(self._gated.settings, self._gated.workspace, as_rows(made))
+        describe_moments(self._compiled.settings, self._compiled.workspace, as_rows(made))
         made["innovation"] = (weights * rows["innovation"]).sum(axis=0)
         variances = rows["innovation_sigma"] ** 2 + (rows["innovation"] - made["innovation"]) ** 2
         made["innovation_sigma"] = np.sqrt((weights * variances).sum(axis=0))
