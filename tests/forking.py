@@ -52,7 +52,9 @@ def _child(arguments, environment, paths):
 
 def run_program(arguments, **options):
     if options or _settings() != _server_settings():
-        return subprocess.run([sys.executable, "-m", "odtui", *arguments], capture_output=True, text=True, **options)
+        return subprocess.run(
+            [sys.executable, "-m", "odtui", *arguments], capture_output=True, text=True, timeout=240, **options
+        )
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in ("out", "error")]
         child = multiprocessing.get_context("forkserver").Process(
