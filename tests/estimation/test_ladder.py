@@ -146,8 +146,8 @@ def test_a_wild_value_does_a_mixture_no_more_harm_than_its_absence():
         segments = filter_segments(scenario("lost", duration_days=3.4, report={"from_day": 0}, filters={"gmm": {}}))[
             "gmm"
         ]
-        segments.latest.steps["values"][191, 1] = value
-        found.append(segments.records()[191])
+        segments.latest.steps["values"][192, 1] = value
+        found.append(segments.records()[192])
     absent, wild = found
-    assert (absent["rejected"], wild["rejected"], absent["effective_size"] < 5) == (0, 1, True)
+    assert (absent["rejected"], wild["rejected"], absent["components"] > 1) == (0, 1, True)
     assert wild["state"] == pytest.approx(absent["state"], rel=1e-9)
