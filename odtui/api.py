@@ -39,11 +39,12 @@ class Run:
         """What `odtui run --json` prints."""
         return run_summary(self._stored)
 
-    def steps(self, filter: str, *, smooth: bool = False) -> dict[str, Array]:
+    def steps(self, filter: str, *, smooth: bool = False, spacecraft: str | None = None) -> dict[str, Array]:
         """A filter's steps, as the arrays that `odtui export` writes to an NPZ file: Moon-centred J2000."""
         from odtui.report.export import Export
 
-        return Export(self._stored, self._stored.filter(filter), smooth=smooth).arrays()
+        stored = self._stored.of_spacecraft(spacecraft)
+        return Export(stored, stored.filter(filter), smooth=smooth).arrays()
 
     def events(self, filter: str) -> list[dict[str, Any]]:
         return self._stored.filter(filter).events.entries()

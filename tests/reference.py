@@ -3,6 +3,7 @@
 import json
 import typing
 
+from odtui.scenario.companions import Companion
 from odtui.scenario.estimation import Estimation, Filter
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import section_in
@@ -37,7 +38,7 @@ def _sections(model, path, seen):
             meaning += f" Choose from {', '.join(f'`{choice}`' for choice in choices)}."
         if section:
             if section not in seen:
-                seen[section] = f"{path}.{name}".lstrip(".") + ".NAME" * (section is Filter)
+                seen[section] = f"{path}.{name}".lstrip(".") + ".NAME" * (section in (Filter, Companion))
                 inner.append(section)
             meaning += f" See [{seen[section]}](#{seen[section].replace('.', '').lower()})."
         rows.append(f"| `{name}` | {_default(field)} | {meaning} |")
@@ -52,7 +53,8 @@ def json_schema():
         "type": "string",
         "description": "A path or a bundled name to lay this file over.",
     }
-    schema["properties"]["filters"]["additionalProperties"] = {"anyOf": [{"$ref": "#/$defs/Filter"}, {"type": "null"}]}
+    for key, name in (("filters", "Filter"), ("companions", "Companion")):
+        schema["properties"][key]["additionalProperties"] = {"anyOf": [{"$ref": f"#/$defs/{name}"}, {"type": "null"}]}
     for section in (schema, *schema["$defs"].values()):
         section.pop("required", None)
         for name, field in section["properties"].items():

@@ -7,7 +7,9 @@ from odtui.store.run import StoredFilter
 
 
 def flown_dynamics(stored: StoredFilter, plan: FilterPlan) -> Dynamics:
-    """Its dynamics, with the station-keeping burns that it made among the announced ones."""
+    """Those of the spacecraft that stands first, with any station-keeping burns among the announced ones."""
+    if stored.spacecraft:
+        return plan.companions[stored.spacecraft - 1].dynamics
     made = [
         Impulse(float(row["time_s"]), tuple(row["delta_v_km_s"]), 0.0, False)
         for records in (stored.records.chunks() if plan.station_keeping else ())

@@ -74,7 +74,11 @@ class FileSource:
 
 class RunSource:
     def __init__(self, run: StoredRun, stored: StoredFilter, smooth: bool) -> None:
-        self.name, self._run, self._stored = f"{stored.name} of {run.id}", run, stored
+        self.name, self._run, self._stored = (
+            f"{run.options.spacecraft} by " * bool(run.spacecraft) + f"{stored.name} of {run.id}",
+            run,
+            stored,
+        )
         if not len(stored.records):
             raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to compare. Resume it.")
         chunks = stored.records.chunks()
@@ -198,7 +202,9 @@ def compare(a: Source, b: Source) -> Comparison:
     )
 
 
-def open_sources(references: list[str], filters: list[str], smooth: bool) -> list[Source]:
+def open_sources(
+    references: list[str], filters: list[str], smooth: bool, spacecraft: str | None = None
+) -> list[Source]:
     """One filter's name serves every run; with more, each run has its own."""
     runs = [reference for reference in references if not Path(reference).is_file()]
     if len(filters) > len(runs):
@@ -210,7 +216,7 @@ def open_sources(references: list[str], filters: list[str], smooth: bool) -> lis
         if reference not in runs:
             sources.append(FileSource(reference, read_trajectory([Path(reference)])))
         elif isinstance(run := find(reference), StoredRun):
-            name = next(names)
+            name, run = next(names), run.of_spacecraft(spacecraft)
             sources.append(RunSource(run, run.filter(name) if name else run.filters()[0], smooth))
         else:
             raise InputError(f"{run.id}: a study keeps no steps, so it cannot be compared. Name a run.")

@@ -78,7 +78,8 @@ def _blame_data(
     peers = [each.station for each in good if each.type in types and each.station not in sources]
     others = [Suspect(None, each.type) for each in good if each.type not in types]
     if suspect.station and peers:
-        return f"Only {suspect} misfit, while those of {peers[0]} fit. {suspect.remedy}", suspect
+        unseen = " Or suspect a companion that the others do not see: its orbit, or a burn." * bool(settings.companions)
+        return f"Only {suspect} misfit, while those of {peers[0]} fit. {suspect.remedy}{unseen}", suspect
     if suspect.station and last_fitted not in (None, suspect.station):
         causes = "its bias, noise or place" + ", a new carrier (carrier_per_pass)" * (suspect.type == "frequency")
         only = f", and only its {str(Suspect(None, suspect.type))[4:]} misfit" * bool(others)

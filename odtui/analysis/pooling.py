@@ -1,11 +1,20 @@
 """The results of a study, gathered by filter and step size."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from odtui.analysis.scores import SMOOTHED_SUMS, SUMS, figures, root_mean, station_keeping_figures
+from odtui.analysis.scores import (
+    SMOOTHED_SUMS,
+    SUMS,
+    error_figures,
+    figures,
+    root_mean,
+    smoothed_figures,
+    station_keeping_figures,
+)
 from odtui.arrays import Array
 from odtui.store.files import plain
 from odtui.store.study import StoredStudy
@@ -23,8 +32,12 @@ def _number(value: float | None) -> float:
 class Group:
     """The trials of one filter at one step size, kept in their order so that no sum depends on who finished first."""
 
-    def __init__(self, step_s: float | None, name: str, planned: int) -> None:
-        self.step_s, self.name = step_s, name
+    def __init__(
+        self, step_s: float | None, name: str, planned: int, companions: Mapping[str, str] | None = None
+    ) -> None:
+        """`companions` has how each one's orbit is taken."""
+        self.step_s, self.name, self._orbits = step_s, name, companions or {}
+        self.companions = {each: Group(step_s, name, planned) for each in self._orbits}
         self._failures: dict[int, str] = {}  # by seed
         self._trials = np.zeros(planned, _TRIAL)
         # For each passage and trial: its day, the squares until then, and their count.
@@ -33,6 +46,8 @@ class Group:
     def add(self, result: dict[str, Any]) -> None:
         if result["failure"]:
             self._failures[result["seed"]] = result["failure"]
+        for name, own in result.get("companions", {}).items():
+            self.companions[name].add(result | own | {"companions": {}})
         smoothed = result.get("smoothed", {})
         values = [*(result["sums"].get(key, 0) for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
         self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in SMOOTHED_SUMS]))
@@ -61,9 +76,26 @@ class Group:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.sqrt(trials["position_squares"] / trials["compared"])
 
-    def summary(self) -> dict[str, Any]:
+    def _sums(self) -> dict[str, float]:
         trials = self.trials
-        sums = {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
+        return {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
+
+    def _of_spacecraft(self) -> dict[str, Any]:
+        sums = self._sums()
+        smoothed = {key: sums[f"smoothed_{key}"] for key in SMOOTHED_SUMS}
+        perilunes = [
+            {
+                "day": passage[:, 0].sum() / np.count_nonzero(passage[:, 0]),
+                "position_rmse_km": root_mean(*passage[:, 1:].sum(axis=0)),
+            }
+            for passage in self._perilunes
+        ]
+        return (
+            error_figures(sums) | {"perilunes": perilunes} | (smoothed_figures(smoothed) if smoothed["scored"] else {})
+        )
+
+    def summary(self) -> dict[str, Any]:
+        trials, sums = self.numbers, self._sums()
         summary = {
             "filter": self.name,
             "step_s": self.step_s,
@@ -77,26 +109,20 @@ class Group:
             "switches": int(sums["switches"]),
             "divergence_alerts": int(sums["alerts"]),
             "cpu_s": sums["cpu_s"],
-            "perilunes": [
-                {
-                    "day": passage[:, 0].sum() / np.count_nonzero(passage[:, 0]),
-                    "position_rmse_km": root_mean(*passage[:, 1:].sum(axis=0)),
-                }
-                for passage in self._perilunes
-            ],
+            **self._of_spacecraft(),
         }
-        if sums["smoothed_scored"]:
-            summary["smoothed_position_rmse_km"] = root_mean(
-                sums["smoothed_position_squares"], sums["smoothed_compared"]
-            )
-            summary["smoothed_position_sigma_km"] = root_mean(sums["smoothed_variance"], sums["smoothed_scored"])
+        if self.companions:
+            summary["companions"] = {
+                name: {"orbit": self._orbits[name], **group._of_spacecraft()} for name, group in self.companions.items()
+            }
         return dict(plain(summary))
 
 
 class Pool:
     def __init__(self, study: StoredStudy) -> None:
         self.study, self._offset, self.count = study, 0, 0
-        self.groups = [Group(step_s, name, study.trials) for step_s, name in study.groups]
+        orbits = {name: each.orbit for name, each in study.options.companions.items()}
+        self.groups = [Group(step_s, name, study.trials, orbits) for step_s, name in study.groups]
         self.refresh()
 
     @property
@@ -117,7 +143,7 @@ class Pool:
         return {
             "id": study.id,
             "scenario": study.name,
-            "status": study.status(),
+            "status": study.status(self.count),
             "notes": study.notes,
             "first_seed": study.options.seed,
             "groups": groups,

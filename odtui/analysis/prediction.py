@@ -11,10 +11,11 @@ from odtui.arrays import Array, converted
 from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
 from odtui.errors import InputError
 from odtui.estimation import record
+from odtui.estimation.companions import exchanged
 from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.segments import CHUNK_STEPS
-from odtui.estimation.settings import Switching
-from odtui.planning.builder import burn_table, force_model
+from odtui.estimation.settings import NO_NOISE, Switching
+from odtui.planning.builder import burn_table, force_model, joint_model
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import MAX_PREDICTED_DAYS
 from odtui.planning.problem import Dataset, FilterPlan
@@ -33,8 +34,7 @@ def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
     dataset = run.dataset()
     if dataset is None or not len(stored.records):
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is no estimate. Resume it first.")
-    plan = plan_filter(run.scenario, dataset, stored.name, stored.keys)
-    return dataset, replace(plan, dynamics=flown_dynamics(stored, plan))
+    return dataset, plan_filter(run.scenario, dataset, stored.name, stored.keys)
 
 
 def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
@@ -50,38 +50,37 @@ def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Arr
 
 def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> Iterator[Array]:
     """From the last step, with the filter's own forces, announced burns and process noise. A batch has no noise."""
-    (dataset, plan), last = _plan(run, stored), stored.records.read(len(stored.records) - 1)
+    if stored.is_known:
+        raise InputError(
+            f"{run.id}: {run.options.spacecraft} has a known orbit, and so no estimate to predict. Solve for it."
+        )
+    (dataset, plan), last = _plan(run, stored), stored.of_spacecraft(0).records.read(len(stored.records) - 1)
     settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
-        settings = replace(
-            settings,
-            acceleration_psd=0.0,
-            step_position_km=0.0,
-            step_velocity_km_s=0.0,
-            carrier_psd=0.0,
-            position_psd=0.0,
-            fading_rate=0.0,
-        )
+        companions = tuple(replace(each, noise=NO_NOISE) for each in settings.companions)
+        settings = replace(settings, noise=NO_NOISE, companions=companions, carrier_psd=0.0, fading_rate=0.0)
     kind = _PLAIN_TWINS.get(settings.stable, record.EKF)
     settings = replace(settings, stable=kind, unstable=kind)
     last = converted(last, settings.layout.dtype)
     last["side"] = 0
-    model = force_model(plan.dynamics, dataset, duration_s=float(times_s[-1]))
+    model, burns = joint_model(plan, dataset, duration_s=float(times_s[-1]))
     steps = blank_steps(np.append(last["time_s"], times_s))
-    kalman, done = KalmanFilter(settings, model, steps, last["state"][0, :6], burn_table(plan.dynamics)), 1
+    kalman, done = KalmanFilter(settings, model, steps, last["state"][0, :6], burns), 1
     while done < len(steps):
         chunk = kalman.advance(done, CHUNK_STEPS, lambda _, last=last: last)  # type: ignore[misc]
         if chunk.failure:
             raise InputError(f"{run.id}: {stored.name} cannot be predicted so far: {chunk.failure}. Predict less.")
         done, last = done + len(chunk.records), chunk.records[-1:]
-        yield chunk.records
+        if settings.companions:
+            chunk.records["companion_truth"] = np.nan
+        yield exchanged(chunk.records, settings.layout, stored.spacecraft) if stored.spacecraft else chunk.records
 
 
 def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, states: Array, to_s: Array) -> Array:
     """Each state, a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
     dataset, plan = _plan(run, stored)
-    dynamics = plan.dynamics
-    if "reflectivity" in stored.layout.states:
+    dynamics = flown_dynamics(stored, plan)
+    if "reflectivity" in stored.layout.states and not stored.is_known:
         last = stored.records.read(len(stored.records) - 1)[0]
         dynamics = replace(dynamics, reflectivity=last["state"][stored.layout.states.index("reflectivity")])
     model, burns, steps = force_model(dynamics, dataset), burn_table(dynamics), blank_steps(to_s)

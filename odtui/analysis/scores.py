@@ -9,6 +9,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
+from odtui.estimation.companions import exchanged
 from odtui.tracking.schedule import ROUNDING_S
 
 # What is summed. A study adds these up over its trials, which is what pools them.
@@ -20,6 +21,7 @@ SUMS = (
 SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
 
 
+_SMOOTHED_BLOCK = 65_536
 _NEAR_MOON_KM = 100_000.0  # takes in the orbits about L1 and L2, and distant retrograde ones
 
 
@@ -31,14 +33,27 @@ def root_mean(total: float, count: float) -> float | None:
     return math.sqrt(total / count) if count and 0 <= total < math.inf else None
 
 
-def figures(sums: dict[str, float]) -> dict[str, Any]:
-    """The scores that runs and studies both report."""
+def error_figures(sums: dict[str, float]) -> dict[str, Any]:
+    """Of one spacecraft."""
     return {
         "position_rmse_km": root_mean(sums["position_squares"], sums["compared"]),
         "velocity_rmse_km_s": root_mean(sums["velocity_squares"], sums["compared"]),
         "position_sigma_km": root_mean(sums["variance"], sums["scored"]),
-        "mean_nis": ratio(sums["nis"], sums["nis_scalars"]),
         "mean_nees": ratio(sums["nees"], 6 * sums["nees_steps"]),
+    }
+
+
+def smoothed_figures(sums: dict[str, float]) -> dict[str, Any]:
+    return {
+        "smoothed_position_rmse_km": root_mean(sums["position_squares"], sums["compared"]),
+        "smoothed_position_sigma_km": root_mean(sums["variance"], sums["scored"]),
+    }
+
+
+def figures(sums: dict[str, float]) -> dict[str, Any]:
+    """The scores that runs and studies both report."""
+    return error_figures(sums) | {
+        "mean_nis": ratio(sums["nis"], sums["nis_scalars"]),
         "sigma_point_share": ratio(sums["sigma_point_steps"], sums["steps"]) or 0.0,
     }
 
@@ -115,3 +130,21 @@ class Scores:
             self.sums["from_reference_squares"] += float(np.square(records["from_reference_km"]).sum())
             self.sums["left_orbit"] = float(records["left_orbit"][-1])
             self.sums["kept_days"] = float(records["time_s"][-1]) / DAY_S
+
+
+class JointScores:
+    """Of each spacecraft of one filter, the first first."""
+
+    def __init__(self, from_day: float, layout: record.Layout) -> None:
+        self._layout, self.each = layout, [Scores(from_day) for _ in range(1 + len(layout.companions))]
+
+    def add(self, records: Array) -> None:
+        for spacecraft, scores in enumerate(self.each):
+            scores.add(exchanged(records, self._layout, spacecraft, False) if spacecraft else records)
+
+
+def score_smoothed(smoothed: Array, from_day: float) -> dict[str, float]:
+    scores = Scores(from_day)
+    for start in range(0, len(smoothed), _SMOOTHED_BLOCK):
+        scores.add_estimates(np.asarray(smoothed[start : start + _SMOOTHED_BLOCK]))
+    return scores.sums

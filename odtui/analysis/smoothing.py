@@ -20,7 +20,7 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
     if plan_filter(run.scenario, dataset, stored.name, stored.keys).settings.stable == PF:
         raise InputError(f"{run.id}: {stored.name} cannot be smoothed: {CANNOT_SMOOTH}. Use gmm.")
-    writable = os.access(stored.path, os.W_OK)
+    whole, writable = stored.of_spacecraft(0), os.access(stored.path, os.W_OK)
     smoothed = smooth(
         build_segments(
             run.scenario,
@@ -28,7 +28,7 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
             stored.name,
             stored.segments,
             stored.iterations.entries(),
-            stored.records.read,
+            whole.records.read,
             solve_all=True,
         ),
         steps,
@@ -36,4 +36,4 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     )
     if writable:
         stored.save_smoothed(smoothed, steps)
-    return smoothed
+    return smoothed[stored.spacecraft]

@@ -114,14 +114,16 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
     if isinstance(owner.error, InputError):
         raise owner.error
     states = owner.states() if isinstance(owner, Session) else None
-    summary = run_summary(stored, states) if isinstance(stored, StoredRun) else Pool(stored).summary()
     if as_json:
+        summary = run_summary(stored, states) if isinstance(stored, StoredRun) else Pool(stored).summary()
         print_json(summary)
     else:
         from odtui.report.contents import make_report
         from odtui.report.terminal import renderable
 
-        print_rich(renderable(make_report(stored, summary, in_full=False)))
+        report = make_report(stored, False, states)
+        summary = report.summary
+        print_rich(renderable(report))
     if owner.error:
         say(explain(owner.error))
     for row in summary["groups" if states is None else "filters"] if as_json else ():
@@ -129,4 +131,4 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
             say(row["message"] if row["message"].startswith(row["filter"]) else f"{row['filter']}: {row['message']}")
     if any(row["status"] != FINISHED for row in summary.get("filters", [summary])):
         say(parting_advice(stored))
-    return 128 + signals[0] if signals else FAILED if owner.error else exit_code(stored, states)
+    return 128 + signals[0] if signals else FAILED if owner.error else exit_code(stored, states, summary)

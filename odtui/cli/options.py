@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 ScenarioName = Annotated[
     str,
-    Argument(metavar="SCENARIO", help="A YAML file, or one of nrho, outage, thesis, burn, crewed, capstone, cr3bp."),
+    Argument(metavar="SCENARIO", help="A YAML file, or a bundled name such as nrho. `odtui` alone lists them."),
 ]
 RunName = Annotated[
     str | None, Argument(metavar="[RUN]", help="A folder, an id or a part of one. The latest if left out.")

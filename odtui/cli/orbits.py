@@ -89,7 +89,7 @@ def orbit(
         _print_families((family,) if family else FAMILIES, as_json)
         return
     from odtui.orbits.families import find_orbit
-    from odtui.planning.orbits import orbit_scenario
+    from odtui.planning.world.orbits import orbit_scenario
     from odtui.report.named_orbit import flown_facts, orbit_facts
     from odtui.store.files import plain
 

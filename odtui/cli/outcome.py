@@ -1,14 +1,18 @@
 """How a run or study stands when a command leaves it."""
 
+from typing import Any
+
+from odtui.analysis.pooling import Pool
 from odtui.cli import output
 from odtui.store.catalogue import Stored, overview
 from odtui.store.run import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
 
 
-def exit_code(stored: Stored, states: list[State] | None = None) -> int:
+def exit_code(stored: Stored, states: list[State] | None = None, summary: dict[str, Any] | None = None) -> int:
     if not isinstance(stored, StoredRun):
-        failures = {bool(result["failure"]) for _, result, _ in stored.read()}
-        return output.FAILED if stored.activity().get("error") or failures == {True} else output.DONE
+        groups = (summary or Pool(stored).summary())["groups"]
+        all_failed = 0 < sum(group["failed"] for group in groups) == sum(group["trials"] for group in groups)
+        return output.FAILED if stored.activity().get("error") or all_failed else output.DONE
     states = states or stored.states()
     if any(state.status == RUNNING for state in states):
         return output.DONE

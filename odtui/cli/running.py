@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 def read_scenario(
     name: str, settings: list[str] | None, filters: list[str] | None = None, *more: tuple[str, str, Any]
 ) -> "Scenario":
-    from odtui.planning.orbits import names_an_orbit, prepare_reference
+    from odtui.planning.world.orbits import names_an_orbit, prepare_reference
     from odtui.scenario.loading import load_overridden, parse_settings, select_filters
 
     overrides = [("--set", key, value) for key, value in parse_settings(settings or ()).items()]

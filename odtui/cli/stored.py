@@ -12,6 +12,7 @@ from odtui.errors import InputError
 
 Center = enum.StrEnum("Center", ["moon", "earth", "barycenter"])
 Frame = enum.StrEnum("Frame", ["inertial", "rotating"])
+Spacecraft = Annotated[str | None, Option(metavar="NAME", help="A companion, in place of the first spacecraft.")]
 
 
 def runs(as_json: Json = False) -> None:
@@ -63,8 +64,8 @@ def report(
         str | None,
         Option(
             metavar="NAME",
-            help="One figure alone: errors, residuals, histogram, elevation, trajectory, burns, passages, steps, "
-            "trials or cost.",
+            help="One figure alone: errors, errors-COMPANION, residuals, histogram, elevation, trajectory, burns, "
+            "passages, steps, trials or cost.",
         ),
     ] = None,
     as_json: Json = False,
@@ -78,12 +79,13 @@ def report(
     stored = find(run)
     if figure and not outputs:
         raise InputError(f"--figure {figure}: a figure needs a file. Add -o {figure}.pdf.")
+    made = make_report(stored) if outputs else None
     for path in outputs or ():
-        say(" ".join([f"Wrote {path}.", *save_report(stored, path, figure)]))
+        say(" ".join([f"Wrote {path}.", *save_report(stored, path, figure, made)]))
     if as_json:
-        print_json(summary_of(stored))
+        print_json(made.summary if made else summary_of(stored))
     elif not outputs:
-        print_rich(renderable(make_report(stored, summary_of(stored), in_full=False)))
+        print_rich(renderable(make_report(stored, in_full=False)))
 
 
 def export(
@@ -98,6 +100,7 @@ def export(
         ),
     ] = None,
     name: Annotated[str | None, Option("--filter", metavar="NAME", help="The first if left out.")] = None,
+    spacecraft: Spacecraft = None,
     center: Annotated[Center, Option(case_sensitive=False, help="The origin.")] = Center.moon,
     frame: Annotated[
         Frame, Option(case_sensitive=False, help="J2000, or turning with the Earth and the Moon.")
@@ -115,9 +118,13 @@ def export(
     stored = find(run)
     if not isinstance(stored, StoredRun):
         raise InputError(f"{stored.id}: a study keeps no steps. Use `odtui report -o FILE`, or name a run.")
+    stored = stored.of_spacecraft(spacecraft)
     filters = stored.filters()
     chosen = stored.filter(name) if name else filters[0]
     notes = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (len(filters) > 1 and not name)
+    notes += [f"--spacecraft picks {', '.join(stored.options.companions)}."] * bool(
+        stored.options.companions and not spacecraft
+    )
     notes += ["The filter has not finished."] * (chosen.state().status != FINISHED)
     for path in outputs or [Path(f"{stored.id}.csv")]:
         own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days).write(path)
@@ -131,6 +138,7 @@ def compare(
         list[str] | None,
         Option("--filter", metavar="NAME", help="Of each run; twice, of A and then of B. The first if left out."),
     ] = None,
+    spacecraft: Spacecraft = None,
     smooth: Annotated[bool, Option("--smooth", help="Compare the runs' smoothed estimates.")] = False,
     outputs: Annotated[
         list[Path] | None, Option("--output", "-o", metavar="FILE", help="As for `report`: .html, .png and so on.")
@@ -143,7 +151,7 @@ def compare(
     from odtui.report.saving import save_comparison
     from odtui.report.terminal import renderable
 
-    comparison = compare(*open_sources([a, b], names or [], smooth))
+    comparison = compare(*open_sources([a, b], names or [], smooth, spacecraft))
     for path in outputs or ():
         if path.exists() and any(Path(name).exists() and path.samefile(name) for name in (a, b)):
             raise InputError(f"{path}: this is being compared, and is left as it is. Choose another name.")

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from odtui.arrays import Struct
+from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, Vector, cross, dot, load_vector, make_vector, sqrt, store
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY
 
-BURN = np.dtype([("time_s", "f8"), ("delta_v_km_s", "f8", (3,)), ("sigma_km_s", "f8"), ("vnb", "i8")], align=True)
+BURN = np.dtype(
+    [("time_s", "f8"), ("delta_v_km_s", "f8", (3,)), ("sigma_km_s", "f8"), ("vnb", "i8"), ("block", "i8")], align=True
+)
+"""`block` counts the spacecraft whose states a filter carries."""
+NO_BURNS = np.zeros(0, BURN)
 _DIFFERENCE_STEP = 1e-7  # scales the columns of a transition matrix down to where the axes turn linearly
+
+
+def in_order(*tables: Array) -> Array:
+    burns = np.concatenate(tables)
+    return burns[np.argsort(burns["time_s"], kind="stable")]
 
 
 @compiled

@@ -12,13 +12,15 @@ from odtui.dynamics.ephemeris import MAX_CHANNELS
 
 POSITION, VELOCITY, REFLECTIVITY, UNMODELLED = 0, 3, 6, 7
 ROWS = 10
+OBSERVER = ROWS  # below those, the position and velocity of the spacecraft that measures a crosslink
+MOST_AXES = 12  # of sigma points: those of two spacecraft
 FIRST_DEVIATION = WIDTH
-COLUMNS = FIRST_DEVIATION + 2 * ROWS
+COLUMNS = FIRST_DEVIATION + 2 * MOST_AXES
 MAX_STAGES = 13
 
 ENSEMBLE = np.dtype(
     [
-        ("points", "f8", (ROWS, COLUMNS)),
+        ("points", "f8", (OBSERVER + 6, COLUMNS)),
         ("stage", "f8", (6, COLUMNS)),  # the positions, and the centre's velocity, at which forces are wanted
         ("accelerations", "f8", (3 * MAX_STAGES, COLUMNS)),
         ("ephemeris", "f8", (3, MAX_CHANNELS)),

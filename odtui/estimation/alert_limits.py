@@ -4,6 +4,8 @@
 NIS_ALLOWANCE = 3.0
 # A considered bias is never estimated, so an unlucky one is in every innovation of its station. That is no trouble.
 NIS_ALLOWANCE_WITH_CONSIDERED_BIASES = 8.0
+# Where links track side by side, those that fit share one step's relief, or they would hide one that does not.
+MOST_LINKS_WEIGHED = 10
 # One step can add no more than this, so that an alert takes at least four bad steps.
 CUSUM_STEP = 16.0
 # A healthy filter gets here with a chance of under 1e-12 a step.

@@ -86,6 +86,22 @@ class Layout:
     states: tuple[str, ...]
     channels: tuple[str, ...]
     extras: tuple[str, ...] = ()
+    companions: tuple[str, ...] = ()
+
+    def orbit_at(self, spacecraft: int) -> int | None:
+        """Where a spacecraft's states begin; None for a companion whose orbit is known."""
+        first = f"{self.companions[spacecraft - 1]} {self.states[0]}" if spacecraft else self.states[0]
+        return self.states.index(first) if first in self.states else None
+
+    @cached_property
+    def blocks(self) -> list[int]:
+        """Where each estimated spacecraft's states begin."""
+        return [at for at in map(self.orbit_at, range(1 + len(self.companions))) if at is not None]
+
+    @cached_property
+    def parameters(self) -> list[int]:
+        """The states that are no position or velocity."""
+        return [i for i in range(6, len(self.states)) if not any(0 <= i - at < 6 for at in self.blocks)]
 
     def joined(self, other: "Layout") -> "Layout":
         """With the extras of both."""
@@ -105,6 +121,8 @@ class Layout:
         if STATION_KEEPING in self.extras:  # the burn planned at this step, the one made at it, and the truth's place
             fields += [(name, "<f8", (3,)) for name in ("planned_km_s", "delta_v_km_s")]
             fields += [(name, "<f8", ()) for name in ("from_reference_km", "left_orbit")]
+        if self.companions:
+            fields += [("companion_truth", "<f8", (len(self.companions), 6))]
         return np.dtype([*fields, ("checksum", "<u8")])
 
 

@@ -19,6 +19,7 @@ class Segments:
     """Estimators with the same states and one table of steps, each with the first step that it makes."""
 
     parts: tuple[tuple[int, Estimator], ...]
+    companion_truth: Array | None = None  # by step, which no estimator sees
 
     @property
     def latest(self) -> Estimator:
@@ -47,7 +48,10 @@ class Segments:
         chunk = estimator.advance(
             done, count, recall_afresh if done == first else recall_own, halt_on_alert, predictions
         )
-        return chunk._replace(records=converted(chunk.records, self.layout.dtype))
+        records = converted(chunk.records, self.layout.dtype)
+        if self.companion_truth is not None:
+            records["companion_truth"] = self.companion_truth[done : done + len(records)]
+        return chunk._replace(records=records)
 
     def chunks(self, steps: int | None = None, predictions: Array = NO_PREDICTIONS) -> Iterator[Chunk]:
         """Run from the start, through any alert, keeping only the records that a reset may go back to."""

@@ -1,7 +1,9 @@
 """A filter's settings, in the engine's units: km, s and Hz."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +11,20 @@ from odtui.arrays import Array
 from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, STATION_KEEPING, Layout
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
-MAX_STATES = 40
+MAX_STATES = 100  # five spacecraft of ten, and two biases on each of their ten crosslinks and fifteen DSN links
+MAX_SPACECRAFT = 9
 
 NEVER, BY_TIME, BY_DISTANCE, BY_ENTROPY, BY_NONLINEARITY = range(5)
-REFLECTIVITY_STATE, UNMODELLED_STATE, BIAS_STATE, CARRIER_STATE = range(4)
+REFLECTIVITY_STATE, UNMODELLED_STATE, BIAS_STATE, CARRIER_STATE, ORBIT_STATE = range(5)
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A state beyond position and velocity. Those that move the spacecraft must come first."""
+    """A state beyond the first spacecraft's position and velocity.
+
+    Each spacecraft that is estimated has a block of states: its orbit, then the parameters that move it. The blocks
+    are alike, and come before all other states.
+    """
 
     name: str
     role: int
@@ -26,6 +33,27 @@ class Parameter:
     considered: bool = False
     station: int = 0  # a bias's
     channel: int = 0
+    per_pass: bool = False  # whether it is found anew at each
+
+
+class OrbitNoise(NamedTuple):
+    """The process noise on one spacecraft."""
+
+    acceleration_psd: float = 0.0
+    step_position_km: float = 0.0
+    step_velocity_km_s: float = 0.0
+    position_psd: float = 0.0
+
+
+NO_NOISE = OrbitNoise()
+
+
+@dataclass(frozen=True)
+class Companion:
+    name: str
+    is_known: bool  # and so has no states
+    noise: OrbitNoise = NO_NOISE
+    orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of its states' σ
 
 
 @dataclass(frozen=True)
@@ -71,21 +99,18 @@ class FilterSettings:
     beta: float = 2.0
     kappa: float = 0.0
     gate_sigma: float = math.inf
-    acceleration_psd: float = 0.0
-    step_position_km: float = 0.0
-    step_velocity_km_s: float = 0.0
+    noise: OrbitNoise = NO_NOISE
     carrier_psd: float = 0.0
-    position_psd: float = 0.0
     fading_rate: float = 0.0  # per second
     parameters: tuple[Parameter, ...] = ()
     unmodelled_decay_s: float = 0.0
-    bias_per_pass: bool = False
-    carrier_per_pass: bool = False
     orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
     splitting: Splitting = field(default_factory=Splitting)
     particles: int = 100
     keeps_station: bool = False
+    companions: tuple[Companion, ...] = ()
+    link_ends: tuple[tuple[int, int], ...] = ()  # with companions: each link's spacecraft, and its observer
 
     @property
     def kinds(self) -> set[int]:
@@ -93,9 +118,19 @@ class FilterSettings:
 
     @property
     def has_process_noise(self) -> bool:
-        """On the orbit."""
-        rates = self.acceleration_psd, self.position_psd, self.fading_rate
-        return any((*rates, self.step_position_km, self.step_velocity_km_s))
+        """On every orbit."""
+        return bool(self.fading_rate) or all(map(any, self.noises))
+
+    @property
+    def noises(self) -> list[OrbitNoise]:
+        """By block."""
+        return [self.noise, *(each.noise for each in self.companions if not each.is_known)]
+
+    @property
+    def block(self) -> int:
+        """How many states each spacecraft has."""
+        moving = sum(each.role in (REFLECTIVITY_STATE, UNMODELLED_STATE) for each in self.parameters)
+        return 6 + moving // len(self.noises)
 
     @property
     def layout(self) -> Layout:
@@ -104,6 +139,7 @@ class FilterSettings:
             self.states,
             self.channels,
             (MEMORY,) * remembers + (MIXTURE,) * mixes + (STATION_KEEPING,) * self.keeps_station,
+            tuple(each.name for each in self.companions),
         )
 
     @property
@@ -118,6 +154,8 @@ class FilterSettings:
     @property
     def initial_covariance(self) -> Array:
         covariance = np.diag(np.square(self.initial_sigma))
-        if self.orbit_covariance:
-            covariance[:6, :6] = self.orbit_covariance
+        given = [self.orbit_covariance, *(each.orbit_covariance for each in self.companions if not each.is_known)]
+        for at, own in zip(itertools.count(0, self.block), given):
+            if own:
+                covariance[at : at + 6, at : at + 6] = own
         return covariance

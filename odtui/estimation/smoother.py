@@ -17,7 +17,7 @@ def _gains(cross: Array, predicted: Array) -> Array:
 
 
 def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -> Array:
-    """Smoothed records of the first `steps` steps, or of as many as have a definite covariance.
+    """For each spacecraft, smoothed records of the first `steps` steps, or of as many as have a definite covariance.
 
     The filter runs again, leaving in a scratch file what each prediction did, whichever kind of filter made it.
     A reset cuts the chain: nothing later is carried back across it.
@@ -33,8 +33,8 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
             scratch.write(records[: sizes[-1]].tobytes() + predictions[: sizes[-1]].tobytes())
             if len(broken):
                 break
-        smoothed = np.zeros(sum(sizes), record.SMOOTHED)
-        end, step_bytes = len(smoothed), layout.dtype.itemsize + predictions[0].nbytes
+        smoothed = np.zeros((1 + len(layout.companions), sum(sizes)), record.SMOOTHED)
+        end, step_bytes = sum(sizes), layout.dtype.itemsize + predictions[0].nbytes
         state_change, covariance_change = np.zeros(n), np.zeros((n, n))  # what later data adds to a step
         for size in reversed(sizes):
             scratch.seek((end - size) * step_bytes)
@@ -48,12 +48,17 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
                 covariances[k] += covariance_change
                 state_change = gains[k] @ (states[k] - prediction[k, 2 * n])
                 covariance_change = gains[k] @ (covariances[k] - prediction[k, n : 2 * n]) @ gains[k].T
-            part, end = smoothed[end - size : end], end - size
-            part["state"], part["covariance"] = states[:, :6], record.pack(covariances[:, :6, :6])
+            part, end = smoothed[:, end - size : end], end - size
             part["residual"] = np.nan
-            part["residual"][:, :m] = records["residual"] - np.einsum(
+            part["residual"][:, :, :m] = records["residual"] - np.einsum(
                 "kij,kj->ki", prediction[:, 2 * n + 1 :], states - records["state"]
             )
             for name in ("time_s", "truth", "earth"):
                 part[name] = records[name]
+            for spacecraft, own in enumerate(part):
+                if spacecraft:
+                    own["state"] = own["truth"] = records["companion_truth"][:, spacecraft - 1]
+                if (at := layout.orbit_at(spacecraft)) is not None:
+                    orbit = slice(at, at + 6)
+                    own["state"], own["covariance"] = states[:, orbit], record.pack(covariances[:, orbit, orbit])
     return smoothed

@@ -64,6 +64,8 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     grounded = ground_stations(rows)
     if unknown := [name for i, name in enumerate(file.stations) if i in grounded and not dsn_name(name)]:
         facts.append(("needs", f"the place of {', '.join(unknown)}, in tracking.stations or by tracking.aliases"))
+    if len(file.spacecraft) > 1 or (unknown and file.spacecraft):
+        facts.append(("note", "where the data is of several spacecraft, name all but the first under companions"))
     return facts
 
 

@@ -42,6 +42,8 @@ MEASUREMENT = np.dtype(
         ("delays_s", "<f8", (2,)),  # in the electronics, up and down
         ("instantaneous", "<i2"),  # whether its format says that it is the spacecraft's own range rate
         ("degraded", "<i2"),
+        ("spacecraft", "<i2"),  # among the file's; −1 if it names none
+        ("observing", "<i2"),  # which planning sets: the spacecraft at the far end of a crosslink
     ]
 )
 
@@ -65,6 +67,8 @@ class Measurement(NamedTuple):
     delays_s: tuple[float, float] = (0.0, 0.0)
     instantaneous: bool = False
     degraded: bool = False
+    spacecraft: int = -1
+    observing: int = 0
 
 
 def band_index(frequency_hz: Array | float) -> Array:
@@ -114,3 +118,7 @@ class TrackingFile:
     def station_index(self, name: str, line: int) -> int:
         self.stations.setdefault(name, line)
         return list(self.stations).index(name)
+
+    def spacecraft_index(self, name: str, line: int) -> int:
+        self.spacecraft.setdefault(name, line)
+        return list(self.spacecraft).index(name)

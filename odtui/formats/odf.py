@@ -162,7 +162,9 @@ def _measurements(file: TrackingFile, fields: Fields, records: Array) -> Array:
             own = wanted & (fields[field] == number)
             rows[column][own] = file.station_index(_station_name(number), int(records[own][0]))
     for number, at in zip(*np.unique(fields["spacecraft"], return_index=True), strict=True):
-        file.spacecraft.setdefault(f"spacecraft {number}", int(records[at]))
+        rows["spacecraft"][fields["spacecraft"] == number] = file.spacecraft_index(
+            f"spacecraft {number}", int(records[at])
+        )
     rows["delays_s"] = np.column_stack([fields["uplink_delay_ns"] * ~one_way, fields["downlink_delay_ns"]]) * 1e-9
     rows["uplink_band"] = _by_band({name: list(BANDS).index(name) for name in UPLINK_NUMBERS}, fields["uplink_band"])
     rows["count_s"] = np.where(is_range, 0.0, fields["count_cs"] / 100)

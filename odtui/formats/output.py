@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,3 +22,8 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
+
+
+def file_stem(name: str) -> str:
+    """A name as part of a file's."""
+    return re.sub(r"[^\w-]+", "_", name)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN
+from odtui.dynamics.burns import BURN, in_order
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation import record
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
-from odtui.orbits.flight import Flight, in_order
+from odtui.orbits.flight import Flight
 from odtui.orbits.targeting import plan_burn
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
@@ -76,7 +76,8 @@ class ClosedLoop:
             ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
             state, time_s, then, found = made["state"][0, :6], made["time_s"][0], blank_steps(np.array([burn_s])), None
             if np.isfinite(state).all():
-                propagate_truth(self._model, state, then, self._announced[self._announced["time_s"] > time_s], time_s)
+                own = self._announced[(self._announced["time_s"] > time_s) & (self._announced["block"] == 0)]
+                propagate_truth(self._model, state, then, own, time_s)
             if np.isfinite(then["truth"]).all():
                 found = plan_burn(self._model, then["truth"][0], burn_s, ahead, control.period_s)
             flight.command(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN
+from odtui.dynamics.burns import BURN, in_order
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import FAILURES
@@ -29,6 +29,7 @@ class World:
     model: Model
     epoch_et_s: float
     reference: Array  # the steps, with the reference path as their truth
+    companion_truth: Array | None
     tracking: SimulatedTracking
     other_burns: Array  # as they are executed, with any venting
     seed: int
@@ -44,10 +45,9 @@ class Flight:
         usable = plan_steps < burn_steps
         self.plan_steps, self.burn_steps = plan_steps[usable].tolist(), burn_steps[usable].tolist()
         self._errors = noise.stream(world.seed, noise.STATION_KEEPING).standard_normal((len(self.burn_steps), 3))
-        self._clean, self.steps = blank_steps(times_s), blank_steps(times_s)
-        self.planned: list[
-            Array
-        ] = []  # a Δv for each planning step so far; zero if it is too small, and NaN if none is found
+        self.steps, self._noise = blank_steps(times_s), noise.Noise(world.tracking, world.seed, len(times_s))
+        self._longest_step_s = float(np.diff(times_s).max(initial=0))
+        self.planned: list[Array] = []  # each Δv so far; zero if it is too small, and NaN if none is found
         self.burns = np.zeros(0, BURN)  # those that are not skipped, as they are commanded
         self.known, self.ending = 0, ""  # how many steps are simulated, and why there can be no more
         self._executed = world.other_burns
@@ -59,31 +59,26 @@ class Flight:
         self.planned.append(delta_v_km_s)
         if size > 0:
             sigma = math.hypot(self.control.error_km_s, self.control.error_share * size)
-            burn = np.array([(self.steps["time_s"][self.burn_steps[index]], delta_v_km_s, sigma, False)], BURN)
+            burn = np.array([(self.steps["time_s"][self.burn_steps[index]], delta_v_km_s, sigma, False, 0)], BURN)
             self.burns = np.concatenate([self.burns, burn])
             burn["delta_v_km_s"] += sigma * self._errors[index]
             self._executed = in_order(self._executed, burn)
         self._simulate()
 
     def _simulate(self) -> None:
-        """The last step that is known is tracked again, so that a pass is seen to go on."""
-        world, first, leg = self.world, max(self.known - 1, 0), len(self.planned)
+        """The last instant that is known is tracked again, so that a pass is seen to go on."""
+        world, leg, times_s = self.world, len(self.planned), self.world.reference["time_s"]
+        first = int(np.searchsorted(times_s, times_s[max(self.known - 1, 0)]))
         stop = self.plan_steps[leg] + 1 if leg < len(self.plan_steps) else len(self.steps)
-        part = blank_steps(self._clean["time_s"][first:stop])
-        start, start_s = (self._clean if self.known else world.reference)["truth"][first], part["time_s"][0]
+        part = blank_steps(times_s[first:stop])
+        for end in ("spacecraft", "observer"):
+            part[end] = world.reference[end][first:stop]
+        start, start_s = (self.steps if self.known else world.reference)["truth"][first], part["time_s"][0]
         ended = propagate_truth(world.model, start, part, self._executed[self._executed["time_s"] > start_s], start_s)
         if ended.outcome in FAILURES:
             self.ending = f"the true trajectory {FAILURES[ended.outcome]} on day {ended.end_s / DAY_S:.3f}"
         part, stop = part[: ended.reached], first + ended.reached
-        track(world.tracking, world.model, world.epoch_et_s, part, np.diff(self._clean["time_s"]).max(initial=0))
-        self._clean[self.known : stop] = part[self.known - first :]
-        noisy = self._clean[:stop].copy()
-        noise.add_noise(
-            noisy, world.seed, world.tracking.noise_sigma, world.tracking.bias_sigma, world.tracking.bias_kind
-        )
-        self.steps[self.known : stop], self.known = noisy[self.known :], stop
-
-
-def in_order(*tables: Array) -> Array:
-    burns = np.concatenate(tables)
-    return burns[np.argsort(burns["time_s"], kind="stable")]
+        companions = None if world.companion_truth is None else world.companion_truth[first:stop]
+        track(world.tracking, world.model, world.epoch_et_s, part, companions, self._longest_step_s)
+        self._noise.add(new := part[self.known - first :])
+        self.steps[self.known : stop], self.known = new, stop

@@ -22,7 +22,6 @@ from odtui.orbits.three_body import MOON
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 
-Progress = Callable[[float], None]
 _UNITS = CR3BP_LENGTH_KM * np.repeat([1, 1 / CR3BP_TIME_S], 3)
 _CLOSED = 1e-10  # a joint of 4 cm and 0.0001 mm/s
 _GOOD_ENOUGH = 1e-9  # where the integrator's own error leaves no more to gain
@@ -59,7 +58,7 @@ def _joints(model: Model, times_s: Array, states: Array) -> tuple[Array, sparse.
     return ((flown[0] - states[1:]) / _UNITS).ravel(), slopes.tocsr()
 
 
-def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Progress | None = None) -> Array:
+def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Callable[[float], None] | None = None) -> Array:
     """Rows of time and state, from phase 0 at the model's epoch. The steps are damped (Levenberg–Marquardt).
 
     The way to a solution is a curved valley, so a step may widen the gaps somewhat. Forbidding that stalls it.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN
+from odtui.dynamics.burns import BURN, NO_BURNS, in_order
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model
+from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model, with_spacecraft
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
@@ -25,39 +25,53 @@ from odtui.planning.problem import Dataset, Dynamics, FilterPlan, Truth, exclude
 from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
 from odtui.tracking.steps import FREQUENCY, blank_steps
-from odtui.tracking.trajectory import NO_BURNS, computed_values, propagate_truth
+from odtui.tracking.trajectory import computed_values, propagate_truth
 
 _STEERING_TOLERANCE = 1e-9  # metres at the target, where a burn is good to hundreds of kilometres
+
+
+def _model(dynamics: Dynamics, span: Span, tolerance: float) -> Model:
+    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
 
 
 def force_model(
     dynamics: Dynamics, dataset: Dataset, tolerance: float = FILTER_TOLERANCE, duration_s: float | None = None
 ) -> Model:
     span = Span(dataset.epoch_et_s, dataset.duration_s if duration_s is None else duration_s, dynamics.kernels)
-    model = build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
-    return model._replace(ramps=np.array(dataset.ramps, float).reshape(-1, 3))
+    return _model(dynamics, span, tolerance)._replace(ramps=np.array(dataset.ramps, float).reshape(-1, 3))
 
 
 def true_model(dynamics: Dynamics, span: Span) -> Model:
-    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, TRUTH_TOLERANCE)
+    return _model(dynamics, span, TRUTH_TOLERANCE)
 
 
-def burn_table(dynamics: Dynamics) -> Array:
-    return np.array([tuple(burn) for burn in dynamics.burns], BURN)
+def burn_table(dynamics: Dynamics, block: int = 0) -> Array:
+    return np.array([(*burn, block) for burn in dynamics.burns], BURN)
 
 
-def true_burns(truth: Truth, dataset: Dataset, seed: int) -> Array:
+def joint_model(
+    plan: FilterPlan, dataset: Dataset, tolerance: float = FILTER_TOLERANCE, duration_s: float | None = None
+) -> tuple[Model, Array]:
+    """The model and the announced burns of all the spacecraft whose states a filter carries."""
+    model, burns = force_model(plan.dynamics, dataset, tolerance, duration_s), [burn_table(plan.dynamics)]
+    for (dynamics, _), companion in zip(plan.companions, plan.settings.companions, strict=True):
+        if not companion.is_known:
+            model = with_spacecraft(model, dynamics.forces, dynamics.area_to_mass_m2_kg, dynamics.reflectivity)
+            burns.append(burn_table(dynamics, len(burns)))
+    return model, in_order(*burns)
+
+
+def true_burns(truth: Truth, dataset: Dataset, seed: int, spacecraft: int = 0) -> Array:
     """The planned burns as they were executed, and any venting."""
     burns = burn_table(truth.dynamics)
-    draws = noise.stream(seed, noise.BURN_EXECUTION).standard_normal((len(burns), 3))
+    draws = noise.stream(seed, noise.BURN_EXECUTION, spacecraft).standard_normal((len(burns), 3))
     burns["delta_v_km_s"] += draws * burns["sigma_km_s"][:, None]
     vents = []
     if truth.venting_interval_s:
-        random, time_s = noise.stream(seed, noise.VENTING), 0.0
+        random, time_s = noise.stream(seed, noise.VENTING, spacecraft), 0.0
         while (time_s := time_s + random.exponential(truth.venting_interval_s)) < dataset.duration_s:
-            vents.append((time_s, random.standard_normal(3) * truth.venting_sigma_km_s, 0.0, False))
-    burns = np.concatenate([burns, np.array(vents, BURN)])
-    return burns[np.argsort(burns["time_s"], kind="stable")]
+            vents.append((time_s, random.standard_normal(3) * truth.venting_sigma_km_s, 0.0, False, 0))
+    return in_order(burns, np.array(vents, BURN))
 
 
 def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Array:
@@ -91,7 +105,7 @@ class EstimatorBuilder:
         # With no process noise, nothing covers what the integrator loses over the whole arc.
         forgets = plan.settings.has_process_noise and plan.settings.stable != BATCH
         tolerance = FILTER_TOLERANCE if forgets else TRUTH_TOLERANCE
-        self.model, self.burns = force_model(plan.dynamics, dataset, tolerance), burn_table(plan.dynamics)
+        self.model, self.burns = joint_model(plan, dataset, tolerance)
         if keeping := plan.station_keeping:
             self._true_model = force_model(keeping.truth.dynamics, dataset, TRUTH_TOLERANCE)
             reach_s = keeping.control.crossings[-1][0] + keeping.control.period_s
@@ -109,6 +123,24 @@ class EstimatorBuilder:
         rate = predicted_values(self.plan.nominal, dataset, first)[0, FREQUENCY]
         return float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
 
+    def _started(self, dataset: Dataset, seed: int) -> tuple[FilterSettings, Array]:
+        """With each orbit's initial error, where one is drawn."""
+        settings = self.settings
+        values, covariance = (
+            np.array([*dataset.start, *(each.value for each in settings.parameters)]),
+            settings.initial_covariance,
+        )
+        for spacecraft, sampled in enumerate(
+            [self.plan.sampled_start, *(each.sampled_start for each in self.plan.companions)]
+        ):
+            if sampled and (at := settings.layout.orbit_at(spacecraft)) is not None:
+                draw = noise.stream(seed, noise.INITIAL_ERROR, spacecraft).standard_normal(6)
+                values[at : at + 6] += np.linalg.cholesky(covariance[at : at + 6, at : at + 6]) @ draw
+        if settings.companions:
+            pairs = zip(settings.parameters, values[6:].tolist(), strict=True)
+            settings = replace(settings, parameters=tuple(replace(each, value=value) for each, value in pairs))
+        return settings, values[:6]
+
     def estimator(
         self,
         dataset: Dataset,
@@ -122,14 +154,11 @@ class EstimatorBuilder:
 
         A batch goes on from the last of `iterations`. A `flight` may have burns commanded already.
         """
-        settings, state = self.settings, np.array(dataset.start)
+        settings, state = self._started(dataset, seed)
         steps = dataset.steps
         if self.plan.exclusions:
             steps = steps.copy()
             steps["excluded"] = excluded_channels(self.plan.exclusions, steps)
-        if self.plan.sampled_start:
-            draw = noise.stream(seed, noise.INITIAL_ERROR).standard_normal(6)
-            state += np.linalg.cholesky(settings.initial_covariance[:6, :6]) @ draw
         settings = replace(settings, switching=self._calibrated(settings, steps, state))
         if solve_all and any(each.considered for each in settings.parameters):
             iterations = ()
@@ -160,12 +189,21 @@ class EstimatorBuilder:
             return None
         burns = true_burns(keeping.truth, dataset, seed)
         return Flight(
-            World(self._true_model, dataset.epoch_et_s, dataset.steps, keeping.tracking, burns, seed), keeping.control
+            World(
+                self._true_model,
+                dataset.epoch_et_s,
+                dataset.steps,
+                dataset.companion_truth,
+                keeping.tracking,
+                burns,
+                seed,
+            ),
+            keeping.control,
         )
 
     def segments(self, dataset: Dataset, seed: int, solve_all: bool = False, flight: Flight | None = None) -> Segments:
         """With these settings from the first step to the last."""
-        return Segments(((0, self.estimator(dataset, seed, solve_all, flight=flight)),))
+        return Segments(((0, self.estimator(dataset, seed, solve_all, flight=flight)),), dataset.companion_truth)
 
     def _calibrated(self, settings: FilterSettings, steps: Array, state: Array) -> Switching:
         """Turn percentiles into entropies, from a plain pass of the EKF."""
@@ -206,7 +244,7 @@ def build_segments(
                 flight.command(made["planned_km_s"][0])
         first = part["from_step"]
         parts.append((first, builder.estimator(dataset, scenario.seed, solve_all, iterations, first, flight)))
-    return Segments(tuple(parts))
+    return Segments(tuple(parts), dataset.companion_truth)
 
 
 def compile_engine(plans: Iterable[FilterPlan] = ()) -> None:

@@ -2,7 +2,12 @@
 
 from odtui.formats.inspection import describe_span
 from odtui.planning.planner import plan_problem
+from odtui.planning.problem import Truth
 from odtui.scenario.schema import Scenario
+
+
+def _describe_truth(truth: Truth | None) -> str:
+    return "none" if truth is None else "from a file" if truth.trajectory else "simulated"
 
 
 def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
@@ -18,16 +23,11 @@ def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
         ("span", describe_span(data.epoch_et_s, data.epoch_et_s + data.duration_s)),
         ("steps", f"{len(data.steps):,}"),
         ("tracking", tracking + f" from {', '.join(data.stations)}" * bool(data.links or not problem.tracking)),
-        ("truth", "none" if truth is None else "from a file" if truth.trajectory else "simulated"),
+        ("truth", _describe_truth(truth)),
+        *([("station-keeping", f"up to {len(reference['apolunes_s'])} burns")] if reference else []),
         *(
-            [
-                (
-                    "station-keeping",
-                    f"up to {len(reference['apolunes_s'])} burns",
-                )
-            ]
-            if reference
-            else []
+            ("companion", f"{name}, whose orbit is {keys.orbit}; truth: {_describe_truth(own)}")
+            for (name, keys), own in zip(scenario.companions.items(), problem.companion_truths, strict=True)
         ),
         ("filters", ", ".join(problem.filters)),
         *(("note", note) for note in data.notes),

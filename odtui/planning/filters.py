@@ -12,26 +12,26 @@ from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.estimation import settings as engine
 from odtui.estimation.record import KINDS, SRIF
-from odtui.estimation.settings import FilterSettings, Parameter, Splitting, Switching, Threshold
-from odtui.planning.dynamics import believed_dynamics
-from odtui.planning.noise import check_station, sigma_table
-from odtui.planning.orbits import plan_station_keeping
-from odtui.planning.problem import Dataset, Exclusion, FilterPlan
+from odtui.estimation.settings import Companion, FilterSettings, OrbitNoise, Splitting, Switching, Threshold
+from odtui.planning.links import links_named, sigma_table
+from odtui.planning.parameters import plan_parameters
+from odtui.planning.problem import CompanionPlan, Dataset, Exclusion, FilterPlan
+from odtui.planning.world.companions import each_spacecraft
+from odtui.planning.world.dynamics import believed_dynamics
+from odtui.planning.world.orbits import plan_station_keeping
 from odtui.scenario.document import KeyPath
-from odtui.scenario.estimation import EntropyThreshold, Filter
+from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise
 from odtui.scenario.fields import amended
 from odtui.scenario.loading import nest
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import CHANNEL_KEYS
 from odtui.scenario.validation import validate
-from odtui.scenario.world import ForceKeys
 from odtui.tracking.steps import LINK_CHANNELS
 
 Value = TypeVar("Value")
 _SMALLEST_SIGMA = 1e-70  # whose square a double still holds
 _MOST_DECAY = 15  # correlation times in one step, beyond which Φ⁻¹ loses its digits
-_BIAS_KEYS = (("range_bias_m", "range_bias_km"), ("range_rate_bias_mm_s", "range_rate_bias_km_s"))  # by channel
 
 
 def validate_filter(name: str, given: dict[str, Any]) -> Filter:
@@ -41,6 +41,19 @@ def validate_filter(name: str, given: dict[str, Any]) -> Filter:
 def entropy_threshold(given: EntropyThreshold) -> Threshold:
     key, value = next(iter(given.model_dump(exclude_none=True).items()))
     return Threshold(value, key.startswith("above"), given.is_percentile)
+
+
+def _orbit_noise(keys: ProcessNoise) -> OrbitNoise:
+    return OrbitNoise(
+        keys.acceleration_psd_km2_s3, keys.position_m * 1e-3, keys.velocity_mm_s * 1e-6, keys.position_psd_km2_s
+    )
+
+
+def _companion_keys(scenario: Scenario, keys: Filter, name: str) -> Filter:
+    """A filter's keys as they hold for a companion."""
+    own = scenario.companions[name].given()
+    own = {key: own[key] for key in ("spacecraft", "initial_sigma", "initial_error", "process_noise") if key in own}
+    return validate_filter(name, overlay(keys.given(), own))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,11 +73,9 @@ class _FilterPlanner:
 
     def measurement_sigma(self) -> tuple[tuple[float, ...], ...]:
         dataset = self.dataset
-        layers = [
-            (("tracking", "noise"), self.scenario.tracking.noise),
-            (self.path("measurement_sigma"), self.keys.measurement_sigma),
-        ]
-        table = sigma_table(self.scenario, layers, dataset.stations, dataset.channels)
+        table = sigma_table(
+            self.scenario, dataset, "noise", (self.path("measurement_sigma"), self.keys.measurement_sigma)
+        )
         others = [[-1, channel] for channel, name in enumerate(dataset.channels) if name not in LINK_CHANNELS[:2]]
         for station, channel in dataset.links + others:
             if not (table[station, channel] if station >= 0 else table[:, channel].min()) > _SMALLEST_SIGMA:
@@ -74,14 +85,10 @@ class _FilterPlanner:
 
     def exclusions(self) -> Iterator[Exclusion]:
         for index, keys in enumerate(self.keys.exclude):
-            station, channels = None, list(self.dataset.channels)
-            if keys.station:
-                station = check_station(
-                    self.scenario, self.path("exclude", index, "station"), keys.station, self.dataset.stations
-                )
+            path, channels = self.path("exclude", index, "station"), self.dataset.channels
+            links = links_named(self.scenario, path, keys.station, self.dataset) if keys.station else None
             bits = sum(1 << channel for channel, name in enumerate(channels) if keys.type in (None, name))
-            if station is not None or not keys.station:
-                yield Exclusion(keys.from_day * DAY_S, (keys.to_day or math.inf) * DAY_S, station, bits)
+            yield Exclusion(keys.from_day * DAY_S, (keys.to_day or math.inf) * DAY_S, links, bits)
 
     def at_step(self, path: KeyPath, values: dict[str, Value]) -> Value:
         key = f"{self.scenario.step_s or 0:g}"
@@ -122,6 +129,18 @@ class _FilterPlanner:
         )
         return Splitting(*rule, keys.max_components, keys.prune_weight)
 
+    def companions(self, keys: list[Filter]) -> Iterator[Companion]:
+        known = [each.orbit == "known" for each in self.scenario.companions.values()]
+        for index, name in enumerate(self.scenario.companions):
+            covariance = self.dataset.companion_covariances[index]
+            rows = tuple(map(tuple, covariance)) if covariance else None
+            yield Companion(name, known[index], _orbit_noise(keys[index].process_noise), rows)
+        if self.keys.process_noise.fading_memory_s and any(
+            each.orbit == "considered" for each in self.scenario.companions.values()
+        ):
+            cause = "a considered orbit is never updated, so its variance would grow without end"
+            raise self.error(("process_noise", "fading_memory_s"), f"{cause}. Solve for it, or remove this")
+
     def check_decay(self, settings: FilterSettings) -> None:
         if SRIF not in settings.kinds or not settings.unmodelled_decay_s:
             return
@@ -132,59 +151,13 @@ class _FilterPlanner:
             )
             raise self.error(("gauss_markov", "decay_s"), f"{cause}. Lengthen this, or use ud")
 
-    def biases(self, considered: bool, key: str) -> list[Parameter]:
-        found, layers = [], [(("tracking", "bias"), self.scenario.tracking.bias)]
-        simulated = sigma_table(self.scenario, layers, self.dataset.stations, self.dataset.channels)
-        for station, channel in self.dataset.links:
-            (sigma_key, state), (_, scale) = _BIAS_KEYS[channel], CHANNEL_KEYS[self.dataset.channels[channel]]
-            sigma = (getattr(self.keys.initial_sigma, sigma_key) or 0.0) * scale or float(simulated[station, channel])
-            if sigma:
-                name = f"{self.dataset.stations[station]} {state}"
-                found.append(Parameter(name, engine.BIAS_STATE, 0.0, sigma, considered, station, channel))
-        if not found and self.dataset.links:
-            raise self.error(
-                (key,),
-                "station_bias needs the size of the biases. Set tracking.bias, or initial_sigma.range_bias_m and "
-                f"range_rate_bias_mm_s; or take station_bias out of {key}",
-            )
-        return found
-
-    def parameters(self) -> tuple[Parameter, ...]:
-        keys, sigma, found = self.keys, self.keys.initial_sigma, []
-        given = dict.fromkeys(keys.solve_for, "solve_for") | dict.fromkeys(keys.consider, "consider")
-        considered = set(keys.consider)
-        if "reflectivity" in given:
-            craft = amended(self.scenario.spacecraft, keys.spacecraft)
-            if not ((keys.forces or ForceKeys()).resolve("standard").radiation_pressure and craft.area_m2):
-                raise self.error(
-                    (given["reflectivity"],),
-                    "reflectivity does nothing without radiation pressure and an area. Give both",
-                )
-            role = engine.REFLECTIVITY_STATE
-            found.append(
-                Parameter("reflectivity", role, craft.reflectivity, sigma.reflectivity, "reflectivity" in considered)
-            )
-        if "acceleration" in given:
-            size, role = keys.gauss_markov.sigma_km_s2, engine.UNMODELLED_STATE
-            found += [Parameter(f"a{axis}_km_s2", role, 0.0, size, "acceleration" in considered) for axis in "xyz"]
-        if "station_bias" in given:
-            found += self.biases("station_bias" in considered, given["station_bias"])
-        if "frequency" in self.dataset.channels:
-            size, role = sigma.carrier_hz, engine.CARRIER_STATE
-            found += [Parameter(name, role, 0.0, size, "carrier" in considered) for name in self.dataset.carriers]
-        elif "carrier" in given and not self.dataset.growing:
-            raise self.error((given["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
-        if 6 + len(found) > engine.MAX_STATES:
-            cause = f"this makes {6 + len(found)} states, over the limit of {engine.MAX_STATES}. Use fewer stations"
-            raise self.error((given["station_bias"],), cause)
-        return tuple(found)
-
 
 def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str, Any]) -> FilterPlan:
     """`given` are the filter's own keys, laid over `estimation`."""
     keys = validate_filter(name, given)
     planner, noise = _FilterPlanner(scenario, dataset, name, keys), keys.process_noise
     sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
+    companions = [_companion_keys(scenario, keys, companion) for companion in scenario.companions]
     settings = FilterSettings(
         position_sigma_km=keys.initial_sigma.position_m * 1e-3,
         velocity_sigma_km_s=keys.initial_sigma.velocity_mm_s * 1e-6,
@@ -198,19 +171,16 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         beta=keys.beta,
         kappa=keys.kappa,
         gate_sigma=keys.gate_sigma,
-        acceleration_psd=noise.acceleration_psd_km2_s3,
-        step_position_km=noise.position_m * 1e-3,
-        step_velocity_km_s=noise.velocity_mm_s * 1e-6,
+        noise=_orbit_noise(noise),
         carrier_psd=noise.carrier_psd_hz2_s,
-        position_psd=noise.position_psd_km2_s,
         fading_rate=1 / (noise.fading_memory_s or math.inf),
         splitting=planner.splitting(),
         particles=keys.particles,
         keeps_station=bool(scenario.station_keeping),
-        parameters=planner.parameters(),
+        parameters=plan_parameters(scenario, dataset, [keys, *companions], planner.error),
+        companions=tuple(planner.companions(companions)),
+        link_ends=tuple((tracked, observer) for tracked, observer in dataset.ends),
         unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
-        carrier_per_pass=keys.carrier_per_pass,
-        bias_per_pass=scenario.tracking.bias.kind == "per_pass",
         inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
     )
     planner.check_decay(settings)
@@ -229,6 +199,13 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         keys.smooth,
         tuple(planner.exclusions()),
         plan_station_keeping(scenario, dataset),
+        tuple(
+            CompanionPlan(
+                believed_dynamics(own, dataset.epoch_et_s, keys.forces, each.spacecraft),
+                each.initial_error == "sampled",
+            )
+            for own, each in zip(each_spacecraft(scenario)[1:], companions, strict=True)
+        ),
     )
 
 

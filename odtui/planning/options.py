@@ -2,14 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.planning.studies import step_sizes
+from odtui.planning.world.companions import each_spacecraft
 from odtui.scenario.schema import Scenario
 
 MAX_PREDICTED_DAYS = 366
+
+
+class CompanionOptions(NamedTuple):
+    orbit: str
+    spacecraft: str  # its name in files
+    has_truth: bool
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class RunOptions:
     filters: dict[str, dict[str, Any]]  # each one's keys, which are stored too, and handed back to be planned
     hybrids: frozenset[str]
     spacecraft: str
+    companions: dict[str, CompanionOptions]
     seed: int
     duration_s: float  # 0 where a data file sets it
     scored_from_day: float
@@ -40,7 +48,9 @@ class RunOptions:
 
 def run_options(scenario: Scenario) -> RunOptions:
     filters = {name: scenario.filter_keys(name) for name in scenario.filters}
-    trajectories = (name for source in (scenario.truth, scenario.initial_state) if source for name in source.file or ())
+    spacecraft = each_spacecraft(scenario)
+    sources = (source for each in spacecraft for source in (each.truth, each.initial_state) if source)
+    trajectories = dict.fromkeys(name for source in sources for name in source.file or ())
     return RunOptions(
         name=scenario.name,
         description=scenario.description,
@@ -48,6 +58,10 @@ def run_options(scenario: Scenario) -> RunOptions:
         filters=filters,
         hybrids=frozenset(name for name, keys in scenario.filters.items() if keys.switch),
         spacecraft=scenario.spacecraft.name,
+        companions={
+            name: CompanionOptions(keys.orbit, own.spacecraft.name, bool(own.truth))
+            for (name, keys), own in zip(scenario.companions.items(), spacecraft[1:], strict=True)
+        },
         seed=scenario.seed,
         duration_s=(scenario.duration_days or 0) * DAY_S,
         scored_from_day=scenario.report.from_day,
@@ -58,7 +72,8 @@ def run_options(scenario: Scenario) -> RunOptions:
         kernels=tuple(scenario.kernels or ()),
         has_truth=bool(scenario.truth or not scenario.tracking.file),
         is_seeded=not scenario.tracking.file
-        or bool(scenario.truth and not scenario.truth.file)
+        or any(each.truth and not each.truth.file for each in spacecraft)
+        or any(keys.initial_error == "sampled" for keys in scenario.companions.values())
         or any(keys.get("initial_error") == "sampled" for keys in filters.values()),
         other_files=(*(scenario.kernels or ()), *trajectories),
     )
@@ -68,3 +83,7 @@ def scenario_of_filter(scenario: Scenario, name: str, keys: dict[str, Any]) -> d
     """A scenario that runs one filter with these keys, which may be a branch's, from the start."""
     document = {key: value for key, value in scenario.given().items() if key not in ("estimation", "filters")}
     return document | {"filters": {name.replace(".", "-"): keys}}
+
+
+def spacecraft_number(scenario: Scenario, name: str) -> int | None:
+    return scenario.spacecraft_named(name)

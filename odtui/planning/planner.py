@@ -8,36 +8,38 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.ephemeris import Span, ephemeris_table
-from odtui.formats.ephemerides.trajectory import EDGE_S
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.formats.reading import file_mark, read_tracking
-from odtui.planning.dynamics import burn_time_s, plan_truth
 from odtui.planning.filters import plan_filter, validate_filter
-from odtui.planning.initial_state import initial_covariance, initial_state, read_source
+from odtui.planning.links import spacecraft_names
 from odtui.planning.measured import selection
 from odtui.planning.measured.compression import compress
 from odtui.planning.measured.cycles import with_known_uplink
 from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.two_way import TwoWayJudge
-from odtui.planning.orbits import apsides_s, plan_reference
 from odtui.planning.problem import Dataset, Problem
-from odtui.planning.simulated import corrections_of, simulated_channels, simulated_tracking
+from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, with_own_steps
-from odtui.planning.warnings import filter_warnings, scenario_warnings
+from odtui.planning.warnings import companion_warnings, filter_warnings, scenario_warnings
+from odtui.planning.world.companions import each_spacecraft
+from odtui.planning.world.orbits import apsides_s
+from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 
 
-def _measured_channels(scenario: Scenario, rows: Array) -> tuple[tuple[str, ...], list[list[int]]]:
-    direct = rows["link"] == kinds.DIRECT_STATE
-    if direct.any():
-        if not direct.all():
+def _measured_channels(scenario: Scenario, steps: Array) -> tuple[tuple[str, ...], list[list[int]]]:
+    if (steps["link"] == kinds.DIRECT_STATE).any():
+        if (steps["link"] > kinds.DIRECT_STATE).any():
             raise scenario.error(("tracking", "file"), "states cannot be mixed with range or Doppler. Keep one kind")
         return kinds.STATE_CHANNELS, []
-    pairs = np.unique(rows[rows["channel"] != kinds.FREQUENCY][["station", "channel"]])
-    return kinds.LINK_CHANNELS[: max(rows["channel"].max() + 1, 2)], [list(pair) for pair in pairs.tolist()]
+    heard = ~np.isnan(steps["values"])
+    pairs = [
+        [link, channel] for channel in range(2) for link in np.unique(steps["station"][heard[:, channel]]).tolist()
+    ]
+    return kinds.LINK_CHANNELS[: 2 + heard[:, kinds.FREQUENCY].any()], sorted(pairs)
 
 
 class Planner:
@@ -47,8 +49,8 @@ class Planner:
         self.scenario = scenario
         for kernel in scenario.kernels or ():
             file_mark(Path(kernel))
-        self.truth = read_source(scenario.truth)
-        self.source = read_source(scenario.initial_state) if scenario.initial_state else self.truth
+        self._spacecraft = [Origin.read(each) for each in each_spacecraft(scenario)]
+        _, self.truth, self.source = self._spacecraft[0]
 
     def read_tracking(self, path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:
         return read_tracking(path, warn, self.scenario.tracking.date_order)
@@ -62,29 +64,32 @@ class Planner:
             span, dataset = found
         else:
             return None
-        for index, burn in enumerate(scenario.burns):
-            if burn_time_s(burn, span.epoch_et_s) <= 0:
-                raise scenario.error(("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove it")
+        truth, *others = (each.plan_truth(span) for each in self._spacecraft)
         names = scenario.filters if with_filters else ()
         filters = {name: plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in names}
         notes = [*scenario.notes, *dataset.notes]
-        notes += [note for trajectory in (self.source, self.truth) if trajectory for note in trajectory.notes]
+        notes += [
+            note for each in self._spacecraft for file in (each.source, each.truth) if file for note in file.notes
+        ]
         notes += [note for name, plan in filters.items() for note in filter_warnings(name, plan)]
         notes += scenario_warnings(scenario, span, dataset, self.source, self.truth)
+        notes += companion_warnings(scenario, span, dataset, self._spacecraft[1:])
+        known = tuple(keys.orbit == "known" for keys in scenario.companions.values())
         dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
-        return Problem(dataset, plan_truth(scenario, span.epoch_et_s, self.truth), tracking, filters, scenario.seed)
+        return Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
 
     def _start(self, span: Span) -> Dataset:
         """With no steps yet."""
-        scenario, covariance = self.scenario, None
         if span.kernels:
             ephemeris_table(span)  # fails now if they do not cover the run
-        if self.source and scenario.initial_state and scenario.initial_state.use_covariance:
-            covariance = initial_covariance(scenario, span, self.source).tolist()
-        reference = plan_reference(scenario, span)
-        state = reference["patches"][0][1:] if reference else initial_state(scenario, span, self.source).tolist()
-        start = Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], [])
-        return dataclasses.replace(start, reference=reference if scenario.station_keeping else None)
+        (state, covariance, reference), *others = (each.start(span) for each in self._spacecraft)
+        return dataclasses.replace(
+            Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], []),
+            reference=reference if self.scenario.station_keeping else None,
+            spacecraft=spacecraft_names(self.scenario) * bool(others),
+            companion_starts=[each.state for each in others],
+            companion_covariances=[each.covariance for each in others],
+        )
 
     def _measured(self, files: list[TrackingFile], following: bool) -> tuple[Span, Dataset] | None:
         scenario, key = self.scenario, ("tracking", "file")
@@ -115,11 +120,8 @@ class Planner:
 
         def dataset_of(rows: Array) -> Dataset:
             made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, growing, corrections)
-            channels, links = _measured_channels(scenario, rows)
-            names = [station.name for station in data.stations]
-            return dataclasses.replace(
-                start, stations=names, channels=list(channels), links=links, growing=growing, **made._asdict()
-            )
+            channels, links = _measured_channels(scenario, made.steps)
+            return dataclasses.replace(start, channels=list(channels), links=links, growing=growing, **made._asdict())
 
         judge = TwoWayJudge(scenario, self.truth, dataset_of)
         for file in files:
@@ -137,28 +139,12 @@ class Planner:
         scenario = self.scenario
         span = find_span(scenario, self.source or self.truth, None)
         times_s = regular_times_s(scenario, span, self.truth or self.source)
-        self._check_truth_covers(span.epoch_et_s, span.epoch_et_s + times_s[-1])
-        names = [station.locate(span.epoch_et_s).name for station in scenario.tracking.stations]
-        (channels, links), start = simulated_channels(scenario), self._start(span)
-        apsides = apsides_s(scenario, span, start, self.truth)
-        steps = kinds.blank_steps(with_own_steps(scenario, times_s, apsides))
-        dataset = dataclasses.replace(
-            start, steps=steps, stations=names, channels=list(channels), links=links, apsides_s=apsides
-        )
+        for each in self._spacecraft:
+            each.check_truth_covers(span.epoch_et_s, span.epoch_et_s + times_s[-1])
+        start = self._start(span)
+        start = dataclasses.replace(start, apsides_s=apsides_s(scenario, span, start, self.truth))
+        dataset = simulated_dataset(scenario, start, with_own_steps(scenario, times_s, start.apsides_s))
         return span, dataset, simulated_tracking(scenario, dataset)
-
-    def _check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
-        if self.truth:
-            first, last = self.truth.span_et_s
-            for key, outside in (
-                ("epoch", not first - EDGE_S <= start_et_s <= last),
-                ("duration_days", end_et_s > last + EDGE_S),
-            ):
-                if outside:
-                    cause = (
-                        f"truth.file covers only {describe_span(first, last)}. Stay within that, or set {key} to null"
-                    )
-                    raise self.scenario.error((key,), cause)
 
 
 def plan_problem(scenario: Scenario, with_filters: bool = True) -> Problem:

@@ -1,6 +1,6 @@
 """What planning hands on: plain, frozen values in km, s and Hz."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypedDict
 
@@ -14,6 +14,9 @@ from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.orbits.control import Control
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 from odtui.tracking.steps import MAX_CHANNELS
+
+Progress = Callable[[float], None]
+"""Is told what share of some work is done."""
 
 
 class Reference(TypedDict):
@@ -34,7 +37,7 @@ class Dataset:
     steps: Array
     start: list[float]  # the initial state, before any error is drawn
     start_covariance: list[list[float]] | None
-    stations: list[str]
+    stations: list[str]  # the name of each link: a station's own, or the names of its two ends
     channels: list[str]
     links: list[list[int]]  # each station and channel that can have a bias
     notes: list[str]
@@ -45,6 +48,11 @@ class Dataset:
     doppler_hz_per_km_s: float = 0.0  # where every range rate was measured as a frequency, in one band
     apsides_s: Mapping[str, Sequence[float]] = field(default_factory=dict)  # where passes are placed by the orbit
     reference: Reference | None = None
+    spacecraft: Sequence[str] = ()  # where there are companions: the first's name, and theirs
+    ends: Sequence[Sequence[int]] = ()  # and for each of `stations`, the spacecraft that is tracked and its observer
+    companion_starts: Sequence[Sequence[float]] = ()
+    companion_covariances: Sequence[Sequence[Sequence[float]] | None] = ()
+    companion_truth: Array | None = None  # by step and companion; NaN where unknown
 
     @property
     def duration_s(self) -> float:
@@ -74,12 +82,12 @@ class Exclusion(NamedTuple):
 
     start_s: float
     end_s: float
-    station: int | None  # None is every station
+    stations: Sequence[int] | None  # None is every link
     channels: int  # a bit for each
 
     def covers(self, steps: Array) -> Array:
         during = (steps["time_s"] >= self.start_s - ROUNDING_S) & (steps["time_s"] < self.end_s - ROUNDING_S)
-        return during if self.station is None else during & (steps["station"] == self.station)
+        return during if self.stations is None else during & np.isin(steps["station"], self.stations)
 
 
 @dataclass(frozen=True)
@@ -103,6 +111,11 @@ class StationKeeping:
     tracking: SimulatedTracking
 
 
+class CompanionPlan(NamedTuple):
+    dynamics: Dynamics
+    sampled_start: bool
+
+
 @dataclass(frozen=True)
 class FilterPlan:
     settings: FilterSettings  # the carrier's first value, and any percentiles of entropy, are still to be found
@@ -113,6 +126,7 @@ class FilterPlan:
     smooth: bool
     exclusions: tuple[Exclusion, ...]
     station_keeping: StationKeeping | None = None
+    companions: tuple[CompanionPlan, ...] = ()
 
     @property
     def fits_a_batch(self) -> bool:
@@ -126,6 +140,14 @@ class Problem:
     tracking: SimulatedTracking | None  # None if it was measured
     filters: dict[str, FilterPlan]
     seed: int
+    companion_truths: tuple[Truth | None, ...] = ()
+    known_orbits: tuple[bool, ...] = ()  # of the companions
+
+    @property
+    def truth_is_random(self) -> bool:
+        """With station-keeping, the first spacecraft's is the reference path, which is not."""
+        truths = [None if self.dataset.reference else self.truth, *self.companion_truths]
+        return any(truth and truth.is_random for truth in truths)
 
 
 def excluded_channels(exclusions: Sequence[Exclusion], steps: Array) -> Array:

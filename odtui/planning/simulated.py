@@ -1,22 +1,16 @@
 """From the `tracking` keys to what a simulation needs."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from odtui.arrays import Array
 from odtui.formats.measurements import TrackingFile
-from odtui.planning.noise import sigma_table
+from odtui.planning.links import bias_kinds, link_name, sigma_table
 from odtui.planning.problem import Dataset
 from odtui.planning.span import tracking_schedule
-from odtui.scenario.schema import Scenario
+from odtui.scenario.schema import MAX_STEPS, Scenario
 from odtui.tracking import steps as kinds
-from odtui.tracking.schedule import SimulatedTracking
-
-
-def simulated_channels(scenario: Scenario) -> tuple[tuple[str, ...], list[list[int]]]:
-    tracking = scenario.tracking
-    if "state" in tracking.measure:
-        return kinds.STATE_CHANNELS, []
-    channels = [index for index, name in enumerate(kinds.LINK_CHANNELS) if name in tracking.measure]
-    return kinds.LINK_CHANNELS[:2], [
-        [station, channel] for station in range(len(tracking.stations)) for channel in channels
-    ]
+from odtui.tracking.schedule import SimulatedTracking, Tracker
 
 
 def corrections_of(scenario: Scenario, files: list[TrackingFile]) -> int:
@@ -26,20 +20,57 @@ def corrections_of(scenario: Scenario, files: list[TrackingFile]) -> int:
     return sum({kinds.CORRECTIONS[name] for name in names})
 
 
+def _radio(light_time: bool, measure: Sequence[str]) -> tuple[int, tuple[int, ...]]:
+    channels = tuple(index for index, name in enumerate(kinds.LINK_CHANNELS) if name in measure)
+    return kinds.TWO_WAY if light_time else kinds.GEOMETRIC, channels
+
+
+def _trackers(scenario: Scenario, dataset: Dataset) -> Iterator[Tracker]:
+    tracking, links = scenario.tracking, 0
+    schedule = tracking_schedule(tracking, dataset.apsides_s)
+    if "state" in tracking.measure:
+        yield Tracker(0, 0, (), 0, kinds.DIRECT_STATE, tuple(range(6)), schedule)
+        return
+    for spacecraft, listed in enumerate([tracking.stations, *(keys.stations for keys in scenario.companions.values())]):
+        if stations := tuple(station.locate(dataset.epoch_et_s) for station in listed):
+            yield Tracker(
+                spacecraft, spacecraft, stations, links, *_radio(tracking.light_time, tracking.measure), schedule
+            )
+            links += len(stations)
+    for link, keys in enumerate(tracking.crosslinks, start=links):
+        observer, tracked = (scenario.spacecraft_named(name) or 0 for name in keys.between)
+        radio = _radio(
+            tracking.light_time if keys.light_time is None else keys.light_time, keys.measure or tracking.measure
+        )
+        yield Tracker(tracked, observer, (), link, *radio, tracking_schedule(keys, dataset.apsides_s))
+
+
 def simulated_tracking(scenario: Scenario, dataset: Dataset) -> SimulatedTracking:
-    tracking, direct = scenario.tracking, "state" in scenario.tracking.measure
-    noise, bias = (
-        sigma_table(scenario, [(("tracking", key), getattr(tracking, key))], dataset.stations, dataset.channels)
-        for key in ("noise", "bias")
-    )
     return SimulatedTracking(
-        tuple(station.locate(dataset.epoch_et_s) for station in tracking.stations),
-        kinds.DIRECT_STATE if direct else kinds.TWO_WAY if tracking.light_time else kinds.GEOMETRIC,
-        tuple(index for index, name in enumerate(dataset.channels) if direct or name in tracking.measure),
-        tracking.elevation_mask_deg,
-        tracking_schedule(tracking, dataset.apsides_s),
-        noise,
-        bias,
-        tracking.bias.kind,
+        tuple(_trackers(scenario, dataset)),
+        scenario.tracking.elevation_mask_deg,
+        sigma_table(scenario, dataset, "noise"),
+        sigma_table(scenario, dataset, "bias"),
+        bias_kinds(scenario, dataset),
         corrections_of(scenario, []),
     )
+
+
+def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dataset:
+    """With its links, and its steps still blank."""
+    trackers, direct = list(_trackers(scenario, start)), "state" in scenario.tracking.measure
+    links = [(tracker, station) for tracker in trackers for station in [each.name for each in tracker.stations] or [""]]
+    if len(times_s) * len(trackers) > MAX_STEPS:
+        cause = f"{len(trackers)} links at each of {len(times_s):,} times is over the limit of {MAX_STEPS:,} steps"
+        raise scenario.error(("step_s",), f"{cause}. Lengthen it")
+    dataset = replace(
+        start,
+        stations=[link_name(scenario, station, tracker.spacecraft, tracker.observer) for tracker, station in links],
+        ends=[[tracker.spacecraft, tracker.observer] for tracker, _ in links] * bool(scenario.companions),
+        channels=list(kinds.LINK_CHANNELS[:2]),
+        links=[[link, channel] for link, (tracker, _) in enumerate(links) for channel in tracker.channels],
+    )
+    if direct:
+        names = [station.locate(start.epoch_et_s).name for station in scenario.tracking.stations]
+        dataset = replace(dataset, stations=names, ends=[], channels=list(kinds.STATE_CHANNELS), links=[])
+    return replace(dataset, steps=simulated_tracking(scenario, dataset).steps(times_s))

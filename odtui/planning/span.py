@@ -15,7 +15,7 @@ from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
 from odtui.formats.inspection import describe_span
 from odtui.formats.measurements import TrackingFile
 from odtui.scenario.schema import MAX_DAYS, MAX_STEPS, Scenario
-from odtui.scenario.tracking import Tracking, Window
+from odtui.scenario.tracking import Crosslink, Tracking, Window
 from odtui.tracking.schedule import ROUNDING_S, Interval, Schedule
 
 DEFAULT_STEP_S = 600.0
@@ -88,7 +88,7 @@ def _intervals(window: Window, apsides_s: Apsides | None) -> list[Interval]:
     return [Interval(days[0] * DAY_S, days[1] * DAY_S, days[2] * DAY_S, window.station)]
 
 
-def tracking_schedule(tracking: Tracking, apsides_s: Apsides | None = None) -> Schedule:
+def tracking_schedule(tracking: Tracking | Crosslink, apsides_s: Apsides | None = None) -> Schedule:
     outages, passes = (
         tuple(each for window in windows for each in _intervals(window, apsides_s))
         for windows in (tracking.outages, tracking.passes)
@@ -100,7 +100,7 @@ def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Ar
     """Within a pass that has a step of its own, that takes the place of the usual one."""
     end_s, usual, added = times_s[-1], np.ones(len(times_s), bool), [times_s[[0, -1]]]
     total = len(times_s)
-    for index, window in enumerate(scenario.tracking.passes):
+    for path, window in scenario.tracking.windows():
         if not (step_s := window.step_s):
             continue
         for each in _intervals(window, apsides_s):
@@ -108,7 +108,7 @@ def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Ar
             count = max(math.ceil((min(each.length_s, end_s - each.start_s) - ROUNDING_S) / step_s), 0)
             if (total := total + repeats * count) > MAX_STEPS:
                 cause = f"this makes over {MAX_STEPS:,} steps. Lengthen it, or shorten the passes"
-                raise scenario.error(("tracking", "passes", index, "step_s"), cause)
+                raise scenario.error(("tracking", *path, "step_s"), cause)
             own_s = np.add.outer(each.start_s + each.period_s * np.arange(repeats), np.arange(count) * step_s)
             usual &= ~each._replace(station=None).covers("", times_s)
             added.append(own_s[(own_s > ROUNDING_S) & (own_s < end_s - ROUNDING_S)])

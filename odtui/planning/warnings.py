@@ -1,6 +1,6 @@
 """What is valid in a scenario, but probably not what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation.record import BATCH
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.planning.dynamics import burn_time_s
 from odtui.planning.problem import Dataset, FilterPlan
+from odtui.planning.world.dynamics import burn_time_s
+from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
+from odtui.tracking.visibility import NEAREST_KM
 from odtui.units import counted, length, speed
 
 _FAR_KM, _FAST_KM_S = 2e6, 15.0  # beyond the Earth's hold, and beyond any return to it
@@ -29,13 +31,13 @@ def _on_burns(scenario: Scenario, span: Span) -> Iterator[str]:
             yield f"the unannounced burn on day {time_s / DAY_S:g} has no effect, since no truth is simulated"
 
 
-def _on_the_start(scenario: Scenario, span: Span, dataset: Dataset, truth: Trajectory | None) -> Iterator[str]:
-    distance_km, speed_km_s = np.linalg.norm(np.reshape(dataset.start, (2, 3)), axis=1).tolist()
+def _on_the_start(scenario: Scenario, span: Span, start: Sequence[float], truth: Trajectory | None) -> Iterator[str]:
+    distance_km, speed_km_s = np.linalg.norm(np.reshape(start, (2, 3)), axis=1).tolist()
     if distance_km > _FAR_KM or speed_km_s > _FAST_KM_S:
         yield f"the start is {length(distance_km)} from the Moon, at {speed(speed_km_s)}; check its units and centre"
     if truth and scenario.initial_state:
         true_start = truth.states_at(np.array([span.epoch_et_s]), span.kernels)[0]
-        if (miss_km := float(np.linalg.norm((true_start - dataset.start)[:3]))) > _ASTRAY_KM:
+        if (miss_km := float(np.linalg.norm((true_start - start)[:3]))) > _ASTRAY_KM:
             yield f"initial_state is {length(miss_km)} from truth.file; to start on that, set initial_state to null"
 
 
@@ -53,7 +55,7 @@ def _on_the_schedule(scenario: Scenario, span: Span, dataset: Dataset) -> Iterat
 def scenario_warnings(
     scenario: Scenario, span: Span, dataset: Dataset, source: Trajectory | None, truth: Trajectory | None
 ) -> Iterator[str]:
-    yield from _on_the_start(scenario, span, dataset, truth)
+    yield from _on_the_start(scenario, span, dataset.start, truth)
     if not dataset.growing:
         yield from _on_burns(scenario, span)
         yield from _on_the_schedule(scenario, span, dataset)
@@ -64,9 +66,8 @@ def scenario_warnings(
         yield f"truth.file is {sparse}; {count} there are not {'tracked or ' * (not scenario.tracking.file)}scored"
     if source and source.unreliable(np.array([span.epoch_et_s]))[0]:
         yield "the trajectory file is too sparse or too rough to give the start to 10 m; widen initial_sigma to suit"
-    if (known_et_s := last_measured_et_s(span.kernels)) < span.epoch_et_s + span.duration_s and dataset.channels[
-        0
-    ] == "range":
+    grounded = dataset.channels[0] == "range" and (not dataset.ends or any(one == other for one, other in dataset.ends))
+    if grounded and (known_et_s := last_measured_et_s(span.kernels)) < span.epoch_et_s + span.duration_s:
         yield (
             f"the Earth's orientation is predicted after {format_epoch(known_et_s)[:10]}, which can misplace a "
             "station by metres within weeks; for measured data, upgrade naif-eop-high-prec, or list a newer kernel"
@@ -78,10 +79,31 @@ def scenario_warnings(
         yield "tracking.compress_s has no effect, since simulated Doppler is instantaneous"
 
 
+def companion_warnings(scenario: Scenario, span: Span, dataset: Dataset, companions: list[Origin]) -> Iterator[str]:
+    for index, ((name, keys), origin) in enumerate(zip(scenario.companions.items(), companions, strict=True), start=1):
+        start = dataset.companion_starts[index - 1]
+        found = [*_on_the_start(origin.scenario, span, start, origin.truth)]
+        if not dataset.growing:
+            found += _on_burns(origin.scenario, span)
+            if not any(index in ends for ends in dataset.ends):
+                found.append("nothing measures it; give it a crosslink or stations")
+        if np.linalg.norm(np.subtract(start, dataset.start)[:3]) < NEAREST_KM:
+            found.append("it starts where the first spacecraft does, and no crosslink measures until they part")
+        if origin.truth and (sparse := origin.truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):
+            found.append(f"truth.file is {sparse}, and is not used there")
+        if keys.orbit == "known" and scenario.tracking.file and not origin.truth:
+            found.append("its orbit is taken as known, but is only propagated from its start; give it a truth.file")
+        if keys.orbit == "known" and (keys.initial_sigma or keys.process_noise):
+            found.append("its orbit is known, so its initial_sigma and process_noise have no effect")
+        yield from (f"{name}: {text}" for text in found)
+    if dataset.ends and not dataset.growing and not any(0 in ends for ends in dataset.ends):
+        yield f"nothing measures {scenario.spacecraft.name}; give it a crosslink or stations"
+
+
 def filter_warnings(name: str, plan: FilterPlan) -> Iterator[str]:
     settings = plan.settings
     unused = {
-        "process_noise": settings.has_process_noise or settings.carrier_psd,
+        "process_noise": any(map(any, settings.noises)) or settings.fading_rate or settings.carrier_psd,
         "the noise that drives gauss_markov": settings.unmodelled_decay_s,
         "the execution errors of burns": any(burn.sigma_km_s for burn in plan.dynamics.burns),
         "adaptive": settings.inflation_limit_km_s,

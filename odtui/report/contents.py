@@ -10,7 +10,7 @@ from odtui.report.run_tables import run_tables
 from odtui.report.study_tables import study_tables
 from odtui.report.table import Table
 from odtui.store.catalogue import Stored
-from odtui.store.run import FINISHED, StoredRun
+from odtui.store.run import FINISHED, State, StoredRun
 from odtui.transliteration import printable
 from odtui.units import counted
 
@@ -22,6 +22,7 @@ class Report:
     tables: list[Table]
     notes: list[str]
     summary: dict[str, Any]
+    pool: Pool | None = None  # a study's trials, which are read once
 
 
 def summary_of(stored: Stored) -> dict[str, Any]:
@@ -44,9 +45,11 @@ def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[s
             yield f"{name} never switched"
 
 
-def make_report(stored: Stored, summary: dict[str, Any], in_full: bool = True) -> Report:
-    options, notes = stored.options, []
+def make_report(stored: Stored, in_full: bool = True, states: list[State] | None = None) -> Report:
+    """`states` are those of a run's owner, if that is this process."""
+    options, notes, pool = stored.options, [], None
     if isinstance(stored, StoredRun):
+        summary = run_summary(stored, states)
         tables, rows, about = (
             run_tables(stored, summary, in_full),
             summary["filters"],
@@ -56,6 +59,7 @@ def make_report(stored: Stored, summary: dict[str, Any], in_full: bool = True) -
             notes.append("Figures cover only the steps that each filter has made.")
     else:
         pool = Pool(stored)
+        summary = pool.summary()
         tables, rows = study_tables(pool, in_full), summary["groups"]
         about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {options.seed}."
         if pool.count < pool.total:
@@ -64,4 +68,4 @@ def make_report(stored: Stored, summary: dict[str, Any], in_full: bool = True) -
     scored = f" Scored from day {options.scored_from_day:g}." * bool(options.scored_from_day)
     lead = [options.description] * bool(options.description) + [about + scored]
     shown = [table for table in tables if table and table.rows]
-    return Report(printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary)
+    return Report(printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary, pool)

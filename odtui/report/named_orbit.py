@@ -13,7 +13,8 @@ from odtui.orbits.families import Orbit, family_ranges
 from odtui.orbits.names import FAMILIES
 from odtui.orbits.reference import states_along
 from odtui.orbits.three_body import MOON
-from odtui.planning.orbits import Progress, reference_in_its_model
+from odtui.planning.problem import Progress
+from odtui.planning.world.orbits import reference_in_its_model
 from odtui.report.table import Column, Table
 from odtui.scenario.schema import Scenario
 

@@ -8,7 +8,7 @@ from odtui.analysis.residuals import PRE_FIT, SMOOTHED_FIT, residuals_of
 from odtui.analysis.state import AXES, elements
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
-from odtui.report.shared_tables import Rows
+from odtui.report.shared_tables import SPACECRAFT, Rows, companion_rows
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.store.files import plain
 from odtui.store.run import StoredRun
@@ -86,8 +86,12 @@ def iteration_table(rows: Rows, in_full: bool) -> Table:
 
 def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
     states, sigmas, orbits = [], [], []
-    for row in (row for row in rows if row["final_state"] and None not in row["final_state"]):
-        time_et_s, own = run.data_facts()["epoch_et_s"] + row["final_day"] * DAY_S, {"filter": row["filter"]}
+    whose = [FILTER, *[SPACECRAFT] * bool(run.options.companions)]
+    for row in (row for row in rows + companion_rows(rows) if row["final_state"] and None not in row["final_state"]):
+        time_et_s, own = (
+            run.data_facts()["epoch_et_s"] + row["final_day"] * DAY_S,
+            {each.key: row.get(each.key) for each in whose},
+        )
         for quantity, part, decimals in (("position, km", slice(3), 4), ("velocity, km/s", slice(3, 6), 8)):
             values = dict(zip("xyz", row["final_state"][part], strict=True))
             states.append(own | {"utc": format_epoch(time_et_s), "quantity": quantity, "decimals": decimals} | values)
@@ -112,14 +116,14 @@ def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
         *(Column(key, title, "{:.3f}°".format) for key, title in angles.items()),
         Column("period_s", "period", duration),
     ]
-    labels = [FILTER, Column("utc", "UTC", str), Column("quantity", "", str)]
+    labels = [*whose, Column("utc", "UTC", str), Column("quantity", "", str)]
     return [
         Table("final_state", "Final state, Moon-centred J2000", [*labels, *map(component, "xyz")], states),
-        Table("final_sigma", "Its σ", [FILTER, *by_axis], sigmas),
+        Table("final_sigma", "Its σ", [*whose, *by_axis], sigmas),
         Table(
             "elements",
             "Its osculating elements",
-            [FILTER, *shape],
+            [*whose, *shape],
             orbits,
             "From the Moon's equator and prime meridian.",
         ),

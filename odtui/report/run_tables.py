@@ -10,6 +10,8 @@ from odtui.report.shared_tables import (
     RMSE,
     SIGMA,
     VELOCITY_RMSE,
+    companion_rows,
+    companion_table,
     consistency_table,
     perilune_table,
     smoother_table,
@@ -38,8 +40,8 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         *[Column("adaptations", "widened", count)] * any(row["adaptations"] for row in rows),
     ]
     parameters = [
-        {"filter": row["filter"], "parameter": name, **estimate}
-        for row in rows
+        {"filter": row["filter"], "parameter": f"{row.get('spacecraft', '')} {name}".lstrip(), **estimate}
+        for row in rows + companion_rows(rows)
         for name, estimate in row["parameters"].items()
         if "bias" not in name or len(rows) == 1 or not options.has_truth  # several filters' biases would bury the rest
     ]
@@ -50,6 +52,7 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
     ]
     scores: list[Table | None] = [
         Table("results", "Run time and RMSE" if options.has_truth else "Run time", [FILTER, *results], rows),
+        companion_table([FILTER], rows),
         station_keeping_table([FILTER], rows),
         _burn_table(run) if in_full else None,
         perilune_table([FILTER], rows),

@@ -10,7 +10,7 @@ from odtui.errors import InputError, suggest
 from odtui.formats.output import replacing
 from odtui.report import documents
 from odtui.report.comparison import comparison_drawings, comparison_report
-from odtui.report.contents import Report, make_report, summary_of
+from odtui.report.contents import Report, make_report
 from odtui.report.terminal import as_svg
 from odtui.store.catalogue import Stored
 
@@ -65,17 +65,18 @@ def _save(report: Report, drawings: Callable[[], dict[str, "Drawing"]], path: Pa
     return [f"It has tables only. {_NEEDS_PLOTS}"] * (suffix == ".html")
 
 
-def save_report(stored: Stored, path: Path, figure: str | None = None) -> list[str]:
-    """Returns what the user should know of the file."""
+def save_report(stored: Stored, path: Path, figure: str | None = None, report: Report | None = None) -> list[str]:
+    """Returns what the user should know of the file. A full `report` that is already made serves again."""
     stored.options.protect_inputs(path)
-    report = make_report(stored, summary_of(stored), in_full=path.suffix.lower() != ".svg")
+    in_full = path.suffix.lower() != ".svg"
+    made = report if report and in_full else make_report(stored, in_full)
 
     def drawings() -> dict[str, "Drawing"]:
         from odtui.report.figures import drawings
 
-        return drawings.drawings(stored, report.summary)
+        return drawings.drawings(stored, made.summary, made.pool)
 
-    return _save(report, drawings, path, figure)
+    return _save(made, drawings, path, figure)
 
 
 def save_comparison(comparison: Comparison, path: Path) -> list[str]:

@@ -7,6 +7,7 @@ from odtui.report.table import Column, Table, count, percent
 from odtui.units import length, speed
 
 Rows = list[dict[str, Any]]
+SPACECRAFT = Column("spacecraft", "companion", str)
 RMSE = Column("position_rmse_km", "position RMSE", length)
 SIGMA = Column("position_sigma_km", "its own σ", length)
 VELOCITY_RMSE = Column("velocity_rmse_km_s", "velocity RMSE", speed)
@@ -48,6 +49,25 @@ def consistency_table(labels: list[Column], rows: Rows) -> Table:
     return Table("consistency", "Consistency", [*columns, Column("verdict", "verdict", str)], judged, note)
 
 
+def companion_rows(rows: Rows) -> Rows:
+    """One for each filter and each companion that it estimates."""
+    return [
+        {key: row[key] for key in ("filter", "step_s", "trials") if key in row} | {"spacecraft": name, **own}
+        for row in rows
+        for name, own in row.get("companions", {}).items()
+        if own["orbit"] != "known"
+    ]
+
+
+def companion_table(labels: list[Column], rows: Rows) -> Table:
+    judged = [
+        row | consistency(row | {"measurements_scored": 0, "mean_nis": None}, row.get("trials", 1))
+        for row in companion_rows(rows)
+    ]
+    columns = [SPACECRAFT, Column("orbit", "orbit", str), RMSE, VELOCITY_RMSE, SIGMA, Column("mean_nees", "NEES")]
+    return Table("companions", "Companions", [*labels, *columns, Column("verdict", "verdict", str)], judged)
+
+
 def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
     columns = [
         Column("burns", "burns", "{:.4g}".format),
@@ -63,5 +83,6 @@ def smoother_table(labels: list[Column], rows: Rows) -> Table:
     columns = [
         Column(f"smoothed_{column.key}", title, length) for column, title in ((RMSE, "smoothed"), (SIGMA, "smoothed σ"))
     ]
-    smoothed = [row for row in rows if row.get(columns[1].key) is not None]
+    smoothed = [row for row in rows + companion_rows(rows) if row.get(columns[1].key) is not None]
+    labels = labels + [SPACECRAFT] * any("companions" in row for row in rows)
     return Table("smoother", "Filtered and smoothed", [*labels, RMSE, SIGMA, *columns], smoothed)

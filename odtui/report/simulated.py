@@ -1,54 +1,90 @@
 """Writes a scenario's simulated truth and tracking data."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.formats.ccsds.writing import OemSegment, write_oem, write_tdm
+from odtui.formats.output import file_stem
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.builder import force_model, true_burns
 from odtui.planning.options import RunOptions
-from odtui.planning.problem import Problem
+from odtui.planning.problem import Dataset, Problem, Progress, Truth
 from odtui.report.oem_segments import bridge_burns
-from odtui.running.simulation import Progress, simulate
+from odtui.running.simulation import simulate
 from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
+
+
+def _write_truth(paths: list[Path], name: str, dataset: Dataset, states: Array, truth: Truth, burns: Array) -> None:
+    times_s = dataset.steps["time_s"]
+    kept = ~np.isnan(states[:, 0]) & (np.diff(times_s, append=np.inf) > 0)
+    parts = [(times_s[kept], states[kept])]
+    write_csv(paths[0], TRUTH_HEADER, np.column_stack([dataset.epoch_et_s + times_s[kept], states[kept]]).tolist())
+    if len(burns):
+        parts = bridge_burns(*parts[0], burns, force_model(truth.dynamics, dataset, TRUTH_TOLERANCE))
+    write_oem(paths[1], name, "MOON", [OemSegment(dataset.epoch_et_s + own_s, own) for own_s, own in parts])
+
+
+def _participants(dataset: Dataset, names: list[str]) -> list[tuple[str, str]]:
+    """For each link: the station or the spacecraft that measures, and the spacecraft that it tracks."""
+    if not dataset.ends:
+        return [(station, names[0]) for station in dataset.stations]
+    return [
+        (
+            link.removesuffix(f"/{dataset.spacecraft[tracked]}") if observer == tracked else names[observer],
+            names[tracked],
+        )
+        for link, (tracked, observer) in zip(dataset.stations, dataset.ends, strict=True)
+    ]
+
+
+def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> list[Path]:
+    measured, by_radio = dataset.steps[dataset.steps["link"] != NO_LINK], dataset.channels[0] in LINK_CHANNELS
+    participants, labels = _participants(dataset, names), ["station", "spacecraft"][: by_radio + bool(dataset.ends)]
+    header = ["et_s", *labels, *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
+    rows = (
+        [
+            dataset.epoch_et_s + time_s,
+            *(participants[link][: len(labels)] if labels else ()),
+            *values[: len(dataset.channels)],
+        ]
+        for time_s, link, values in zip(
+            *(measured[key].tolist() for key in ("time_s", "station", "values")), strict=True
+        )
+    )
+    write_csv(paths[0], header, rows)
+    if not (by_radio and len(measured)):
+        return paths[:1]
+    write_tdm(paths[1], dataset.epoch_et_s, measured, participants)
+    return paths
 
 
 def write_simulation(
     problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None
 ) -> tuple[list[Path], list[str]]:
     """Returns the files, and what the user should know of them."""
-    assert problem.truth and problem.tracking
     dataset = simulate(problem, progress)
     notes = [*dataset.notes, *filter(None, [dataset.ending])]
     if dataset.reference:
         notes.append("station-keeping needs a filter's estimate, so this is the reference path, with no burns")
-    if problem.tracking.link == GEOMETRIC:
+    if (dataset.steps["link"] == GEOMETRIC).any():
         notes.append("there is no light time in this data, so read it with tracking.light_time: false")
-    steps, name, epoch_et_s = dataset.steps, options.spacecraft, dataset.epoch_et_s
-    known, measured = steps[~np.isnan(steps["truth"][:, 0])], steps[steps["link"] != NO_LINK]
-    paths = [folder / file for file in ("truth.csv", "truth.oem", "tracking.csv", "tracking.tdm")]
-    for path in paths:
+    names = [options.spacecraft, *(each.spacecraft for each in options.companions.values())]
+    stems = ["truth", *(f"truth-{file_stem(name)}" for name in options.companions)]
+    truths = [[folder / f"{stem}.{suffix}" for suffix in ("csv", "oem")] for stem in stems]
+    tracking, written = [folder / "tracking.csv", folder / "tracking.tdm"], list(itertools.chain(*truths))
+    for path in written + tracking:
         options.protect_inputs(path)
-    times_et_s, burns = epoch_et_s + known["time_s"], true_burns(problem.truth, dataset, problem.seed)
-    burns = burns[:0] if dataset.reference else burns
-    write_csv(paths[0], TRUTH_HEADER, np.column_stack([times_et_s, known["truth"]]).tolist())
-    parts = [(known["time_s"], known["truth"])]
-    if len(burns):
-        parts = bridge_burns(*parts[0], burns, force_model(problem.truth.dynamics, dataset, TRUTH_TOLERANCE))
-    write_oem(paths[1], name, "MOON", [OemSegment(epoch_et_s + times_s, states) for times_s, states in parts])
-    header = ["et_s", *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
-    rows = np.column_stack([epoch_et_s + measured["time_s"], measured["values"][:, : len(dataset.channels)]]).tolist()
-    by_radio = dataset.channels[0] in LINK_CHANNELS
-    if by_radio:
-        for row, label in zip(
-            [header, *rows], ["station", *(dataset.stations[i] for i in measured["station"])], strict=True
-        ):
-            row.insert(1, label)
-    write_csv(paths[2], header, rows)
-    if not (by_radio and rows):
-        return paths[:3], notes
-    write_tdm(paths[3], name, epoch_et_s, measured, dataset.stations)
-    return paths, notes
+    for spacecraft, truth in enumerate([problem.truth, *problem.companion_truths]):
+        assert truth, "a simulation has every truth"
+        burns, states = true_burns(truth, dataset, problem.seed, spacecraft), dataset.steps["truth"]
+        if spacecraft and dataset.companion_truth is not None:
+            states = dataset.companion_truth[:, spacecraft - 1]
+        elif dataset.reference:
+            burns = burns[:0]
+        _write_truth(truths[spacecraft], names[spacecraft], dataset, states, truth, burns)
+    return written + _write_tracking(tracking, dataset, names), notes

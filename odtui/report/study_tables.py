@@ -14,6 +14,7 @@ from odtui.report.shared_tables import (
     SIGMA,
     VELOCITY_RMSE,
     Rows,
+    companion_table,
     consistency_table,
     perilune_table,
     smoother_table,
@@ -116,7 +117,12 @@ def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
             _by_step("position", "Position RMSE", RMSE, rows, counted),
             _by_step("velocity", "Velocity RMSE", VELOCITY_RMSE, rows),
         ]
-    tables += [perilune_table(labels, rows), smoother_table(labels, rows), station_keeping_table(labels, rows)]
+    tables += [
+        companion_table(labels, rows),
+        perilune_table(labels, rows),
+        smoother_table(labels, rows),
+        station_keeping_table(labels, rows),
+    ]
     if repeated:
         spread = [
             *(

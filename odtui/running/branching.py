@@ -30,7 +30,7 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
         raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
     if step < 0 or BATCH in (plan.settings.stable, record["active"][0]) or plan.batch_start > old.batch_start:
         return keys, -1
-    if plan.settings.states != parent.layout.states:
+    if plan.settings.states != old.settings.states:
         raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")
     return keys, step
 

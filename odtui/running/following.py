@@ -28,7 +28,7 @@ def unchanged_steps(old: Dataset | None, new: Dataset) -> int:
     """How many steps at the start would give the same records."""
     if old is None or any(
         getattr(old, key) != getattr(new, key)
-        for key in ("epoch_et_s", "start", "stations", "channels", "links", "carriers")
+        for key in ("epoch_et_s", "start", "stations", "channels", "links", "carriers", "ends")
     ):
         return 0
     count = min(len(old.steps), len(new.steps))

@@ -5,7 +5,7 @@ import json
 import time
 from typing import Any
 
-from odtui.analysis.scores import SMOOTHED_SUMS, Scores
+from odtui.analysis.scores import SMOOTHED_SUMS, JointScores, score_smoothed
 from odtui.estimation.smoother import smooth
 from odtui.planning.builder import EstimatorBuilder, compile_engine
 from odtui.planning.options import run_options
@@ -23,8 +23,7 @@ class _TrialSetup:
         scenario = trial_scenario(scenario_from(json.loads(scenario_json), "study"), step_s, 0)
         self.problem, self.options = plan_problem(scenario), run_options(scenario)
         compile_engine(self.problem.filters.values())
-        varies = self.problem.truth and self.problem.truth.is_random and not self.problem.dataset.reference
-        self.clean = None if varies else without_noise(self.problem, 0)
+        self.clean = None if self.problem.truth_is_random else without_noise(self.problem, 0)
         self._builders: dict[str, EstimatorBuilder] = {}
 
     def dataset(self, seed: int) -> Dataset:
@@ -46,19 +45,19 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
     builder, from_day = setup.builder(name), setup.options.scored_from_day
     flight = builder.flight(dataset, seed)
     segments = builder.segments(dataset, seed, flight=flight)
-    scores, failure, cpu_s, began_s = Scores(from_day), dataset.ending, 0.0, time.thread_time()
+    scores, failure, cpu_s, began_s = JointScores(from_day, segments.layout), dataset.ending, 0.0, time.thread_time()
     for chunk in segments.chunks():
         cpu_s += time.thread_time() - began_s
         scores.add(chunk.records)
         failure, began_s = chunk.failure or failure, time.thread_time()
-    result = {"cpu_s": cpu_s, "failure": failure, "sums": scores.sums, "perilunes": scores.perilunes}
+    first, *others = results = [{"sums": each.sums, "perilunes": each.perilunes} for each in scores.each]
     if builder.plan.smooth:
         solved = builder.segments(dataset, seed, solve_all=True, flight=flight)
-        smoothed, scores = smooth(solved, len(dataset.steps)), Scores(from_day)
-        if len(smoothed):
-            scores.add_estimates(smoothed)
-        result["smoothed"] = {key: scores.sums[key] for key in SMOOTHED_SUMS}
-    return result
+        for result, smoothed in zip(results, smooth(solved, len(dataset.steps)), strict=True):
+            sums = score_smoothed(smoothed, from_day)
+            result["smoothed"] = {key: sums[key] for key in SMOOTHED_SUMS}
+    companions = {"companions": dict(zip(segments.layout.companions, others, strict=True))} if others else {}
+    return {"cpu_s": cpu_s, "failure": failure, **first, **companions}
 
 
 def run_trials(

@@ -15,32 +15,38 @@ Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier"]
 Percentile = Annotated[Number, Field(gt=0, lt=100)]
 
 
-class InitialSigma(Section):
+class OrbitSigma(Section):
     position_m: Positive = 10
     """On each axis."""
     velocity_mm_s: Positive = 10
     """On each axis."""
-    range_bias_m: Positive | None = None
-    """Of each station's range bias; `tracking.bias` if left out."""
-    range_rate_bias_mm_s: Positive | None = None
-    """The same for range rate."""
     reflectivity: Positive = 0.5
     """Of the radiation-pressure coefficient."""
+
+
+class InitialSigma(OrbitSigma):
+    range_bias_m: Positive | None = None
+    """Of each link's range bias; `tracking.bias` if left out."""
+    range_rate_bias_mm_s: Positive | None = None
+    """The same for range rate."""
     carrier_hz: Positive = 10_000
     """Of the carrier, which starts from the first frequency measured."""
 
 
-class ProcessNoise(Section):
+class OrbitProcessNoise(Section):
     acceleration_psd_km2_s3: NonNegative = 0
     """White acceleration, on each axis."""
     position_m: NonNegative = 0
     """A σ added once a step, whatever its length, as the study did."""
     velocity_mm_s: NonNegative = 0
     """Likewise."""
-    carrier_psd_hz2_s: NonNegative = 0
-    """A random walk of the carrier."""
     position_psd_km2_s: NonNegative = 0
     """Position inflation, or range-rate intervention: a random walk of the position, on each axis."""
+
+
+class ProcessNoise(OrbitProcessNoise):
+    carrier_psd_hz2_s: NonNegative = 0
+    """A random walk of the carrier."""
     fading_memory_s: Annotated[Positive, Field(ge=1)] | None = None
     """Fading memory: the covariance grows by e in this time, so old data counts less."""
 
@@ -71,7 +77,7 @@ class GaussMarkov(Section):
 
 class Exclude(Section):
     station: Name | None = None
-    """Every station's if left out."""
+    """A station, a spacecraft, or a link such as NRHO/DRO. Every link if left out."""
     type: Literal["range", "range_rate", "frequency"] | None = None
     """Every type if left out."""
     from_day: NonNegative = 0

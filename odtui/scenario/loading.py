@@ -13,7 +13,6 @@ from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
 
-PATH_KEYS = (("kernels",), ("initial_state", "file"), ("truth", "file"), ("tracking", "file"))
 _MAX_EXTENDS = 16
 
 
@@ -33,8 +32,10 @@ def _find(name: str, folder: Path, place: str = "", excluding: Path | None = Non
 
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make the paths in one layer absolute, since each is relative to the file that names it."""
-    for *sections, key in PATH_KEYS:
-        holder = data.get(sections[0]) if sections else data
+    companions = data.get("companions")
+    spacecraft = [data, *(companions.values() if isinstance(companions, dict) else ())]
+    sources = [keys.get(key) for keys in spacecraft if isinstance(keys, dict) for key in ("initial_state", "truth")]
+    for holder, key in [(data, "kernels"), *((source, "file") for source in (*sources, data.get("tracking")))]:
         if isinstance(holder, dict) and holder.get(key) is not None:
             names = holder[key] if isinstance(holder[key], list) else [holder[key]]
             holder[key] = [

@@ -4,14 +4,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from odtui.errors import InputError
+from odtui.errors import InputError, suggest
+from odtui.estimation.settings import MAX_SPACECRAFT
+from odtui.scenario.companions import Companion
 from odtui.scenario.document import KeyPath, Origins, dotted
 from odtui.scenario.estimation import Estimation, Filter
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Paths, Positive, Section
 from odtui.scenario.orbits import StationKeeping
 from odtui.scenario.overlay import overlay
-from odtui.scenario.tracking import Tracking
+from odtui.scenario.tracking import StationKeys, Tracking, check_listed_once
 from odtui.scenario.world import Burn, InitialState, Spacecraft, Truth
+from odtui.tracking.stations import dsn_name, name_key
 
 MAX_STEPS = 5_000_000
 MAX_DAYS = 3660
@@ -60,6 +63,8 @@ class Scenario(Section):
     """Impulsive manoeuvres."""
     station_keeping: StationKeeping | None = None
     """Burns that each filter plans from its own estimate, to stay on a named orbit."""
+    companions: Annotated[dict[Name, Companion], Field(max_length=MAX_SPACECRAFT - 1)] = {}
+    """Other spacecraft, by name. Each takes what it leaves out from the first, and from the filters' settings."""
     tracking: Tracking = Field(default_factory=Tracking)
     """What is measured."""
     estimation: Estimation = Field(default_factory=Estimation)
@@ -78,10 +83,15 @@ class Scenario(Section):
     _name: str = PrivateAttr("scenario")
     _notes: list[str] = PrivateAttr(default_factory=list)  # on how its files were read
     _origins: Origins = PrivateAttr(default_factory=dict)
+    _companion: str = PrivateAttr("")  # whose keys stand in the first spacecraft's place
 
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def companion(self) -> str:
+        return self._companion
 
     @property
     def notes(self) -> list[str]:
@@ -108,6 +118,50 @@ class Scenario(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Self:
+        tracking, names = self.tracking, [self.spacecraft.name, *self.companions]
+        stations = [station.name for station in self.all_stations()]
+        for index, (name, keys) in enumerate(self.companions.items(), start=1):
+            check_listed_once(keys.stations, ("companions", name, "stations"))
+            for own in (name, keys.spacecraft.name if keys.spacecraft and "name" in keys.spacecraft.given() else name):
+                if self.spacecraft_named(own) != index or dsn_name(own) or name_key(own) in map(name_key, stations):
+                    raise KeyProblem(
+                        ("companions", name), f"a station or another spacecraft is called {own}. Rename one"
+                    )
+            if keys.stations and "state" in tracking.measure:
+                raise KeyProblem(("companions", name, "stations"), "no station measures a state. Remove them")
+        pairs = []
+        for index, link in enumerate(tracking.crosslinks):
+            path, ends = ("tracking", "crosslinks", index, "between"), set(map(self.spacecraft_named, link.between))
+            for name in (name for name in link.between if self.spacecraft_named(name) is None):
+                first = "The first goes by spacecraft.name, and the others stand under companions."
+                raise KeyProblem(path, f"there is no spacecraft {name}. {suggest(name, names)} {first}")
+            if len(ends) == 1 or ends in pairs:
+                raise KeyProblem(path, "a link joins two different spacecraft, and is listed once. Mend or remove it")
+            pairs.append(ends)
+        for where, window in tracking.windows():
+            own = window.station or ""
+            if own and name_key(own) not in map(name_key, stations) and not (tracking.file and dsn_name(own)):
+                raise KeyProblem(
+                    ("tracking", *where, "station"), f"{own} is not in tracking.stations. {suggest(own, stations)}"
+                )
+        if not (stations or pairs or tracking.file or "state" in tracking.measure):
+            raise KeyProblem(("tracking", "stations"), "nothing would be measured. List a station, or a crosslink")
+        return self
+
+    def all_stations(self) -> list[StationKeys]:
+        return [*self.tracking.stations, *(station for keys in self.companions.values() for station in keys.stations)]
+
+    def spacecraft_named(self, name: str) -> int | None:
+        """0 for the first. A companion goes by its key, and by any `spacecraft.name` of its own."""
+        names = [[self.spacecraft.name]]
+        names += [
+            [key, (keys.spacecraft.given() if keys.spacecraft else {}).get("name", key)]
+            for key, keys in self.companions.items()
+        ]
+        return next((index for index, own in enumerate(names) if name_key(name) in map(name_key, own)), None)
+
     def filter_keys(self, name: str) -> dict[str, Any]:
         """A filter's own keys laid over `estimation`. What it considers is not also solved for, and the reverse."""
         own = self.filters[name].given()
@@ -118,6 +172,8 @@ class Scenario(Section):
         return dict(keys)
 
     def error(self, path: KeyPath, message: str) -> InputError:
+        if self._companion and path[0] in Companion.model_fields:
+            path = ("companions", self._companion, *path)
         return InputError(describe(self._origins, self._name, path, message))
 
 

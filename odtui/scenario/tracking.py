@@ -1,11 +1,12 @@
 """The scenario's `tracking` section."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
 from odtui.errors import suggest
+from odtui.scenario.document import KeyPath
 from odtui.scenario.fields import KeyProblem, Name, NonNegative, Number, Paths, Positive, Section
 from odtui.tracking.stations import Station, dsn_antennas, dsn_name, dsn_station, geodetic_station, name_key
 
@@ -13,6 +14,7 @@ from odtui.tracking.stations import Station, dsn_antennas, dsn_name, dsn_station
 CHANNEL_KEYS = {"range": ("range_m", 1e-3), "range_rate": ("range_rate_mm_s", 1e-6), "frequency": ("frequency_hz", 1.0)}
 CHANNEL_KEYS |= dict.fromkeys(("x", "y", "z"), ("position_m", 1e-3))
 CHANNEL_KEYS |= dict.fromkeys(("vx", "vy", "vz"), ("velocity_mm_s", 1e-6))
+BiasKind = Literal["constant", "per_pass", "white"]
 OWN_STATION = "Give your own as {name: …, latitude_deg: …, longitude_deg: …, height_m: …}"
 
 
@@ -48,9 +50,16 @@ def _name_as_keys(value: Any) -> Any:
 StationEntry = Annotated[StationKeys, BeforeValidator(_name_as_keys, json_schema_input_type=str | StationKeys)]
 
 
+def check_listed_once(stations: list[StationKeys], path: KeyPath) -> None:
+    keys = [name_key(station.name) for station in stations]
+    for index, key in enumerate(keys):
+        if key in keys[:index]:
+            raise KeyProblem((*path, index), f"{stations[index].name} is listed twice. Keep one")
+
+
 class StationNoise(Section):
     range_m: NonNegative | None = None
-    """In place of the key above, for this station."""
+    """For this link, in place of the general one."""
     range_rate_mm_s: NonNegative | None = None
     """Likewise."""
     frequency_hz: NonNegative | None = None
@@ -59,8 +68,13 @@ class StationNoise(Section):
 
 class StationBias(Section):
     range_m: NonNegative | None = None
-    """In place of the key above, for this station."""
+    """For this link, in place of the general one."""
     range_rate_mm_s: NonNegative | None = None
+    """Likewise."""
+
+
+class LinkBias(StationBias):
+    kind: BiasKind | None = None
     """Likewise."""
 
 
@@ -84,8 +98,8 @@ class Bias(Section):
     """The σ that each range bias is drawn from."""
     range_rate_mm_s: NonNegative = 0
     """The same for range rate."""
-    kind: Literal["constant", "per_pass", "white"] = "constant"
-    """Drawn once for each station, for each pass, or for each measurement."""
+    kind: BiasKind = "constant"
+    """Drawn once for each link, for each pass, or for each measurement."""
     stations: dict[Name, StationBias] = {}
     """By name, for those that differ."""
 
@@ -118,6 +132,23 @@ class Window(Section):
         return self
 
 
+class Crosslink(Section):
+    between: Annotated[list[Name], Field(min_length=2, max_length=2)]
+    """Two spacecraft, of which the first sends and receives. The scenario's own goes by `spacecraft.name`."""
+    measure: Annotated[list[Literal["range", "range_rate"]], Field(min_length=1)] | None = None
+    """`tracking`'s if left out."""
+    light_time: bool | None = None
+    """Likewise."""
+    noise: StationNoise | None = None
+    """Laid over `tracking.noise`."""
+    bias: LinkBias | None = None
+    """Laid over `tracking.bias`."""
+    outages: list[Window] = []
+    """When it is down. Those of `tracking` are the stations' alone."""
+    passes: list[Window] = []
+    """If any are given, it measures only in these."""
+
+
 Convention = Literal["half", "round_trip"]
 
 
@@ -136,10 +167,12 @@ def _one_form(value: Any, validate: Callable[[Any], Any]) -> Any:
 
 
 class Tracking(Section):
-    stations: Annotated[list[StationEntry], Field(min_length=1, max_length=64)] = Field(
+    stations: Annotated[list[StationEntry], Field(max_length=64)] = Field(
         default=["DSS-24", "DSS-34", "DSS-54"], validate_default=True
     )
-    """Who tracks. With a file, this only places the stations that are not of the DSN."""
+    """Who tracks the first spacecraft. With a file, this only places the stations that are not of the DSN."""
+    crosslinks: Annotated[list[Crosslink], Field(max_length=36)] = []
+    """Links between spacecraft. With a file, these only give a link its own keys."""
     measure: Annotated[list[Literal["range", "range_rate", "frequency", "state"]], Field(min_length=1)] = [
         "range",
         "range_rate",
@@ -175,22 +208,26 @@ class Tracking(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        keys = [name_key(station.name) for station in self.stations]
-        for index, key in enumerate(keys):
-            if key in keys[:index]:
-                raise KeyProblem(("stations", index), f"{self.stations[index].name} is listed twice. Keep one")
+        check_listed_once(self.stations, ("stations",))
         if "state" in self.measure and len(self.measure) > 1:
             raise KeyProblem(("measure",), "state cannot be mixed with range or range rate. Keep one kind")
         if "frequency" in self.measure and not self.file:
             raise KeyProblem(("measure",), "frequency is not simulated. Remove it, or give tracking.file")
-        for group in ("outages", "passes"):
-            for index, window in enumerate(getattr(self, group)):
-                name = window.station
-                if self.file and window.around:
-                    raise KeyProblem((group, index, "around"), "this is for simulated data. Give from_day and to_day")
-                if window.step_s and (self.file or group == "outages"):
-                    raise KeyProblem((group, index, "step_s"), "only a simulated pass has a step of its own. Remove it")
-                if name and name_key(name) not in keys and not (self.file and dsn_name(name)):
-                    remedy = suggest(name, [station.name for station in self.stations])
-                    raise KeyProblem((group, index, "station"), f"{name} is not in tracking.stations. {remedy}")
+        if "state" in self.measure and self.crosslinks:
+            raise KeyProblem(("measure",), "state cannot be mixed with crosslinks. Keep one kind")
+        for path, window in self.windows():
+            if self.file and window.around:
+                raise KeyProblem((*path, "around"), "this is for simulated data. Give from_day and to_day")
+            if window.step_s and (self.file or path[-2] == "outages"):
+                raise KeyProblem((*path, "step_s"), "only a simulated pass has a step of its own. Remove it")
+            if window.station and path[0] == "crosslinks":
+                raise KeyProblem((*path, "station"), "a crosslink has no station. Remove it")
         return self
+
+    def windows(self) -> Iterator[tuple[KeyPath, Window]]:
+        """Every outage and pass, of the stations and of the crosslinks."""
+        holders: list[tuple[KeyPath, Tracking | Crosslink]] = [((), self)]
+        holders += [(("crosslinks", index), link) for index, link in enumerate(self.crosslinks)]
+        for path, holder in holders:
+            for group in ("outages", "passes"):
+                yield from (((*path, group, index), window) for index, window in enumerate(getattr(holder, group)))

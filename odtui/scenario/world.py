@@ -60,7 +60,7 @@ Forces = Annotated[ForceKeys, BeforeValidator(_preset_as_keys, json_schema_input
 
 class Spacecraft(Section):
     name: Name = "SPACECRAFT"
-    """For the files that odtui writes."""
+    """For crosslinks, and for the files that odtui reads and writes."""
     mass_kg: Positive = 1000
     """With the area, this sets the push of sunlight."""
     area_m2: NonNegative = 2
@@ -119,7 +119,7 @@ class InitialState(StateSource):
 class Venting(Section):
     per_day: Annotated[Positive, Field(le=10_000)]
     """The mean number of impulses, which come at random times."""
-    sigma_mm_s: Positive
+    sigma_mm_s: NonNegative
     """The σ of each, on each axis."""
 
 

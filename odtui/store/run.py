@@ -1,6 +1,7 @@
 """A stored run: its data, and each filter's records, events and state. docs/run-store.md gives the format."""
 
 import dataclasses
+import math
 import os
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,11 @@ import numpy as np
 
 from odtui.arrays import Array, converted
 from odtui.errors import InputError, suggest
+from odtui.estimation.companions import exchanged, exchanged_layout
 from odtui.estimation.record import NOT_IN_FORMAT_1, SMOOTHED, Layout
-from odtui.planning.options import RunOptions
+from odtui.planning.options import RunOptions, spacecraft_number
 from odtui.planning.problem import Dataset
-from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, read_json, truncate, write_json
+from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
 from odtui.store.folder import Folder
 from odtui.tracking.steps import STEP
 
@@ -30,12 +32,23 @@ class State:
     held: bool = False  # by a divergence alert
 
 
+class _ExchangedLog(RecordLog):
+    """Reads the records with a companion in the first spacecraft's place."""
+
+    def __init__(self, log: RecordLog, layout: Layout, spacecraft: int) -> None:
+        super().__init__(log.path, layout.dtype, log.dtype)
+        self._layout, self._spacecraft = layout, spacecraft
+
+    def read(self, start: int = 0, stop: int | None = None) -> Array:
+        return exchanged(super().read(start, stop), self._layout, self._spacecraft)
+
+
 class StoredFilter:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, spacecraft: int = 0, first_name: str = "") -> None:
+        """With a companion's number, it is only for reading: that spacecraft and the first have changed places."""
+        self.path, self.spacecraft, self._first_name = path, spacecraft, first_name
         self.events = LineLog(path / "events.jsonl")
         self.iterations = LineLog(path / "iterations.jsonl")  # of a batch
-        self.smoothed_path = path / "smoothed.npy"
         self.reload()
 
     @classmethod
@@ -47,12 +60,21 @@ class StoredFilter:
     def reload(self) -> None:
         self.details = read_json(self.path / "filter.json")
         self.name: str = self.details["name"]
-        self.layout = Layout(*(tuple(self.details.get(key, ())) for key in ("states", "channels", "extras")))
+        self.layout = Layout(
+            *(tuple(self.details.get(key, ())) for key in ("states", "channels", "extras", "companions"))
+        )
         self.records = RecordLog(
             self.path / "records.bin",
             self.layout.dtype,
             dtype_from(self.details["record"]) if "record" in self.details else None,
         )
+        self.is_known = bool(self.layout.companions) and self.layout.orbit_at(self.spacecraft) is None
+        if self.spacecraft and self.layout.companions:
+            self.records = _ExchangedLog(self.records, self.layout, self.spacecraft)
+            self.layout = exchanged_layout(self.layout, self.spacecraft, self._first_name)
+
+    def of_spacecraft(self, spacecraft: int, first_name: str = "") -> "StoredFilter":
+        return self if spacecraft == self.spacecraft else StoredFilter(self.path, spacecraft, first_name)
 
     @property
     def segments(self) -> list[dict[str, Any]]:
@@ -70,7 +92,7 @@ class StoredFilter:
             "channels": list(layout.channels),
             "entropy_thresholds": thresholds,
         }
-        facts |= {"extras": list(layout.extras)} if layout.extras else {}
+        facts |= {key: list(names) for key in ("extras", "companions") if (names := getattr(layout, key))}
         if any(self.details.get(key) != value for key, value in facts.items()):
             stored = self.records.dtype if layout == self.layout else layout.dtype
             write_json(self.path / "filter.json", self.details | facts | {"record": stored.descr})
@@ -89,25 +111,32 @@ class StoredFilter:
 
     def cut(self, steps: int) -> None:
         if steps < len(self.records):
-            self.smoothed_path.unlink(missing_ok=True)
+            for path in self.path.glob("smoothed*.npy"):
+                path.unlink()
         self.records.cut(steps)
         self.events.cut(steps)
 
+    def _smoothed_path(self, spacecraft: int) -> Path:
+        return self.path / (f"smoothed-{spacecraft}.npy" if spacecraft else "smoothed.npy")
+
     def smoothed(self) -> Array | None:
         """The smoothed records, unless the filter has gone on since they were made."""
-        if read_json(self.path / "smoothed.json").get("steps") != len(self.records) or not self.smoothed_path.exists():
+        path = self._smoothed_path(self.spacecraft)
+        if read_json(self.path / "smoothed.json").get("steps") != len(self.records) or not path.exists():
             return None
-        return converted(np.load(self.smoothed_path, mmap_mode="r"), SMOOTHED, NOT_IN_FORMAT_1)
+        return converted(np.load(path, mmap_mode="r"), SMOOTHED, NOT_IN_FORMAT_1)
 
     def save_smoothed(self, smoothed: Array, steps: int) -> None:
-        scratch = self.smoothed_path.with_suffix(f".{os.getpid()}.npy")
-        np.save(scratch, smoothed)
-        scratch.replace(self.smoothed_path)
+        """Those of every spacecraft."""
+        for spacecraft, own in enumerate(smoothed):
+            np.save(scratch := self.path / f"scratch-{os.getpid()}.npy", own)
+            scratch.replace(self._smoothed_path(spacecraft))
         write_json(self.path / "smoothed.json", {"steps": steps})
 
 
 class StoredRun(Folder):
     KIND = "run"
+    spacecraft, _first_name = 0, ""  # the one that stands first in its filters' records, and whose place it took
 
     @staticmethod
     def _write_initial_files(path: Path, options: RunOptions) -> None:
@@ -118,13 +147,27 @@ class StoredRun(Folder):
     def follows(self) -> bool:
         return bool(self._manifest.get("follow"))
 
+    def of_spacecraft(self, name: str | None) -> "StoredRun":
+        """For reading: its filters, its spacecraft's name and whether it has a truth are then that companion's."""
+        run = StoredRun(self.path)
+        options = run.options
+        if name is None or (index := spacecraft_number(run.scenario, name)) == 0:
+            return run
+        if index is None:
+            raise InputError(
+                f"{self.id}: there is no spacecraft {name}. {suggest(name, [options.spacecraft, *options.companions])}"
+            )
+        own, run.spacecraft, run._first_name = list(options.companions.values())[index - 1], index, options.spacecraft
+        run.options = dataclasses.replace(options, spacecraft=own.spacecraft, has_truth=own.has_truth)
+        return run
+
     def filter_path(self, index: int) -> Path:
         return self.path / f"filter-{index}"
 
     def filters(self, skip: int = 0) -> list[StoredFilter]:
         found: list[StoredFilter] = []
         while ((path := self.filter_path(skip + len(found))) / "filter.json").exists():
-            found.append(StoredFilter(path))
+            found.append(StoredFilter(path, self.spacecraft, self._first_name))
         return found
 
     def filter(self, name: str) -> StoredFilter:
@@ -152,6 +195,11 @@ class StoredRun(Folder):
         if not facts or file_size(path) < facts["steps"] * stored.itemsize:
             return None
         facts["steps"] = converted(np.fromfile(path, stored, facts["steps"]), STEP)
+        if companions := len(facts.get("spacecraft", ())[1:]):
+            shape = (len(facts["steps"]), companions, 6)
+            if file_size(path := self.path / "companions.bin") < 8 * math.prod(shape):
+                return None
+            facts["companion_truth"] = np.fromfile(path, "<f8", math.prod(shape)).reshape(shape)
         if "carriers" in facts:
             facts["carriers"] = tuple(facts["carriers"])
         return Dataset(
@@ -159,12 +207,14 @@ class StoredRun(Folder):
         )
 
     def save_dataset(self, dataset: Dataset, unchanged_steps: int = 0, **details: Any) -> None:
-        path = self.path / "steps.bin"
-        unchanged_steps *= "step" in self.data_facts()
-        truncate(path, unchanged_steps * STEP.itemsize)
-        with path.open("ab") as file:
-            file.write(dataset.steps[unchanged_steps:].view(np.uint8).data)
-            file.flush()
-            os.fsync(file.fileno())
+        unchanged_steps *= self.data_facts().get("step") == plain(STEP.descr)
         facts = vars(dataset) | {"steps": len(dataset.steps), "step": STEP.descr, "duration_s": dataset.duration_s}
+        for name, table in (("steps.bin", dataset.steps), ("companions.bin", dataset.companion_truth)):
+            if table is not None:
+                truncate(self.path / name, table[:unchanged_steps].nbytes)
+                with (self.path / name).open("ab") as file:
+                    file.write(table[unchanged_steps:].tobytes())
+                    file.flush()
+                    os.fsync(file.fileno())
+        del facts["companion_truth"]
         write_json(self.path / "data.json", facts | details)

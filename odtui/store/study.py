@@ -63,7 +63,9 @@ class StoredStudy(Folder):
         lines = self.results.path.read_bytes().count(b"\n") if self.results.path.exists() else 0
         return lines / (len(self.groups) * self.trials)
 
-    def status(self) -> str:
+    def status(self, results: int | None = None) -> str:
+        """Whoever has counted the results may spare it that."""
         if self.is_live:
             return RUNNING
-        return FINISHED if self.progress() >= 1 else STOPPED if self.activity().get("stopped") else INTERRUPTED
+        done = self.progress() >= 1 if results is None else results >= len(self.groups) * self.trials
+        return FINISHED if done else STOPPED if self.activity().get("stopped") else INTERRUPTED

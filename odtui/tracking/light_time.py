@@ -1,4 +1,4 @@
-"""Light time, solved in an Earth-centred frame. Over those few seconds, each end of the link follows a cubic."""
+"""Light time, about the Earth, or for a crosslink about the Moon. Over those seconds, each end follows a cubic."""
 
 from typing import NamedTuple
 

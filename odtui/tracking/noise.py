@@ -3,22 +3,37 @@
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.tracking.schedule import SimulatedTracking
 
 MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, STATION_KEEPING = range(7)
 
 
-def stream(seed: int, purpose: int) -> np.random.Generator:
-    return np.random.default_rng([seed, purpose])
+def stream(seed: int, purpose: int, spacecraft: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, purpose, *[spacecraft] * bool(spacecraft)])
 
 
-def add_noise(steps: Array, seed: int, noise_sigma: Array, bias_sigma: Array, bias_kind: str) -> None:
-    """Add white noise, and biases that are `constant` for a station, drawn `per_pass`, or `white`."""
-    shape = (len(steps), noise_sigma.shape[1])
-    errors = stream(seed, MEASUREMENT_NOISE).standard_normal(shape) * noise_sigma[steps["station"]]
-    draw = np.maximum(steps["station"], 0).astype(int) if bias_kind == "constant" else np.arange(len(steps))
-    if bias_kind == "per_pass":
-        for station in np.unique(steps["station"]):  # each step takes the draw of its pass's first step
-            own = steps["station"] == station
-            draw[own] = np.maximum.accumulate(draw[own] * steps["new_pass"][own])
-    biases = stream(seed, BIASES).standard_normal((draw.max() + 1, shape[1]))
-    steps["values"][:, : shape[1]] += errors + biases[draw] * bias_sigma[steps["station"]]
+class Noise:
+    """White noise, and biases that are `constant` for a link, drawn `per_pass`, or `white`. All is drawn beforehand."""
+
+    def __init__(self, tracking: SimulatedTracking, seed: int, steps: int) -> None:
+        self._tracking, self._done = tracking, 0
+        links, channels = tracking.noise_sigma.shape
+        self._white = stream(seed, MEASUREMENT_NOISE).standard_normal((steps, channels))
+        self._biases = stream(seed, BIASES).standard_normal((max(steps, links), channels))
+        self._pass_began = np.zeros(links, int)
+
+    def add(self, steps: Array) -> None:
+        """To the steps that come next."""
+        tracking, station, numbers = self._tracking, steps["station"], self._done + np.arange(len(steps))
+        kinds = np.array(tracking.bias_kinds)
+        draw = np.where((kinds == "constant")[station], np.maximum(station, 0), numbers)
+        for link in np.flatnonzero(kinds == "per_pass"):  # each step takes the draw of its pass's first step
+            if (own := station % len(kinds) == link).any():
+                began = np.maximum(numbers[own] * steps["new_pass"][own], self._pass_began[link])
+                draw[own] = np.maximum.accumulate(began)
+                self._pass_began[link] = draw[own][-1]
+        errors = (
+            self._white[numbers] * tracking.noise_sigma[station] + self._biases[draw] * tracking.bias_sigma[station]
+        )
+        steps["values"][:, : errors.shape[1]] += errors
+        self._done += len(steps)

@@ -8,6 +8,7 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import (
     WIDTH,
+    Vector,
     broadcast,
     broadcast_vector,
     dot,
@@ -19,7 +20,7 @@ from odtui.compiled.simd import (
     store,
 )
 from odtui.dynamics.constants import EARTH_SPIN_RAD_S
-from odtui.dynamics.ensemble import COLUMNS, POSITION, VELOCITY
+from odtui.dynamics.ensemble import COLUMNS, OBSERVER, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES
 from odtui.dynamics.ephemeris_lookup import RATE, SECOND_RATE, VALUE, from_body, look_up_motion
 from odtui.dynamics.forces.accelerations import Model, accelerate, inverse_square
@@ -66,55 +67,74 @@ def _add(ensemble: Struct, computed: Array, row: int, amount: float) -> None:
 
 
 @compiled
+def _perturbation(model: Model, ensemble: Struct, row: int, time_s: float, is_known: bool) -> Vector:
+    """The acceleration of the centre in these rows, less the Moon's pull as a point mass."""
+    centre, acceleration = load_vector(ensemble.points, row, 0), load_vector(ensemble.centre_acceleration, 0, 0)
+    if not is_known:
+        columns, ensemble.columns = ensemble.columns, WIDTH
+        store(ensemble.stage, POSITION, 0, centre)
+        store(ensemble.stage, VELOCITY, 0, load_vector(ensemble.points, row + VELOCITY, 0))
+        accelerate(model, ensemble, time_s, 0.0, 0)
+        ensemble.columns, acceleration = columns, load_vector(ensemble.accelerations, 0, 0)
+    return acceleration - inverse_square(centre, -model.physics[0].moon_gm)
+
+
+@compiled
+def _spacecraft(points: Array, row: int, column: int, moon_gm: float, perturbation: Vector) -> Motion:
+    """Four points' motion about the Moon."""
+    position, velocity = load_vector(points, row, 0), load_vector(points, row + VELOCITY, 0)
+    if column:
+        position += load_vector(points, row, column)
+        velocity += load_vector(points, row + VELOCITY, column)
+    inverse_squared = 1.0 / dot(position, position)
+    gravity = inverse_squared * sqrt(inverse_squared) * -moon_gm
+    jerk = (velocity - position * (3.0 * dot(position, velocity) * inverse_squared)) * gravity
+    return Motion(position, velocity, position * gravity + perturbation, jerk)
+
+
+@compiled
 def _compute_link(
     model: Model, ensemble: Struct, step: Struct, time_s: float, tag_s: float, computed: Array, row: int
 ) -> None:
     """The ensemble is at `time_s`, and the link is tagged `tag_s` after that."""
     points, ephemeris, moon_gm = ensemble.points, ensemble.ephemeris, model.physics[0].moon_gm
-    centre, centre_velocity = load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0)
-    zero = perturbation = make_vector(0.0, 0.0, 0.0)
+    crosslink = step.observer != step.spacecraft
+    zero = perturbation = on_observer = origin = origin_velocity = make_vector(0.0, 0.0, 0.0)
     if step.link >= ONE_WAY:
-        acceleration = load_vector(ensemble.centre_acceleration, 0, 0)
-        if not (ensemble.acceleration_is_known and time_s == step.time_s):
-            columns, ensemble.columns = ensemble.columns, WIDTH
-            store(ensemble.stage, POSITION, 0, centre)
-            store(ensemble.stage, VELOCITY, 0, centre_velocity)
-            accelerate(model, ensemble, time_s, 0.0, 0)
-            ensemble.columns, acceleration = columns, load_vector(ensemble.accelerations, 0, 0)
-        perturbation = acceleration - inverse_square(centre, -moon_gm)
+        if crosslink:
+            on_observer = _perturbation(model, ensemble, OBSERVER, time_s, False)
+        is_known = ensemble.acceleration_is_known != 0 and time_s == step.time_s
+        perturbation = _perturbation(model, ensemble, POSITION, time_s, is_known)
     look_up_motion(model.table, time_s, ephemeris)
-    earth, earth_velocity = broadcast_vector(ephemeris, VALUE, EARTH), broadcast_vector(ephemeris, RATE, EARTH)
-    perturbation -= broadcast_vector(ephemeris, SECOND_RATE, EARTH)
+    if not crosslink:
+        origin, origin_velocity = broadcast_vector(ephemeris, VALUE, EARTH), broadcast_vector(ephemeris, RATE, EARTH)
+        perturbation -= broadcast_vector(ephemeris, SECOND_RATE, EARTH)
     if step.link == FROM_OBSERVER:
         site = make_vector(step.site[0], step.site[1], step.site[2])
         receiver = Motion(
-            site - earth, make_vector(step.site[3], step.site[4], step.site[5]) - earth_velocity, zero, zero
+            site - origin, make_vector(step.site[3], step.site[4], step.site[5]) - origin_velocity, zero, zero
         )
     else:
         receiver = _ground_station(ephemeris, step, 0)
     transmitter = _ground_station(ephemeris, step, 3) if step.link == THREE_WAY else receiver
-
     for column in range(WIDTH * ensemble.has_spare, ensemble.columns, WIDTH):
-        position, velocity = centre, centre_velocity
-        if column:
-            position += load_vector(points, POSITION, column)
-            velocity += load_vector(points, VELOCITY, column)
-        inverse_squared = 1.0 / dot(position, position)
-        gravity = inverse_squared * sqrt(inverse_squared) * -moon_gm
-        jerk = (velocity - position * (3.0 * dot(position, velocity) * inverse_squared)) * gravity
-        craft = Motion(position - earth, velocity - earth_velocity, position * gravity + perturbation, jerk)
+        if crosslink:
+            receiver = transmitter = _spacecraft(points, OBSERVER, column, moon_gm, on_observer)
+        craft = _spacecraft(points, POSITION, column, moon_gm, perturbation)
+        craft = Motion(craft.position - origin, craft.velocity - origin_velocity, craft.acceleration, craft.jerk)
         length, speed, derivative = solve_link(step, receiver, transmitter, craft, tag_s)
         store(computed, row + RANGE, column, length)
         store(computed, row + RANGE_RATE, column, speed)
         store(computed, row + FREQUENCY, column, derivative)
     for channel in range(row, row + 3 * ensemble.has_spare):
         store(computed, channel, 0, computed[channel, ensemble.columns - 1])
-
-    line = centre - earth - receiver.position
-    computed[row + SINE_OF_ELEVATION, 0] = first(sine_of_elevation(ephemeris, receiver.position, line))
+    centre = load_vector(points, POSITION, 0)
+    line = centre - origin - receiver.position
+    sine = math.nan if crosslink else first(sine_of_elevation(ephemeris, receiver.position, line))
+    computed[row + SINE_OF_ELEVATION, 0] = sine
     if step.corrections:
         acceleration = inverse_square(centre, -moon_gm) + perturbation
-        craft = Motion(centre - earth, centre_velocity - earth_velocity, acceleration, zero)
+        craft = Motion(centre - origin, load_vector(points, VELOCITY, 0) - origin_velocity, acceleration, zero)
         range_km = computed[row + RANGE, 0]
         added = path_correction(step, ephemeris, receiver, transmitter, craft, tag_s, range_km)
         for channel in range(3):
@@ -122,10 +142,24 @@ def _compute_link(
 
 
 @compiled
+def _exchange_ends(ensemble: Struct) -> None:
+    points = ensemble.points
+    for row in range(6):
+        for column in range(0, ensemble.columns, WIDTH):
+            own = load(points, row, column)
+            store(points, row, column, load(points, OBSERVER + row, column))
+            store(points, OBSERVER + row, column, own)
+
+
+@compiled
 def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
     """A count is the mean of the range's derivative. The difference of two ranges would lose too many digits."""
     points, earth = ensemble.points, broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
     scale_s = time_scale_s(model.physics[0], load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0), earth)
+    crosslink = step.observer != step.spacecraft
+    if crosslink:
+        position, velocity = load_vector(points, OBSERVER, 0), load_vector(points, OBSERVER + VELOCITY, 0)
+        scale_s = min(scale_s, time_scale_s(model.physics[0], position, velocity, earth))
     panels = math.ceil(step.count_s / (_PANEL * scale_s)) if scale_s > 100.0 else 1
     short = abs(step.count_middle_s) + step.count_s / 2 <= _SHORT_S
     time_s, panel_s, first_range_km = step.time_s, step.count_s / panels, 0.0
@@ -133,7 +167,10 @@ def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: 
         node = sample % 3
         node_s = step.count_middle_s + (GAUSS_NODES[node] + sample // 3 - (panels - 1) / 2) * panel_s
         if not short:
-            propagate(model, ensemble, time_s, step.time_s + node_s)
+            for _ in range(1 + crosslink):
+                propagate(model, ensemble, time_s, step.time_s + node_s)
+                if crosslink:
+                    _exchange_ends(ensemble)
             time_s = step.time_s + node_s
         _compute_link(model, ensemble, step, time_s, node_s * short, computed, _SCRATCH)
         if sample < 3:  # back from the first panel's middle to its start, along the parabola through its rates
@@ -155,7 +192,7 @@ def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: 
 
 @compiled
 def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
-    """Fill `readings` with each channel's value at each point. A Doppler count moves the ensemble.
+    """Fill `computed` with each channel's value at each point. A Doppler count moves the ensemble.
 
     The frequency channel is given as a range rate: the carrier is for the caller to apply.
     """
@@ -174,4 +211,5 @@ def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: 
 
 @compiled
 def elevation_deg(computed: Array) -> float:
-    return math.degrees(math.asin(min(computed[SINE_OF_ELEVATION, 0], 1.0)))
+    sine = computed[SINE_OF_ELEVATION, 0]
+    return math.degrees(math.asin(1.0 if sine > 1.0 else sine))

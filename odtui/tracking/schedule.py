@@ -1,4 +1,4 @@
-"""When each station may track, and what else is set of simulated tracking."""
+"""When each station or crosslink may track, and what else is set of simulated tracking."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.tracking.stations import Station, name_key
+from odtui.tracking.steps import blank_steps
 
 ROUNDING_S = 1e-5  # how far a time printed to the microsecond may be from the one meant
 
@@ -39,13 +40,43 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class SimulatedTracking:
+class Tracker:
+    """What tracks one spacecraft: the nearest of some stations, or another spacecraft."""
+
+    spacecraft: int
+    observer: int  # the same, for stations
     stations: tuple[Station, ...]
+    first_link: int  # the index of its crosslink, or of its first station's link
     link: int
     channels: tuple[int, ...]
-    elevation_mask_deg: float
     schedule: Schedule
-    noise_sigma: Array  # by station and channel; the last row is for steps that have no station
+
+    def allows(self, times_s: Array) -> Array:
+        """By link and time."""
+        names = [station.name for station in self.stations] or [""]
+        return np.array([self.schedule.allows(name, times_s) for name in names])
+
+
+@dataclass(frozen=True)
+class SimulatedTracking:
+    trackers: tuple[Tracker, ...]
+    elevation_mask_deg: float
+    noise_sigma: Array  # by link and channel; the last row is for steps that have no link
     bias_sigma: Array
-    bias_kind: str
+    bias_kinds: tuple[str, ...]  # likewise
     corrections: int
+
+    def steps(self, times_s: Array) -> Array:
+        """At each time, a blank step for each tracker that may track then, or else one."""
+        allowed = np.zeros((len(times_s), max(len(self.trackers), 1)), bool)
+        for column, tracker in zip(allowed.T, self.trackers, strict=False):
+            column[:] = tracker.allows(times_s).any(axis=0)
+        allowed[~allowed.any(axis=1), 0] = True
+        instants, chosen = np.nonzero(allowed)
+        steps = blank_steps(times_s[instants])
+        for index, tracker in enumerate(self.trackers):
+            steps["spacecraft"][chosen == index], steps["observer"][chosen == index] = (
+                tracker.spacecraft,
+                tracker.observer,
+            )
+        return steps

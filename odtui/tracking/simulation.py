@@ -6,24 +6,44 @@ from odtui.arrays import Array
 from odtui.dynamics.ephemeris import TERMS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking import steps as kinds
-from odtui.tracking.schedule import SimulatedTracking
+from odtui.tracking.schedule import SimulatedTracking, Tracker
 from odtui.tracking.trajectory import computed_values
 from odtui.tracking.troposphere import set_corrections
-from odtui.tracking.visibility import nearest_visible
+from odtui.tracking.visibility import in_sight, nearest_visible
 
 
-def track(tracking: SimulatedTracking, model: Model, epoch_et_s: float, steps: Array, longest_step_s: float) -> None:
-    """Choose who measures at each step, and fill in the values without noise."""
-    times_s, known, stations = steps["time_s"].copy(), ~np.isnan(steps["truth"][:, 0]), tracking.stations
-    if tracking.link == kinds.DIRECT_STATE:
-        steps["link"][known & tracking.schedule.allows("", times_s)] = kinds.DIRECT_STATE
-    else:
-        allowed = np.array([known & tracking.schedule.allows(station.name, times_s) for station in stations])
-        table = model.table.reshape(-1, TERMS, model.table.shape[1])
-        chosen = nearest_visible(table, times_s, steps["truth"][:, :3], stations, tracking.elevation_mask_deg, allowed)
-        seen = chosen >= 0
-        steps["station"], steps["link"][seen] = chosen, tracking.link
-        steps["site"][seen, :3] = np.array([station.position_km for station in stations])[chosen[seen]]
-        set_corrections(steps, epoch_et_s, tracking.corrections)
-        kinds.mark_passes(steps, 1.5 * longest_step_s)
-    steps["values"][:, tracking.channels] = computed_values(model, steps)[:, tracking.channels]
+def _links(tracking: SimulatedTracking, tracker: Tracker, table: Array, steps: Array) -> Array:
+    """Which of the tracker's links measures at each of its steps; else −1."""
+    times_s, positions_km = steps["time_s"].copy(), steps["given" if tracker.spacecraft else "truth"][:, :3]
+    allowed = tracker.allows(times_s) & ~np.isnan(positions_km[:, 0])
+    if tracker.stations:
+        return nearest_visible(table, times_s, positions_km, tracker.stations, tracking.elevation_mask_deg, allowed)
+    if tracker.observer != tracker.spacecraft:
+        allowed &= in_sight(table, times_s, positions_km, steps["site"][:, :3])
+    return np.where(allowed[0], 0, -1)
+
+
+def track(
+    tracking: SimulatedTracking,
+    model: Model,
+    epoch_et_s: float,
+    steps: Array,
+    companions: Array | None,
+    longest_step_s: float,
+) -> None:
+    """Choose who measures at each step, and fill in the values without noise. `companions` are their true states."""
+    table, wanted = model.table.reshape(-1, TERMS, model.table.shape[1]), np.zeros(steps["values"].shape, bool)
+    if companions is not None:
+        kinds.give_states(steps, companions, np.ones(1 + companions.shape[1], bool))
+    for tracker in tracking.trackers:
+        own = np.flatnonzero((steps["spacecraft"] == tracker.spacecraft) & (steps["observer"] == tracker.observer))
+        chosen = _links(tracking, tracker, table, steps if len(own) == len(steps) else steps[own])
+        own, chosen = own[chosen >= 0], chosen[chosen >= 0]
+        steps["link"][own], wanted[own[:, None], tracker.channels] = tracker.link, True
+        if tracker.link != kinds.DIRECT_STATE:
+            steps["station"][own] = tracker.first_link + chosen
+        if tracker.stations:
+            steps["site"][own, :3] = np.array([station.position_km for station in tracker.stations])[chosen]
+    set_corrections(steps, epoch_et_s, tracking.corrections)
+    kinds.mark_passes(steps, 1.5 * longest_step_s)
+    steps["values"] = np.where(wanted, computed_values(model, steps), np.nan)

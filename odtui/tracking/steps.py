@@ -1,6 +1,7 @@
 """The table that a filter works through: one row for each step, with whatever was measured then.
 
-A step holds the measurements of one link at one instant. Several stations at one instant are consecutive steps.
+A step holds the measurements of one link at one instant. Several links at one instant are consecutive steps.
+Each link counts as a station: it has its own index, noise and biases.
 """
 
 import numpy as np
@@ -44,6 +45,9 @@ STEP = np.dtype(
         ("ramps", "<i4", (2,)),  # the first of its ramps about this time, and one past the last
         ("delays_s", "<f4", (2,)),  # in the electronics, up and down
         ("zenith_delays_km", "<f4", (2, 2)),  # at the receiver and the transmitter: dry and wet
+        ("spacecraft", "<i2"),  # the one that is tracked: 0 is the first, and the companions follow
+        ("observer", "<i2"),  # the one that tracks it over a crosslink; the same as that, if there is none
+        ("given", "<f8", (6,)),  # the tracked spacecraft's state, where a simulation or a known orbit gives it
     ],
     align=True,
 )
@@ -58,6 +62,28 @@ def blank_steps(times_s: Array) -> Array:
     steps = np.zeros(len(times_s), STEP)
     steps["time_s"], steps["values"], steps["truth"], steps["station"] = times_s, np.nan, np.nan, -1
     return steps
+
+
+def is_crosslink(steps: Array) -> Array:
+    return steps["observer"] != steps["spacecraft"]
+
+
+def is_grounded(steps: Array) -> Array:
+    return (steps["link"] > FROM_OBSERVER) & ~is_crosslink(steps)
+
+
+def give_states(steps: Array, companions: Array, given: Array) -> None:
+    """Put the truth of each spacecraft that is `given` in the steps that involve it.
+
+    `companions` has their states by step, and `given` has an entry for the first spacecraft too.
+    """
+    states = np.concatenate([steps["truth"][:, None], companions], axis=1)
+    for field, end, used in (
+        ("given", "spacecraft", steps["spacecraft"] > 0),
+        ("site", "observer", is_crosslink(steps)),
+    ):
+        rows = np.flatnonzero(used & given[steps[end]])
+        steps[field][rows] = states[rows, steps[end][rows]]
 
 
 def mark_passes(steps: Array, longest_silence_s: float) -> None:

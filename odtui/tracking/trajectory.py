@@ -7,15 +7,13 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.compiled.jit import entry_point
 from odtui.compiled.simd import WIDTH, store
-from odtui.dynamics.burns import BURN, apply_burn
-from odtui.dynamics.ensemble import ENSEMBLE, REFLECTIVITY
+from odtui.dynamics.burns import NO_BURNS, apply_burn
+from odtui.dynamics.ensemble import ENSEMBLE, OBSERVER, REFLECTIVITY
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.tracking.observables import COMPUTED_SHAPE, compute_observables
 from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
-
-NO_BURNS = np.zeros(0, BURN)
 
 
 class Propagation(NamedTuple):
@@ -53,7 +51,8 @@ def _along_trajectory(
                 step.truth[i] = ensemble.points[i, 0]
         elif step.link != NO_LINK:
             for i in range(6):
-                store(ensemble.points, i, 0, step.truth[i])
+                store(ensemble.points, i, 0, step.given[i] if step.spacecraft else step.truth[i])
+                store(ensemble.points, OBSERVER + i, 0, step.site[i])
             compute_observables(model, ensemble, step, computed)
             for i in range(MAX_CHANNELS):
                 step.values[i] = computed[i, 0]
@@ -72,7 +71,7 @@ def propagate_truth(
 
 
 def computed_values(model: Model, steps: Array) -> Array:
-    """What every channel would read at each step's truth. Frequency is given as a range rate."""
+    """What every channel would read of the truth, or of a companion's given state. Frequency is a range rate."""
     steps = steps.copy()
     _along_trajectory(model, np.zeros(1, ENSEMBLE), NO_BURNS, steps, np.zeros(COMPUTED_SHAPE), np.zeros(0), 0.0)
     return steps["values"]

@@ -5,7 +5,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
 from odtui.tracking.stations import dsn_antennas
-from odtui.tracking.steps import FROM_OBSERVER, THREE_WAY, TROPOSPHERE
+from odtui.tracking.steps import THREE_WAY, TROPOSPHERE, is_grounded
 
 _1972_ET_S = -883_655_958.0
 _NEAR_KM = 50.0
@@ -41,7 +41,7 @@ def zenith_delays_km(site_km: Array, times_et_s: Array) -> Array:
 
 def set_corrections(steps: Array, epoch_et_s: float, corrections: int) -> None:
     """Have these applied to every link with a ground station."""
-    grounded = steps["link"] > FROM_OBSERVER
+    grounded = is_grounded(steps)
     steps["corrections"][grounded] = corrections
     if corrections & TROPOSPHERE:
         receivers = steps["site"][:, :3]

@@ -1,4 +1,4 @@
-"""Which station tracks the spacecraft at each step."""
+"""Which station tracks a spacecraft at each step, and whether two spacecraft see each other."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,28 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics import ephemeris
-from odtui.dynamics.constants import MOON_RADIUS_KM
+from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.tracking.stations import Station
 
 _BLOCK = 8192
+NEAREST_KM = 0.01  # two spacecraft that are closer have no line of sight to speak of
+
+
+def _clears(end_km: Array, line_km: Array, length_km: Array, radius_km: float) -> Array:
+    """Whether a line, given with its end, misses a sphere at the origin."""
+    beyond_km = np.clip(np.einsum("ki,ki->k", end_km, line_km) / length_km, 0, length_km)
+    return np.linalg.norm(end_km - line_km * (beyond_km / length_km)[:, None], axis=1) > radius_km
+
+
+def in_sight(table: Array, times_s: Array, one_km: Array, other_km: Array) -> Array:
+    """Whether neither the Moon nor the Earth is between two spacecraft."""
+    line, earth_km = one_km - other_km, ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
+    range_km = np.linalg.norm(line, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        clear = _clears(one_km, line, range_km, MOON_RADIUS_KM) & _clears(
+            one_km - earth_km, line, range_km, EARTH_RADIUS_KM
+        )
+    return clear & (range_km > NEAREST_KM)
 
 
 def nearest_visible(
@@ -29,8 +47,7 @@ def nearest_visible(
         for index, station in enumerate(stations):
             line = from_earth - station.position_km
             range_km = np.linalg.norm(line, axis=1)
-            beyond_km = np.clip(np.einsum("ki,ki->k", from_moon, line) / range_km, 0, range_km)
-            clear = np.linalg.norm(from_moon - line * (beyond_km / range_km)[:, None], axis=1) > MOON_RADIUS_KM
+            clear = _clears(from_moon, line, range_km, MOON_RADIUS_KM)
             high = line @ station.zenith >= range_km * math.sin(math.radians(mask_deg))
             better = high & clear & allowed[index, part] & (range_km < best_km)
             chosen[part][better], best_km[better] = index, range_km[better]

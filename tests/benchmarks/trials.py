@@ -6,6 +6,7 @@ import numpy as np
 
 from odtui.analysis.statistics import consistency
 from odtui.estimation import record
+from tests.companions import test_joint_estimation as joint
 from tests.estimation import test_reference_cases as cases
 from tests.support import DAY, filter_segments, pooled, scenario
 
@@ -30,7 +31,20 @@ def recoveries(title, extends, trials, filters, **keys):
         yield f"{title}: {name}", f"{len(own)} of {trials}, NEES {nees:.2f}, {cpu_s:.2f} s"
 
 
+def _liaison():
+    for name in joint.INDEPENDENT:
+        for each, rows in joint.independent_case(name, TRIALS).items():
+            for craft, row in zip(("NRHO", "DRO"), rows, strict=False):
+                sizes = f"σ {1e3 * row['position_sigma_km']:.1f} m, RMSE {1e3 * row['position_rmse_km']:.1f} m"
+                verdict = consistency(row | {"mean_nis": None}, TRIALS)["verdict"]
+                yield (
+                    f"liaison, {name}, {each}: {craft}",
+                    f"{sizes}, NEES {row['mean_nees']:.2f}, {verdict}, {row['diverged']} alerted",
+                )
+
+
 def figures():
+    yield from _liaison()
     for check in (
         cases.test_over_many_seeds_of_nrho,
         cases.test_an_unannounced_burn_alerts_the_ekf_and_the_adaptive_filter_recovers,

@@ -5,7 +5,7 @@ import numpy as np
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.record import EKF
 from odtui.estimation.segments import Segments
-from odtui.estimation.settings import FilterSettings
+from odtui.estimation.settings import FilterSettings, OrbitNoise
 from odtui.planning.builder import make_filter
 from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
 from tests.support import model_of
@@ -40,5 +40,6 @@ def free_flight(steps, **changes):
     model = model_of(ForceSet(earth=False), steps["time_s"][-1])
     model.physics["moon_gm"] = 0
     changes.setdefault("unstable", changes.get("stable", EKF))
-    settings = FilterSettings(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), **{"acceleration_psd": PSD} | changes)
+    noise = {"acceleration_psd": PSD} | {key: changes.pop(key) for key in OrbitNoise._fields if key in changes}
+    settings = FilterSettings(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), noise=OrbitNoise(**noise), **changes)
     return Segments(((0, make_filter(settings, model, steps, GUESS)),))

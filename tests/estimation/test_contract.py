@@ -131,7 +131,7 @@ def test_each_takes_all_that_its_plain_twin_does(case):
     assert (record.flags(rows["ekf"]) & (record.BURNED | record.ADAPTED)).any()
     for name, twin in TWINS.items():
         within = 0.05 if name in ("lkf", "iekf") else 1e-4  # those two linearise elsewhere
-        pairs = [(rows[name], rows[twin]), (smooth(found[name], 70), smooth(found[twin], 70))]
+        pairs = [(rows[name], rows[twin]), (smooth(found[name], 70)[0], smooth(found[twin], 70)[0])]
         assert np.array_equal(rows[name]["flags"], rows[twin]["flags"])
         for own, expected in pairs:
             sigmas = np.sqrt(record.variances(expected))

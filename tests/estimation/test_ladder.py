@@ -93,7 +93,7 @@ def test_a_mixture_rejects_only_what_no_component_explains():
 def test_smoothing_stops_at_a_mixture():
     segments = filter_segments(scenario("lost", duration_days=6, filters={"gmm": {}}))["gmm"]
     rows = segments.records()
-    smoothed, last = smooth(segments, len(rows)), np.flatnonzero(rows["components"] > 1)[-1]
+    smoothed, last = smooth(segments, len(rows))[0], np.flatnonzero(rows["components"] > 1)[-1]
     assert np.array_equal(smoothed["state"][:last], rows["state"][:last, :6])
     assert record.position_sigma_km(smoothed[last + 2]) < record.position_sigma_km(rows[last + 2]) / 2
 

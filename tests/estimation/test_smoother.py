@@ -30,7 +30,7 @@ def test_on_a_linear_problem_the_smoother_is_batch_least_squares(kind):
     solver = np.linalg.pinv(whiten @ np.vstack(design))
     states, covariance = solver @ whiten @ np.concatenate(values), solver @ solver.T
 
-    found = smooth(segments, count)
+    found = smooth(segments, count)[0]
     sigma = np.sqrt(np.diag(covariance)).reshape(-1, 6)[1:]
     assert np.abs((found["state"] - states.reshape(-1, 6)[1:]) / sigma).max() < 1e-4
     expected = np.array([each @ covariance @ each.T for each in pick[1:]])
@@ -44,7 +44,7 @@ def test_on_a_linear_problem_the_smoother_is_batch_least_squares(kind):
 def test_smoothing_never_widens_sigma(name, kind):
     segments = filter_segments(scenario(name, filters={kind: {}}))[kind]
     rows = segments.records()
-    ratio = record.position_sigma_km(smooth(segments, len(rows))) / record.position_sigma_km(rows)
+    ratio = record.position_sigma_km(smooth(segments, len(rows))[0]) / record.position_sigma_km(rows)
     assert ratio.max() <= 1 + 1e-12
     assert np.median(ratio) < 0.8
 

@@ -46,7 +46,7 @@ def test_the_truth_flies_what_the_filter_planned_hours_before():
     assert len(made)
     assert np.array_equal(made["delta_v_km_s"], planned["planned_km_s"])
     assert (made["time_s"] - planned["time_s"]).min() >= 6 * 3600
-    table = [(DAY, [5e-5, 0, 0], 0, False), *((row["time_s"], row["delta_v_km_s"], 0, False) for row in made)]
+    table = [(DAY, [5e-5, 0, 0], 0, False, 0), *((row["time_s"], row["delta_v_km_s"], 0, False, 0) for row in made)]
     steps = blank_steps(rows["time_s"])
     propagate_truth(
         model_of(PRESETS["reference"], 28 * DAY, epoch=EPOCH), rows["truth"][0], steps, np.array(table, BURN)

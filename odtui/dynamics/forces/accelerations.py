@@ -53,7 +53,7 @@ PHYSICS = np.dtype(
 class Model(NamedTuple):
     """All that compiled code knows of the world."""
 
-    physics: Array  # one PHYSICS
+    physics: Array  # a PHYSICS for each spacecraft of a filter; kernels read the first
     table: Array
     moon_field: Array
     moon_high_degrees: Array
@@ -65,6 +65,13 @@ class Model(NamedTuple):
 # part of the distance from the Moon, balances truncation against round-off at about 1e-7 of the gradient.
 _DIFFERENCE_STEP = 3e-8
 _AXES = np.eye(3, WIDTH, 1)
+
+
+@compiled
+def model_of_block(model: Model, block: int) -> Model:
+    return Model(
+        model.physics[block:], model.table, model.moon_field, model.moon_high_degrees, model.earth_field, model.ramps
+    )
 
 
 @compiled

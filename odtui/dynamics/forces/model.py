@@ -18,6 +18,11 @@ FILTER_TOLERANCE = 1e-12
 _ROUGH_TOLERANCE = 1e-7
 
 
+def _sunlight(forces: ForceSet, area_to_mass_m2_kg: float) -> float:
+    pressure_n = constants.SOLAR_LUMINOSITY_W / (4 * math.pi * constants.LIGHT_KM_S * 1e3)  # × distance²
+    return pressure_n * area_to_mass_m2_kg * 1e-9 * (forces.radiation_pressure or forces.albedo)
+
+
 def build_model(
     forces: ForceSet, span: ephemeris.Span, area_to_mass_m2_kg: float, reflectivity: float, tolerance: float
 ) -> Model:
@@ -30,8 +35,7 @@ def build_model(
     physics["planets"] = len(planets)
     physics["planet_gm"][0, : len(planets)] = [constants.BODIES[name].gm for name in planets]
 
-    pressure_n = constants.SOLAR_LUMINOSITY_W / (4 * math.pi * constants.LIGHT_KM_S * 1e3)  # × distance²
-    physics["sunlight"] = pressure_n * area_to_mass_m2_kg * 1e-9 * (forces.radiation_pressure or forces.albedo)
+    physics["sunlight"] = _sunlight(forces, area_to_mass_m2_kg)
     physics["earthshine"] = 2 / 3 * constants.EARTH_ALBEDO * constants.EARTH_RADIUS_KM**2 * forces.albedo
     physics["direct_light"], physics["shadows"] = forces.radiation_pressure, forces.shadow
     physics["reflectivity"], physics["relativity"] = reflectivity, forces.relativity
@@ -52,6 +56,13 @@ def build_model(
     moon_accelerations(model, np.zeros(1, ENSEMBLE), times_s, pulls)
     table[:, :, ephemeris.MOON_ACCELERATION : ephemeris.MOON_ACCELERATION + 3] = ephemeris.fit(pulls)
     return model
+
+
+def with_spacecraft(model: Model, forces: ForceSet, area_to_mass_m2_kg: float, reflectivity: float) -> Model:
+    """With one more, under the same forces."""
+    physics = model.physics[:1].copy()
+    physics["sunlight"], physics["reflectivity"] = _sunlight(forces, area_to_mass_m2_kg), reflectivity
+    return model._replace(physics=np.concatenate([model.physics, physics]))
 
 
 def point_mass_model(model: Model) -> Model:

@@ -11,11 +11,11 @@ from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation import settings as roles
 from odtui.estimation.batch.sweep import CompiledPath, sweep
+from odtui.estimation.core.packed_settings import pack_settings
+from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import describe_failure
-from odtui.estimation.packed_settings import pack_settings
 from odtui.estimation.record import as_rows
 from odtui.estimation.settings import MAX_STATES, FilterSettings
-from odtui.estimation.workspace import WORKSPACE
 
 _BLOCK_STEPS = 2048
 _NONE = np.zeros((0, 0, 0))
@@ -35,12 +35,14 @@ class Unknowns:
     def __init__(self, settings: FilterSettings, steps: Array, start: Array) -> None:
         n, parameters = len(settings.states), settings.parameters
         states, self.first_steps, columns = list(range(n)), [0], [np.arange(n)]
-        per_pass = {roles.BIAS_STATE: settings.bias_per_pass, roles.CARRIER_STATE: settings.carrier_per_pass}
         seen: set[int] = set()
         for k in np.flatnonzero(steps["new_pass"]).tolist():
             own = [
                 index for index, each in enumerate(parameters, start=6)
-                if per_pass.get(each.role) and (each.role == roles.CARRIER_STATE or each.station == steps["station"][k])
+                if each.per_pass and (
+                    each.station == steps["station"][k] if each.role == roles.BIAS_STATE
+                    else steps["spacecraft"][k] == steps["observer"][k] == 0
+                )
             ]  # fmt: skip
             if renewed := [index for index in own if index in seen]:
                 columns.append(columns[-1].copy())
@@ -53,8 +55,9 @@ class Unknowns:
         self.columns = np.argsort(order)[np.array(columns)]  # for each stretch of steps, the unknown of each state
         self.count, self.solved = len(states), int((~considered).sum())
         self.prior = np.array([*start, *(each.value for each in parameters)])[states][order]
-        self.prior_factor = np.diag(np.array(settings.initial_sigma)[states][order])
-        self.prior_factor[:6, :6] = np.linalg.cholesky(settings.initial_covariance[:6, :6])
+        covariance = np.diag(np.square(settings.initial_sigma)[states])
+        covariance[:n, :n] = settings.initial_covariance
+        self.prior_factor = np.linalg.cholesky(covariance[np.ix_(order, order)])
 
     def columns_at(self, step: int) -> Array:
         return self.columns[bisect.bisect_right(self.first_steps, step) - 1]

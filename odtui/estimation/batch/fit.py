@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation import record
@@ -17,7 +18,6 @@ from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import MAX_CHANNELS
-from odtui.tracking.trajectory import NO_BURNS
 
 # A filter takes over once position σ is this part of the distance from the Moon. Its square, which is what
 # linearising drops, is then under a millimetre in a low orbit, and some centimetres in a halo orbit.
@@ -55,6 +55,9 @@ class BatchFit:
         if last_iteration:
             self._search = Search(**last_iteration["search"])
         self._recording = False
+        ends = {0, *np.unique([steps[end][self._measured] for end in ("spacecraft", "observer")]).tolist()}
+        starts = [at for at in map(self.layout.orbit_at, ends) if at is not None]
+        self._tracked = [at for at in starts if not (at and settings.parameters[at - 6].considered)]  # solved orbits
 
     def _stop(self, measured: int) -> int:
         """The number of steps in an arc."""
@@ -77,8 +80,10 @@ class BatchFit:
 
     def _is_narrow(self, solution: Solution) -> bool:
         factor = (self._unknowns.prior_factor @ solution.factor)[self._unknowns.columns_at(self._pass.done - 1)]
-        return bool(
-            np.linalg.norm(self._pass.transition[:3] @ factor) < _HANDOVER * np.linalg.norm(self._pass.state[:3])
+        return all(
+            np.linalg.norm(self._pass.transition[at : at + 3] @ factor)
+            < _HANDOVER * np.linalg.norm(self._pass.state[at : at + 3])
+            for at in self._tracked
         )
 
     def _linearised(self, offset: list[float], measured: int) -> LinearProblem:

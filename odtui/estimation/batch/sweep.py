@@ -8,11 +8,16 @@ from odtui.compiled.jit import compiled, entry_point
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation import record
-from odtui.estimation.algebra import copy_rows, multiply, square, triangularise
-from odtui.estimation.eigenvalues import record_eigenvalues_of_factor
-from odtui.estimation.estimate import close_record
-from odtui.estimation.health import record_entropy_and_nees
-from odtui.estimation.linearisation import linearise_measurement, linearise_motion, spread_ensemble
+from odtui.estimation.core.algebra import copy_rows, multiply, square, triangularise
+from odtui.estimation.core.eigenvalues import record_eigenvalues_of_factor
+from odtui.estimation.core.estimate import close_record
+from odtui.estimation.core.health import record_entropy_and_nees
+from odtui.estimation.core.linearisation import (
+    begin_prediction,
+    linearise_measurement,
+    linearise_motion,
+    next_stop_s,
+)
 from odtui.estimation.record import EKF, FLAGS, TIME
 from odtui.tracking.observables import elevation_deg
 from odtui.tracking.steps import FROM_OBSERVER, NO_LINK
@@ -38,15 +43,19 @@ def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tu
         workspace.ensemble,
         settings.dynamic_states,
     )
-    ensemble.acceleration_is_known = time_s < step.time_s
+    begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
-        spread_ensemble(model.physics[0], settings, estimate, EKF, True, ensemble)
-        outcome, time_s, variance = linearise_motion(
-            model, settings, path.burns, time_s, step.time_s, EKF, ensemble, prediction.linearisation, estimate
-        )
-        if outcome != ARRIVED:
-            return outcome, burned
-        burned |= variance >= 0.0
+        end_s = next_stop_s(path.burns, time_s, step.time_s)
+        for block in range(settings.blocks):
+            at = block * settings.block
+            estimate.factor[at, at] = estimate.factor[at + 3, at + 3] = 0.0  # so that no pass relaxes the integrator
+            outcome = linearise_motion(
+                model, settings, path.burns, time_s, end_s, EKF, block, ensemble, prediction, estimate
+            )
+            if outcome != ARRIVED:
+                return outcome, burned
+            burned |= prediction.execution_variance[block] >= 0.0
+        time_s = end_s
         multiply(prediction.linearisation.jacobian, path.transition, dynamic, dynamic, dynamic, prediction.mapped)
         copy_rows(prediction.mapped, dynamic, dynamic, path.transition)
     return ARRIVED, burned

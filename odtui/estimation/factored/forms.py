@@ -4,7 +4,7 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.estimation.algebra import cholesky
+from odtui.estimation.core.algebra import cholesky
 from odtui.estimation.factored import information, square_root, ud
 from odtui.estimation.record import ACTIVE, SRIF, UD
 

@@ -4,7 +4,7 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.estimation.algebra import triangularise
+from odtui.estimation.core.algebra import triangularise
 
 
 @compiled

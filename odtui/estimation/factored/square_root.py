@@ -4,7 +4,7 @@ import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.estimation.algebra import triangularise
+from odtui.estimation.core.algebra import triangularise
 
 
 @compiled
@@ -35,13 +35,26 @@ def time_update(n: int, dynamic: int, transition: Array, growth: float, factor: 
 
 
 @compiled
-def add_missed_columns(settings: Struct, linear: Struct, outputs: int, axes: int, factors: Struct) -> None:
-    """Add to G a factor of what the cubature points show that the linear map misses."""
-    first, n = factors.noise_columns, settings.states
-    for i in range(max(n, outputs)):
-        mean = linear.mean_offset[i] if i < outputs else 0.0
+def factor_marginal(factor: Array, marginal: Struct) -> None:
+    """From its rows of the whole factor."""
+    columns = 0
+    for i in range(marginal.count):
+        columns = max(columns, marginal.index[i] + 1)
+    for i in range(marginal.count):
+        for j in range(columns):
+            marginal.factor[i, j] = factor[marginal.index[i], j]
+    triangularise(marginal.factor, marginal.count, columns)
+
+
+@compiled
+def add_missed_columns(settings: Struct, linear: Struct, at: int, outputs: int, factors: Struct) -> None:
+    """Add to G a factor of what the cubature points show that some rows of the linear map miss."""
+    first, n, axes = factors.noise_columns, settings.states, linear.count
+    for i in range(n):
+        inside = at <= i < at + outputs
+        mean = linear.mean_offset[i] if inside else 0.0
         for j in range(axes):
-            factors.noise[i, first + j] = linear.deviations[i, j] - mean / math.sqrt(n) if i < outputs else 0.0
+            factors.noise[i, first + j] = linear.deviations[i, j] - mean / math.sqrt(n) if inside else 0.0
         factors.noise[i, first + axes] = mean * math.sqrt(1 - axes / n)  # the points that were not computed
     factors.noise_columns += axes + 1
 

@@ -9,13 +9,14 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
-from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric, square, whiten
+from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetric, square, whiten
+from odtui.estimation.core.linearisation import begin_prediction, linearise_measurement, linearise_motion, next_stop_s
+from odtui.estimation.core.marginal import select_block, select_ends
+from odtui.estimation.core.measurement_noise import build_measurement_noise, measurement_sigma
+from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, widen
 from odtui.estimation.factored import information, square_root, ud
 from odtui.estimation.factored.forms import adopt_cholesky, factor_noise, find_cholesky, time_update
-from odtui.estimation.kalman.prediction import begin_pass, map_for_smoother, spread_for_prediction
-from odtui.estimation.linearisation import linearise_measurement, linearise_motion
-from odtui.estimation.measurement_noise import build_measurement_noise, measurement_sigma
-from odtui.estimation.process_noise import add_process_noise, add_white_acceleration
+from odtui.estimation.kalman.prediction import begin_pass, map_for_smoother
 from odtui.estimation.record import (
     EKF,
     FITTED,
@@ -39,11 +40,11 @@ def _clear(n: int, matrix: Array) -> None:
 
 
 @compiled
-def _begin_pass(settings: Struct, kind: int, station: int, workspace: Struct, factors: Struct) -> None:
+def _begin_pass(settings: Struct, kind: int, step: Struct, workspace: Struct, factors: Struct) -> None:
     """A forgotten parameter loses its row of the Cholesky factor, and gets its first variance as noise."""
     n, estimate = settings.states, workspace.estimate
     _clear(n, estimate.covariance)
-    begin_pass(settings, station, workspace.prediction, estimate)
+    begin_pass(settings, step, workspace.prediction, estimate)
     factor_noise(n, estimate.covariance, factors)
     if factors.noise_columns:
         for i in range(n):
@@ -69,35 +70,39 @@ def predict_factor(
     rule, linear = SRCKF if kind == SRCKF else EKF, prediction.linearisation
     if prediction.for_smoother:
         copy_rows(estimate.covariance, n, n, prediction.cross_covariance)
-    ensemble.acceleration_is_known = time_s < step.time_s
+    begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
-        spread_for_prediction(physics, settings, estimate, rule, ensemble)
-        outcome, end_s, execution_variance = linearise_motion(
-            model, settings, burns, time_s, step.time_s, rule, ensemble, linear, estimate
-        )
-        if outcome != ARRIVED:
-            return outcome
+        end_s = next_stop_s(burns, time_s, step.time_s)
+        for block in range(settings.blocks):
+            if kind == SRCKF:
+                select_block(settings, block, linear)
+                square_root.factor_marginal(estimate.factor, linear)
+            outcome = linearise_motion(
+                model, settings, burns, time_s, end_s, rule, block, ensemble, prediction, estimate
+            )
+            if outcome != ARRIVED:
+                return outcome
         span_s, time_s = end_s - time_s, end_s
         _clear(n, estimate.covariance)
-        add_process_noise(physics, settings, span_s, execution_variance, estimate.covariance, row)
-        for i in range(6 if time_s >= step.time_s else 0):
-            estimate.covariance[i, i] += settings.step_variance[i // 3]
+        add_process_noise(physics, settings, span_s, prediction, estimate.covariance, row)
+        if time_s >= step.time_s:
+            add_step_noise(settings, estimate.covariance)
         factor_noise(n, estimate.covariance, factors)
-        if kind == SRCKF:
-            square_root.add_missed_columns(settings, linear, dynamic, dynamic, factors)
+        for at in range(0, dynamic * (kind == SRCKF), settings.block):
+            square_root.add_missed_columns(settings, linear, at, settings.block, factors)
         time_update(n, kind, dynamic, linear.jacobian, math.exp(settings.fading_rate * span_s), factors, estimate)
         if prediction.for_smoother:
             map_for_smoother(settings, prediction)
     if step.new_pass:
-        _begin_pass(settings, kind, step.station, workspace, factors)
+        _begin_pass(settings, kind, step, workspace, factors)
     return ARRIVED
 
 
 @compiled
-def widen_factor(settings: Struct, kind: int, factors: Struct, estimate: Struct, row: Array) -> None:
+def widen_factor(settings: Struct, step: Struct, kind: int, factors: Struct, estimate: Struct, row: Array) -> None:
     """By what adaptation has just recorded."""
     _clear(settings.states, estimate.covariance)
-    add_white_acceleration(estimate.covariance, row[INFLATION] ** 2, row[TIME] - row[FITTED])
+    widen(settings, step, estimate.covariance, row[INFLATION] ** 2, row[TIME] - row[FITTED])
     factor_noise(settings.states, estimate.covariance, factors)
     time_update(settings.states, kind, 0, factors.scratch, 1.0, factors, estimate)
 
@@ -106,6 +111,9 @@ def widen_factor(settings: Struct, kind: int, factors: Struct, estimate: Struct,
 def innovate_factor(model: Model, settings: Struct, step: Struct, kind: int, workspace: Struct) -> None:
     """The innovations, H L in place of the cross covariance, and S for the gate."""
     estimate, update, n = workspace.estimate, workspace.update, settings.states
+    if kind == SRCKF:
+        select_ends(settings, step, update.linearisation)
+        square_root.factor_marginal(estimate.factor, update.linearisation)
     linearise_measurement(model, settings, estimate, step, SRCKF if kind == SRCKF else EKF, workspace.ensemble, update)
     build_measurement_noise(settings, step, update)
     mapped = update.cross_covariance
@@ -127,7 +135,7 @@ def correct_factor(settings: Struct, step: Struct, kind: int, workspace: Struct,
         update.joseph_row[i] = update.innovation[i]
     factors.noise_columns = 0
     if kind == SRCKF:
-        square_root.add_missed_columns(settings, update.linearisation, m, 6, factors)
+        square_root.add_missed_columns(settings, update.linearisation, 0, m, factors)
     square_root.triangularise_update(n, update, estimate.factor, m + n if considers or kind == SRCKF else m, factors)
     row[NIS] += whiten(array, m, update.joseph_row)
     factors.noise_columns = m * considers

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from odtui.estimation.estimate import STATE_MATRIX, STATE_VECTOR
+from odtui.estimation.core.estimate import STATE_MATRIX, STATE_VECTOR
 from odtui.estimation.settings import MAX_STATES
 
-_WIDE = 2 * MAX_STATES + 16  # a column for each state, each source of noise and each sigma-point axis
+_WIDE = 3 * MAX_STATES + 16  # a column for each state, each source of noise and each sigma-point axis
 
 FACTORS = np.dtype(
     [

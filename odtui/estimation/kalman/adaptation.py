@@ -5,8 +5,8 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.estimation.alert_limits import CUSUM_ADAPT
-from odtui.estimation.health import next_cusum
-from odtui.estimation.process_noise import add_white_acceleration
+from odtui.estimation.core.health import next_cusum
+from odtui.estimation.core.process_noise import widen
 from odtui.estimation.record import (
     ADAPTED,
     CONTRADICTED,
@@ -48,7 +48,7 @@ def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row:
 
     A change of velocity would show at every station, so there is none while another station's values fit.
     """
-    span_s = row[TIME] - row[FITTED]
+    span_s, linear = row[TIME] - row[FITTED], update.linearisation
     nis = variance = measured = 0.0
     for i in range(update.count):
         if step.excluded >> update.channel[i] & 1:
@@ -56,12 +56,11 @@ def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row:
         measured += 1
         squared, sensitivity = update.innovation[i] ** 2, 0.0
         nis += squared / update.innovation_covariance[i, i]
-        for axis in range(3):
-            by_position, by_velocity = (
-                update.linearisation.jacobian[i, axis] * span_s,
-                update.linearisation.jacobian[i, axis + 3],
-            )
-            sensitivity += by_position**2 / 3 + by_position * by_velocity + by_velocity**2
+        for j in range(linear.count):
+            axis = linear.index[j]
+            if j % 6 < 3 and not settings.considered[axis]:
+                by_position, by_velocity = linear.jacobian[i, axis] * span_s, linear.jacobian[i, axis + 3]
+                sensitivity += by_position**2 / 3 + by_position * by_velocity + by_velocity**2
         if sensitivity > 0.0:
             variance = max(variance, (squared - update.innovation_covariance[i, i]) / sensitivity)
     cusum = next_cusum(settings, row[CUSUM], nis, measured)
@@ -74,7 +73,7 @@ def adapt(settings: Struct, step: Struct, update: Struct, estimate: Struct, row:
     if cusum < CUSUM_ADAPT or contradicted or not 0.0 < variance <= settings.inflation_limit_km_s**2:
         return False
     variance = min(variance * MARGIN**2, settings.inflation_limit_km_s**2)
-    add_white_acceleration(estimate.covariance, variance, span_s)
+    widen(settings, step, estimate.covariance, variance, span_s)
     row[INFLATION], row[CUSUM], row[FLAGS] = math.sqrt(variance), 0.0, int(row[FLAGS]) | ADAPTED
     row[EXTRA_PSD], row[EXTRA_STEPS] = variance / _LINGER_S, _LINGER_STEPS
     row[RECENT_ADAPTATIONS] += 1

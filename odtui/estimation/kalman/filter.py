@@ -3,18 +3,18 @@
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
+from odtui.estimation.core.packed_settings import pack_settings
+from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
 from odtui.estimation.kalman.loop import NEEDS_MIXTURE, NEEDS_RESET, NO_FACTOR, CompiledFilter, advance
 from odtui.estimation.kalman.variants import VARIANTS
-from odtui.estimation.packed_settings import pack_settings
 from odtui.estimation.record import as_rows
 from odtui.estimation.settings import FilterSettings
-from odtui.estimation.workspace import WORKSPACE
-from odtui.tracking.trajectory import NO_BURNS
 
 
 class KalmanFilter:
@@ -57,7 +57,9 @@ class KalmanFilter:
 
     def _run(self, last: Array, done: int, count: int, halt: bool, predictions: Array) -> tuple[Array, int]:
         steps = self.steps[done : done + count]
-        records = (np.zeros if self.layout.extras else np.empty)(len(steps), self.layout.dtype)
+        records = (np.zeros if self.layout.extras or self.layout.companions else np.empty)(
+            len(steps), self.layout.dtype
+        )
         self.compiled.settings["halt_on_alert"] = halt
         made, outcome = advance(
             self.model, self.compiled, self._variants, as_rows(last)[0], steps, as_rows(records), predictions

@@ -8,11 +8,11 @@ from odtui.compiled.jit import compiled, entry_point
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED, STALLED
 from odtui.estimation import record
-from odtui.estimation.algebra import cholesky
-from odtui.estimation.eigenvalues import record_eigenvalues
-from odtui.estimation.estimate import close_record, copy_estimate, load_estimate, open_record
+from odtui.estimation.core.algebra import cholesky
+from odtui.estimation.core.eigenvalues import record_eigenvalues
+from odtui.estimation.core.estimate import close_record, copy_estimate, load_estimate, open_record
+from odtui.estimation.core.health import check_health
 from odtui.estimation.factored.step import form_covariance
-from odtui.estimation.health import check_health
 from odtui.estimation.kalman.adaptation import adapt
 from odtui.estimation.kalman.nonlinearity import nonlinearity
 from odtui.estimation.kalman.prediction import predict
@@ -56,17 +56,7 @@ def choose_by_nonlinearity(model: Model, kalman: CompiledFilter, step: Struct, r
     outcome = predict(model if real else rough, settings, kalman.burns, step, EKF, ensemble, prediction, estimate, row)
     row[record.SWITCH_VALUE] = math.nan
     if outcome == ARRIVED:
-        row[record.SWITCH_VALUE] = nonlinearity(
-            rough,
-            settings,
-            previous,
-            estimate,
-            step,
-            row[TIME],
-            ensemble,
-            prediction.second_order,
-            workspace.update.computed,
-        )
+        row[record.SWITCH_VALUE] = nonlinearity(rough, settings, step, row[TIME], workspace)
     side = int(row[record.SWITCH_VALUE] > settings.threshold[0])
     if real and outcome == ARRIVED and not side:
         return side, True

@@ -1,24 +1,26 @@
 """How much a step would lose by being linearised, in σ.
 
-The estimate is pushed 1σ each way along the longest axis of its position covariance. Half the second difference
-of what comes out is the term that the EKF drops. For the prediction it is weighed by the predicted covariance,
-and for the measurement by the noise. On most steps a bound, which costs far less, shows that it cannot matter.
+Each orbit is pushed 1σ each way along the longest axis of its position; for a crosslink, along that of the line
+between its ends. Half the second difference of what comes out is the term that the EKF drops. For the prediction it
+is weighed by the predicted covariance, and for the measurement by the noise. On most steps a bound, which costs far
+less, shows that it cannot matter.
 """
 
 import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
-from odtui.compiled.simd import broadcast_vector, dot, first, load_vector, make_vector
+from odtui.compiled.simd import Vector, broadcast_vector, dot, first, make_vector
 from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY
+from odtui.dynamics.ensemble import FIRST_DEVIATION, MOST_AXES
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
-from odtui.estimation.algebra import cholesky, whiten
-from odtui.estimation.linearisation import centre_ensemble, channel_scale
-from odtui.estimation.measurement_noise import measurement_sigma
+from odtui.estimation.core.algebra import whiten
+from odtui.estimation.core.linearisation import channel_scale
+from odtui.estimation.core.marginal import centre_ends, centre_ensemble, factor_marginal, select_block, select_ends
+from odtui.estimation.core.measurement_noise import measurement_sigma
 from odtui.tracking.observables import compute_observables
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, RANGE
 
@@ -26,63 +28,80 @@ _EARTH_SPEED_KM_S = 1.6  # the most at which a station moves, seen from the Moon
 
 
 @compiled
-def _spread_along_longest_axis(physics: Struct, settings: Struct, estimate: Struct, ensemble: Struct) -> None:
-    """Lay out a centre, and 1σ each way along the longest axis of position with the velocity that goes with it."""
-    covariance, longest = estimate.covariance, 0
-    for i in range(1, 3):
-        if covariance[i, i] > covariance[longest, longest]:
-            longest = i
-    axis = broadcast_vector(covariance, longest, 0)
-    for _ in range(3):  # power iteration: where it is slow, the axes are nearly equal and any will do
-        axis = make_vector(
-            dot(broadcast_vector(covariance, 0, 0), axis),
-            dot(broadcast_vector(covariance, 1, 0), axis),
-            dot(broadcast_vector(covariance, 2, 0), axis),
+def _with_separation(covariance: Array, i: int, marginal: Struct) -> Vector:
+    """A state's covariance with the marginal's position; or, where it has two ends, with one less the other."""
+    own = broadcast_vector(covariance, i, marginal.index[0])
+    return own - broadcast_vector(covariance, i, marginal.index[6]) if marginal.count == MOST_AXES else own
+
+
+@compiled
+def _along(covariance: Array, j: int, marginal: Struct, axis: Vector) -> float:
+    """Row j of that position's own covariance, times an axis."""
+    row = _with_separation(covariance, marginal.index[j], marginal)
+    if marginal.count == MOST_AXES:
+        row -= _with_separation(covariance, marginal.index[6 + j], marginal)
+    return first(dot(row, axis))
+
+
+@compiled
+def _spread_along_longest_axis(covariance: Array, marginal: Struct, points: Array) -> None:
+    """Lay out 1σ each way along the longest axis of that position, with all of the orbits that goes with it."""
+    axis, largest = make_vector(0.0, 0.0, 0.0), -math.inf
+    for j in range(3):
+        unit = make_vector(1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2))
+        variance = _along(covariance, j, marginal, unit)
+        if variance > largest:
+            axis, largest = unit, variance
+    mapped = axis
+    for _ in range(5):  # power iteration: where it is slow, the axes are nearly equal and any will do
+        axis = mapped
+        mapped = make_vector(
+            _along(covariance, 0, marginal, axis),
+            _along(covariance, 1, marginal, axis),
+            _along(covariance, 2, marginal, axis),
         )
-    centre_ensemble(physics, settings, estimate.state, 2, ensemble)
-    points = ensemble.points
-    for i in range(6):
-        points[i, FIRST_DEVIATION] = first(dot(broadcast_vector(covariance, i, 0), axis))
-    sigma = math.sqrt(first(dot(load_vector(points, POSITION, FIRST_DEVIATION), axis)))
-    for i in range(6):
-        points[i, FIRST_DEVIATION] /= sigma
-        points[i, FIRST_DEVIATION + 1] = -points[i, FIRST_DEVIATION]
+    sigma = math.sqrt(first(dot(mapped, axis)))
+    for j in range(MOST_AXES if marginal.count == MOST_AXES else 6):
+        offset = first(dot(_with_separation(covariance, marginal.index[j], marginal), axis)) / sigma
+        points[marginal.row[j], FIRST_DEVIATION], points[marginal.row[j], FIRST_DEVIATION + 1] = offset, -offset
+
+
+@compiled
+def _trace(covariance: Array, at: int) -> float:
+    return covariance[at, at] + covariance[at + 1, at + 1] + covariance[at + 2, at + 2]
 
 
 @compiled
 def _bounds(
     physics: Struct,
     settings: Struct,
-    previous: Struct,
-    estimate: Struct,
-    ensemble: Struct,
+    workspace: Struct,
+    at: int,
     step: Struct,
     span_s: float,
-    bound: Array,
 ) -> tuple[float, float]:
-    """Upper bounds for the prediction and the measurement, from the prediction and the last factor."""
-    covariance, factor, points = estimate.covariance, estimate.factor, ensemble.points
-    position, velocity = load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0)
-    from_earth = position - broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
-    speed = math.sqrt(first(dot(velocity, velocity)))
+    """Upper bounds for one orbit's prediction and for a station's measurement of it, from the last factor."""
+    estimate, bound = workspace.estimate, workspace.prediction.second_order
+    covariance, factor, state = estimate.covariance, estimate.factor, estimate.state
+    position = make_vector(state[at], state[at + 1], state[at + 2])
+    from_earth = position - broadcast_vector(workspace.ensemble.ephemeris, VALUE, EARTH)
+    speed = math.sqrt(state[at + 3] ** 2 + state[at + 4] ** 2 + state[at + 5] ** 2)
     moon_km = math.sqrt(first(dot(position, position))) - speed * span_s
     earth_km = math.sqrt(first(dot(from_earth, from_earth))) - (speed + _EARTH_SPEED_KM_S) * span_s
     short = min(moon_km, earth_km) > 2 * speed * span_s  # or else the deviations may grow within the step
     moon_km, earth_km = max(moon_km, MOON_RADIUS_KM), max(earth_km, EARTH_RADIUS_KM)
-    variance = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
-    variance = max(variance, previous.covariance[0, 0] + previous.covariance[1, 1] + previous.covariance[2, 2])
+    variance = max(_trace(covariance, at), _trace(workspace.previous.covariance, at))
     curvature = 3 * variance * (physics.moon_gm / moon_km**4 + physics.earth_gm / earth_km**4)
     squared = 0.0
     for i in range(6):  # forward substitution with every sign against us
         total = curvature * span_s * (span_s if i < 3 else 1.0)
         for k in range(i):
-            total += abs(factor[i, k]) * bound[k]
-        bound[i] = total / factor[i, i]
+            total += abs(factor[at + i, at + k]) * bound[k]
+        bound[i] = total / factor[at + i, at + i]
         squared += bound[i] ** 2
-
-    measurement = math.inf if step.link == FROM_OBSERVER else 0.0
+    measurement = math.inf if step.link == FROM_OBSERVER or step.observer != step.spacecraft else 0.0
     range_km = max(earth_km - EARTH_RADIUS_KM, 1.0)
-    drift = math.sqrt(variance * (covariance[3, 3] + covariance[4, 4] + covariance[5, 5]))
+    drift = math.sqrt(variance * _trace(covariance, at + 3))
     rate = (drift + variance * (speed + _EARTH_SPEED_KM_S) / range_km) / range_km + 2 * curvature
     for channel in range(settings.channels if step.link > DIRECT_STATE else 0):
         if not math.isnan(step.values[channel]):
@@ -96,40 +115,52 @@ def _bounds(
 
 
 @compiled
-def nonlinearity(
-    model: Model,
-    settings: Struct,
-    previous: Struct,
-    estimate: Struct,
-    step: Struct,
-    start_s: float,
-    ensemble: Struct,
-    second_order: Array,
-    computed: Array,
+def _of_prediction(
+    model: Model, settings: Struct, block: int, start_s: float, end_s: float, workspace: Struct
 ) -> float:
-    """The larger of the two errors, or a bound on it below the threshold. Call it after the prediction."""
-    physics, threshold = model.physics[0], settings.threshold[0]
-    prediction = measurement = math.inf
-    if step.time_s > start_s:
-        prediction, measurement = _bounds(
-            physics, settings, previous, estimate, ensemble, step, step.time_s - start_s, second_order
-        )
-    if not prediction <= threshold:
-        _spread_along_longest_axis(physics, settings, previous, ensemble)
-        propagate(model, ensemble, start_s, step.time_s)
-        for i in range(6):
-            second_order[i] = 0.5 * (ensemble.points[i, FIRST_DEVIATION] + ensemble.points[i, FIRST_DEVIATION + 1])
-        cholesky(estimate.covariance, 6, estimate.factor)
-        prediction = math.sqrt(whiten(estimate.factor, 6, second_order))
+    ensemble, marginal = workspace.ensemble, workspace.prediction.linearisation
+    second_order = workspace.prediction.second_order
+    select_block(settings, block, marginal)
+    centre_ensemble(model.physics[block], settings, workspace.previous.state, block, 2, ensemble)
+    marginal.count = 6
+    _spread_along_longest_axis(workspace.previous.covariance, marginal, ensemble.points)
+    propagate(model, ensemble, start_s, end_s)
+    for i in range(6):
+        second_order[i] = 0.5 * (ensemble.points[i, FIRST_DEVIATION] + ensemble.points[i, FIRST_DEVIATION + 1])
+    factor_marginal(workspace.estimate.covariance, marginal)
+    return math.sqrt(whiten(marginal.factor, 6, second_order))
+
+
+@compiled
+def _of_measurement(model: Model, settings: Struct, step: Struct, workspace: Struct) -> float:
+    estimate, ensemble, computed = workspace.estimate, workspace.ensemble, workspace.update.computed
+    marginal, largest = workspace.update.linearisation, 0.0
+    select_ends(settings, step, marginal)
+    if not marginal.count:
+        return largest
+    centre_ends(model.physics[0], settings, estimate.state, step, 2, ensemble)
+    _spread_along_longest_axis(estimate.covariance, marginal, ensemble.points)
+    compute_observables(model, ensemble, step, computed)
+    for channel in range(settings.channels):
+        if not math.isnan(step.values[channel]):
+            mean = 0.5 * (computed[channel, FIRST_DEVIATION] + computed[channel, FIRST_DEVIATION + 1])
+            error = (mean - computed[channel, 0]) * channel_scale(settings, estimate, step, channel)
+            largest = max(largest, abs(error) / measurement_sigma(settings, step, channel))
+    return largest
+
+
+@compiled
+def nonlinearity(model: Model, settings: Struct, step: Struct, start_s: float, workspace: Struct) -> float:
+    """The largest of those errors, or a bound on it below the threshold. Call it after the prediction."""
+    threshold, span_s, largest, measurement = settings.threshold[0], step.time_s - start_s, 0.0, math.inf
+    for block in range(settings.blocks * (span_s > 0.0)):
+        at = block * settings.block
+        own, seen = _bounds(model.physics[0], settings, workspace, at, step, span_s)
+        if not own <= threshold:
+            own = _of_prediction(model, settings, block, start_s, step.time_s, workspace)
+        largest = largest if own <= largest else own
+        if block == settings.block_of[step.spacecraft]:
+            measurement = seen
     if step.link <= DIRECT_STATE:
-        return prediction
-    if not measurement <= threshold:
-        _spread_along_longest_axis(physics, settings, estimate, ensemble)
-        compute_observables(model, ensemble, step, computed)
-        measurement = 0.0
-        for channel in range(settings.channels):
-            if not math.isnan(step.values[channel]):
-                mean = 0.5 * (computed[channel, FIRST_DEVIATION] + computed[channel, FIRST_DEVIATION + 1])
-                error = (mean - computed[channel, 0]) * channel_scale(settings, estimate, step, channel)
-                measurement = max(measurement, abs(error) / measurement_sigma(settings, step, channel))
-    return max(prediction, measurement)
+        return largest
+    return max(largest, measurement if measurement <= threshold else _of_measurement(model, settings, step, workspace))

@@ -6,12 +6,10 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
-from odtui.estimation.algebra import copy_rows, multiply, multiply_symmetric, row_product
-from odtui.estimation.linearisation import linearise_motion, spread_ensemble
-from odtui.estimation.process_noise import add_process_noise
+from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetric, row_product
+from odtui.estimation.core.linearisation import begin_prediction, linearise_motion, next_stop_s
+from odtui.estimation.core.process_noise import add_process_noise, add_step_noise
 from odtui.estimation.record import TIME
-
-_NEGLIGIBLE = 1e-5  # an error of this part of the covariance's thinnest σ changes no estimate
 
 
 @compiled
@@ -47,23 +45,16 @@ def _forget(settings: Struct, i: int, prediction: Struct, estimate: Struct) -> N
 
 
 @compiled
-def begin_pass(settings: Struct, station: int, prediction: Struct, estimate: Struct) -> None:
+def begin_pass(settings: Struct, step: Struct, prediction: Struct, estimate: Struct) -> None:
     """Forget the parameters that last for one pass."""
-    for channel in range(settings.channels * settings.bias_per_pass):
-        i = settings.bias[station, channel]
-        if i:
+    for channel in range(settings.channels):
+        i = settings.bias[step.station, channel]
+        if settings.per_pass[i]:
             _forget(settings, i, prediction, estimate)
             estimate.state[i] = 0.0
-    for i in range(settings.carrier, settings.carrier + settings.carriers * settings.carrier_per_pass):
-        _forget(settings, i, prediction, estimate)
-
-
-@compiled
-def spread_for_prediction(physics: Struct, settings: Struct, estimate: Struct, kind: int, ensemble: Struct) -> None:
-    spread_ensemble(physics, settings, estimate, kind, True, ensemble)
-    for i in range(0, 6, 3):
-        thinnest = min(estimate.factor[i, i], estimate.factor[i + 1, i + 1], estimate.factor[i + 2, i + 2])
-        ensemble.resolution[i // 3] = _NEGLIGIBLE * thinnest
+    for i in range(settings.carrier, settings.carrier + settings.carriers):
+        if settings.per_pass[i] and not step.spacecraft and not step.observer:
+            _forget(settings, i, prediction, estimate)
 
 
 @compiled
@@ -82,14 +73,15 @@ def predict(
     physics, covariance, time_s = model.physics[0], estimate.covariance, row[TIME]
     if prediction.for_smoother:
         copy_rows(covariance, settings.states, settings.states, prediction.cross_covariance)
-    ensemble.acceleration_is_known = time_s < step.time_s
+    begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
-        spread_for_prediction(physics, settings, estimate, kind, ensemble)
-        outcome, end_s, execution_variance = linearise_motion(
-            model, settings, burns, time_s, step.time_s, kind, ensemble, prediction.linearisation, estimate
-        )
-        if outcome != ARRIVED:
-            return outcome
+        end_s = next_stop_s(burns, time_s, step.time_s)
+        for block in range(settings.blocks):
+            outcome = linearise_motion(
+                model, settings, burns, time_s, end_s, kind, block, ensemble, prediction, estimate
+            )
+            if outcome != ARRIVED:
+                return outcome
         span_s, time_s = end_s - time_s, end_s
         _map_covariance(settings, prediction, span_s, covariance)
         for i in range(settings.dynamic_states * prediction.has_offset):
@@ -98,10 +90,9 @@ def predict(
             )
         for i in range(settings.dynamic_states * prediction.has_offset):
             prediction.offset[0, i] = prediction.mapped[0, i]
-        add_process_noise(physics, settings, span_s, execution_variance, covariance, row)
+        add_process_noise(physics, settings, span_s, prediction, covariance, row)
     if row[TIME] < step.time_s:
-        for i in range(6):
-            covariance[i, i] += settings.step_variance[i // 3]
+        add_step_noise(settings, covariance)
     if step.new_pass:
-        begin_pass(settings, step.station, prediction, estimate)
+        begin_pass(settings, step, prediction, estimate)
     return ARRIVED

@@ -3,10 +3,10 @@
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
-from odtui.estimation.algebra import cholesky
+from odtui.estimation.core.algebra import cholesky
+from odtui.estimation.core.measurement_noise import measurement_sigma
 from odtui.estimation.kalman.prediction import predict
 from odtui.estimation.kalman.update import gate, innovate, solve_gain
-from odtui.estimation.measurement_noise import measurement_sigma
 from odtui.estimation.record import EKF
 
 _MOST_ITERATIONS = 20
@@ -38,13 +38,13 @@ def predict_about(
 
 @compiled
 def innovate_about(model: Model, settings: Struct, step: Struct, workspace: Struct, point: Array) -> None:
-    """The innovations y − h(point) − H (x − point), with H at the point. Only its position and velocity count."""
+    """The innovations y − h(point) − H (x − point), with H at the point. Only its orbits count."""
     estimate, update = workspace.estimate, workspace.update
-    _swap(6, estimate.state, point)
+    _swap(settings.dynamic_states, estimate.state, point)
     innovate(model, settings, estimate, step, EKF, workspace.ensemble, update)
-    _swap(6, estimate.state, point)
+    _swap(settings.dynamic_states, estimate.state, point)
     for i in range(update.count):
-        for j in range(6):
+        for j in range(settings.dynamic_states):
             update.innovation[i] -= update.linearisation.jacobian[i, j] * (estimate.state[j] - point[j])
 
 
@@ -54,7 +54,7 @@ def innovate_iterated(
 ) -> None:
     """Gauss–Newton: linearise again where the update would end, until that stays put. A gated value moves nothing."""
     estimate, update = workspace.estimate, workspace.update
-    for j in range(6):
+    for j in range(settings.dynamic_states):
         point[j] = estimate.state[j]
     innovate_about(model, settings, step, workspace, point)
     for _ in range(_MOST_ITERATIONS):
@@ -62,7 +62,7 @@ def innovate_iterated(
         cholesky(update.innovation_covariance, update.count, update.innovation_covariance)
         solve_gain(settings, update)
         moved = 0.0
-        for j in range(6):
+        for j in range(settings.dynamic_states):
             ended = estimate.state[j]
             for i in range(update.count):
                 ended += update.gain[i, j] * update.innovation[i]

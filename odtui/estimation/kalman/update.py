@@ -6,9 +6,9 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, store
 from odtui.dynamics.forces.accelerations import Model
-from odtui.estimation.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
-from odtui.estimation.linearisation import linearise_measurement
-from odtui.estimation.measurement_noise import build_measurement_noise, measurement_sigma
+from odtui.estimation.core.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
+from odtui.estimation.core.linearisation import linearise_measurement
+from odtui.estimation.core.measurement_noise import build_measurement_noise, measurement_sigma
 from odtui.estimation.record import (
     ELEVATION,
     INNOVATION_SIGMA,

@@ -5,9 +5,9 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
-from odtui.estimation.algebra import cholesky
-from odtui.estimation.eigenvalues import record_eigenvalues, record_eigenvalues_of_factor
-from odtui.estimation.estimate import STATE_VECTOR
+from odtui.estimation.core.algebra import cholesky
+from odtui.estimation.core.eigenvalues import record_eigenvalues, record_eigenvalues_of_factor
+from odtui.estimation.core.estimate import STATE_VECTOR
 from odtui.estimation.factored.forms import load_factor, store_factor
 from odtui.estimation.factored.step import (
     correct_factor,
@@ -84,7 +84,7 @@ def innovate_variant(
     """After any widening that `row` records."""
     if is_factored(kind):
         if row[INFLATION]:
-            widen_factor(settings, kind, variants.factors, workspace.estimate, row)
+            widen_factor(settings, step, kind, variants.factors, workspace.estimate, row)
         innovate_factor(model, settings, step, kind, workspace)
     elif kind == LKF:
         innovate_about(model, settings, step, workspace, variants.point)

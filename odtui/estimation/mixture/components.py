@@ -1,6 +1,7 @@
 """A weighted sum of Gaussians, and the ways of making another with the same mean and covariance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,11 +43,20 @@ class Components:
         kept = self.weights >= min(least_weight, self.weights.max())
         return self if kept.all() else Components(self.records[kept], self.weights[kept] / self.weights[kept].sum())
 
-    def split(self, chosen: Array) -> "Components":
-        """Each of the chosen into three, along the longest axis of its position and with all that goes with that."""
+    def split(self, chosen: Array, blocks: Sequence[int] = (0,)) -> "Components":
+        """Each of the chosen into three, along the longest axis of a position and with all that goes with that.
+
+        `blocks` are where the orbits begin. The one that is widest, as seen from the Moon, is taken.
+        """
         parents, covariances = self.records[chosen], record.covariances(self.records[chosen])
-        variances, axes = np.linalg.eigh(covariances[:, :3, :3])
-        along = np.einsum("kij,kj->ki", covariances[:, :, :3], axes[:, :, -1]) / np.sqrt(variances[:, -1:])
+        positions = np.add.outer(blocks, np.arange(3))
+        widths = record.variances(parents)[:, positions].sum(axis=2) / np.square(parents["state"][:, positions]).sum(
+            axis=2
+        )
+        widest = positions[widths.argmax(axis=1)]
+        columns = np.take_along_axis(covariances, widest[:, None], axis=2)
+        variances, axes = np.linalg.eigh(np.take_along_axis(columns, widest[:, :, None], axis=1))
+        along = np.einsum("kij,kj->ki", columns, axes[:, :, -1]) / np.sqrt(variances[:, -1:])
         parents["covariance"] -= (1 - _NARROWING**2) * record.pack(along[:, :, None] * along[:, None])
         children = np.repeat(parents, 3)
         children["state"] += (along[:, None] * _SPLIT_OFFSETS[:, None]).reshape(len(children), -1)
@@ -59,7 +69,7 @@ class Components:
     def resampled(self, count: int, random: np.random.Generator) -> "Components":
         """Draw particles of equal weight, each with a Gaussian kernel of Silverman's bandwidth.
 
-        They are drawn in position and velocity, which the other states follow by regression. The cloud is then shifted
+        They are drawn in the first orbit, which the other states follow by regression. The cloud is then shifted
         and shrunk so that, with its kernels, it has exactly the mean and the covariance that it had.
         """
         merged, bandwidth = self.merged.records, (4 / (8 * count)) ** (1 / 10)

@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import FAILURES
 from odtui.estimation import record
+from odtui.estimation.core.packed_settings import pack_settings
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure
 from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.mixture.components import Components
 from odtui.estimation.mixture.step import advance_components, describe_moments
-from odtui.estimation.packed_settings import pack_settings
 from odtui.estimation.record import GMM, HEAVIEST, PF, as_rows
 from odtui.estimation.settings import BY_ENTROPY, FilterSettings, Switching, Threshold
 from odtui.tracking import noise
 from odtui.tracking.steps import NO_LINK
-from odtui.tracking.trajectory import NO_BURNS
 
 _CHUNK_STEPS = 16  # so that a command never waits long
 _SPLITS_IN_A_STEP = 3
@@ -120,7 +120,7 @@ class MixtureFilter:
             chosen = np.argsort(-excess * mixture.weights, kind="stable")
             if not len(chosen := chosen[excess[chosen] > 1][:room]):
                 break
-            mixture = mixture.split(chosen)
+            mixture = mixture.split(chosen, self.layout.blocks)
         return mixture
 
     def _prepared(self, mixture: Components, last: Array, step: int) -> tuple[Components, int]:

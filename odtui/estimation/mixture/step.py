@@ -6,10 +6,10 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
-from odtui.estimation.algebra import cholesky
-from odtui.estimation.eigenvalues import record_eigenvalues
-from odtui.estimation.estimate import close_record, load_estimate, open_record
-from odtui.estimation.health import check_health, record_entropy_and_nees
+from odtui.estimation.core.algebra import cholesky
+from odtui.estimation.core.eigenvalues import record_eigenvalues
+from odtui.estimation.core.estimate import close_record, load_estimate, open_record
+from odtui.estimation.core.health import check_health, record_entropy_and_nees
 from odtui.estimation.kalman.loop import NO_FACTOR, CompiledFilter, choose_by_nonlinearity
 from odtui.estimation.kalman.prediction import predict
 from odtui.estimation.kalman.update import correct, gate, innovate

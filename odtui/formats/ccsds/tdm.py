@@ -189,7 +189,6 @@ def _link(segment: Segment, file: TrackingFile) -> Measurement:
     link = ONE_WAY if len(path) == 2 else TWO_WAY if name_key(names[0]) == name_key(receiver) else THREE_WAY
     if link == THREE_WAY:
         transmitter = file.station_index(names[0], segment.metadata[f"PARTICIPANT_{path[0]}"].line)
-    file.spacecraft.setdefault(craft, segment.line)
     bands = [name.upper() for name in BANDS]
     band = segment.text("TRANSMIT_BAND", "").upper()
     return Measurement(
@@ -201,6 +200,7 @@ def _link(segment: Segment, file: TrackingFile) -> Measurement:
         0,
         _tagged_at_transmit(segment),
         transmitter=transmitter,
+        spacecraft=file.spacecraft_index(craft, segment.line),
         delays_s=_delays_s(segment),
         uplink_band=bands.index(band) if band in bands else 0,
         degraded=segment.text("DATA_QUALITY", "").upper() == "DEGRADED",

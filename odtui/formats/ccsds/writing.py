@@ -29,7 +29,7 @@ class OemSegment(NamedTuple):
     covariances: Sequence[tuple[float, Array]] = ()  # each with its time
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """A name as a CCSDS value, which is printable ASCII on one line."""
     return "".join(letter if " " <= letter <= "~" and letter not in "=[]" else "_" for letter in name).strip() or "_"
 
@@ -64,7 +64,7 @@ def _write(path: Path, lines: Iterator[str]) -> None:
 
 
 def _oem_metadata(name: str, center: str, segment: OemSegment) -> dict[str, str]:
-    metadata = {"OBJECT_NAME": _plain(name), "OBJECT_ID": "UNKNOWN", "CENTER_NAME": center, "REF_FRAME": "ICRF"}
+    metadata = {"OBJECT_NAME": plain_name(name), "OBJECT_ID": "UNKNOWN", "CENTER_NAME": center, "REF_FRAME": "ICRF"}
     first, last = map(_epoch, segment.times_et_s[[0, -1]].tolist())
     metadata |= {"TIME_SYSTEM": "UTC", "START_TIME": first, "STOP_TIME": last}
     if (count := len(segment.states)) > 1:
@@ -107,14 +107,15 @@ def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]
     _write(path, (_oem_xml if path.suffix.lower() == ".xml" else _oem_kvn)(name, center, segments))
 
 
-def _tdm_kvn(name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]) -> Iterator[str]:
+def _tdm_kvn(epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> Iterator[str]:
     yield "CCSDS_TDM_VERS = 2.0"
-    light = "with" if (steps["link"] == TWO_WAY).any() else "without"
+    timed = steps["link"] == TWO_WAY
+    light = "with" if timed.all() else "partly without" if timed.any() else "without"
     yield f"COMMENT Simulated, {light} light time. Two-way values are half the round trip."
     yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
     for index in np.unique(steps["station"]):
-        own = steps[steps["station"] == index]
-        metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": _plain(stations[index]), "PARTICIPANT_2": _plain(name)}
+        own, (sender, tracked) = steps[steps["station"] == index], map(plain_name, participants[index])
+        metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": sender, "PARTICIPANT_2": tracked}
         metadata |= {"MODE": "SEQUENTIAL", "PATH": "1,2,1", "TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "km"}
         yield from ("", "META_START", *_keywords(metadata), "META_STOP", "DATA_START")
         for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True):
@@ -124,6 +125,6 @@ def _tdm_kvn(name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]
         yield "DATA_STOP"
 
 
-def write_tdm(path: Path, name: str, epoch_et_s: float, steps: Array, stations: Sequence[str]) -> None:
-    """Two-way range and Doppler, as half the round trip: a segment for each station."""
-    _write(path, _tdm_kvn(name, epoch_et_s, steps, stations))
+def write_tdm(path: Path, epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> None:
+    """Two-way range and Doppler, as half the round trip. Each link has a segment: of who measures, and of whom."""
+    _write(path, _tdm_kvn(epoch_et_s, steps, participants))

@@ -72,6 +72,7 @@ def read_tracking(table: Table) -> TrackingFile:
     direct = not columns
     columns = columns or dict(enumerate(table.state_columns()))
     observer, station = table.state_columns("observer_"), table.column("station", {"": 1.0})
+    spacecraft = table.column("spacecraft", {"": 1.0})
     if not columns:
         raise table.document.error(table.line, "there is no range_km, range_rate_km_s or frequency_hz column. Add one.")
     if not (direct or observer or station):
@@ -97,17 +98,21 @@ def read_tracking(table: Table) -> TrackingFile:
             continue
         if not values:
             file.unused["rows with no value"] += 1
+        named = spacecraft and values and cells[spacecraft.index]
+        tracked = file.spacecraft_index(str(named), line) if named else -1
         for channel, value in values.items():
             file.used[columns[channel].name] += 1
             index = -1 if link == DIRECT_STATE else file.station_index(name, line)
             own_link = ONE_WAY if (link, channel) == (TWO_WAY, FREQUENCY) else link
-            rows.append(Measurement(time_et_s, value, channel, own_link, index, line, observer=state))
+            rows.append(
+                Measurement(time_et_s, value, channel, own_link, index, line, observer=state, spacecraft=tracked)
+            )
     file.rows = np.array(rows, MEASUREMENT)
     # No distance or carrier is zero, but a range rate can be.
     silent = (file.rows["value"] == 0) & (file.rows["channel"] != RANGE_RATE) & (not direct)
     silent |= (file.rows["value"] == 0) & np.isin(file.rows["line"], file.rows["line"][silent])
-    for station in np.unique(file.rows["station"]) if not direct else ():
-        own = (file.rows["station"] == station) & (file.rows["channel"] == RANGE_RATE)
+    for link_ends in np.unique(file.rows[["station", "spacecraft"]]) if not direct else ():
+        own = (file.rows[["station", "spacecraft"]] == link_ends) & (file.rows["channel"] == RANGE_RATE)
         silent[own] |= no_signal(file.rows["time_et_s"][own], file.rows["value"][own])
     if silent.any():
         table.document.note(describe_dropouts(file.rows["line"][silent]))

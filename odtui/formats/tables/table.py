@@ -193,7 +193,12 @@ class Table:
     @functools.cached_property
     def _decimal_mark(self) -> str | None:
         indices = [index for index, name in enumerate(self.names) if name and name in self._used]
-        cells = (row[index] for _, row in self.rows for index in indices if self.names[index] != "station")
+        cells = (
+            row[index]
+            for _, row in self.rows
+            for index in indices
+            if self.names[index] not in ("station", "spacecraft")
+        )
         return find_decimal_mark(cell for cell in cells if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))
 
     def number(self, cells: list[str], column: Column) -> float:

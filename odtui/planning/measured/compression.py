@@ -90,6 +90,7 @@ def compress(measured: Measured, length_s: float, from_moon_km: float) -> Measur
         fitting = shorter & (np.abs(sizes - np.round(sizes)) < 1e-6)
     names = (
         "station",
+        "spacecraft",
         "transmitter",
         "link",
         "channel",

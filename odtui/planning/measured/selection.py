@@ -1,6 +1,7 @@
 """Joins the measurements of tracking files, places their stations, and selects those of the run."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from odtui.dynamics.ephemeris import Span
 from odtui.errors import InputError, suggest
 from odtui.formats.inspection import describe_counts
 from odtui.formats.measurements import TrackingFile, ground_stations
+from odtui.planning.measured.spacecraft import listed_crosslinks, spacecraft_of_files, with_ends
 from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import OWN_STATION, StationKeys
@@ -29,17 +31,18 @@ class Measured:
 
 
 def _locate(scenario: Scenario, name: str, time_et_s: float) -> Station | None:
-    own = {name_key(station.name): station for station in scenario.tracking.stations}
+    own = {name_key(station.name): station for station in scenario.all_stations()}
     if name_key(name) in own:
         return own[name_key(name)].locate(time_et_s)
     return StationKeys(name=name).locate(time_et_s) if dsn_name(name) else None
 
 
 def _unknown_station(scenario: Scenario, name: str, where: str) -> InputError:
-    known = [*(station.name for station in scenario.tracking.stations), *dsn_antennas()]
+    known = [*(station.name for station in scenario.all_stations()), *dsn_antennas()]
     return InputError(
         f"{where}: unknown station {name}. {suggest(name, known)} {OWN_STATION} in tracking.stations, or map the name "
-        "in tracking.aliases. If this is the spacecraft, the link is an uplink, which odtui cannot model."
+        "in tracking.aliases. If it is another spacecraft, name both: by spacecraft.name, and under companions. "
+        "If it is the only spacecraft, the link is an uplink, which odtui cannot model."
     )
 
 
@@ -55,24 +58,18 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     aliases = {name_key(alias): name for alias, name in scenario.tracking.aliases.items()}
     if refusals := [refusal for file in files for refusal in file.refusals]:
         raise InputError("\n".join(refusals[:8]))
-    crafts = {
-        aliases.get(name_key(name), name): (file, line) for file in files for name, line in file.spacecraft.items()
-    }
-    if len({name_key(name) for name in crafts}) > 1:
-        file, line = list(crafts.values())[-1]
-        raise InputError(
-            f"{file.place(line)}: the data is of {' and '.join(crafts)}. If they are one spacecraft, map one "
-            "name to the other in tracking.aliases; if not, split the file."
-        )
+    crafts = [name for name, index in spacecraft_of_files(scenario, files).items() if not index]
     notes = [note for file in files for note in file.notes]
     notes += [f"{file.path.name}: not used: {describe_counts(file.unused)}" for file in files if file.unused]
     one_way = "frequency" in scenario.tracking.measure
     notes += [file.one_way_note for file in files if file.one_way_note and not one_way]
-    parts = [np.concatenate([file.rows, file.one_way]) if one_way else file.rows for file in files]
+    parts = [
+        with_ends(scenario, file, np.concatenate([file.rows, file.one_way]) if one_way else file.rows) for file in files
+    ]
     start_et_s = min((rows["time_et_s"].min() for rows in parts if len(rows)), default=0.0)
     stations, unplaced, own_names = dict[str, Station](), dict[str, InputError](), []
     for file, rows in zip(files, parts, strict=True):
-        grounded, own = ground_stations(rows), []
+        grounded, own = ground_stations(rows[rows["observing"] == rows["spacecraft"]]), []
         for index, (name, line) in enumerate(file.stations.items()):
             station = _locate(scenario, name := aliases.get(name_key(name), name), start_et_s)
             if station is None and index in grounded:  # otherwise every row of it carries its own state
@@ -101,6 +98,15 @@ def differs_from_last(keys: list[Array], order: Array) -> Array:
     return np.any([np.diff(key[order], prepend=np.nan) != 0 for key in keys], axis=0)
 
 
+def _is_measured(rows: Array, measure: Sequence[str] | None) -> Array:
+    unwanted = [
+        channel
+        for channel in (kinds.RANGE, kinds.RANGE_RATE)
+        if measure and kinds.LINK_CHANNELS[channel] not in measure
+    ]
+    return ~np.isin(rows["channel"], unwanted) | (rows["link"] == kinds.DIRECT_STATE)
+
+
 def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     """The rows within the run and its schedule, each once."""
     rows, notes = measured.rows, list(measured.notes)
@@ -108,16 +114,20 @@ def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     inside = (times_s >= -ROUNDING_S) & (times_s <= span.duration_s + ROUNDING_S)
     allowed = inside.copy()
     for index, name in [(-1, ""), *enumerate(station.name for station in measured.stations)]:
-        own = rows["station"] == index
+        own = (rows["station"] == index) & (rows["observing"] == rows["spacecraft"])
         allowed[own] &= tracking_schedule(scenario.tracking).allows(name, times_s[own])
-    wanted = allowed.copy()
-    if "measure" in scenario.tracking.model_fields_set:
-        for channel in (kinds.RANGE, kinds.RANGE_RATE):
-            if kinds.LINK_CHANNELS[channel] not in scenario.tracking.measure:
-                wanted &= (rows["channel"] != channel) | (rows["link"] == kinds.DIRECT_STATE)
+    wanted = _is_measured(rows, scenario.tracking.measure if "measure" in scenario.tracking.model_fields_set else None)
+    for link, own in listed_crosslinks(scenario, rows):
+        allowed[own] &= tracking_schedule(link).allows("", times_s[own])
+        if link.measure:
+            wanted[own] = _is_measured(rows[own], link.measure)
+    wanted &= allowed
     trusted = wanted & (scenario.tracking.use_degraded | (rows["degraded"] == 0))
     rows = rows[trusted]
-    keys = [rows[name] for name in ("value", "count_s", "transmitter", "link", "channel", "station", "time_et_s")]
+    keys = [
+        rows[name]
+        for name in ("value", "count_s", "transmitter", "link", "channel", "spacecraft", "station", "time_et_s")
+    ]
     order = np.lexsort(keys)
     fresh = differs_from_last(keys, order)
     for count, why in (

@@ -10,6 +10,7 @@ from odtui.dynamics.ephemeris import Span
 from odtui.formats.measurements import BANDS, CHANNEL_UNIT
 from odtui.planning.measured.cycles import carrier_bands, convert_cycles, is_one_way_frequency
 from odtui.planning.measured.selection import Measured, differs_from_last
+from odtui.planning.measured.spacecraft import listed_crosslinks, number_links
 from odtui.planning.span import DEFAULT_STEP_S, check_step_count
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
@@ -23,7 +24,7 @@ _CYCLES_STEP_S = 60.0  # in the gaps of raw DSN data, which is often of a low or
 def _group(rows: Array) -> tuple[Array, Array]:
     """The rows in order, and the step of each. A link's range and rate at one instant share a step."""
     carrier = np.where(is_one_way_frequency(rows), 1 + carrier_bands(rows), 0)
-    names = ("uplink_band", "transmitter", "tagged_at_transmit", "link", "station")
+    names = ("uplink_band", "transmitter", "tagged_at_transmit", "link", "station", "spacecraft")
     link = [*rows["observer"].T, *rows["delays_s"].T, carrier, *(rows[name] for name in names)]
     link.append(rows["time_et_s"])
 
@@ -52,6 +53,8 @@ class MeasuredSteps(NamedTuple):
     carriers: tuple[str, ...]
     ramps: list[list[float]]
     doppler_hz_per_km_s: float
+    stations: list[str]
+    ends: list[list[int]]
 
 
 def _carrier_names(bands: Array) -> tuple[str, ...]:
@@ -63,8 +66,9 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
     rows, step = _group(measured.rows)
     steps = blank_steps(np.zeros(step[-1] + 1))
     steps["time_s"][step] = np.maximum(rows["time_et_s"] - span.epoch_et_s, 0.0)
-    for name in ("station", "link", "tagged_at_transmit", "delays_s"):
+    for name in ("station", "link", "tagged_at_transmit", "delays_s", "spacecraft"):
         steps[name][step] = rows[name]
+    steps["observer"][step] = rows["observing"]
     one_way = is_one_way_frequency(rows)
     bands, steps["carrier"][step[one_way]] = np.unique(carrier_bands(rows)[one_way], return_inverse=True)
     ramps, hz_per_km_s = convert_cycles(measured, rows, steps, step, span.epoch_et_s)
@@ -76,13 +80,20 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
 
     steps["site"][step] = rows["observer"]
     places = np.reshape([station.position_km for station in measured.stations], (-1, 3))
-    grounded, three_way = steps["link"] > kinds.FROM_OBSERVER, rows["link"] == kinds.THREE_WAY
+    grounded, three_way = kinds.is_grounded(steps), rows["link"] == kinds.THREE_WAY
     steps["site"][grounded, :3] = places[steps["station"][grounded]]
     steps["site"][step[three_way], 3:] = places[rows["transmitter"][three_way]]
-    if not scenario.tracking.light_time:
-        if three_way.any() or (rows["unit"] != CHANNEL_UNIT).any():
-            raise scenario.error(("tracking", "light_time"), "ramped and three-way links need light time. Remove this")
-        steps["link"][grounded] = kinds.GEOMETRIC
+    if not scenario.tracking.light_time and (three_way.any() or (rows["unit"] != CHANNEL_UNIT).any()):
+        raise scenario.error(("tracking", "light_time"), "ramped and three-way links need light time. Remove this")
+    geometric = (rows["link"] > kinds.FROM_OBSERVER) & (not scenario.tracking.light_time)
+    for keys, own in listed_crosslinks(scenario, rows):
+        if keys.light_time is not None:
+            geometric[own] = not keys.light_time
+    steps["link"][step[geometric]] = kinds.GEOMETRIC
+    links = number_links(scenario, [station.name for station in measured.stations], steps)
+    if len(links[0]) > kinds.MAX_STATIONS:
+        cause = f"the data has {len(links[0])} links, over the limit of {kinds.MAX_STATIONS}. Leave some out"
+        raise scenario.error(("tracking", "file"), cause)
     set_corrections(steps, span.epoch_et_s, corrections)
 
     default_s = _CYCLES_STEP_S if (rows["unit"] != CHANNEL_UNIT).any() else DEFAULT_STEP_S
@@ -90,4 +101,4 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
     steps = np.concatenate([steps, blank_steps(fillers)])
     steps = steps[np.argsort(steps["time_s"], kind="stable")]
     mark_passes(steps, max(PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
-    return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s)
+    return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s, *links)

@@ -12,8 +12,8 @@ from odtui.errors import InputError
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
-from odtui.planning.dynamics import believed_dynamics
 from odtui.planning.problem import Dataset
+from odtui.planning.world.dynamics import believed_dynamics
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import TwoWay
 from odtui.tracking.steps import RANGE, RANGE_RATE
@@ -35,9 +35,9 @@ def _fitting(ratio: float) -> str | None:
 def _rate_over_ranges(rows: Array) -> float:
     """The Doppler over the rate at which the ranges change, where both are measured; else NaN."""
     ratios, speeds = [np.zeros(0)], [np.zeros(0)]
-    for station in np.unique(rows["station"]):
+    for ends in np.unique(links := rows[["station", "spacecraft"]]):
         ranges, rates = (
-            np.sort(rows[(rows["station"] == station) & (rows["channel"] == channel)], order="time_et_s")
+            np.sort(rows[(links == ends) & (rows["channel"] == channel)], order="time_et_s")
             for channel in (RANGE, RANGE_RATE)
         )
         ranges = ranges[(ranges["modulus_km"] == 0) | (ranges["modulus_km"] > _NO_MODULUS_KM)]
@@ -63,17 +63,29 @@ class TwoWayJudge:
     def _range_ratio(self, rows: Array) -> float:
         """Without a truth the spacecraft is taken to be where it started, which is enough to tell one from two."""
         rows = rows[(rows["channel"] == RANGE) & ((rows["modulus_km"] == 0) | (rows["modulus_km"] > _NO_MODULUS_KM))]
-        if not len(rows):
+        grounded = rows["observing"] == rows["spacecraft"]
+        if not len(rows := rows[grounded] if grounded.any() else rows):
             return math.nan
         row, kernels = rows[[rows["time_et_s"].argmin()]], tuple(self.scenario.kernels or ())
         dataset = self.dataset_of(row)
+        starts = np.array([dataset.start, *dataset.companion_starts])
+        if not grounded.any():  # a crosslink's length changes too fast for more than its start to tell
+            line, since_s = (
+                (starts[row["spacecraft"]] - starts[row["observing"]])[0],
+                row["time_et_s"][0] - dataset.epoch_et_s,
+            )
+            length_km, speed_km_s = np.linalg.norm(line.reshape(2, 3), axis=1)
+            near = since_s <= _NEAR_S and speed_km_s * since_s < 0.05 * length_km
+            return float(row["value"][0] / length_km) if near else math.nan
         site = dataset.steps["site"][dataset.steps["link"] > 0][0, :3]
         station = to_moon_j2000(np.append(site, [0, 0, 0])[None], row["time_et_s"], EARTH_ID, "ITRF93", kernels)[0]
-        known = self.truth.states_at(row["time_et_s"], kernels)[0] if self.truth else np.full(6, np.nan)
-        return float(row["value"][0] / np.linalg.norm((np.where(np.isnan(known), dataset.start, known) - station)[:3]))
+        start, truth = starts[row["spacecraft"][0]], None if row["spacecraft"][0] else self.truth
+        known = truth.states_at(row["time_et_s"], kernels)[0] if truth else start
+        return float(row["value"][0] / np.linalg.norm((np.where(np.isnan(known), start, known) - station)[:3]))
 
     def _rate_ratio(self, rows: Array, may_propagate: bool) -> float:
-        rates = np.sort(rows[rows["channel"] == RANGE_RATE], order="time_et_s")[:_RATES_COMPARED]
+        of_the_first = (rows["spacecraft"] == 0) & (rows["observing"] == 0)
+        rates = np.sort(rows[(rows["channel"] == RANGE_RATE) & of_the_first], order="time_et_s")[:_RATES_COMPARED]
         ratio = (
             _rate_over_ranges(rows) * {"half": 1, "round_trip": 2, None: math.nan}[_fitting(self._range_ratio(rows))]
         )

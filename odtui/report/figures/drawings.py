@@ -1,6 +1,7 @@
 """The study's figures. Importing this needs Matplotlib."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -65,18 +66,21 @@ def _errors(names: list[str], histories: list[History], title: str, figure: Figu
     add_legend(figure, names, extras)
 
 
-def _trajectory(histories: list[History], figure: FigureBase) -> None:
-    points = max((history.points for history in histories), key=len)
-    points = points[np.isfinite(points["state"]).all(axis=1)]
+def _trajectory(spacecraft: dict[str, list[History]], figure: FigureBase) -> None:
     grid = figure.subplots(2, 3)
     for row, rotating in zip(grid, (False, True), strict=True):
-        path = convert(points["state"], points["earth"], "moon", rotating)[:, :3] / 1e3
         for axes, (across, up) in zip(row, ((0, 1), (0, 2), (1, 2)), strict=True):
             axes.add_patch(Circle((0, 0), MOON_RADIUS_KM / 1e3, color="#b4b4b4", zorder=1))
-            axes.plot(path[:, across], path[:, up], color=COLOURS[0], marker="o", markevery=[0], linewidth=0.8)
+            for colour, histories in zip(itertools.cycle(COLOURS), spacecraft.values()):
+                points = max((history.points for history in histories), key=len)
+                points = points[np.isfinite(points["state"]).all(axis=1)]
+                path = convert(points["state"], points["earth"], "moon", rotating)[:, :3] / 1e3
+                axes.plot(path[:, across], path[:, up], color=colour, marker="o", markevery=[0], linewidth=0.8)
             axes.set(xlabel=f"{'xyz'[across]}, 1,000 km", ylabel=f"{'xyz'[up]}, 1,000 km")
             axes.set_aspect("equal", adjustable="datalim")
         row[1].set_title("Earth–Moon rotating frame" if rotating else "Inertial frame (J2000)")
+    if len(spacecraft) > 1:
+        figure.legend(grid[0, 0].lines, list(spacecraft), loc="outside upper center", ncols=5)
 
 
 def _metres(rows: list[dict[str, Any]]) -> list[float]:
@@ -155,14 +159,19 @@ def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
     add_legend(figure, names)
 
 
-def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
+def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict[str, Drawing]:
     """The figures that there is data for, by name."""
     found, which = dict[str, Drawing](), ""
+    companions = stored.options.companions
     if isinstance(stored, StoredRun):
-        rows, histories = summary["filters"], list(run_histories(stored))
+        rows, each = (
+            summary["filters"],
+            [list(run_histories(stored.of_spacecraft(name))) for name in (None, *companions)],
+        )
     else:
-        rows, histories = [row for row in summary["groups"] if row["trials"]], list(first_trial_histories(stored))
+        rows, each = [row for row in summary["groups"] if row["trials"]], first_trial_histories(stored)
         which = f"first trial, {_step_title(first_trial_step_s(stored))}".rstrip(", ")
+    histories, spacecraft = each[0], dict(zip([stored.options.spacecraft, *companions], each, strict=True))
     names = list(dict.fromkeys(history.name for history in histories))
     if any(len(history.points) for history in histories):
         found["errors"] = Drawing(
@@ -170,8 +179,11 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
             4.6,
             functools.partial(_errors, names, histories, which),
         )
+        for name in (name for name, options in companions.items() if options.orbit != "known"):
+            draw = functools.partial(_errors, names, spacecraft[name], f"{name}, {which}".rstrip(", "))
+            found[f"errors-{name}"] = Drawing(f"The same of {name}.", 4.6, draw)
         caption = "The trajectory about the Moon, which is drawn to scale. A dot marks the start."
-        found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, histories))
+        found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, spacecraft))
     if isinstance(stored, StoredRun):
         found = found | residual_drawings(stored) if stored.options.has_truth else residual_drawings(stored) | found
         found |= station_keeping_drawings(stored)
@@ -180,8 +192,8 @@ def drawings(stored: Stored, summary: dict[str, Any]) -> dict[str, Drawing]:
         found["passages"] = Drawing(caption, 3.2, functools.partial(_passages, names, rows))
     if len({row.get("step_s") for row in rows}) > 1:
         found["steps"] = Drawing("RMSE and run time against step size.", 3.2, functools.partial(_steps, names, rows))
-    if not isinstance(stored, StoredRun):
-        groups = [group for group in Pool(stored).groups if len(group.numbers)]
+    if pool:
+        groups = [group for group in pool.groups if len(group.numbers)]
         groups = [group for group in groups if (group.step_s or 0) == max(each.step_s or 0 for each in groups)]
         if any(len(group.numbers) > 1 for group in groups):
             caption = "Monte Carlo distributions. Boxes span the quartiles."

@@ -9,6 +9,7 @@ from odtui.analysis.residuals import used
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
+from odtui.estimation.companions import exchanged
 from odtui.planning.studies import trial_scenario
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.store.study import StoredStudy
@@ -71,19 +72,27 @@ def first_trial_step_s(study: StoredStudy) -> float | None:
     return next((size for size in sizes if size and duration_s / size <= 4 * _POINTS), sizes[-1])
 
 
-def first_trial_histories(study: StoredStudy) -> Iterator[History]:
-    """A study keeps no steps, so its first trial is run again."""
+def first_trial_histories(study: StoredStudy) -> list[list[History]]:
+    """By spacecraft. A study keeps no steps, so its first trial is run again."""
     from odtui.planning.builder import EstimatorBuilder
     from odtui.planning.planner import plan_problem
     from odtui.running.simulation import simulate
 
     study.check_inputs()
     problem = plan_problem(trial_scenario(study.scenario, first_trial_step_s(study), 0))
-    data = simulate(problem)
+    data, found = simulate(problem), [list[History]() for _ in range(1 + len(problem.companion_truths))]
     for name, plan in problem.filters.items():
-        segments = EstimatorBuilder(plan, data).segments(data, problem.seed)
-        chunks = (chunk.records for chunk in segments.chunks() if len(chunk.records))
-        yield History(name, _thinned(chunks, len(data.steps)))
+        segments, parts = (
+            EstimatorBuilder(plan, data).segments(data, problem.seed),
+            [[np.zeros(0, HISTORY)] for _ in found],
+        )
+        for records in (chunk.records for chunk in segments.chunks() if len(chunk.records)):
+            for spacecraft, own in enumerate(parts):
+                first = exchanged(records, segments.layout, spacecraft, False) if spacecraft else records
+                own.append(_thinned([first], len(data.steps)))
+        for histories, own in zip(found, parts, strict=True):
+            histories.append(History(name, np.concatenate(own)))
+    return found
 
 
 RESIDUAL_POINT = np.dtype(

@@ -5,7 +5,7 @@ from pathlib import Path
 from odtui.dynamics.frames import CENTER_SHARES
 from odtui.errors import InputError
 from odtui.formats.text import parse_number
-from odtui.store.catalogue import Stored
+from odtui.store.catalogue import Stored, open_folder
 from odtui.store.run import StoredRun
 from odtui.tui.dialogs.form import Field, Form
 
@@ -30,7 +30,8 @@ def export_form(stored: Stored, filter_name: str | None) -> Form:
     """It closes with a line for the user."""
     fields, about = [Field("file", "file", f"{stored.id}.html")], _ABOUT
     if filter_name:
-        about += f"\nOf {filter_name}: its orbit .oem .xml, its steps .csv .npz, its keys .yaml"
+        whose = f"{stored.options.spacecraft} by " * bool(stored.options.companions)
+        about += f"\nOf {whose}{filter_name}: its orbit .oem .xml, its steps .csv .npz, its keys .yaml"
         fields += [
             Field("holds", "it holds", "report", tuple(_ENDINGS)),
             Field("center", "centre of the steps", "moon", tuple(CENTER_SHARES)),
@@ -64,7 +65,7 @@ def export_form(stored: Stored, filter_name: str | None) -> Form:
                 stored, stored.filter(filter_name), values["center"], values["frame"] == "rotating", predict_days=days
             ).write(path)
         else:
-            notes = save_report(stored, path)
+            notes = save_report(open_folder(stored.path), path)
         return " ".join([f"Wrote {path.absolute()}.", *notes])
 
     return _ExportForm("Export", about, fields, work)

@@ -59,10 +59,10 @@ class Tables(Reading):
         self.run_worker(self._fill())
 
     def _tables(self) -> RenderableType:
-        from odtui.report.contents import make_report, summary_of
+        from odtui.report.contents import make_report
         from odtui.report.terminal import renderable
 
-        return renderable(make_report(self._stored, summary_of(self._stored), in_full=False))
+        return renderable(make_report(self._stored, in_full=False))
 
     async def _fill(self) -> None:
         self.show(await in_background(self._tables), "Report")

@@ -7,8 +7,9 @@ import numpy as np
 
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array
-from odtui.dynamics.frames import convert
+from odtui.dynamics.frames import orbit_axes
 from odtui.estimation import record
+from odtui.estimation.companions import orbits
 from odtui.tracking.steps import MAX_CHANNELS
 
 SLICES = 1024
@@ -30,17 +31,23 @@ def slices_of(times_s: Array, window: Window) -> tuple[slice, Array]:
     return inside, np.minimum(((times_s[inside] - start_s) * (SLICES / (end_s - start_s))).astype(int), SLICES - 1)
 
 
+def places_of(records: Array, layout: record.Layout) -> Array:
+    """By spacecraft, frame and step. The frames are the inertial and the rotating."""
+    inertial = orbits(records, layout)[:, :, :3].swapaxes(0, 1)
+    return np.stack([inertial, np.einsum("kij,skj->ski", orbit_axes(-records["earth"][:, :6]), inertial)], axis=1)
+
+
 class Envelope:
     def __init__(self, window: Window, station: int | None = None) -> None:
         """With a `station`, only its innovations are kept."""
         self.window, self.station = window, station
         self.low, self.high = np.full((2, _QUANTITIES, SLICES), np.nan)
         self.filled = np.zeros(SLICES, bool)
-        self.places = np.full((2, SLICES, 3), np.nan)  # inertial and rotating, at the end of each slice
+        self.places = np.full((1, 2, SLICES, 3), np.nan)  # by spacecraft: inertial and rotating, as each slice ends
         self.records: Array = np.zeros(0)  # the last of each slice
         self._approach = np.nan
 
-    def add(self, records: Array) -> None:
+    def add(self, records: Array, layout: record.Layout | None = None) -> None:
         """Records in order of time, of a filter or of the smoother."""
         inside, slices = slices_of(records["time_s"], self.window)
         records = records[inside]
@@ -50,8 +57,10 @@ class Envelope:
         slices, last = slices[starts], records[np.append(starts[1:], len(records)) - 1]
         with np.errstate(all="ignore"):
             values = self._quantities(records)
-            self.places[0, slices] = last["state"][:, :3]
-            self.places[1, slices] = convert(last["state"][:, :6], last["earth"], "moon", rotating=True)[:, :3]
+            if layout:
+                if not len(self.records):
+                    self.places = np.full((1 + len(layout.companions), 2, SLICES, 3), np.nan)
+                self.places[:, :, slices] = places_of(last, layout)
         self.low[:, slices] = np.fmin(self.low[:, slices], np.fmin.reduceat(values, starts, axis=1))
         self.high[:, slices] = np.fmax(self.high[:, slices], np.fmax.reduceat(values, starts, axis=1))
         if not len(self.records):

@@ -59,7 +59,7 @@ class FilterFeed:
         self.scores.add(records)
         if not self.scores.sums["nis_scalars"]:
             self.unscored.add(records)
-        self._whole.add(records)
+        self._whole.add(records, self.stored.layout)
         for event, offset in self.stored.events.read(self._events_read):
             if event["step"] >= self.count:
                 break
@@ -75,7 +75,7 @@ class FilterFeed:
             self._closer_done, self.smoothed = max(self.stored.records.steps_until(window[0]) - 1, 0), None
         if self._closer is not self._whole and self._closer_done < self.count:
             records = self.stored.records.read(self._closer_done, min(self._closer_done + _BLOCK, self.count))
-            self._closer.add(records)
+            self._closer.add(records, self.stored.layout)
             past = not len(records) or records["time_s"][-1] > window[1]
             self._closer_done = self.count if past else self._closer_done + len(records)
             if self._closer_done < self.count:
@@ -113,6 +113,12 @@ class Feed:
         self.whole: Window = (0.0, 1.0)
         self.behind = False
         self._notes_read = 0
+
+    def turn_to(self, spacecraft: str | None) -> None:
+        """Read the run afresh, with this companion in the first spacecraft's place."""
+        self.run = self.run.of_spacecraft(spacecraft)
+        filters = self.run.filters()[: len(self.filters)]
+        self.filters = [FilterFeed(stored, self.run.options.scored_from_day, self.whole) for stored in filters]
 
     def refresh(self, own_states: list[State], until_s: float = math.inf) -> bool:
         """Read the small files, and say whether anything changed. `own_states` are those of workers in this process."""

@@ -41,17 +41,17 @@ def _draw_axis(view: View, grid: CellGrid, axis: str, errors: Array, sigmas: Arr
 
 
 def _draw_parameter(view: View, grid: CellGrid, records: Array) -> None:
-    names, row = view.filter_feed.stored.layout.states[6:], view.record
-    if not names or row is None:
+    layout, row = view.filter_feed.stored.layout, view.record
+    if not layout.parameters or row is None:
         if inside := open_panel(grid, view, ["Parameters"], []):
             inside.centre("none is solved for or considered")
         return
-    index = 6 + view.parameter % len(names)
-    name, unit, factor = state_unit(names[index - 6])
+    index = layout.parameters[view.parameter % len(layout.parameters)]
+    name, unit, factor = state_unit(layout.states[index])
     values, sigmas = records["state"][:, index] * factor, np.sqrt(record.variances(records)[:, index]) * factor
     value, sigma = row["state"][index] * factor, math.sqrt(abs(record.variances(row)[index])) * factor
     now, origin = f"{to_its_sigma(value, sigma)} ± {figure(sigma, 2)} {unit}", value * (abs(value) > 1e6)
-    place = f"{index - 5} of {len(names)}, {name}"
+    place = f"{index - 5} of {len(layout.states) - 6}, {name}"
     titles = [f"Parameter {place}: {now}", f"{place}: {now}", f"{name}: {now}", name]
     legend: list[tuple[str, int]] = [("┄┄ 3σ" + ", about that value" * bool(origin) + "  j next", Ink.DIM)]
     if inside := open_panel(grid, view, titles, [legend]):
@@ -70,7 +70,8 @@ def _draw_correlations(view: View, grid: CellGrid) -> None:
     if not inside or (row := view.record) is None:
         return
     matrix, room = correlations(row), min(inside.height, inside.width // 4)
-    first = 6 + min(view.parameter % max(len(matrix) - 6, 1), max(len(matrix) - room, 0))
+    parameters = view.filter_feed.stored.layout.parameters or [6]
+    first = min(parameters[view.parameter % len(parameters)], 6 + max(len(matrix) - room, 0))
     shown = [*range(6), *range(first, len(matrix))][:room]
     labels = [*"RTNrtn", *(str(index - 5) for index in range(6, len(matrix)))]
 

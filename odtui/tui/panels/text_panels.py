@@ -81,6 +81,7 @@ def draw_status(view: View, grid: CellGrid) -> None:
     facts, row, (status, ink) = view.feed.facts, view.record, _status(view, view.selected)
     speed = view.replay.speed if view.replay else view.feed.activity.get("speed") or math.inf
     parts: list[tuple[str, int, int]] = [(view.feed.run.name, Ink.BOLD, 2)]
+    parts += [(_short(name), Ink.KEY, 0) for name in view.spacecraft[:1]]
     if row is not None and facts:
         place = f"day {row['time_s'] / DAY_S:.{2 + (view.cursor is not None) + (facts['duration_s'] < DAY_S)}f}"
         with np.errstate(over="ignore"):

@@ -57,6 +57,14 @@ class View:
         return self.feed.run.options.has_truth
 
     @property
+    def spacecraft(self) -> list[str]:
+        """As they stand in the records, so the selected one is first. Empty where there is only one."""
+        names, selected = list(self.feed.facts.get("spacecraft", ())), self.feed.run.spacecraft
+        if names:
+            names[0], names[selected] = names[selected], names[0]
+        return names
+
+    @property
     def residuals_shown(self) -> str | None:
         return self.residuals if self.page == "residuals" or (self.page == "overview" and not self.has_truth) else None
 

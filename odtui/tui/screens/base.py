@@ -78,10 +78,10 @@ class WorkScreen(KeyedScreen):
         with self.faults_told():
             self.open_runs.send(self.stored, *commands)
 
-    def export(self, filter_name: str | None) -> None:
+    def export(self, stored: Stored, filter_name: str | None) -> None:
         from odtui.tui.dialogs.export import export_form
 
-        self.app.push_screen(export_form(self.stored, filter_name), self.tell)
+        self.app.push_screen(export_form(stored, filter_name), self.tell)
 
     def action_tables(self) -> None:
         self.ask(Tables(self.stored))

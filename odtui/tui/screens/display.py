@@ -71,6 +71,10 @@ def _draw_innovations_or_iterations(view: View, grid: CellGrid) -> None:
     (text_panels.draw_iterations if fitted else time_panels.draw_innovations)(view, grid)
 
 
+def _draw_error_or_residuals(view: View, grid: CellGrid) -> None:
+    (time_panels.draw_error if view.has_truth else draw_residuals)(view, grid)
+
+
 class Display(WorkScreen):
     LEGEND = (
         f"On the time axis:  {',  '.join(f'{mark} {meaning}' for mark, _, meaning in chart.MARKS.values())}.\n"
@@ -84,7 +88,7 @@ class Display(WorkScreen):
         self.view = view = View(self.feed)
         drawers = (
             _draw_innovations_or_iterations,
-            time_panels.draw_error if view.has_truth else draw_residuals,
+            _draw_error_or_residuals,
             draw_orbit,
             time_panels.draw_eigenvalues,
             time_panels.draw_entropy,
@@ -220,6 +224,7 @@ class Display(WorkScreen):
         view = self.view
         resuming = view.replay.paused if view.replay else view.to_resume
         hints = _HINTS | {"space": "resume" if resuming else "pause"}
+        hints = ({"space": "", "C": "spacecraft"} if view.spacecraft else {}) | hints
         hints = hints if view.cursor is None else _CURSOR_HINTS
         text_panels.draw_hints(_PAGE_HINTS[view.page] | hints if view.page in _PAGE_HINTS else hints, grid)
 
@@ -228,7 +233,9 @@ class Display(WorkScreen):
         drawers[max(PAGES.index(self.view.page) - 1, 0)](self.view, grid)
 
     def action_page(self, name: str = "") -> None:
-        pages = len(PAGES) - (STATION_KEEPING not in self.view.filter_feed.stored.layout.extras)
+        pages = len(PAGES) - (
+            STATION_KEEPING not in self.view.filter_feed.stored.layout.extras or self.feed.run.spacecraft > 0
+        )
         self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % pages]
         self.set_class(self.view.page != PAGES[0], "paged")
         self.changed()
@@ -257,6 +264,19 @@ class Display(WorkScreen):
 
     def action_select(self, direction: int) -> None:
         self.view.selected = (self.view.selected + direction) % len(self.feed.filters)
+        self.changed()
+
+    def action_spacecraft(self) -> None:
+        """One whose orbit is known has no estimate to show."""
+        companions = self.stored.options.companions
+        choices = [0, *(i for i, each in enumerate(companions.values(), start=1) if each.orbit != "known")]
+        if len(choices) == 1:
+            self.tell("Only one spacecraft is estimated in this run.")
+            return
+        chosen = choices[(choices.index(self.feed.run.spacecraft) + 1) % len(choices)]
+        self.feed.turn_to([None, *companions][chosen])
+        if self.view.page == PAGES[-1]:  # only the first keeps station
+            self.action_page(PAGES[0])
         self.changed()
 
     def action_slide(self, direction: int) -> None:

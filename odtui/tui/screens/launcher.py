@@ -14,7 +14,7 @@ from textual.widgets.option_list import Option
 
 from odtui.errors import InputError
 from odtui.paths import CONFIGS
-from odtui.planning.orbits import names_an_orbit, prepare_reference
+from odtui.planning.world.orbits import names_an_orbit, prepare_reference
 from odtui.running.launching import PACED, new_run, new_study
 from odtui.running.owner import Owner
 from odtui.scenario.loading import bundled_names, load_scenario, read_description

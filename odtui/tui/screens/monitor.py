@@ -159,4 +159,4 @@ class Monitor(Display):
             self.ask(StepDetail(self.view))
 
     def action_export(self) -> None:
-        self.export(self.view.filter_feed.name)
+        self.export(self.feed.run, self.view.filter_feed.name)

@@ -113,7 +113,7 @@ class StudyScreen(WorkScreen):
         self.look()
 
     def action_export(self) -> None:
-        self.export(None)
+        self.export(self.study, None)
 
     def on_data_table_row_selected(self) -> None:
         self.action_rerun()

@@ -35,7 +35,7 @@ def test_with_no_process_noise_the_batch_is_the_smoother(bias):
         scenario(duration_days=days, tracking={"bias": {"kind": bias}}, filters=EKF | BATCH, **EXACT)
     )
     rows = found["batch"].records()
-    smoothed = smooth(found["ekf"], len(rows))
+    smoothed = smooth(found["ekf"], len(rows))[0]
     sigmas = np.sqrt(record.variances(rows)[:, :6])
     assert np.abs((rows["state"][:, :6] - smoothed["state"]) / sigmas).max() < 0.05
     for row, other in zip(rows[::200], smoothed[::200], strict=True):
@@ -89,7 +89,7 @@ def test_a_start_from_a_batch_counts_no_value_twice():
     )
     plain, started = (each.records() for each in found.values())
     assert_same_covariance(record.covariances(started[-1]), record.covariances(plain[-1]), 1e-4)
-    one, other = (smooth(each, len(plain)) for each in found.values())
+    one, other = (smooth(each, len(plain))[0] for each in found.values())
     assert np.abs(one["state"] - other["state"])[:, :3].max() < 1e-5
 
 

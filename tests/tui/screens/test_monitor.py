@@ -11,6 +11,7 @@ from odtui.report.export import Export
 from odtui.running.launching import PACED, new_run, new_study
 from odtui.store.catalogue import find
 from odtui.tui import keys
+from odtui.units import length
 from tests.analysis.test_judging import with_a_bad_station
 from tests.support import EKF, UKF, scenario
 from tests.tui.piloting import in_event_loop, opened
@@ -274,3 +275,15 @@ async def test_a_mixture_shows_its_components():
     stored = stored_run(extends="lost", duration_days=3.29, report={"from_day": 0}, filters={"gmm": {}})
     async with opened(stored) as user:
         await user.sees("Components: 199", "+ components", "split, leaving")
+
+
+@in_event_loop
+async def test_one_key_picks_the_spacecraft_and_the_orbit_shows_both_and_their_link():
+    run = odtui.run(scenario("liaison", duration_days=1, report={"from_day": 0}, filters=EKF))
+    row = run.summary()["filters"][0]
+    async with opened(find(run.id)) as user:
+        await user.sees("● NRHO  D DRO  ── link", length(row["position_rmse_km"]))
+        await user.press("C")
+        await user.sees("● DRO  N NRHO", length(row["companions"]["DRO"]["position_rmse_km"]))
+        await user.press("w")
+        await user.sees("NRHO/DRO")

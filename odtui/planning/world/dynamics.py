@@ -50,6 +50,6 @@ def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | N
     if scenario.tracking.file and not keys:
         return None
     dynamics = true_dynamics(scenario, epoch_et_s)
-    if keys and keys.venting:
+    if keys and keys.venting and keys.venting.sigma_mm_s:
         return Truth(dynamics, trajectory, DAY_S / keys.venting.per_day, keys.venting.sigma_mm_s * 1e-6)
     return Truth(dynamics, trajectory)

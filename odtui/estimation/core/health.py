@@ -5,7 +5,7 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.estimation import alert_limits, record
-from odtui.estimation.algebra import whiten
+from odtui.estimation.core.algebra import whiten
 from odtui.estimation.record import ALARMS, CALM_STEPS, CUSUM, FLAGS, IMPROBABLE, MEASURED, REJECTED, REJECTING
 
 _ENTROPY_OF_UNIT_COVARIANCE = 3 * math.log(2 * math.pi * math.e)
@@ -13,7 +13,8 @@ _ENTROPY_OF_UNIT_COVARIANCE = 3 * math.log(2 * math.pi * math.e)
 
 @compiled
 def next_cusum(settings: Struct, cusum: float, nis: float, measured: float) -> float:
-    return max(cusum + min(nis - settings.nis_allowance * measured, alert_limits.CUSUM_STEP), 0.0)
+    excess = nis - settings.nis_allowance * measured
+    return max(cusum + min(excess * (settings.fit_weight if excess < 0.0 else 1.0), alert_limits.CUSUM_STEP), 0.0)
 
 
 @compiled
@@ -27,7 +28,9 @@ def _innovation_faults(settings: Struct, row: Array) -> int:
         row[record.CONTRADICTED] *= row[record.STATION] == row[record.MISFIT_STATION]
         row[record.MISFIT_STATION] = row[record.STATION]
     elif row[record.STATION] != row[record.MISFIT_STATION] and row[CUSUM] > alert_limits.CUSUM_STEP / 2:
-        row[record.CONTRADICTED] = True
+        unseen = settings.sees[int(row[record.MISFIT_STATION])] & ~settings.sees[int(row[record.STATION])]
+        if not unseen:  # a link that fits says nothing of a spacecraft that it does not see
+            row[record.CONTRADICTED] = True
     faults = IMPROBABLE if row[CUSUM] == alert_limits.CUSUM_ALERT else 0
     if int(row[FLAGS]) & record.ADAPTED and row[record.RECENT_ADAPTATIONS] > alert_limits.ADAPTATIONS_ALERT:
         faults |= record.ADAPTING

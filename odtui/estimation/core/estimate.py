@@ -10,7 +10,7 @@ from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import look_up_motion
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation import record
-from odtui.estimation.algebra import copy_rows
+from odtui.estimation.core.algebra import copy_rows
 from odtui.estimation.record import FLAGS
 from odtui.estimation.settings import MAX_STATES
 from odtui.tracking.steps import DIRECT_STATE

@@ -1,7 +1,6 @@
 """From the keys of a named orbit to its reference path and its control. Numba is imported only for such an orbit."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,10 +14,11 @@ from odtui.dynamics.spice import within_bundled_kernels
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.orbits.control import Control
 from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
-from odtui.planning.dynamics import plan_truth, true_dynamics
-from odtui.planning.problem import Dataset, Dynamics, Reference, StationKeeping
+from odtui.planning.problem import Dataset, Dynamics, Progress, Reference, StationKeeping
 from odtui.planning.simulated import simulated_tracking
 from odtui.planning.span import find_span
+from odtui.planning.world.companions import each_spacecraft
+from odtui.planning.world.dynamics import plan_truth, true_dynamics
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.orbits import NamedOrbit
 from odtui.scenario.schema import Scenario
@@ -26,7 +26,6 @@ from odtui.scenario.schema import Scenario
 if TYPE_CHECKING:
     from odtui.dynamics.forces.accelerations import Model
 
-Progress = Callable[[float], None]
 _MARGIN = 2  # revolutions at each end, where nothing holds the path to the orbit's shape
 _USUALLY_AHEAD = 7
 _MOST_GROWTH = 300.0  # of an error, between a burn and its target
@@ -100,12 +99,14 @@ def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = N
 
 def names_an_orbit(scenario: Scenario) -> bool:
     """And whether its span is known with no data file read."""
-    return bool(scenario.initial_state and scenario.initial_state.orbit and scenario.epoch and scenario.duration_days)
+    named = any(each.initial_state and each.initial_state.orbit for each in each_spacecraft(scenario))
+    return bool(named and scenario.epoch and scenario.duration_days)
 
 
 def prepare_reference(scenario: Scenario, progress: Progress | None) -> None:
     """Fill the cache, where progress can be shown."""
-    plan_reference(scenario, find_span(scenario, None, None), progress)
+    for each in each_spacecraft(scenario):
+        plan_reference(each, find_span(scenario, None, None), progress)
 
 
 def reference_in_its_model(scenario: Scenario, progress: Progress) -> tuple[Span, "Model", Array]:
@@ -128,8 +129,7 @@ def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scena
 
 def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory | None) -> dict[str, list[float]]:
     """Those just outside the run too, whose windows reach into it."""
-    windows = (*scenario.tracking.passes, *scenario.tracking.outages)
-    if not (hours := [window.hours for window in windows if window.around]):
+    if not (hours := [window.hours for _, window in scenario.tracking.windows() if window.around]):
         return {}
     from odtui.orbits.reference import apsis_times_s, states_along
     from odtui.planning.builder import true_model

@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from odtui.dynamics.ensemble import ENSEMBLE
-from odtui.estimation.estimate import ESTIMATE, STATE_MATRIX, STATE_VECTOR
+from odtui.dynamics.ensemble import ENSEMBLE, MOST_AXES
+from odtui.estimation.core.estimate import ESTIMATE, STATE_MATRIX, STATE_VECTOR
+from odtui.estimation.settings import MAX_SPACECRAFT
 from odtui.tracking.observables import COMPUTED_SHAPE
 from odtui.tracking.steps import MAX_CHANNELS
 
 LINEARISATION = np.dtype(
     [
+        ("count", "i8"),  # of the states that the function depends on
+        ("index", "i8", (MOST_AXES,)),  # of each, among the states
+        ("row", "i8", (MOST_AXES,)),  # and in the ensemble
+        ("factor", *STATE_MATRIX),  # of their covariance, for sigma points
+        ("difference", "f8", (MOST_AXES,)),  # the step in each, for the EKF
         ("deviations", *STATE_MATRIX),  # of the function's value at each point from that at the centre
         ("jacobian", *STATE_MATRIX),  # Φ or H: the linear map that fits them
         ("mean_offset", *STATE_VECTOR),  # of the mean from the centre; 0 for the EKF
@@ -20,6 +26,7 @@ LINEARISATION = np.dtype(
 PREDICTION = np.dtype(
     [
         ("linearisation", LINEARISATION),
+        ("execution_variance", "f8", (MAX_SPACECRAFT,)),  # of each block's burn at the span's end; below 0 if none
         ("mapped", *STATE_MATRIX),  # Φ times a covariance
         ("for_smoother", "i8"),  # whether the next field is kept
         ("cross_covariance", *STATE_MATRIX),  # of the prediction with the last estimate

@@ -11,7 +11,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, copysign, exceeds, lane_sum, load, sqrt, store
-from odtui.estimation.algebra import row_product
+from odtui.estimation.core.algebra import row_product
 from odtui.estimation.record import EIGENVALUES
 
 _MOST_SWEEPS = 10

@@ -1,0 +1,1 @@
+"""The compiled kernels that every family of estimators shares."""

@@ -1,0 +1,159 @@
+"""What tells the filters apart: how each turns a nonlinear function into a linear one.
+
+The EKF takes the Jacobian at the estimate. The CKF and UKF take the linear map that fits their sigma points, with a
+mean offset and a covariance for what it misses: statistical linear regression. That is their usual algebra,
+rearranged so that all three share one prediction and one update, and only deviations from the centre are summed.
+"""
+
+import math
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled
+from odtui.compiled.simd import WIDTH, load, load_vector, store
+from odtui.dynamics.burns import apply_burn
+from odtui.dynamics.constants import LIGHT_KM_S
+from odtui.dynamics.ensemble import FIRST_DEVIATION
+from odtui.dynamics.forces.accelerations import Model, model_of_block
+from odtui.dynamics.integrator import propagate
+from odtui.dynamics.outcomes import ARRIVED
+from odtui.estimation.core.marginal import spread_for_measurement, spread_for_motion
+from odtui.estimation.record import EKF
+from odtui.tracking.observables import compute_observables
+from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
+
+_NEGLIGIBLE = 1e-5  # an error of this part of the covariance's thinnest σ changes no estimate
+
+
+@compiled
+def linearise(settings: Struct, kind: int, predicting: bool, first: int, outputs: int, out: Struct) -> None:
+    """From some rows of `out.deviations`: the Jacobian, the mean offset and the error covariance's lower triangle."""
+    count, index = out.count, out.index
+    deviations, jacobian, factor, offset = out.deviations, out.jacobian, out.factor, out.mean_offset
+    for i in range(first, first + outputs):
+        offset[i] = 0.0
+        for column in range(0, settings.states, WIDTH):
+            store(jacobian, i, column, 0.0)
+            store(out.error_covariance, i, column, 0.0)
+        if kind == EKF:
+            for j in range(count):
+                change = deviations[i, j]
+                if not predicting:
+                    if j % 6 < 3:
+                        change = 0.5 * (change - deviations[i, count + j - j // 6 * 3])
+                    change /= out.difference[j]
+                jacobian[i, index[j]] = change
+            continue
+        half = 0.5 / settings.spread[kind]
+        for j in range(count - 1, -1, -1):  # solves jacobian · factor = the central differences
+            ahead, behind = deviations[i, j], deviations[i, count + j]
+            total = (ahead - behind) * half
+            for k in range(j + 1, count):
+                total -= jacobian[i, index[k]] * factor[k, j]
+            jacobian[i, index[j]] = total / factor[j, j]
+            deviations[i, j] = (ahead + behind) * half  # the second difference, over the spread
+            offset[i] += deviations[i, j] * 2 * half
+        for k in range(first, i + 1):
+            total = settings.centre_weight[kind] * offset[i] * offset[k]
+            for j in range(count):
+                total += deviations[i, j] * deviations[k, j]
+            out.error_covariance[i, k] = total
+
+
+@compiled
+def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
+    """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
+    return (
+        -estimate.state[settings.carrier + step.carrier] / LIGHT_KM_S
+        if channel == FREQUENCY and step.link != DIRECT_STATE
+        else 1.0
+    )
+
+
+@compiled
+def linearise_measurement(
+    model: Model, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
+) -> None:
+    """Find the innovations of a step and their Jacobian H."""
+    computed, jacobian = update.computed, update.linearisation.jacobian
+    linear = update.linearisation
+    model = model_of_block(model, max(settings.block_of[step.spacecraft], 0))
+    spread_for_measurement(model.physics[0], settings, estimate, kind, step, linear, ensemble)
+    compute_observables(model, ensemble, step, computed)
+    m = 0
+    for channel in range(settings.channels):
+        if not math.isnan(step.values[channel]):
+            scale = channel_scale(settings, estimate, step, channel)
+            for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+                change = load(computed, channel, column) - computed[channel, 0]
+                store(linear.deviations, m, column - FIRST_DEVIATION, change * scale)
+            update.channel[m] = channel
+            update.innovation[m] = step.values[channel] - scale * computed[channel, 0]
+            m += 1
+    update.count = m
+    linearise(settings, kind, False, 0, m, linear)
+    for i in range(m):
+        channel, innovation = update.channel[i], update.innovation[i] - linear.mean_offset[i]
+        bias = settings.bias[step.station, channel] if step.station >= 0 else 0
+        if bias:
+            innovation -= estimate.state[bias]
+            jacobian[i, bias] = 1.0
+        if channel == FREQUENCY and settings.carrier:
+            innovation -= estimate.state[settings.carrier + step.carrier]
+            jacobian[i, settings.carrier + step.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
+        if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
+            innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
+        update.innovation[i] = innovation
+
+
+@compiled
+def next_stop_s(burns: Array, time_s: float, to_s: float) -> float:
+    """A time, or that of a burn that comes first."""
+    for burn in range(len(burns)):
+        if burns[burn].time_s > time_s:
+            return min(burns[burn].time_s, to_s)
+    return to_s
+
+
+@compiled
+def linearise_motion(
+    model: Model,
+    settings: Struct,
+    burns: Array,
+    time_s: float,
+    end_s: float,
+    kind: int,
+    block: int,
+    ensemble: Struct,
+    prediction: Struct,
+    estimate: Struct,
+) -> int:
+    """Propagate a block, through any burn at the end, and find its rows of the transition matrix Φ."""
+    linear, points, at = prediction.linearisation, ensemble.points, block * settings.block
+    model = model_of_block(model, block)
+    spread_for_motion(model.physics[0], settings, estimate, kind, block, linear, ensemble)
+    for i in range(at, at + 6, 3):
+        thinnest = min(estimate.factor[i, i], estimate.factor[i + 1, i + 1], estimate.factor[i + 2, i + 2])
+        ensemble.resolution[(i - at) // 3] = _NEGLIGIBLE * thinnest
+    outcome = propagate(model, ensemble, time_s, end_s)
+    if outcome != ARRIVED:
+        return outcome
+    store(ensemble.centre_acceleration, 0, 0, load_vector(ensemble.accelerations, ensemble.last_stage, 0))
+    variance = -1.0
+    for burn in range(len(burns)):
+        if burns[burn].time_s == end_s and burns[burn].block == block:
+            apply_burn(burns[burn], ensemble)
+            variance = max(variance, 0.0) + burns[burn].sigma_km_s ** 2
+    prediction.execution_variance[block] = variance
+    for i in range(settings.block):
+        for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
+            store(linear.deviations, at + i, column - FIRST_DEVIATION, load(points, linear.row[i], column))
+    linearise(settings, kind, True, at, settings.block, linear)
+    for i in range(settings.block):
+        estimate.state[at + i] = points[linear.row[i], 0] + linear.mean_offset[at + i]
+    return ARRIVED
+
+
+@compiled
+def begin_prediction(settings: Struct, step: Struct, time_s: float, ensemble: Struct) -> None:
+    """The measurement may use the acceleration that the last propagation ends with, if that is of its spacecraft."""
+    ensemble.acceleration_is_known = time_s < step.time_s and settings.block_of[step.spacecraft] == settings.blocks - 1

@@ -1,0 +1,75 @@
+"""What a prediction adds to the covariance."""
+
+import math
+
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled
+from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS
+from odtui.tracking.observables import GAUSS_NODES, GAUSS_WEIGHTS
+
+
+@compiled
+def add_white_acceleration(covariance: Array, at: int, velocity_variance: float, span_s: float) -> None:
+    """Velocity changes of this total variance on each axis, spread evenly over the span that just ended."""
+    for axis in range(at, at + 3):
+        covariance[axis, axis] += velocity_variance * span_s * span_s / 3
+        covariance[axis, axis + 3] += velocity_variance * span_s / 2
+        covariance[axis + 3, axis] = covariance[axis, axis + 3]
+        covariance[axis + 3, axis + 3] += velocity_variance
+
+
+@compiled
+def add_gauss_markov(settings: Struct, covariance: Array, at: int, decay_s: float, span_s: float) -> None:
+    """The noise that drives the unmodelled accelerations, and its way into velocity and position.
+
+    The closed form cancels badly on short steps. A quadrature does not, and is never indefinite.
+    """
+    psd = 2 * settings.initial_sigma[settings.unmodelled] ** 2 / decay_s
+    pieces = min(math.ceil(2 * span_s / decay_s), 1000)
+    for sample in range(3 * pieces):
+        age = (sample // 3 + 0.5 + GAUSS_NODES[sample % 3]) * span_s / pieces / decay_s
+        lost = math.expm1(-age)
+        response = (decay_s**2 * (age + lost), -decay_s * lost, 1.0 + lost)  # of position, velocity and acceleration
+        weight = psd * GAUSS_WEIGHTS[sample % 3] * span_s / pieces
+        for i in range(3):
+            row = 3 * i if i < 2 else settings.unmodelled
+            for j in range(3):
+                column = 3 * j if j < 2 else settings.unmodelled
+                for axis in range(at, at + 3):
+                    covariance[row + axis, column + axis] += weight * (response[i] * response[j])
+
+
+@compiled
+def add_process_noise(
+    physics: Struct, settings: Struct, span_s: float, prediction: Struct, covariance: Array, row: Array
+) -> None:
+    """All that a span adds, with that of any burn at its end."""
+    for block in range(settings.blocks):
+        at = block * settings.block
+        psd = settings.acceleration_psd[block] + (0.0 if settings.considered[at] else row[EXTRA_PSD])
+        add_white_acceleration(covariance, at, psd * span_s, span_s)
+        if prediction.execution_variance[block] >= 0.0:
+            add_white_acceleration(covariance, at, prediction.execution_variance[block], 0.0)
+            row[FLAGS] = int(row[FLAGS]) | BURNED
+        if settings.unmodelled:
+            add_gauss_markov(settings, covariance, at, physics.unmodelled_decay_s, span_s)
+        for i in range(at, at + 3):
+            covariance[i, i] += settings.position_psd[block] * span_s
+    for i in range(settings.carrier, settings.carrier + settings.carriers):
+        covariance[i, i] += settings.carrier_psd * span_s
+
+
+@compiled
+def add_step_noise(settings: Struct, covariance: Array) -> None:
+    for block in range(settings.blocks):
+        for i in range(6):
+            covariance[block * settings.block + i, block * settings.block + i] += settings.step_variance[block, i // 3]
+
+
+@compiled
+def widen(settings: Struct, step: Struct, covariance: Array, velocity_variance: float, span_s: float) -> None:
+    """Allow for a change in the velocity of each solved spacecraft that a step involves."""
+    for block in range(settings.blocks):
+        involved = block == settings.block_of[step.spacecraft] or block == settings.block_of[step.observer]
+        if involved and not settings.considered[block * settings.block]:
+            add_white_acceleration(covariance, block * settings.block, velocity_variance, span_s)

@@ -1,0 +1,100 @@
+"""The links of a run: their names, and the σ of their noise and biases, as simulated and as a filter assumes them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.errors import suggest
+from odtui.planning.problem import Dataset
+from odtui.scenario.document import KeyPath
+from odtui.scenario.schema import Scenario
+from odtui.scenario.tracking import CHANNEL_KEYS, Bias, Crosslink, Noise
+from odtui.tracking.stations import dsn_name, name_key
+
+
+def spacecraft_names(scenario: Scenario) -> list[str]:
+    return [scenario.spacecraft.name, *scenario.companions]
+
+
+def crosslink_keys(scenario: Scenario, ends: Sequence[int]) -> Crosslink | None:
+    """The entry for two spacecraft, in either order."""
+    listed = scenario.tracking.crosslinks
+    return next((keys for keys in listed if set(map(scenario.spacecraft_named, keys.between)) == set(ends)), None)
+
+
+def link_name(scenario: Scenario, station: str, spacecraft: int, observer: int) -> str:
+    """A station's link to the first spacecraft has the station's name. Any other has those of both its ends."""
+    names = spacecraft_names(scenario)
+    if observer == spacecraft:
+        return f"{station}/{names[spacecraft]}" if spacecraft else station
+    keys = crosslink_keys(scenario, (spacecraft, observer))
+    ends = [scenario.spacecraft_named(name) or 0 for name in keys.between] if keys else sorted((spacecraft, observer))
+    return "/".join(names[end] for end in ends)
+
+
+def _goes_by(dataset: Dataset, link: int) -> list[str]:
+    name = dataset.stations[link]
+    if not dataset.ends:
+        return [name]
+    tracked, observer = (dataset.spacecraft[end] for end in dataset.ends[link])
+    far = name.removesuffix(f"/{tracked}") if observer == tracked else observer
+    return [tracked, far, f"{far}/{tracked}", f"{tracked}/{far}"]
+
+
+def links_named(scenario: Scenario, path: KeyPath, name: str, dataset: Dataset) -> list[int]:
+    """A link goes by its own name, and by that of either end. A known station that takes no part has none."""
+    meant = {name_key(alias): to for alias, to in scenario.tracking.aliases.items()}.get(name_key(name), name)
+    if (spacecraft := scenario.spacecraft_named(meant)) and dataset.ends:
+        meant = dataset.spacecraft[spacecraft]
+    key = name_key(dsn_name(meant) or meant)
+    found = [link for link in range(len(dataset.stations)) if key in map(name_key, _goes_by(dataset, link))]
+    declared = [*(station.name for station in scenario.all_stations()), *scenario.companions]
+    declared += ["/".join(keys.between[::order]) for keys in scenario.tracking.crosslinks for order in (1, -1)]
+    if not (found or dsn_name(meant) or key in map(name_key, declared)):
+        raise scenario.error(
+            path, f"there is no station{' or link' * bool(dataset.ends)} {name}. {suggest(name, dataset.stations)}"
+        )
+    return found
+
+
+def _own_keys(scenario: Scenario, dataset: Dataset, key: str) -> dict[int, dict[str, Any]]:
+    """The `noise` or the `bias` of each crosslink that has its own."""
+    found = {link: getattr(crosslink_keys(scenario, ends), key, None) for link, ends in enumerate(dataset.ends)}
+    return {link: keys.given() for link, keys in found.items() if keys}
+
+
+def bias_kinds(scenario: Scenario, dataset: Dataset) -> tuple[str, ...]:
+    """By link, with a last one for steps that have none."""
+    own, usual = _own_keys(scenario, dataset, "bias"), scenario.tracking.bias.kind
+    return tuple(own.get(link, {}).get("kind", usual) for link in range(len(dataset.stations) + 1))
+
+
+def sigma_table(
+    scenario: Scenario, dataset: Dataset, key: str, assumed: tuple[KeyPath, Noise | None] = ((), None)
+) -> Array:
+    """Of `noise` or `bias`, by link and channel, with a last row for steps that have no link.
+
+    A crosslink's own lies over that of `tracking`, and what a filter has `assumed` over both.
+    """
+
+    def by_name(path: KeyPath, keys: Noise | Bias) -> list[tuple[Any, dict[str, Any]]]:
+        return [
+            (links_named(scenario, (*path, "stations", name), name, dataset), each.given())
+            for name, each in keys.stations.items()
+        ]
+
+    general, table = getattr(scenario.tracking, key), np.zeros((len(dataset.stations) + 1, len(dataset.channels)))
+    layers = [
+        (slice(None), general.model_dump()),
+        *by_name(("tracking", key), general),
+        *_own_keys(scenario, dataset, key).items(),
+    ]
+    if assumed[1]:
+        layers += [(slice(None), assumed[1].given()), *by_name(assumed[0], assumed[1])]
+    for rows, values in layers:
+        for column, (name, unit) in enumerate(map(CHANNEL_KEYS.__getitem__, dataset.channels)):
+            if name in values:
+                table[rows, column] = values[name] * unit
+    return table

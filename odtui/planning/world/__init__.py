@@ -1,0 +1,1 @@
+"""The spacecraft of a scenario: where each starts, and what moves it."""

@@ -1,0 +1,64 @@
+"""One spacecraft's keys and trajectory files, and from them its start and its truth."""
+
+from typing import NamedTuple
+
+from odtui.dynamics.ephemeris import Span
+from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
+from odtui.formats.inspection import describe_span
+from odtui.planning.problem import Reference, Truth
+from odtui.planning.world.dynamics import burn_time_s, plan_truth
+from odtui.planning.world.initial_state import initial_covariance, initial_state, read_source
+from odtui.planning.world.orbits import plan_reference
+from odtui.scenario.schema import Scenario
+
+
+class Start(NamedTuple):
+    state: list[float]
+    covariance: list[list[float]] | None
+    reference: Reference | None
+
+
+class Origin(NamedTuple):
+    scenario: Scenario  # in which it is the first spacecraft
+    truth: Trajectory | None
+    source: Trajectory | None  # of its initial state
+
+    @classmethod
+    def read(cls, scenario: Scenario) -> "Origin":
+        truth = read_source(scenario.truth)
+        return cls(scenario, truth, read_source(scenario.initial_state) if scenario.initial_state else truth)
+
+    def start(self, span: Span) -> Start:
+        scenario, covariance = self.scenario, None
+        if self.source:
+            first, last = self.source.span_et_s
+            if not first - EDGE_S <= span.epoch_et_s <= last + EDGE_S:
+                cause = f"this covers {describe_span(first, last)}, and not the run's epoch. Mend one of them"
+                raise scenario.error(("initial_state" if scenario.initial_state else "truth", "file"), cause)
+            if scenario.initial_state and scenario.initial_state.use_covariance:
+                covariance = initial_covariance(scenario, span, self.source).tolist()
+        reference = plan_reference(scenario, span)
+        state = reference["patches"][0][1:] if reference else initial_state(scenario, span, self.source).tolist()
+        return Start(state, covariance, reference)
+
+    def plan_truth(self, span: Span) -> Truth | None:
+        for index, burn in enumerate(self.scenario.burns):
+            if burn_time_s(burn, span.epoch_et_s) <= 0:
+                raise self.scenario.error(
+                    ("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove it"
+                )
+        return plan_truth(self.scenario, span.epoch_et_s, self.truth)
+
+    def check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
+        if self.truth:
+            first, last = self.truth.span_et_s
+            whose = f"companions.{self.scenario.companion}." * bool(self.scenario.companion)
+            for key, outside in (
+                ("epoch", not first - EDGE_S <= start_et_s <= last),
+                ("duration_days", end_et_s > last + EDGE_S),
+            ):
+                if outside:
+                    remedy = "Stay within that" + f", or set {key} to null" * (not whose)
+                    raise self.scenario.error(
+                        (key,), f"{whose}truth.file covers only {describe_span(first, last)}. {remedy}"
+                    )
