@@ -45,12 +45,13 @@ STEP = np.dtype(
         ("ramps", "<i4", (2,)),  # the first of its ramps about this time, and one past the last
         ("delays_s", "<f4", (2,)),  # in the electronics, up and down
         ("zenith_delays_km", "<f4", (2, 2)),  # at the receiver and the transmitter: dry and wet
-        ("spacecraft", "<i2"),  # the one that is tracked: 0 is the first, and the companions follow
-        ("observer", "<i2"),  # the one that tracks it over a crosslink; the same as that, if there is none
+        ("spacecraft", "<i4"),  # the one that is tracked: 0 is the first, and the companions follow
+        ("observer", "<i4"),  # the one that tracks it over a crosslink; the same as that, if there is none
         ("given", "<f8", (6,)),  # the tracked spacecraft's state, where a simulation or a known orbit gives it
     ],
     align=True,
 )
+"""It has no padding, which NumPy would leave unset: steps are compared and stored as bytes."""
 
 
 # The columns of a table of ramps. Each lasts until the next starts.

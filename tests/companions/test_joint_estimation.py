@@ -86,6 +86,8 @@ def test_every_kind_agrees_with_its_twin_and_goes_on_from_any_step(orbit):
     found = filter_segments(scenario("liaison", **SHORT | {"duration_days": 0.5}, **keys))
     rows = {name: each.records() for name, each in found.items()}
     assert not (record.flags(rows["ekf"]) & record.ALERT).any()
+    if orbit == "considered":  # reweighting moves that orbit, so particles are no twin of Schmidt's filter
+        assert rows.pop("pf")["nees"].max() < 22  # of 6, at 0.1%
     for name, own in rows.items():
         twin, within = rows[TWINS.get(name, "ekf")], 1e-3 if name in ("ud", "srif", "srckf") else 0.1
         within = 1 if name == "pf" else within

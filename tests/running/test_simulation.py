@@ -22,7 +22,7 @@ def test_the_nearest_station_above_the_mask_tracks():
                 step["truth"][:3] - toolkit.spkpos("EARTH", time, "J2000", "NONE", "MOON")[0]
             )
             ranges = {}
-            for index, station in enumerate(plan.tracking.stations):
+            for index, station in enumerate(plan.tracking.trackers[0].stations):
                 longitude, latitude, _ = toolkit.recgeo(np.array(station.position_km), 6378.137, 1 / 298.257223563)
                 line = place - station.position_km
                 if toolkit.vsep(line, toolkit.latrec(1, longitude, latitude)) < np.radians(80):
