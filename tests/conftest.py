@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from odtui.estimation.record import UD
-from odtui.planning.builder import compile_engine
+from odtui.planning.compiling import compile_engine
 from tests.estimation import linear
 
 settings.register_profile(

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from odtui.cli.options import ScenarioName, Settings
 from odtui.cli.output import print_facts, progress_bar, say
-from odtui.cli.running import read_scenario
+from odtui.cli.running import load_engine, read_scenario
 from odtui.errors import InputError
 from odtui.transliteration import printable
 
@@ -48,19 +48,14 @@ def simulate(
     settings: Settings = None,
 ) -> None:
     """Write the truth and the tracking data."""
-    from odtui.compiled.cache import is_compiled
     from odtui.planning.options import run_options
     from odtui.planning.planner import plan_simulation
-    from odtui.running.owner import COMPILING, PHASES
 
     loaded = read_scenario(scenario, settings)
     problem = plan_simulation(loaded)
-    if not is_compiled():
-        say(PHASES[COMPILING])
-    from odtui.planning.builder import compile_engine
+    load_engine()
     from odtui.report.simulated import write_simulation
 
-    compile_engine()
     with progress_bar("truth") as progress:
         paths, notes = write_simulation(problem, run_options(loaded), folder, progress)
     say(f"Wrote {', '.join(path.name for path in paths)} in {folder}.")

@@ -28,8 +28,6 @@ Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much,
 
 def _run_bars(run: StoredRun) -> list[Bar]:
     steps, filters = run.data_facts().get("steps"), run.filters()
-    if (activity := run.activity()).get("phase") == SIMULATING:
-        return [("truth", round(100 * activity["share"]), 100, SIMULATING)]
     fitting = {
         each.name: describe_iteration(last)
         for each in filters
@@ -71,7 +69,9 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
 
     def draw() -> None:
         grid = Table.grid(padding=(0, 2))
-        for name, done, total, note in bars():
+        phase, share = (stored.activity().get(key) for key in ("phase", "share"))
+        preparing = [(phase, round(100 * (share or 0)), 100, "")] if phase in (COMPILING, SIMULATING) else []
+        for name, done, total, note in preparing or bars():
             share = f"{done / total:4.0%}" if total else ""
             grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(share), Text(note))
         live.update(grid, refresh=True)

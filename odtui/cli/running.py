@@ -27,6 +27,18 @@ if TYPE_CHECKING:
     from odtui.store.catalogue import Stored
 
 
+def load_engine() -> None:
+    """With a bar, if it must be compiled."""
+    from odtui.compiled.cache import is_compiled
+    from odtui.planning.compiling import compile_engine
+    from odtui.running.owner import COMPILING, PHASES
+
+    if not is_compiled():
+        say(PHASES[COMPILING])
+        with progress_bar(COMPILING) as progress:
+            compile_engine(progress=progress)
+
+
 def read_scenario(
     name: str, settings: list[str] | None, filters: list[str] | None = None, *more: tuple[str, str, Any]
 ) -> "Scenario":
@@ -36,6 +48,7 @@ def read_scenario(
     overrides = [("--set", key, value) for key, value in parse_settings(settings or ()).items()]
     scenario = select_filters(load_overridden(name, [*overrides, *more]), filters or ())
     if names_an_orbit(scenario):
+        load_engine()
         with progress_bar("reference path") as progress:
             prepare_reference(scenario, progress)
     return scenario

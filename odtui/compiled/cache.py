@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import importlib.metadata
+import os
 import sys
 from pathlib import Path
 
@@ -13,11 +15,19 @@ NUMERICAL_PACKAGES = ("compiled", "dynamics", "tracking", "estimation", "orbits"
 @functools.cache
 def engine_folder() -> Path:
     """Named for all the numerical source, since Numba's own check misses an edit to a callee in another file."""
-    digest = hashlib.sha256(f"{sys.version}{PACKAGE}".encode())
+    digest = hashlib.sha256(f"{sys.version}{importlib.metadata.version('numba')}{PACKAGE}".encode())
     for package in NUMERICAL_PACKAGES:
         for source in sorted((PACKAGE / package).rglob("*.py")):
             digest.update(source.read_bytes())
     return cache_folder() / f"engine-{digest.hexdigest()[:16]}"
+
+
+def has_cache() -> bool:
+    try:
+        engine_folder().mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return os.access(engine_folder(), os.W_OK)
 
 
 def is_compiled() -> bool:

@@ -1,37 +1,157 @@
-"""Decorators for compiled functions.
-
-Kernels never allocate: Python hands them their workspace. That lets reference counting be turned off, which
-shortens both the compilation and every call.
-"""
+"""Decorators for compiled functions. They use `pipeline` where this Numba allows, and else its public API alone."""
 
 import contextlib
-from collections.abc import Callable
+import ctypes
+import functools
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
+from llvmlite import ir
+from numba.core import event
+from numba.extending import lower_builtin, type_callable
 
-from odtui.compiled.cache import engine_folder
-from odtui.compiled.pipeline import InnerDispatcher, InnerPipeline
+from odtui.compiled.cache import engine_folder, has_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
 # Fused multiply-add is allowed, but no reordering: NaN and round-off behave as written.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_NEWEST_TESTED = (0, 68)
+_LINKING = threading.RLock()
+
+
+@contextlib.contextmanager
+def _our_cache() -> Iterator[bool]:
+    """Gives whether there is one. With no folder to write to, every start compiles, and says so."""
+    with _LINKING:
+        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(engine_folder())
+        try:
+            yield has_cache()
+        finally:
+            numba.config.CACHE_DIR = users_own
+
+
+def _passes_a_trial(pipeline: Any) -> bool:
+    """Each way of compiling, and of loading from the cache, on a small function."""
+    twice = pipeline.inner(lambda number: 2.0 * number, _OPTIONS)
+    if pipeline.outer(lambda number: twice(number) + twice(1), _OPTIONS, False)(3.0) != 8.0:
+        return False
+    with _our_cache() as cache:
+        made = [pipeline.callback(_square, numba.float64(numba.float64), _OPTIONS, cache) for _ in range(2)]
+    return all(each.ctypes(3.0) == 9.0 for each in made)
+
+
+def _square(number: float) -> float:
+    return number * number
+
+
+def _usable_pipeline() -> Any:
+    """A Numba that is newer than those tested is put to a trial, once."""
+    mark = engine_folder() / "pipeline-works"
+    try:
+        from odtui.compiled import pipeline
+
+        if numba.version_info.short > _NEWEST_TESTED and not mark.exists():
+            if not _passes_a_trial(pipeline):
+                return None
+            if has_cache():
+                mark.touch()
+    except Exception:
+        return None
+    return pipeline
+
+
+_PIPELINE = _usable_pipeline()
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS}
-    return cast(Function, InnerDispatcher(function, targetoptions=options, pipeline_class=InnerPipeline))
+    return cast(Function, _PIPELINE.inner(function, _OPTIONS) if _PIPELINE else numba.njit(**_OPTIONS)(function))
+
+
+class _Shared:
+    def __init__(self, function: Callable[..., Any], signature: Any, on_demand: bool) -> None:
+        self.function, self.signature, self.on_demand = function, signature, on_demand
+        self.symbol, self.address = f"{function.__module__}.{function.__name__}", ctypes.c_void_p()
+        llvmlite.binding.add_symbol(self.symbol, ctypes.addressof(self.address))
+
+    def link(self) -> None:
+        with _our_cache() as cache:
+            if not self.address:
+                self._code = (
+                    _PIPELINE.callback(self.function, self.signature, _OPTIONS, cache)
+                    if _PIPELINE
+                    else numba.cfunc(self.signature, cache=cache, **_OPTIONS)(self.function)
+                )
+                self.address.value = self._code.address
+
+    def call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result, *kinds = map(context.get_value_type, (signature.return_type, *signature.args))
+        pointer = ir.FunctionType(result, kinds).as_pointer()
+        slot = builder.module.globals.get(self.symbol) or ir.GlobalVariable(builder.module, pointer, self.symbol)
+        return builder.call(builder.load(slot), arguments)
+
+
+_SHARED: dict[Callable[..., Any], _Shared] = {}
+
+
+def shared(signature: Any, on_demand: bool = False) -> Callable[[Function], Function]:
+    """Compile a large function into machine code of its own, which other compiled code calls by its address.
+
+    So it is compiled once for all its callers, and they can be compiled meanwhile. It cannot raise. One that is
+    `on_demand` must be given to `link` before any call reaches it.
+    """
+
+    def decorate(function: Function) -> Function:
+        _SHARED[function] = own = _Shared(function, signature, on_demand)
+        type_callable(function)(lambda context: functools.wraps(function)(lambda *_: signature))
+        lower_builtin(function, numba.types.VarArg(numba.types.Any))(own.call)
+        return function
+
+    return decorate
+
+
+def link(function: Callable[..., Any]) -> None:
+    _SHARED[function].link()
 
 
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and its machine code is cached."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(engine_folder())
-    try:
-        with contextlib.suppress(OSError):  # with no folder to write to, every start compiles, and says so
-            engine_folder().mkdir(parents=True, exist_ok=True)
-            dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = users_own
-    return cast(Function, dispatcher)
+    with _our_cache() as cache:
+        options = _OPTIONS | {"nogil": True}
+        dispatcher = (
+            _PIPELINE.outer(function, options, cache) if _PIPELINE else numba.njit(cache=cache, **options)(function)
+        )
+
+    @functools.wraps(dispatcher, updated=())
+    def linked(*arguments: Any) -> Any:
+        for each in list(_SHARED.values()):
+            if not (each.address or each.on_demand):
+                each.link()
+        return dispatcher(*arguments)
+
+    return cast(Function, linked)
+
+
+class _Listener(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = tell
+
+    def on_start(self, _: Any) -> None:
+        """Only its end counts."""
+
+    def on_end(self, _: Any) -> None:
+        self._tell()
+
+
+def each_compilation(tell: Callable[[], None]) -> contextlib.AbstractContextManager[Any]:
+    """Within this, `tell` is called for each function that is compiled, and for none that is loaded from the cache."""
+    return event.install_listener("numba:compile", _Listener(tell))
+
+
+def compile_for(entry: Any, *arguments: Any) -> None:
+    """Compile an entry point without calling it, and without the shared functions that a call would need."""
+    entry.__wrapped__.compile(tuple(map(numba.typeof, arguments)))

@@ -1,38 +1,109 @@
-"""Makes Numba compile each kernel once.
+"""Makes Numba compile each kernel once. This is the only use of its internals, and `jit` can do without it.
 
 Left alone, Numba optimises a function and emits its machine code, and then does both again inside every caller,
-all the way up; and it compiles a new copy for each constant argument. An inner kernel here stops at LLVM IR, and
-only an entry point becomes machine code. This leans on Numba's internals, so its version is pinned.
+all the way up; and it compiles a new copy for each constant argument. An inner kernel here stops at LLVM IR. The
+outermost function links each kernel that it reaches, optimises them together, and alone becomes machine code.
 """
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding
 from numba.core import types
+from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
+# Kernels never allocate: Python hands them their workspace. So there are no references to count.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+# For closures, `with`, array expressions and constant arguments, none of which a kernel has.
+_NEEDLESS_PASSES = {
+    "with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables",
+    "find_literally", "literal_unroll", "nopython_rewrites", "annotate_types", "LiteralPropagation",
+}  # fmt: skip
 
-class _IrOnly(JITCodeLibrary):
-    codegen = SimpleNamespace(set_env=lambda name, env: None)  # there is no machine code to tell
 
+class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
-    def _optimize_final_module(self) -> None:
-        """Left to the entry point."""
 
-    def _finalize_final_module(self) -> None:
+class _InnerLibrary(_Library):
+    codegen = SimpleNamespace(set_env=lambda name, env: None)  # there is no machine code to tell
+
+    def finalize(self) -> None:
         self._finalized = True
 
 
-class InnerPipeline(Compiler):
+class _OuterLibrary(_Library):
+    def finalize(self) -> None:
+        own = {function.name for function in self._final_module.functions if not function.is_declaration}
+        reached = list(dict.fromkeys(self._linking_libraries))
+        for library in reached:
+            if isinstance(library, _InnerLibrary):
+                self._final_module.link_in(library._final_module, preserve=True)
+                reached += [each for each in dict.fromkeys(library._linking_libraries) if each not in reached]
+        for function in self._final_module.functions:
+            if not (function.is_declaration or function.name in own):
+                function.linkage = binding.Linkage.internal
+        self._linking_libraries = [library for library in reached if not isinstance(library, _InnerLibrary)]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """One round of Numba's two, the other being for counted references. The loops are short, or SIMD already."""
+        tuning = binding.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _OuterPipeline(Compiler):
+    LIBRARY: type[_Library] = _OuterLibrary
+
+    def define_pipelines(self) -> Any:
+        (manager,) = super().define_pipelines()
+        manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS_PASSES]
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _IrOnly(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.LIBRARY(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class InnerDispatcher(CPUDispatcher):
+class _InnerPipeline(_OuterPipeline):
+    LIBRARY = _InnerLibrary
+
+
+class _InnerDispatcher(CPUDispatcher):
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         return super().get_call_template([types.unliteral(argument) for argument in arguments], keywords)
+
+
+class _Cache(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Without first importing all that Numba can compile, and SciPy with it, which takes most of a second."""
+        return self._load_overload(signature, context)
+
+
+def inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS, **options}
+    return _InnerDispatcher(function, targetoptions=options, pipeline_class=_InnerPipeline)
+
+
+def outer(function: Callable[..., Any], options: dict[str, Any], cache: bool) -> Any:
+    options = {"nopython": True, **_OPTIONS, **options}
+    dispatcher = CPUDispatcher(function, targetoptions=options, pipeline_class=_OuterPipeline)
+    dispatcher._cache = _Cache(function) if cache else dispatcher._cache
+    return dispatcher
+
+
+def callback(function: Callable[..., Any], signature: Any, options: dict[str, Any], cache: bool) -> Any:
+    made = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options, _OuterPipeline)
+    made._cache = _Cache(function) if cache else made._cache
+    made.compile()
+    return made

@@ -18,10 +18,10 @@ def _locate(table: Array, time_s: float) -> tuple[int, float]:
 
 
 @compiled
-def look_up(table: Array, time_s: float, ephemeris: Array) -> None:
-    """Put every channel's value in `ephemeris`. The table's pieces are stacked, so that it has two dimensions."""
+def look_up(table: Array, time_s: float, channels: int, ephemeris: Array) -> None:
+    """Put the first channels' values in `ephemeris`. The table's pieces are stacked, so that it has two dimensions."""
     row, x = _locate(table, time_s)
-    for channel in range(0, table.shape[1], WIDTH):
+    for channel in range(0, channels, WIDTH):
         even = odd = broadcast(0.0)  # two short chains run faster than one long one
         for term in range(TERMS - 2, -1, -2):
             even = even * (x * x) + load(table, row + term, channel)

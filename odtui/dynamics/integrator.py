@@ -2,15 +2,17 @@
 
 import math
 
+from numba import float64, from_dtype, intp, typeof
+
 from odtui.arrays import Array, Struct
-from odtui.compiled.jit import compiled
+from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, load_vector, make_vector, store
 from odtui.dynamics import tableaux
 from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import POSITION, UNMODELLED, VELOCITY
+from odtui.dynamics.ensemble import ENSEMBLE, POSITION, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE, look_up
-from odtui.dynamics.forces.accelerations import Model, accelerate
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate
 from odtui.dynamics.forces.harmonics import degree_needed
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
 from odtui.dynamics.tableaux import DOP853, ERROR_ORDERS, LOBATTO_6, LOBATTO_12, RIPPLE_RADIANS, STAGES, TABLEAUX
@@ -82,12 +84,12 @@ def _error_km(accelerations: Array, method: int, row: int, step_s: float, scale_
     return math.sqrt(first(dot(position, position) + dot(velocity, velocity)))
 
 
-@compiled
+@shared(intp(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), float64, float64))
 def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> int:
     """Move the ensemble from one time to another, earlier or later. The centre chooses the steps."""
     physics, points, accelerations = model.physics[0], ensemble.points, ensemble.accelerations
     ensemble.reached_s = time_s = start_s
-    look_up(model.table, time_s, ensemble.ephemeris)
+    look_up(model.table, time_s, EARTH + 3, ensemble.ephemeris)
     method, step_s = -1, 0.0
     while time_s != end_s:
         position, left_s = load_vector(points, POSITION, 0), abs(end_s - time_s)

@@ -1,7 +1,7 @@
 """From a filter's plan to an estimator that is ready to run. Importing this imports Numba."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +13,9 @@ from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model, with_spacecraft
-from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
-from odtui.estimation.record import BATCH, EKF, LKF, MEMORY, MIXTURE, MIXTURES, PF
+from odtui.estimation.record import BATCH, EKF, MIXTURES
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
 from odtui.orbits.flight import Flight, World
@@ -24,7 +23,7 @@ from odtui.planning.filters import plan_filter
 from odtui.planning.problem import Dataset, Dynamics, FilterPlan, Truth, excluded_channels
 from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
-from odtui.tracking.steps import FREQUENCY, blank_steps
+from odtui.tracking.steps import FREQUENCY
 from odtui.tracking.trajectory import computed_values, propagate_truth
 
 _STEERING_TOLERANCE = 1e-9  # metres at the target, where a burn is good to hundreds of kilometres
@@ -90,6 +89,10 @@ def make_filter(
     seed: int = 0,
     first_step: int = 0,
 ) -> Estimator:
+    if settings.stable == BATCH:
+        from odtui.estimation.batch.fit import BatchFit
+
+        return BatchFit(settings, model, steps, state, burns)
     if settings.unstable not in MIXTURES:
         return KalmanFilter(settings, model, steps, state, burns)
     from odtui.estimation.mixture.filter import MixtureFilter
@@ -230,13 +233,14 @@ def build_segments(
     iterations: Sequence[dict[str, Any]],
     read: Callable[[int, int], Array],
     solve_all: bool = False,
+    load_engine: Callable[[list[FilterPlan]], None] = lambda plans: None,
 ) -> Segments:
     """Of a stored filter, given its segments' first steps and keys, its batch's iterations, and its records."""
     parts: list[tuple[int, Estimator]] = []
     flight = None
     for part in stored:
-        builder = EstimatorBuilder(plan_filter(scenario, dataset, name, part["settings"]), dataset)
-        compile_engine([builder.plan])
+        load_engine([plan := plan_filter(scenario, dataset, name, part["settings"])])
+        builder = EstimatorBuilder(plan, dataset)
         if not parts and (flight := builder.flight(dataset, scenario.seed)):
             for step in flight.plan_steps:
                 if not len(made := read(step, step + 1)):
@@ -245,24 +249,3 @@ def build_segments(
         first = part["from_step"]
         parts.append((first, builder.estimator(dataset, scenario.seed, solve_all, iterations, first, flight)))
     return Segments(tuple(parts), dataset.companion_truth)
-
-
-def compile_engine(plans: Iterable[FilterPlan] = ()) -> None:
-    """Compile or load the entry points that these filters need, so that no filter's clock counts it."""
-    model, steps = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE), blank_steps(np.zeros(1))
-    state, settings = np.full(6, 1e4), FilterSettings(1.0, 1.0, (), ())
-    propagate_truth(model, state, steps)
-    plans = list(plans)
-    estimators: list[Estimator] = [KalmanFilter(settings, model, steps, state)]
-    for extra, kind in ((MEMORY, LKF), (MIXTURE, PF)):
-        if any(extra in plan.settings.layout.extras for plan in plans):
-            own = replace(settings, stable=kind, unstable=kind)
-            estimators.append(make_filter(own, model, steps, state))
-    if any(plan.fits_a_batch for plan in plans):
-        from odtui.estimation.batch.fit import BatchFit
-
-        estimators.append(
-            BatchFit(replace(settings, channels=("range",), measurement_sigma=((1.0,),)), model, steps, state)
-        )
-    for estimator in estimators:
-        Segments(((0, estimator),)).records()

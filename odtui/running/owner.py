@@ -6,9 +6,11 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Iterable
 from typing import Any
 
-from odtui.compiled.cache import is_compiled
+from odtui.planning.compiling import compile_engine
+from odtui.planning.problem import FilterPlan
 from odtui.store.files import file_size
 from odtui.store.folder import Folder
 from odtui.store.locks import Lock
@@ -18,7 +20,7 @@ POLL_S = 0.05
 _ANNOUNCE_EVERY_S = 0.25
 COMPILING, PREPARING, SIMULATING, WAITING, WORKING = "compiling", "preparing", "simulating", "waiting", "working"
 PHASES = {
-    COMPILING: "Compiling the engine. This happens once, and takes about half a minute.",
+    COMPILING: "Compiling the engine. This happens once for each family of filters.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
     SIMULATING: "Simulating the truth.",
     WAITING: "Waiting for the first measurement.",
@@ -87,6 +89,7 @@ class Owner:
 
     def _main(self) -> None:
         try:
+            self._announce(phase=PREPARING)
             self._supervise()
         except Exception as error:
             self.error = error
@@ -111,15 +114,19 @@ class Owner:
         with contextlib.suppress(OSError):  # a full disk is reported where it loses something
             self._folder.announce(**activity)
 
-    def _announce_simulated(self, share: float) -> None:
+    def _announce_share(self, phase: str, share: float) -> None:
         if time.monotonic() - self._announced_s > _ANNOUNCE_EVERY_S:
-            self._announce(phase=SIMULATING, share=share)
+            self._announce(phase=phase, share=share)
 
-    def _load_engine(self) -> None:
-        self._announce(phase=PREPARING if is_compiled() else COMPILING)
-        from odtui.planning.builder import compile_engine
+    def _load_engine(self, plans: Iterable[FilterPlan] = (), then: str = PREPARING) -> None:
+        shares: list[float] = []
 
-        compile_engine()
+        def tell(share: float) -> None:
+            shares.append(share)
+            self._announce_share(COMPILING, share)
+
+        compile_engine(plans, tell)
         if self.yielding:
             gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
-        self._announce(phase=PREPARING)
+        if shares:
+            self._announce(phase=then)

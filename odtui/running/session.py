@@ -1,6 +1,7 @@
 """Runs the filters of a stored run: a worker for each, a supply of data, and the commands that steer them."""
 
 import contextlib
+import functools
 import threading
 import time
 from typing import Any
@@ -12,7 +13,7 @@ from odtui.planning.problem import Dataset, Problem
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
 from odtui.running.following import Follower, unchanged_steps
-from odtui.running.owner import POLL_S, WAITING, WORKING, Owner
+from odtui.running.owner import POLL_S, SIMULATING, WAITING, WORKING, Owner
 from odtui.running.worker import Worker, explain
 from odtui.store.locks import Lock
 from odtui.store.run import PAUSED, STOPPED, State, StoredFilter, StoredRun
@@ -69,7 +70,9 @@ class Session(Owner):
 
     def _start_worker(self, stored: StoredFilter) -> None:
         with self._publishing:
-            worker = Worker(self.run, stored, self._speed, self.yielding)
+            worker = Worker(
+                self.run, stored, self._speed, self.yielding, functools.partial(self._load_engine, then=WORKING)
+            )
             self._workers.append(worker)
             if self._dataset:
                 worker.tell(worker.load, self._dataset)
@@ -99,13 +102,17 @@ class Session(Owner):
         if self.yielding:
             yield_to_the_screen()
         try:
-            self._load_engine()
+            self._load_engine(self._problem.filters.values() if self._problem else ())
             from odtui.running.simulation import simulate
 
             stored = self.run.dataset()
             if not self.run.follows or (stored and not stored.growing):
                 self._publish(
-                    stored or simulate(self._problem or plan_problem(self.run.scenario), self._announce_simulated),
+                    stored
+                    or simulate(
+                        self._problem or plan_problem(self.run.scenario),
+                        functools.partial(self._announce_share, SIMULATING),
+                    ),
                     stored,
                 )
                 return

@@ -10,7 +10,6 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.dynamics.outcomes import FAILURES
-from odtui.orbits.reference import states_along
 from odtui.planning.builder import force_model, true_burns
 from odtui.planning.problem import Dataset, Problem, Progress, Truth
 from odtui.tracking import noise
@@ -48,6 +47,8 @@ def _fill_truth(
             notes.append(f"truth.file has no state at {missing:,} of the steps, so their errors are not scored")
         steps["truth"][truth.trajectory.unreliable(times_et_s)] = np.nan  # planning has said where
     elif dataset.reference and not spacecraft:
+        from odtui.orbits.reference import states_along  # which brings SciPy
+
         steps["truth"] = states_along(model, np.array(dataset.reference["patches"]), steps["time_s"])
     else:
         start = np.array([dataset.start, *dataset.companion_starts][spacecraft])

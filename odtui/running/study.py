@@ -45,14 +45,15 @@ class StudyRunner(Owner):
         """The trials still to run, longest first so that the cores finish together."""
         scenario, done = self.study.scenario, self.study.done()
         for step_s in sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0):
-            steps = len(plan_problem(trial_scenario(scenario, step_s, 0)).dataset.steps)
+            problem = plan_problem(trial_scenario(scenario, step_s, 0))
             groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
+            groups.sort(key=lambda group: -problem.filters[group[1]].settings.switching.burn_in_steps)
             batch: list[tuple[int, str]] = []
             for pair in (
                 (trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial]
             ):
                 batch.append(pair)
-                if len(batch) * steps >= _BATCH_STEPS:
+                if len(batch) * len(problem.dataset.steps) >= _BATCH_STEPS:
                     yield step_s, batch
                     batch = []
             if batch:
@@ -62,7 +63,8 @@ class StudyRunner(Owner):
     def _executor(self) -> Iterator[tuple[Any, int]]:
         """Something to submit to, and how many tasks to keep in it."""
         if not self._scheduler:
-            self._load_engine()
+            first = trial_scenario(self.study.scenario, self.study.options.step_sizes_s[0], 0)
+            self._load_engine(plan_problem(first).filters.values())
             pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
             try:
                 yield pool, 2 * CORES

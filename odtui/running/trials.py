@@ -7,7 +7,8 @@ from typing import Any
 
 from odtui.analysis.scores import SMOOTHED_SUMS, JointScores, score_smoothed
 from odtui.estimation.smoother import smooth
-from odtui.planning.builder import EstimatorBuilder, compile_engine
+from odtui.planning.builder import EstimatorBuilder
+from odtui.planning.compiling import compile_engine
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.planning.problem import Dataset

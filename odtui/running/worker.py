@@ -16,7 +16,7 @@ from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
 from odtui.planning.filters import asks_for_smoothing
-from odtui.planning.problem import Dataset
+from odtui.planning.problem import Dataset, FilterPlan
 from odtui.running.cores import a_core, yield_to_the_screen
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
@@ -47,9 +47,16 @@ class _Ahead(NamedTuple):
 class Worker:
     """Other threads reach it through `tell`, and read `state`."""
 
-    def __init__(self, run: StoredRun, stored: StoredFilter, speed: float | None, yielding: bool) -> None:
+    def __init__(
+        self,
+        run: StoredRun,
+        stored: StoredFilter,
+        speed: float | None,
+        yielding: bool,
+        load_engine: Callable[[list[FilterPlan]], None],
+    ) -> None:
         self.stored, self.state = stored, stored.state()
-        self._run, self._speed, self._yielding = run, speed, yielding
+        self._run, self._speed, self._yielding, self._load_engine = run, speed, yielding, load_engine
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self._segments: Segments | None = None
         self._ahead: _Ahead | None = None
@@ -133,6 +140,7 @@ class Worker:
             self.stored.segments,
             self.stored.iterations.entries(),
             self.stored.records.read,
+            load_engine=self._load_engine,
         )
         settings, switching = segments.latest.settings, segments.latest.settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []

@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
+from numba import from_dtype, typeof, void
 
 from odtui.arrays import Array, Struct
-from odtui.compiled.jit import compiled
+from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import (
     WIDTH,
     Vector,
@@ -20,10 +21,10 @@ from odtui.compiled.simd import (
     store,
 )
 from odtui.dynamics.constants import EARTH_SPIN_RAD_S
-from odtui.dynamics.ensemble import COLUMNS, OBSERVER, POSITION, VELOCITY
+from odtui.dynamics.ensemble import COLUMNS, ENSEMBLE, OBSERVER, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES
 from odtui.dynamics.ephemeris_lookup import RATE, SECOND_RATE, VALUE, from_body, look_up_motion
-from odtui.dynamics.forces.accelerations import Model, accelerate, inverse_square
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate, inverse_square
 from odtui.dynamics.integrator import propagate, time_scale_s
 from odtui.tracking.corrections import path_correction, sine_of_elevation
 from odtui.tracking.light_time import Motion, solve_link
@@ -36,10 +37,11 @@ from odtui.tracking.steps import (
     ONE_WAY,
     RANGE,
     RANGE_RATE,
+    STEP,
     THREE_WAY,
 )
 
-COMPUTED_SHAPE = (2 * MAX_CHANNELS, COLUMNS)  # the second half is scratch
+COMPUTED = np.dtype(("f8", (2 * MAX_CHANNELS, COLUMNS)))  # the second half is scratch
 _SCRATCH = MAX_CHANNELS
 SINE_OF_ELEVATION = 3  # a row that a link has no channel for; it is the centre's alone
 
@@ -190,7 +192,7 @@ def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: 
         store(computed, RANGE_RATE, column, load(computed, FREQUENCY, column))
 
 
-@compiled
+@shared(void(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), from_dtype(STEP), from_dtype(COMPUTED)))
 def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
     """Fill `computed` with each channel's value at each point. A Doppler count moves the ensemble.
 

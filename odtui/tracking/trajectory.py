@@ -12,8 +12,10 @@ from odtui.dynamics.ensemble import ENSEMBLE, OBSERVER, REFLECTIVITY
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
-from odtui.tracking.observables import COMPUTED_SHAPE, compute_observables
+from odtui.tracking.observables import COMPUTED, compute_observables
 from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
+
+_WORKSPACE = np.dtype([("ensemble", ENSEMBLE), ("computed", COMPUTED)], align=True)
 
 
 class Propagation(NamedTuple):
@@ -24,10 +26,10 @@ class Propagation(NamedTuple):
 
 @entry_point
 def _along_trajectory(
-    model: Model, ensembles: Array, burns: Array, steps: Array, computed: Array, start: Array, start_s: float
+    model: Model, workspace: Array, burns: Array, steps: Array, start: Array, start_s: float
 ) -> tuple[int, int, float]:
     """With a `start`, fill in each step's truth. With none, fill in its values from its truth."""
-    ensemble = ensembles[0]
+    ensemble, computed = workspace[0].ensemble, workspace[0].computed
     ensemble.columns = WIDTH
     store(ensemble.points, REFLECTIVITY, 0, model.physics[0].reflectivity)
     for i in range(len(start)):
@@ -64,14 +66,12 @@ def propagate_truth(
 ) -> Propagation:
     """Fill in the truth of `steps`, from the state `start` at `start_s`."""
     return Propagation(
-        *_along_trajectory(
-            model, np.zeros(1, ENSEMBLE), burns, steps, np.zeros(COMPUTED_SHAPE), np.array(start, float), float(start_s)
-        )
+        *_along_trajectory(model, np.zeros(1, _WORKSPACE), burns, steps, np.array(start, float), float(start_s))
     )
 
 
 def computed_values(model: Model, steps: Array) -> Array:
     """What every channel would read of the truth, or of a companion's given state. Frequency is a range rate."""
     steps = steps.copy()
-    _along_trajectory(model, np.zeros(1, ENSEMBLE), NO_BURNS, steps, np.zeros(COMPUTED_SHAPE), np.zeros(0), 0.0)
+    _along_trajectory(model, np.zeros(1, _WORKSPACE), NO_BURNS, steps, np.zeros(0), 0.0)
     return steps["values"]

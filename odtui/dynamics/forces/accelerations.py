@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numba import float64, from_dtype, intp, typeof, void
 
 from odtui.arrays import Array, Struct
-from odtui.compiled.jit import compiled, entry_point
+from odtui.compiled.jit import compiled, entry_point, shared
 from odtui.compiled.simd import (
     WIDTH,
     Vector,
@@ -21,7 +22,7 @@ from odtui.compiled.simd import (
     store,
 )
 from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, REFLECTIVITY, UNMODELLED, VELOCITY
+from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, POSITION, REFLECTIVITY, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, MOON_ACCELERATION, MOON_AXES, PLANETS, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
 from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
@@ -60,6 +61,9 @@ class Model(NamedTuple):
     earth_field: Array
     ramps: Array  # of the transmitters: rows of start, frequency and rate
 
+
+EMPTY_MODEL = Model(np.zeros(1, PHYSICS), *[np.zeros((0, 0))] * 5)
+"""For its type."""
 
 # The gravity gradient comes from the centre's three spare lanes, each displaced along one axis. This step, as a
 # part of the distance from the Moon, balances truncation against round-off at about 1e-7 of the gradient.
@@ -102,7 +106,7 @@ def moon_accelerations(model: Model, ensembles: Array, times_s: Array, out: Arra
     """What the other bodies do to the Moon, which is the origin. It goes into the table once."""
     ephemeris = ensembles[0].ephemeris
     for i in range(len(times_s)):
-        look_up(model.table, times_s[i], ephemeris)
+        look_up(model.table, times_s[i], model.table.shape[1], ephemeris)
         earth = broadcast_vector(ephemeris, VALUE, EARTH)
         degree = degree_needed(model.earth_field, math.sqrt(first(dot(earth, earth))))
         gravity = _outside_gravity(model.physics[0], model.earth_field, degree, ephemeris, make_vector(0.0, 0.0, 0.0))
@@ -146,7 +150,7 @@ def _tide(position_km: Vector, body_km: Vector, strength: float) -> Vector:
     return (up * (1.0 - 5.0 * cosine * cosine) + towards * (2.0 * cosine)) * size
 
 
-@compiled
+@shared(void(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), float64, float64, intp))
 def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, row: int) -> None:
     """Fill three rows of `ensemble.accelerations`, for the points in `ensemble.stage`.
 
@@ -154,7 +158,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     times smaller, are taken at the centre. The Gauss–Markov accelerations have been decaying for `elapsed_s`.
     """
     physics, ephemeris, points, stage = model.physics[0], ensemble.ephemeris, ensemble.points, ensemble.stage
-    look_up(model.table, time_s, ephemeris)
+    look_up(model.table, time_s, model.table.shape[1], ephemeris)
     centre = load_vector(stage, POSITION, 0)
     from_earth = centre - broadcast_vector(ephemeris, VALUE, EARTH)
     distance_km = math.sqrt(first(dot(centre, centre)))

@@ -19,6 +19,8 @@ RADIUS_ROW, DEGREE_ROW = 0, 1  # degrees 0 and 1 always count, so their RANGE_KM
 # for the transition matrix, and good for sigma points while they are close beside its wavelengths, of 30 km and up.
 LOW_DEGREE = 20
 
+SECTORAL_RISE = np.sqrt([3.0, *((2 * m + 3) / (2 * m + 2) for m in range(1, 360))])  # from each order to the next
+
 NEGLIGIBLE_KM_S2 = 2e-18  # moves a spacecraft by 0.01 mm in a day
 
 
@@ -87,6 +89,6 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
         radial += c_radial * real + s_radial * imaginary
         last_real, last_imaginary = real, imaginary
         real, imaginary = unit.x * real - unit.y * imaginary, unit.x * imaginary + unit.y * real
-        sectoral *= ratio * np.sqrt(3.0 if m == 0 else (2 * m + 3) / (2 * m + 2))
+        sectoral *= ratio * SECTORAL_RISE[m]
         start += int(field[DEGREE_ROW, RANGE_KM]) + 1 - m
     return (make_vector(along_x, along_y, along_z) - unit * (radial + unit.z * along_z)) * (inverse * inverse)

@@ -8,7 +8,18 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, Vector, broadcast, dot, first, lane_sum, load, make_vector
-from odtui.dynamics.forces.harmonics import DEGREE_ROW, FALL, LOW_DEGREE, RADIUS_ROW, RANGE_KM, RISE, C, S, pack_field
+from odtui.dynamics.forces.harmonics import (
+    DEGREE_ROW,
+    FALL,
+    LOW_DEGREE,
+    RADIUS_ROW,
+    RANGE_KM,
+    RISE,
+    SECTORAL_RISE,
+    C,
+    S,
+    pack_field,
+)
 
 _ORDERS = np.arange(float(WIDTH))[None]
 _IN_LANE = np.eye(WIDTH)
@@ -68,7 +79,7 @@ def high_degree_acceleration(
                 powers[2],
                 powers[3],
             )
-            sectoral *= ratio * math.sqrt(3.0 if m == 0 else (2 * m + 3) / (2 * m + 2))
+            sectoral *= ratio * SECTORAL_RISE[m]
 
         # The Legendre function, its slope over `ratio`, and half its curvature over that squared.
         last_value = slope = last_slope = curvature = last_curvature = zero

@@ -76,6 +76,7 @@ def open_record(settings: Struct, last: Array, step: Struct, row: Array) -> None
 def close_record(model: Model, settings: Struct, step: Struct, estimate: Struct, ensemble: Struct, row: Array) -> None:
     if step.link <= DIRECT_STATE or step.count_s:  # otherwise the measurement has just looked it up
         look_up_motion(model.table, step.time_s, ensemble.ephemeris)
-    for i in range(9):
-        row[record.EARTH_STATE + i] = ensemble.ephemeris[i // 3, EARTH + i % 3]
+    for rate in range(3):
+        for axis in range(3):
+            row[record.EARTH_STATE + 3 * rate + axis] = ensemble.ephemeris[rate, EARTH + axis]
     store_estimate(settings, estimate, row)

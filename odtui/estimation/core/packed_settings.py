@@ -49,6 +49,7 @@ PACKED_SETTINGS = np.dtype(
         ("consecutive_steps", "i8"),
         ("resets", "i8"),
         ("burning_in", "i8"),  # no switch is made
+        ("discarding", "i8"),  # the records are not kept, so they need no eigenvalues
         ("halt_on_alert", "i8"),
     ],
     align=True,

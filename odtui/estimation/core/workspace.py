@@ -5,7 +5,7 @@ import numpy as np
 from odtui.dynamics.ensemble import ENSEMBLE, MOST_AXES
 from odtui.estimation.core.estimate import ESTIMATE, STATE_MATRIX, STATE_VECTOR
 from odtui.estimation.settings import MAX_SPACECRAFT
-from odtui.tracking.observables import COMPUTED_SHAPE
+from odtui.tracking.observables import COMPUTED
 from odtui.tracking.steps import MAX_CHANNELS
 
 LINEARISATION = np.dtype(
@@ -41,7 +41,7 @@ UPDATE = np.dtype(
     [
         ("count", "i8"),  # of the scalars measured
         ("channel", "i8", (MAX_CHANNELS,)),  # of each
-        ("computed", "f8", COMPUTED_SHAPE),  # each channel's value at each point of the ensemble
+        ("computed", COMPUTED),  # each channel's value at each point of the ensemble
         ("linearisation", LINEARISATION),
         ("innovation", *STATE_VECTOR),
         ("measurement_noise", *STATE_MATRIX),  # R

@@ -3,18 +3,29 @@
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.compiled.jit import compile_for, link
 from odtui.dynamics.burns import NO_BURNS
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
-from odtui.estimation.core.packed_settings import pack_settings
+from odtui.estimation.core.packed_settings import PACKED_SETTINGS, pack_settings
 from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
 from odtui.estimation.kalman.loop import NEEDS_MIXTURE, NEEDS_RESET, NO_FACTOR, CompiledFilter, advance
+from odtui.estimation.kalman.nonlinearity import nonlinearity
 from odtui.estimation.kalman.variants import VARIANTS
 from odtui.estimation.record import as_rows
-from odtui.estimation.settings import FilterSettings
+from odtui.estimation.settings import BY_NONLINEARITY, FilterSettings
+from odtui.tracking.steps import STEP
+
+_BURN_IN_CHUNK = 256  # steps, whose records stay in the processor's cache
+
+
+def compile_plain_loop() -> None:
+    """That of the EKF, the CKF and the UKF, without the dynamics and the observables."""
+    kalman = CompiledFilter(np.zeros(1, PACKED_SETTINGS), np.zeros(1, WORKSPACE), NO_BURNS, np.zeros(0), EMPTY_MODEL)
+    compile_for(advance, EMPTY_MODEL, kalman, None, np.zeros(0), np.zeros(0, STEP), np.zeros((0, 0)), NO_PREDICTIONS)
 
 
 class KalmanFilter:
@@ -25,6 +36,8 @@ class KalmanFilter:
     ) -> None:
         self.settings, self.steps, self.layout = settings, steps, settings.layout
         self.model = own_model(model, settings)
+        if settings.switching.by == BY_NONLINEARITY:
+            link(nonlinearity)
         switch_times_s = np.array(settings.switching.times_s, float)
         self.compiled = CompiledFilter(
             pack_settings(settings), np.zeros(1, WORKSPACE), burns, switch_times_s, point_mass_model(self.model)
@@ -55,12 +68,20 @@ class KalmanFilter:
     def _needs(self) -> str:
         return "factor" if self.settings.kinds.isdisjoint(record.WITH_SIGMA_POINTS) else "sigma points"
 
-    def _run(self, last: Array, done: int, count: int, halt: bool, predictions: Array) -> tuple[Array, int]:
+    def _run(
+        self,
+        last: Array,
+        done: int,
+        count: int,
+        halt: bool = False,
+        predictions: Array = NO_PREDICTIONS,
+        discarding: bool = False,
+    ) -> tuple[Array, int]:
         steps = self.steps[done : done + count]
         records = (np.zeros if self.layout.extras or self.layout.companions else np.empty)(
             len(steps), self.layout.dtype
         )
-        self.compiled.settings["halt_on_alert"] = halt
+        self.compiled.settings["halt_on_alert"], self.compiled.settings["discarding"] = halt, discarding
         made, outcome = advance(
             self.model, self.compiled, self._variants, as_rows(last)[0], steps, as_rows(records), predictions
         )
@@ -76,8 +97,8 @@ class KalmanFilter:
         start["side"], start["active"] = 1 - last["side"], record.EKF  # which leaves no factor or reference
         self.compiled.settings["burning_in"] = True
         try:
-            if done < step:
-                discarded, outcome = self._run(start, done, step - done, False, NO_PREDICTIONS)
+            for first in range(done, step, _BURN_IN_CHUNK):
+                discarded, outcome = self._run(start, first, min(_BURN_IN_CHUNK, step - first), discarding=True)
                 if outcome != ARRIVED:
                     return discarded[:0], outcome if outcome in FAILURES else NO_FACTOR
                 start = discarded[-1:]

@@ -170,5 +170,5 @@ def advance(
         if int(row[FLAGS]) & (record.ALERT if settings.halt_on_alert else record.NON_FINITE):
             outcome = ALERTED
     if variants is None:
-        record_eigenvalues(rows, made, settings.state_at + n, workspace.jacobi)
+        record_eigenvalues(rows, made * (not settings.discarding), settings.state_at + n, workspace.jacobi)
     return made, outcome

@@ -8,21 +8,25 @@ less, shows that it cannot matter.
 
 import math
 
+from numba import float64, from_dtype, typeof
+
 from odtui.arrays import Array, Struct
-from odtui.compiled.jit import compiled
+from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import Vector, broadcast_vector, dot, first, make_vector
 from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.ensemble import FIRST_DEVIATION, MOST_AXES
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model
 from odtui.dynamics.integrator import propagate
 from odtui.estimation.core.algebra import whiten
 from odtui.estimation.core.linearisation import channel_scale
 from odtui.estimation.core.marginal import centre_ends, centre_ensemble, factor_marginal, select_block, select_ends
 from odtui.estimation.core.measurement_noise import measurement_sigma
+from odtui.estimation.core.packed_settings import PACKED_SETTINGS
+from odtui.estimation.core.workspace import WORKSPACE
 from odtui.tracking.observables import compute_observables
-from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, RANGE
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, RANGE, STEP
 
 _EARTH_SPEED_KM_S = 1.6  # the most at which a station moves, seen from the Moon
 
@@ -149,7 +153,10 @@ def _of_measurement(model: Model, settings: Struct, step: Struct, workspace: Str
     return largest
 
 
-@compiled
+@shared(
+    float64(typeof(EMPTY_MODEL), from_dtype(PACKED_SETTINGS), from_dtype(STEP), float64, from_dtype(WORKSPACE)),
+    on_demand=True,
+)
 def nonlinearity(model: Model, settings: Struct, step: Struct, start_s: float, workspace: Struct) -> float:
     """The largest of those errors, or a bound on it below the threshold. Call it after the prediction."""
     threshold, span_s, largest, measurement = settings.threshold[0], step.time_s - start_s, 0.0, math.inf

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.compiled.jit import link
 from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import FAILURES
@@ -17,6 +18,7 @@ from odtui.estimation import record
 from odtui.estimation.core.packed_settings import pack_settings
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure
 from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.kalman.nonlinearity import nonlinearity
 from odtui.estimation.mixture.components import Components
 from odtui.estimation.mixture.step import advance_components, describe_moments
 from odtui.estimation.record import GMM, HEAVIEST, PF, as_rows
@@ -51,6 +53,7 @@ class MixtureFilter:
         alone = settings if settings.stable != GMM else replace(settings, stable=record.UKF, switching=splitting)
         self._kalman = KalmanFilter(alone, model, steps, start, burns)
         self._compiled = self._kalman.compiled._replace(settings=pack_settings(replace(settings, switching=splitting)))
+        link(nonlinearity)
         self._held: tuple[int, Components] | None = None  # after so many steps
 
     def advance(

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from textual.screen import Screen
 
 from odtui.errors import InputError
-from odtui.running.owner import PHASES, SIMULATING
+from odtui.running.owner import COMPILING, PHASES, SIMULATING
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored, overview
 from odtui.store.run import RUNNING
@@ -69,9 +69,9 @@ class WorkScreen(KeyedScreen):
     def phase_text(self, activity: dict[str, Any]) -> str:
         """What the owner is doing before the work proper, with a clock to show that it is alive."""
         text = PHASES.get(activity.get("phase", ""))
-        if activity.get("phase") == SIMULATING:
-            done = round(24 * activity["share"])
-            text = f"{text} {'━' * done}{'┄' * (24 - done)} {activity['share']:.0%},"
+        if activity.get("phase") in (COMPILING, SIMULATING):
+            done = round(24 * (share := activity.get("share", 0)))
+            text = f"{text} {'━' * done}{'┄' * (24 - done)} {share:.0%},"
         return f"{text} {time.monotonic() - self._opened_s:.0f} s" if text else ""
 
     def send(self, *commands: dict[str, Any]) -> None:

@@ -1,0 +1,124 @@
+"""Compiles or loads the engine beforehand, so that no filter's clock counts it, and tells how far that has got.
+
+The first time, a second process compiles the filter loop while this one compiles the dynamics and the observables.
+Numba is imported only once that process has started.
+"""
+
+import contextlib
+import gc
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from odtui.compiled.cache import has_cache, is_compiled
+from odtui.estimation.record import BATCH, LKF, MEMORY, MIXTURE, PF
+from odtui.estimation.settings import BY_NONLINEARITY, FilterSettings, Switching
+from odtui.planning.problem import FilterPlan, Progress
+
+_PLAIN = FilterSettings(1.0, 1.0, (), ())
+# Each part of the engine: a filter that needs it, and about how many functions Numba compiles for it.
+_PARTS = {
+    "plain": (_PLAIN, 125),
+    "nonlinearity": (replace(_PLAIN, switching=Switching(BY_NONLINEARITY)), 25),
+    MEMORY: (replace(_PLAIN, stable=LKF, unstable=LKF), 100),
+    MIXTURE: (replace(_PLAIN, stable=PF, unstable=PF), 80),
+    "batch": (replace(_PLAIN, stable=BATCH, channels=("range",), measurement_sigma=((1.0,),)), 45),
+}
+_LOCK = threading.Lock()
+_ready: set[str] = set()
+
+
+def _parts_needed(plan: FilterPlan) -> Iterator[str]:
+    yield from {MEMORY, MIXTURE}.intersection(plan.settings.layout.extras)
+    yield from ["nonlinearity"] * (plan.settings.switching.by == BY_NONLINEARITY) + ["batch"] * plan.fits_a_batch
+
+
+def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> None:
+    """All that these filters need. `progress` is told nothing unless something is compiled."""
+    with _LOCK:
+        if not (parts := {"plain", *(part for plan in plans for part in _parts_needed(plan))} - _ready):
+            return
+        cold, done = not is_compiled(), 0
+        expected = sum(_PARTS[part][1] for part in parts if cold or part != "plain") or _PARTS["plain"][1]
+
+        def count(functions: int = 1) -> None:
+            nonlocal done
+            done += functions
+            if progress:
+                progress(min(done / expected, 0.99))
+
+        if cold:
+            count(0)
+        with _without_garbage_collection():
+            _take_a_step(parts, count, _start_helper(count) if cold and has_cache() else None)
+        _ready.update(parts)
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and keeps them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _start_helper(count: Callable[[], None]) -> threading.Thread:
+    """Its work reaches this process through the cache. What does not is compiled here."""
+
+    def attend() -> None:
+        command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        with (
+            contextlib.suppress(OSError),
+            subprocess.Popen(command, stdin=nothing, stdout=subprocess.PIPE, stderr=nothing) as helper,
+        ):
+            for _ in helper.stdout or ():
+                count()
+
+    (thread := threading.Thread(target=attend, daemon=True)).start()
+    return thread
+
+
+def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.Thread | None) -> None:
+    from odtui.compiled.jit import each_compilation
+    from odtui.dynamics.ephemeris import Span
+    from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
+    from odtui.dynamics.forces.presets import ForceSet
+    from odtui.estimation.segments import Segments
+    from odtui.planning.builder import make_filter
+    from odtui.tracking.steps import blank_steps
+    from odtui.tracking.trajectory import propagate_truth
+
+    steps, state = blank_steps(np.zeros(1)), np.full(6, 1e4)
+    with each_compilation(count):
+        model = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE)
+        propagate_truth(model, state, steps)
+        estimators = {part: make_filter(_PARTS[part][0], model, steps, state) for part in sorted(parts)}
+        for part in parts & {MEMORY, "batch"}:  # which do not need the plain loop
+            Segments(((0, estimators.pop(part)),)).records()
+        if helper:
+            helper.join()
+        for estimator in estimators.values():
+            Segments(((0, estimator),)).records()
+
+
+def _help() -> None:
+    from odtui.compiled.jit import each_compilation
+    from odtui.estimation.kalman.filter import compile_plain_loop
+
+    with each_compilation(lambda: print(flush=True)):
+        compile_plain_loop()
+
+
+if __name__ == "__main__":
+    gc.disable()
+    _help()
+    os._exit(0)
