@@ -45,15 +45,13 @@ class EventFinder:
         """In order of step. An alert is the last event of its step."""
         if not len(records):
             return
-        flags, states = (
-            record.flags(records),
-            np.concatenate([self.read(max(first_step - 1, 0), first_step)["state"], records["state"]]),
-        )
-        passes, perilunes = self.dataset.steps["new_pass"][first_step:][: len(records)], np.zeros(len(states), bool)
+        flags, before = record.flags(records), self.read(max(first_step - 1, 0), first_step)
+        passes, perilunes = self.dataset.steps["new_pass"][first_step:][: len(records)], np.zeros(len(records), bool)
         with np.errstate(over="ignore", invalid="ignore"):
-            perilunes[perilune_steps(states, np.nan)[0]] = True
-        perilunes, passes = perilunes[-len(records) :], passes & (records["station"] >= 0)
-        fitted = (records["active"] == record.BATCH) & (first_step + np.arange(len(records)) == 0)
+            approach = perilune_steps(before["state"], np.nan)[1] if len(before) else np.nan
+            perilunes[perilune_steps(records["state"], approach)[0]] = True
+        passes = passes & (records["station"] >= 0)
+        fitted = (first_step + np.arange(len(records)) == 0) & (records["active"][0] == record.BATCH)
         for k in np.flatnonzero(flags | passes | perilunes | fitted).tolist():
             row, step, flagged = records[k], first_step + k, int(flags[k])
             found = [note(f"{self.dataset.stations[int(row['station'])]} begins a pass", PASS)] if passes[k] else []

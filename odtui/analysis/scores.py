@@ -85,20 +85,19 @@ class Scores:
 
     def add_estimates(self, records: Array) -> Array:
         """Add error and σ, which smoothed records have too. Returns which records are scored."""
-        sums, variance = self.sums, record.position_variance(records)
+        sums, variance, truth = self.sums, record.position_variance(records), records["truth"].copy()
         with np.errstate(over="ignore", invalid="ignore"):
-            squares = np.square(records["state"][:, :6] - records["truth"])
-            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(
-                variance + records["state"][:, 0]
-            )
+            state = records["state"][:, :6].copy()  # each pass over the records themselves is slow
+            squares = np.square(state - truth)
+            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(variance + state[:, 0])
             compared = scored & ~np.isnan(squares[:, 0])
             position = np.where(compared, squares[:, 0] + squares[:, 1] + squares[:, 2], 0.0)
-            steps, self._approach = perilune_steps(records["truth"], self._approach)
+            steps, self._approach = perilune_steps(truth, self._approach)
             for k in steps:
                 until = [sums["position_squares"] + position[:k].sum(), sums["compared"] + compared[:k].sum()]
                 self.perilunes.append([float(value) for value in (records["time_s"][k] / DAY_S, *until)])
             sums["position_squares"] += float(position.sum())
-            sums["velocity_squares"] += float(squares[compared, 3:].sum())
+            sums["velocity_squares"] += float((squares[:, 3] + squares[:, 4] + squares[:, 5])[compared].sum())
         sums["steps"] += len(records)
         sums["scored"] += int(scored.sum())
         sums["compared"] += int(compared.sum())
@@ -118,7 +117,7 @@ class Scores:
             "used": records["measured"] - records["rejected"],
             "rejected": records["rejected"],
             "switches": flags & record.SWITCHED > 0,
-            "sigma_point_steps": np.isin(records["active"], record.WITH_SIGMA_POINTS),
+            "sigma_point_steps": record.made_with_sigma_points(records),
             "alerts": flags & record.ALERT > 0,
             "adaptations": flags & record.ADAPTED > 0,
         }.items():

@@ -21,6 +21,7 @@ Vector: TypeAlias = Any
 
 _REGISTER = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+_CACHE_LINE = 64  # bytes
 _FUSE = ("contract",)
 
 
@@ -219,3 +220,20 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have array[index], which need not exist, brought into the processor's cache meanwhile."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        made = context.make_array(array)(context, builder, arguments[0])
+        size, byte = builder.extract_value(made.strides, 0), ir.IntType(8).as_pointer()
+        start = builder.gep(builder.bitcast(made.data, byte), [builder.mul(arguments[1], size)])
+        kind = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        with cgutils.for_range_slice(builder, size.type(0), size, size.type(_CACHE_LINE)) as (offset, _):
+            builder.call(function, [builder.gep(start, [offset]), _INDEX(0), _INDEX(3), _INDEX(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate

@@ -13,6 +13,7 @@ from odtui.arrays import Array
 KINDS = ("ekf", "ckf", "ukf", "batch", "lkf", "iekf", "ud", "srif", "srckf", "gmm", "pf")
 EKF, CKF, UKF, BATCH, LKF, IEKF, UD, SRIF, SRCKF, GMM, PF = range(len(KINDS))
 WITH_SIGMA_POINTS = (CKF, UKF, SRCKF, GMM, PF)
+_HAS_SIGMA_POINTS = np.isin(np.arange(len(KINDS)), WITH_SIGMA_POINTS)
 WITH_JACOBIANS = (EKF, LKF, IEKF, UD, SRIF)
 MIXTURES = (GMM, PF)
 CANNOT_SMOOTH = "the smoother needs one Gaussian at each step, which a particle filter never has"
@@ -133,6 +134,10 @@ def as_rows(records: Array) -> Array:
 
 def flags(records: Array) -> Array:
     return records["flags"].astype(np.int64)
+
+
+def made_with_sigma_points(records: Array) -> Array:
+    return _HAS_SIGMA_POINTS[records["active"].astype(np.intp)]
 
 
 def covariances(records: Array, size: int | None = None) -> Array:

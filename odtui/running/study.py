@@ -1,13 +1,16 @@
 """Runs what is left of a study, on this machine's cores or on a Dask cluster."""
 
 import contextlib
+import itertools
 import json
+import math
 import queue
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
@@ -20,6 +23,8 @@ from odtui.store.study import StoredStudy
 
 _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
 _CONNECT_WITHIN_S = 10
+
+_Batch = tuple[float | None, list[tuple[int, str]]]  # a step size, and pairs of trial and filter
 
 
 def _run_batch(*arguments: Any) -> list[dict[str, Any]]:
@@ -41,29 +46,30 @@ class StudyRunner(Owner):
         self.study, self.continued, self._scheduler = study, continued, scheduler
         self._announce(scheduler=scheduler, stopped=False, error=None)
 
-    def _batches(self) -> Iterator[tuple[float | None, list[tuple[int, str]]]]:
-        """The trials still to run, longest first so that the cores finish together."""
-        scenario, done = self.study.scenario, self.study.done()
-        for step_s in sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0):
-            problem = plan_problem(trial_scenario(scenario, step_s, 0))
-            groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
-            groups.sort(key=lambda group: -problem.filters[group[1]].settings.switching.burn_in_steps)
-            batch: list[tuple[int, str]] = []
-            for pair in (
-                (trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial]
-            ):
-                batch.append(pair)
-                if len(batch) * len(problem.dataset.steps) >= _BATCH_STEPS:
-                    yield step_s, batch
-                    batch = []
-            if batch:
-                yield step_s, batch
+    def _batches(self) -> Iterator[_Batch]:
+        """The trials still to run. The step sizes take turns, so that no core waits while one's truth is simulated."""
+        done, sizes_s = self.study.done(), sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
+        for turn in itertools.zip_longest(*(self._batches_at(step_s, done) for step_s in sizes_s)):
+            yield from filter(None, turn)
+
+    def _batches_at(self, step_s: float | None, done: Array) -> Iterator[_Batch]:
+        """The filters with the longest burn-ins go first, so that the cores finish together."""
+        problem = plan_problem(trial_scenario(self.study.scenario, step_s, 0))
+        burn_ins = {name: plan.settings.switching.burn_in_steps for name, plan in problem.filters.items()}
+        groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
+        groups.sort(key=lambda group: -burn_ins[group[1]])
+        size = math.ceil(_BATCH_STEPS / len(problem.dataset.steps))
+        pairs = ((trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial])
+        while work := list(itertools.islice(pairs, size)):
+            yield step_s, work
 
     @contextlib.contextmanager
     def _executor(self) -> Iterator[tuple[Any, int]]:
         """Something to submit to, and how many tasks to keep in it."""
         if not self._scheduler:
-            first = trial_scenario(self.study.scenario, self.study.options.step_sizes_s[0], 0)
+            first = trial_scenario(
+                self.study.scenario, max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0), 0
+            )
             self._load_engine(plan_problem(first).filters.values())
             pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
             try:

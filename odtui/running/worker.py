@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _TICK_S = 0.2  # between the chunks of a paced run
 _CHUNK_S = 0.03  # the work that a command may have to wait for
-_LARGEST_CHUNK = 4096
+_LARGEST_CHUNK = 2560
 _SAVE_EVERY_S = 2.0
 
 
@@ -60,6 +60,7 @@ class Worker:
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self._segments: Segments | None = None
         self._ahead: _Ahead | None = None
+        self._last: Array | None = None
         self._done = self._steps_owed = self._heard_until = 0
         self._chunk_steps, self._saved_at, self._alive = 64, time.monotonic(), True
         self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
@@ -146,12 +147,18 @@ class Worker:
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
         self.stored.describe(segments.layout, thresholds)
         self._event_finder = events.EventFinder(
-            self.stored.name, settings, dataset, self.stored.records.read, self.stored.iterations.entries
+            self.stored.name, settings, dataset, self._read, self.stored.iterations.entries
         )
-        self._segments = segments
+        self._segments, self._last = segments, None
+
+    def _read(self, start: int, stop: int) -> Array:
+        """Stored records. The last is asked for at every chunk."""
+        if self._last is not None and (start, stop) == (self._done - 1, self._done):
+            return self._last.copy()
+        return self.stored.records.read(start, stop)
 
     def _cut(self, steps: int) -> None:
-        self._done, self._ahead = steps, None
+        self._done, self._ahead, self._last = steps, None, None
         self.stored.cut(steps)
 
     def _recover(self) -> None:
@@ -228,12 +235,12 @@ class Worker:
 
     def _compute(self, segments: "Segments") -> None:
         """Make a whole chunk, though a paced run stores it bit by bit: many small calls would inflate the CPU time."""
-        began_s, log = time.thread_time(), self.stored.records
+        began_s = time.thread_time()
         # An alert is not raised twice when late data makes the same steps again, nor in a branch's inherited part.
         quiet_steps = max(self._heard_until, segments.parts[-1][0]) - self._done
         halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
         count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
-        chunk = segments.advance(self._done, count, lambda step: log.read(step, step + 1), halting)
+        chunk = segments.advance(self._done, count, lambda step: self._read(step, step + 1), halting)
         self.stored.iterations.append(filter(None, [chunk.iteration]))
         self._ahead = _Ahead(
             chunk.records, list(self._event_finder.events(self._done, chunk.records)), chunk.failure, halting
@@ -254,6 +261,8 @@ class Worker:
         self.stored.events.append(found)  # first, so that no stored record lacks its events
         self.stored.records.append(records)
         self._done += len(records)
+        if len(records) and records.dtype == self.stored.records.dtype:  # format 1 keeps less than is made
+            self._last = records[-1:].copy()
         if not len(left):
             self._charge(began_s)
         if self._steps_owed:

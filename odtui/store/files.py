@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,6 +21,8 @@ _READ_RECORDS = 4096
 
 def plain(value: Any) -> Any:
     """A value that strict JSON can hold: NumPy's types become Python's, and what is not finite becomes null."""
+    if isinstance(value, str | int):
+        return value
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -132,7 +135,7 @@ class RecordLog:
             file.write(records.view(np.uint8).data)
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
-        count = min(len(self), len(self) if stop is None else stop) - start
+        count = 0 if stop == start else min(len(self), sys.maxsize if stop is None else stop) - start
         records = np.empty(max(count, 0), self.dtype)
         if count > 0:
             with self.path.open("rb", buffering=0) as file:

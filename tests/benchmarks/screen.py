@@ -36,8 +36,8 @@ def answer_ms(terminal, turn):
     return spent * 1e3
 
 
-def started(*arguments):
-    terminal = Terminal("run", "nrho", *arguments, emulate=False)
+def started(*arguments, **environment):
+    terminal = Terminal("run", "nrho", *arguments, emulate=False, **environment)
     terminal.until(lambda: b"definite" in terminal.output)
     return terminal
 

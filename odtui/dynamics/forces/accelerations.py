@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import float64, from_dtype, intp, typeof, void
 
 from odtui.arrays import Array, Struct
-from odtui.compiled.jit import compiled, entry_point, shared
+from odtui.compiled.jit import compiled, entry_point
 from odtui.compiled.simd import (
     WIDTH,
     Vector,
@@ -22,7 +21,7 @@ from odtui.compiled.simd import (
     store,
 )
 from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, POSITION, REFLECTIVITY, UNMODELLED, VELOCITY
+from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, REFLECTIVITY, UNMODELLED, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, MOON_ACCELERATION, MOON_AXES, PLANETS, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
 from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
@@ -150,7 +149,7 @@ def _tide(position_km: Vector, body_km: Vector, strength: float) -> Vector:
     return (up * (1.0 - 5.0 * cosine * cosine) + towards * (2.0 * cosine)) * size
 
 
-@shared(void(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), float64, float64, intp))
+@compiled
 def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, row: int) -> None:
     """Fill three rows of `ensemble.accelerations`, for the points in `ensemble.stage`.
 

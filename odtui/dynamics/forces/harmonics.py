@@ -71,18 +71,19 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
     for m in range(degree + 1):
         # `value` is (R/r)ⁿ times the derived Legendre function, and `slope` its derivative in z.
         value, last_value, slope, last_slope = sectoral, zero, zero, zero
-        c = s = c_radial = s_radial = c_slope = s_slope = zero
-        for n in range(m, degree + 1):
-            term = start + n - m
+        c = s = c_summed = s_summed = c_slope = s_slope = zero
+        for term in range(start, start + degree + 1 - m):
             c_term, s_term, rise, fall = field[term, C], field[term, S], field[term, RISE], field[term, FALL]
             c += value * c_term
             s += value * s_term
-            c_radial += value * (c_term * (n + m + 1))
-            s_radial += value * (s_term * (n + m + 1))
+            c_summed += c  # by parts, these give the sums weighted by degree
+            s_summed += s
             c_slope += slope * c_term
             s_slope += slope * s_term
-            slope, last_slope = (ratio * value + ratio_z * slope) * rise - ratio_squared * fall * last_slope, slope
-            value, last_value = ratio_z * rise * value - ratio_squared * fall * last_value, value
+            rise_z, fall_r = ratio_z * rise, ratio_squared * fall
+            slope, last_slope = rise_z * slope + (ratio * rise * value - fall_r * last_slope), slope
+            value, last_value = rise_z * value - fall_r * last_value, value
+        c_radial, s_radial = c * (degree + m + 2) - c_summed, s * (degree + m + 2) - s_summed  # each term × (n + m + 1)
         along_x += (c * last_real + s * last_imaginary) * m
         along_y += (s * last_real - c * last_imaginary) * m
         along_z += c_slope * real + s_slope * imaginary

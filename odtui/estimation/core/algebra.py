@@ -14,7 +14,7 @@ def cholesky(matrix: Array, size: int, factor: Array) -> bool:
     """Factor a leading block, and say whether it is positive definite. If not, the factor holds NaN.
 
     Each pivot is judged against its own diagonal entry, which is to judge the correlation matrix: the units of
-    the states play no part. `root` may be `matrix`.
+    the states play no part. `factor` may be `matrix`.
     """
     definite = True
     for j in range(size):
@@ -24,7 +24,7 @@ def cholesky(matrix: Array, size: int, factor: Array) -> bool:
         if not pivot > _ROUND_OFF * abs(matrix[j, j]):
             definite, pivot = False, math.nan
         factor[j, j] = math.sqrt(pivot)
-        inverse = 1.0 / factor[j, j]
+        inverse = factor[j, j] * (1.0 / pivot)  # so that the division need not wait for the root
         for i in range(j + 1, size):
             total = matrix[i, j]
             for k in range(j):

@@ -49,7 +49,7 @@ PACKED_SETTINGS = np.dtype(
         ("consecutive_steps", "i8"),
         ("resets", "i8"),
         ("burning_in", "i8"),  # no switch is made
-        ("discarding", "i8"),  # the records are not kept, so they need no eigenvalues
+        ("discarding", "i8"),  # only the last step's estimate is wanted, so the others are not checked or recorded
         ("halt_on_alert", "i8"),
     ],
     align=True,

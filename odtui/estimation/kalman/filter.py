@@ -96,9 +96,10 @@ class KalmanFilter:
         start["covariance"] = self.prior["covariance"] * switching.reset_factor
         start["side"], start["active"] = 1 - last["side"], record.EKF  # which leaves no factor or reference
         self.compiled.settings["burning_in"] = True
+        plain = not self.settings.inflation_limit_km_s  # adaptation needs the checks of every step
         try:
             for first in range(done, step, _BURN_IN_CHUNK):
-                discarded, outcome = self._run(start, first, min(_BURN_IN_CHUNK, step - first), discarding=True)
+                discarded, outcome = self._run(start, first, min(_BURN_IN_CHUNK, step - first), discarding=plain)
                 if outcome != ARRIVED:
                     return discarded[:0], outcome if outcome in FAILURES else NO_FACTOR
                 start = discarded[-1:]

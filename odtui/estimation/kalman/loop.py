@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
+from odtui.compiled.simd import WIDTH, prefetch
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED, STALLED
 from odtui.estimation import record
@@ -109,10 +110,12 @@ def advance(
     definite = cholesky(estimate.covariance, n, estimate.factor)
     if variants is not None:
         recall_memory(settings, int(last[record.ACTIVE]), last, variants[0], estimate)
-    made, outcome = 0, ARRIVED
+    made, outcome, covariance_at = 0, ARRIVED, settings.state_at + n
     while made < len(steps) and outcome == ARRIVED:
         step, row = steps[made], rows[made]
         open_record(settings, last, step, row)
+        prefetch(steps, made + 1)
+        prefetch(rows, made + 1)
 
         side, predicted = _choose(model, kalman, step, row)
         kind, switched = settings.kinds[side], side != last[SIDE]
@@ -162,13 +165,17 @@ def advance(
             definite = cholesky(estimate.covariance, n, estimate.factor)
         else:
             definite = keep_memory(settings, kind, variants[0], estimate, row)
+        last, made = row, made + 1
+        if settings.discarding and made < len(steps):
+            continue
         check_health(settings, definite, estimate, row)
         close_record(model, settings, step, estimate, ensemble, row)
         if variants is not None:
-            record_variant_eigenvalues(settings, kind, workspace, rows[made:])
-        last, made = row, made + 1
+            record_variant_eigenvalues(settings, kind, workspace, rows[made - 1 :])
+        elif made % WIDTH == 0 and not settings.discarding:  # while these records are still in the processor's cache
+            record_eigenvalues(rows[made - WIDTH :], WIDTH, covariance_at, workspace.jacobi)
         if int(row[FLAGS]) & (record.ALERT if settings.halt_on_alert else record.NON_FINITE):
             outcome = ALERTED
-    if variants is None:
-        record_eigenvalues(rows, made * (not settings.discarding), settings.state_at + n, workspace.jacobi)
+    if variants is None and not settings.discarding:
+        record_eigenvalues(rows[made - made % WIDTH :], made % WIDTH, covariance_at, workspace.jacobi)
     return made, outcome

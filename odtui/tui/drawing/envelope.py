@@ -77,7 +77,7 @@ class Envelope:
             values[INDEFINITE] = ~np.isfinite(records["entropy"]) | ~(records["eigenvalues"][:, 0] > 0)
             values[MEASURED], values[SIGMA_POINTS], values[ENTROPY] = (
                 records["measured"],
-                np.isin(records["active"], record.WITH_SIGMA_POINTS),
+                record.made_with_sigma_points(records),
                 records["entropy"],
             )
             values[SWITCH], values[ALERT] = flags & record.SWITCHED, flags & record.ALERT
