@@ -37,6 +37,11 @@ def duration(seconds: float | None) -> str:
     )
 
 
+def file_size_text(size: int) -> str:
+    scale, unit = next((pair for pair in ((1e9, "GB"), (1e6, "MB")) if size >= pair[0]), (1e3, "kB"))
+    return f"{size / scale:,.{int(size < 10 * scale)}f} {unit}"
+
+
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 

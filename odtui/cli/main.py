@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from odtui.cli import files, orbits, running, stored
+from odtui.cli import deleting, files, orbits, running, stored
 from odtui.cli.options import Ascii, LowBandwidth
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
@@ -22,8 +22,8 @@ app = typer.Typer(
     epilog="Start with `odtui run nrho`. Exit codes: 0 done, 1 failed, 2 bad input, 3 held by a divergence alert.",
 )
 for command in (
-    running.run, running.study, running.watch, running.resume, stored.stop, stored.runs, stored.report, stored.export,
-    stored.compare, files.simulate, files.init, files.check, files.inspect, orbits.orbit,
+    running.run, running.study, running.watch, running.resume, stored.stop, stored.runs, deleting.delete, stored.report,
+    stored.export, stored.compare, files.simulate, files.init, files.check, files.inspect, orbits.orbit,
 ):  # fmt: skip
     app.command()(command)
 

@@ -34,10 +34,10 @@ def prepare_streams(ascii_only: bool) -> None:
             stream.reconfigure(encoding="ascii" if plain else None, errors=ERROR_HANDLER)
 
 
-def say(text: str) -> None:
+def say(text: str, end: str = "\n") -> None:
     """Tell the user something that is not the command's result. What a file held cannot steer the terminal."""
     with contextlib.suppress(OSError):
-        print(printable(spell(text)), file=sys.stderr, flush=True)
+        print(printable(spell(text)), end=end, file=sys.stderr, flush=True)
 
 
 def print_json(document: Any) -> None:

@@ -39,6 +39,8 @@ class _InnerLibrary(_Library):
 
 
 class _OuterLibrary(_Library):
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         own = {function.name for function in self._final_module.functions if not function.is_declaration}
         reached = list(dict.fromkeys(self._linking_libraries))

@@ -119,6 +119,16 @@ class TrackingFile:
         self.stations.setdefault(name, line)
         return list(self.stations).index(name)
 
+    def adopted(self, other: "TrackingFile", rows: Array) -> Array:
+        """Rows of another file, with this one's numbers for their stations and spacecraft."""
+        rows, used = rows.copy(), set(rows["station"].tolist()) | ground_stations(rows)
+        stations = [self.station_index(name, 0) if i in used else 0 for i, name in enumerate(other.stations)]
+        named = set(rows["spacecraft"].tolist())
+        spacecraft = [self.spacecraft_index(name, 0) if i in named else -1 for i, name in enumerate(other.spacecraft)]
+        for column, numbers in (("station", stations), ("transmitter", stations), ("spacecraft", spacecraft)):
+            rows[column] = np.array([*numbers, -1])[np.minimum(rows[column], len(numbers))]
+        return rows
+
     def spacecraft_index(self, name: str, line: int) -> int:
         self.spacecraft.setdefault(name, line)
         return list(self.spacecraft).index(name)

@@ -2,7 +2,7 @@
 
 import datetime
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +22,9 @@ from odtui.formats.measurements import (
     UPLINK_NUMBERS,
     TrackingFile,
 )
-from odtui.formats.text import read_bytes
 from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
 
-_RECORD_BYTES = 36
+RECORD_BYTES = 36
 _LABEL, _SUMMARY, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _CLOCK_OFFSETS, _END = 101, 105, 107, 109, 2030, 2040, 2**32 - 1
 _ONE_WAY, _TWO_WAY, _THREE_WAY, _RANGE = 11, 12, 13, 37
 _TYPE_NAMES = {
@@ -78,12 +77,27 @@ def _refuse(path: Path, first: int, faults: dict[str, Array]) -> None:
             raise _damage(path, first + int(bad.argmax()), cause)
 
 
-def _groups(path: Path, growing: bool) -> Iterator[tuple[int, int, int, Array]]:
-    """Each group's key, its secondary key, the number of its first record from 0, and its records."""
-    data = read_bytes(path)
-    words = np.frombuffer(data, ">u4", len(data) // _RECORD_BYTES * 9).reshape(-1, 9)
+def _records(data: bytes) -> tuple[Array, list[int]]:
+    """The words of each whole record, and which records are headers."""
+    words = np.frombuffer(data, ">u4", len(data) // RECORD_BYTES * 9).reshape(-1, 9)
     keys = (_LABEL, _SUMMARY, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _CLOCK_OFFSETS, _END)
-    headers = np.flatnonzero(np.isin(words[:, 0], keys) & ~words[:, 4:].any(axis=1)).tolist()
+    return words, np.flatnonzero(np.isin(words[:, 0], keys) & ~words[:, 4:].any(axis=1)).tolist()
+
+
+def without_early_data(data: bytes, keep: int) -> tuple[bytes, int]:
+    """An unfinished file, less the orbit data before about its last `keep` bytes; and how many records that was.
+
+    Only the last group is cut, so that each header still has its own number.
+    """
+    words, headers = _records(data)
+    first = headers[-1] + 1 if headers and words[headers[-1], 0] == _ORBIT_DATA else len(words)
+    dropped = max(len(words) - keep // RECORD_BYTES - first, 0)
+    return data[: first * RECORD_BYTES] + data[(first + dropped) * RECORD_BYTES :], dropped
+
+
+def _groups(path: Path, data: bytes, growing: bool) -> Iterator[tuple[int, int, int, Array]]:
+    """Each group's key, its secondary key, the number of its first record from 0, and its records."""
+    words, headers = _records(data)
     ends = [at for at in headers if words[at, 0] == _END]
     if ends and words[ends[0] + 1 :, 0].any() and any(at > ends[0] for at in headers):
         raise InputError(f"{path}, record {ends[0]}: another file follows this one's end. List them apart.")
@@ -182,10 +196,9 @@ def _measurements(file: TrackingFile, fields: Fields, records: Array) -> Array:
     return rows
 
 
-def read_odf(path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:
-    """With `warn`, the file may be unfinished."""
+def read_odf(path: Path, data: bytes, growing: bool) -> TrackingFile:
     file = TrackingFile(path, "DSN Orbit Data File (TRK-2-18)", is_raw=True, unit_of_place="record")
-    for key, station, first, words in _groups(path, warn is not None):
+    for key, station, first, words in _groups(path, data, growing):
         if key == _RAMPS:
             _read_ramps(file, station, first, words)
         elif key == _CLOCK_OFFSETS:

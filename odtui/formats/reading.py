@@ -18,7 +18,7 @@ from odtui.formats.measurements import TrackingFile
 from odtui.formats.odf import is_odf, read_odf
 from odtui.formats.tables import reading as csv_files
 from odtui.formats.tables.table import Table
-from odtui.formats.text import read_bytes, read_document
+from odtui.formats.text import decode, read_bytes, read_document
 
 _ANY_SIZE = 2**62  # kernels are read in place
 
@@ -83,11 +83,14 @@ def read_trajectory(
     return _agreeing(read_oem(document) if kind else read_horizons(document), path, center, frame)
 
 
-def read_tracking(path: Path, warn: Callable[[str], None] | None = None, date_order: str | None = None) -> TrackingFile:
-    """With `warn`, the file may be unfinished, and bad rows are reported to it."""
-    if is_odf(file_mark(path)):
-        return read_odf(path, warn)
-    document = read_document(path, warn=warn)
+def read_tracking(
+    path: Path, warn: Callable[[str], None] | None = None, date_order: str | None = None, data: bytes | None = None
+) -> TrackingFile:
+    """With `warn`, the file may be unfinished, and bad rows are reported to it. `data` stands for its contents."""
+    data = read_bytes(path) if data is None else data
+    if is_odf(data[:8]):
+        return read_odf(path, data, growing=warn is not None)
+    document = decode(path, data, warn)
     kind = message_kind(document)
     if kind == "TDM":
         return read_tdm(document)

@@ -60,7 +60,7 @@ class Document:
         return [(number, line.rstrip(" ")) for number, line in enumerate(whole, start=1) if line.strip()]
 
 
-def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1, start: int = 0) -> bytes:
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -68,6 +68,7 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1) -> byte
         if status.st_size > limit:
             raise InputError(f"{path}: the file is over the limit of {limit // 2**20} MB. Split it or thin it.")
         with path.open("rb") as file:
+            file.seek(start)
             return file.read(count)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
@@ -86,8 +87,11 @@ def _decode_legacy(path: Path, data: bytes) -> tuple[str, list[str]]:
     return "".join(lines), notes
 
 
-def read_document(path: Path, limit: int = MAX_DATA_BYTES, warn: Callable[[str], None] | None = None) -> Document:
-    data = read_bytes(path, limit)
+def read_document(path: Path, limit: int = MAX_DATA_BYTES) -> Document:
+    return decode(path, read_bytes(path, limit))
+
+
+def decode(path: Path, data: bytes, warn: Callable[[str], None] | None = None) -> Document:
     if data.startswith(_PACKED):
         raise InputError(f"{path}: the file is compressed, or is a workbook. Unpack it, or save it as CSV.")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")

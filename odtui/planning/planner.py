@@ -8,6 +8,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.ephemeris import Span, ephemeris_table
+from odtui.formats.growing import GrowingFile
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.formats.reading import file_mark, read_tracking
@@ -52,8 +53,8 @@ class Planner:
         self._spacecraft = [Origin.read(each) for each in each_spacecraft(scenario)]
         _, self.truth, self.source = self._spacecraft[0]
 
-    def read_tracking(self, path: Path, warn: Callable[[str], None] | None = None) -> TrackingFile:
-        return read_tracking(path, warn, self.scenario.tracking.date_order)
+    def growing_file(self, path: Path, warn: Callable[[str], None]) -> GrowingFile:
+        return GrowingFile(path, warn, self.scenario.tracking.date_order)
 
     def plan(self, files: list[TrackingFile], following: bool = False, with_filters: bool = True) -> Problem | None:
         """None if files are being followed and hold nothing to use yet."""
@@ -148,8 +149,8 @@ class Planner:
 
 
 def plan_problem(scenario: Scenario, with_filters: bool = True) -> Problem:
-    planner = Planner(scenario)
-    files = [planner.read_tracking(Path(name)) for name in scenario.tracking.file or ()]
+    planner, keys = Planner(scenario), scenario.tracking
+    files = [read_tracking(Path(name), date_order=keys.date_order) for name in keys.file or ()]
     problem = planner.plan(files, with_filters=with_filters)
     assert problem, "only a followed file can have nothing yet"
     return problem
@@ -176,4 +177,5 @@ def check_followable(scenario: Scenario) -> None:
             cause = "a batch needs all its data, which --follow does not have. Fit it afterwards, or use a filter"
             raise scenario.error(("filters", name), cause)
     planner = Planner(scenario)
-    planner.plan([planner.read_tracking(Path(name), lambda _: None) for name in scenario.tracking.file], following=True)
+    files = [planner.growing_file(Path(name), lambda _: None).read_whole() for name in scenario.tracking.file]
+    planner.plan(files, following=True)

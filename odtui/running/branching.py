@@ -48,8 +48,9 @@ def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     """The branch keeps its parent's records up to and including `step`. Only the run's owner may call this."""
     (keys, step), filters = plan_branch(run, parent, step, changes), run.filters()
     root = parent.details.get("branch", {}).get("root", parent.name)
-    name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in {each.name for each in filters})
-    path = run.filter_path(len(filters))
+    taken = {name for each in filters for name in (each.name, each.details.get("branch", {}).get("parent"))}
+    name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in taken)
+    path = run.next_filter_path()
     path.mkdir(exist_ok=True)
     dataset = run.dataset()
     assert dataset

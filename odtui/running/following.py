@@ -1,100 +1,81 @@
 """Follows tracking files while they grow.
 
-Each change is read as a whole new file, and the filters go back to the first step that differs. So a late
-measurement, or a corrected one, leads to just what the finished file would give.
+What is added is planned together with the last stretch before it, and spliced on where the two agree; if they do
+not, it is planned with all the rest. Any other change is read as a whole new file, and so is a file that has gone
+quiet. The filters go back to the first step that differs, so a late measurement, or a corrected one, leads to
+just what the finished file would give.
 """
 
+import dataclasses
 import itertools
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from odtui.arrays import converted
 from odtui.errors import InputError
-from odtui.formats.measurements import MEASUREMENT, TrackingFile, ground_stations
+from odtui.formats.growing import wording
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner
-from odtui.planning.problem import Dataset, Problem
+from odtui.planning.problem import Dataset
+from odtui.running.followed_file import FollowedFile
+from odtui.running.simulation import simulate
 from odtui.scenario.schema import Scenario
 
 _POLL_S = 0.2
 _REST_PER_READ = 4  # reading takes at most a fifth of the time, however long the file
+_STRETCH_S, _STRETCH_STEPS = 7200.0, (8, 1000)  # what is planned again, and its least and most steps
+_QUIET_S, _QUIET_WAITS = 5.0, 3  # a file is quiet after so long, and so many times its longest recent wait
 
 
-def unchanged_steps(old: Dataset | None, new: Dataset) -> int:
-    """How many steps at the start would give the same records."""
-    if old is None or any(
-        getattr(old, key) != getattr(new, key)
-        for key in ("epoch_et_s", "start", "stations", "channels", "links", "carriers", "ends")
-    ):
+def _alike(old: Dataset, new: Dataset) -> bool:
+    keys = ("epoch_et_s", "start", "stations", "channels", "links", "carriers", "ends")
+    return all(getattr(old, key) == getattr(new, key) for key in keys)
+
+
+def unchanged_steps(old: Dataset | None, new: Dataset, known: int = 0) -> int:
+    """How many steps at the start would give the same records, given that the first `known` do."""
+    if old is None or not _alike(old, new):
         return 0
     count = min(len(old.steps), len(new.steps))
-    before, after = (steps[:count].view("u8").reshape(count, -1) for steps in (old.steps, new.steps))
+    before, after = (steps[known:count].view("u8").reshape(count - known, -1) for steps in (old.steps, new.steps))
     pairs = itertools.zip_longest(map(list, old.ramps), map(list, new.ramps))
     same_ramps = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
-    different = np.flatnonzero((before != after).any(axis=1) | (new.steps["ramps"][:count, 1] > same_ramps))
-    return int(different[0]) if len(different) else count
+    different = np.flatnonzero((before != after).any(axis=1) | (new.steps["ramps"][known:count, 1] > same_ramps))
+    return known + int(different[0]) if len(different) else count
 
 
-class _FollowedFile:
-    """One file, and what it held before it was replaced."""
-
-    def __init__(self, path: Path, memory: Path, planner: Planner, warn: Callable[[str], None]) -> None:
-        self._planner = planner
-        self.path, self._memory, self._warn = path, memory, warn
-        self._signature: tuple[int, ...] | None = None
-        self.file = TrackingFile(path, "not yet known")
-        self._known = TrackingFile(path, "remembered")
-        if memory.exists():
-            with np.load(memory) as kept:
-                self._known.rows, self._known.stations = (
-                    converted(kept["rows"], MEASUREMENT),
-                    dict.fromkeys(kept["stations"].tolist(), 0),
-                )
-                self._known.ramps = {key[6:]: kept[key] for key in kept.files if key.startswith("ramps ")}
-
-    def changed(self) -> bool:
-        try:
-            status = self.path.stat()
-        except FileNotFoundError:  # for a moment, while it is being replaced
-            return False
-        signature, self._signature = self._signature, (status.st_ino, status.st_size, status.st_mtime_ns)
-        return signature != self._signature
-
-    def read(self) -> None:
-        """The file rules from its first measurement on. Earlier ones that it no longer has are kept."""
-        file, known = self._planner.read_tracking(self.path, self._warn), self._known
-        rows = known.rows[known.rows["time_et_s"] < file.rows["time_et_s"].min(initial=np.inf)]
-        if len(rows):
-            names = list(known.stations)
-            used = set(rows["station"].tolist()) | ground_stations(rows)
-            index = [file.station_index(name, 0) if i in used else -1 for i, name in enumerate(names)]
-            for column in ("station", "transmitter"):
-                rows[column] = np.array([*index, -1])[rows[column]]
-            for name, ramps in known.ramps.items():
-                later = file.ramps.get(name, ramps[:0])
-                earlier = ramps[ramps["start_et_s"] < later["start_et_s"].min(initial=np.inf)]
-                file.ramps[name] = np.concatenate([earlier, later])
-            if len(file.rows):
-                self._warn(f"{self.path} was replaced; its {len(rows):,} earlier measurements are kept.")
-            file.rows = np.concatenate([rows, file.rows])
-        self.file = self._known = file
-        scratch = self._memory.with_suffix(".part.npz")
-        arrays: dict[str, Any] = {f"ramps {name}": ramps for name, ramps in file.ramps.items()}
-        np.savez(scratch, rows=file.rows, stations=np.array(list(file.stations), str), **arrays)
-        scratch.replace(self._memory)
+def _spliced(old: Dataset, tail: Dataset, seam: int) -> Dataset | None:
+    """The old steps before one, and the tail's from there on. None unless both have that step alike."""
+    time_s, new_ramps = old.steps["time_s"][seam], tail.ramps[len(old.ramps) :]
+    at = int(np.searchsorted(tail.steps["time_s"], time_s))
+    if (
+        not (tail.growing and _alike(old, tail))
+        or tail.steps[at : at + 1].tobytes() != old.steps[seam : seam + 1].tobytes()
+        or tail.ramps[: len(old.ramps)] != old.ramps
+        or any(ramp[0] <= time_s for ramp in new_ramps)
+    ):
+        return None
+    rows = [steps.view(f"V{steps.itemsize}") for steps in (old.steps[:seam], tail.steps[at:])]  # copied whole
+    truth = old.companion_truth
+    if truth is not None and tail.companion_truth is not None:
+        truth = np.concatenate([truth[:seam], tail.companion_truth[at:]])
+    steps = np.concatenate(rows).view(old.steps.dtype)
+    return dataclasses.replace(old, steps=steps, ramps=tail.ramps, companion_truth=truth)
 
 
 class Follower:
     def __init__(self, scenario: Scenario, folder: Path, warn: Callable[[str], None]) -> None:
         self._planner, self._say, self._said = Planner(scenario), warn, set[str]()
-        names = enumerate(run_options(scenario).tracking_files)
         self._files = [
-            _FollowedFile(Path(name), folder / f"followed-{i}.npz", self._planner, self._warn) for i, name in names
+            FollowedFile(self._planner.growing_file(Path(name), self._warn), folder / f"followed-{i}.npz", self._warn)
+            for i, name in enumerate(run_options(scenario).tracking_files)
         ]
+        self._dataset: Dataset | None = None
+        self._seam, self._noted, self._is_in_pieces = 0, set[str](), False
+        self._changes_s = deque[float](maxlen=20)
         self.rest_s = _POLL_S
 
     def _warn(self, text: str) -> None:
@@ -102,21 +83,71 @@ class Follower:
             self._said.add(text)
             self._say(text)
 
-    def poll(self) -> Problem | None:
-        """A problem, if a file has changed. A fault in one is reported, and the run waits for it to be mended."""
+    def poll(self) -> tuple[Dataset, int] | None:
+        """If a file has changed: the data, and how many of its steps are known to be as they were."""
         changed, began = [file for file in self._files if file.changed()], time.monotonic()
         self.rest_s = _POLL_S
-        if not changed:
+        if changed:
+            self._changes_s.append(began)
+        elif not self._is_in_pieces or began < self._changes_s[-1] + self._quiet_s:
             return None
-        problem = None
-        for file in changed:
+        self._dataset, known = (self._extended(changed) if changed else None) or (self._read_whole(), 0)
+        if self._dataset:
+            self._choose_seam(self._dataset)
+        self.rest_s = max(_POLL_S, _REST_PER_READ * (time.monotonic() - began))
+        return (self._dataset, known) if self._dataset else None
+
+    @property
+    def _quiet_s(self) -> float:
+        return max(_QUIET_S, _QUIET_WAITS * np.diff(self._changes_s).max(initial=0))
+
+    def _plan(self) -> Dataset | None:
+        problem = self._planner.plan([file.file for file in self._files], following=True)
+        return simulate(problem) if problem else None
+
+    def _read_whole(self) -> Dataset | None:
+        """A fault in a file is reported, and the run waits for it to be mended."""
+        self._is_in_pieces = False
+        for file in self._files:
             try:
-                file.read()
+                file.read_whole()
             except InputError as error:
                 self._warn(f"{error} No new data is taken until that is mended.")
         try:
-            problem = self._planner.plan([file.file for file in self._files], following=True)
+            dataset = self._plan()
         except InputError as error:
             self._warn(f"{error} No new data is taken until that is mended.")
-        self.rest_s = max(_POLL_S, _REST_PER_READ * (time.monotonic() - began))
-        return problem
+            return None
+        self._noted.update(map(wording, dataset.notes if dataset else ()))
+        return dataset
+
+    def _extended(self, changed: list[FollowedFile]) -> tuple[Dataset | None, int] | None:
+        """None if the files must be read whole, which tells of any fault by its true line."""
+        if not (old := self._dataset) or not self._seam:
+            return None
+        self._is_in_pieces, seam_et_s = True, old.epoch_et_s + old.steps["time_s"][self._seam]
+        try:
+            earliest = [time_et_s for file in changed if (time_et_s := file.read_added()) is not None]
+            if len(earliest) < len(changed):
+                return None
+            if min(earliest) > seam_et_s + 1 and (tail := self._plan()):
+                news = set(map(wording, tail.notes)) - self._noted
+                self._noted |= news
+                if not news and (spliced := _spliced(old, tail, self._seam)):
+                    return spliced, self._seam
+            for file in self._files:
+                file.recall()
+            dataset = self._plan()
+        except InputError:
+            return None
+        return (dataset, 0) if dataset and dataset.growing else None
+
+    def _choose_seam(self, dataset: Dataset) -> None:
+        """It lies in the middle of the last stretch, and the measurements before that are no longer needed."""
+        times_s = dataset.steps["time_s"][-_STRETCH_STEPS[1] :]
+        times_s = times_s[-max(int((times_s >= times_s[-1] - _STRETCH_S).sum()), _STRETCH_STEPS[0]) :]
+        start, self._seam = len(dataset.steps) - len(times_s), 0
+        if start and (middle := int(np.searchsorted(times_s, times_s[len(times_s) // 2]))):
+            self._seam = start + middle
+            for file in self._files:
+                file.forget_before(dataset.epoch_et_s + times_s[0])

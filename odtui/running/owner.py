@@ -16,7 +16,7 @@ from odtui.store.folder import Folder
 from odtui.store.locks import Lock
 from odtui.store.run import RUNNING
 
-POLL_S = 0.05
+_POLL_S = 0.05
 _ANNOUNCE_EVERY_S = 0.25
 COMPILING, PREPARING, SIMULATING, WAITING, WORKING = "compiling", "preparing", "simulating", "waiting", "working"
 PHASES = {
@@ -101,9 +101,9 @@ class Owner:
     def _supervise(self) -> None:
         raise NotImplementedError
 
-    def _rest(self, seconds: float = POLL_S) -> list[dict[str, Any]]:
+    def _rest(self, unhurried: bool = False) -> list[dict[str, Any]]:
         """Wait a moment, and return the commands that have come."""
-        self._wake.wait(seconds)
+        self._wake.wait(_POLL_S * (1 + unhurried))
         self._wake.clear()
         commands = list(self._folder.commands.read(self._commands_read))
         self._commands_read = commands[-1][1] if commands else self._commands_read

@@ -12,8 +12,7 @@ from odtui.planning.planner import plan_problem
 from odtui.planning.problem import Dataset, Problem
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
-from odtui.running.following import Follower, unchanged_steps
-from odtui.running.owner import POLL_S, SIMULATING, WAITING, WORKING, Owner
+from odtui.running.owner import SIMULATING, WAITING, WORKING, Owner
 from odtui.running.worker import Worker, explain
 from odtui.store.locks import Lock
 from odtui.store.run import PAUSED, STOPPED, State, StoredFilter, StoredRun
@@ -54,7 +53,7 @@ class Session(Owner):
         try:
             while True:
                 idle = not any(worker.busy for worker in self._workers)
-                commands = self._rest(2 * POLL_S if idle else POLL_S)
+                commands = self._rest(unhurried=idle or bool(self._speed))
                 for command in commands:
                     self._execute(command)
                 attended = any(worker.state.status == PAUSED for worker in self._workers) and self.run.is_watched
@@ -103,6 +102,7 @@ class Session(Owner):
             yield_to_the_screen()
         try:
             self._load_engine(self._problem.filters.values() if self._problem else ())
+            from odtui.running.following import Follower
             from odtui.running.simulation import simulate
 
             stored = self.run.dataset()
@@ -121,8 +121,8 @@ class Session(Owner):
                 self._publish(stored, stored)
             follower = Follower(self.run.scenario, self.run.path, lambda text: self._say(text, events.WARNING))
             while not self._leaving and (self._dataset is None or self._dataset.growing):
-                if problem := follower.poll():
-                    self._publish(simulate(problem), self._dataset)
+                if found := follower.poll():
+                    self._publish(found[0], self._dataset, found[1])
                 time.sleep(follower.rest_s)
         except Exception as error:
             self.error = error
@@ -131,11 +131,13 @@ class Session(Owner):
                 worker.tell(worker.fail, explain(error))
             self.halt(STOPPED)
 
-    def _publish(self, dataset: Dataset, old: Dataset | None) -> None:
+    def _publish(self, dataset: Dataset, old: Dataset | None, known: int = 0) -> None:
         """Give the workers new data. They drop what it outdates before it is stored, so no crash can mix the two."""
+        from odtui.running.following import unchanged_steps
+
         with self._publishing:
             if dataset is not old:
-                kept = unchanged_steps(old, dataset)
+                kept = unchanged_steps(old, dataset, known)
                 for worker in self._workers:
                     worker.tell(worker.withdraw, kept)
                 while not all(worker.listening for worker in self._workers) and not self._leaving:

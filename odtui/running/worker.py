@@ -23,7 +23,7 @@ from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, S
 if TYPE_CHECKING:
     from odtui.estimation.segments import Segments
 
-_TICK_S = 0.2  # between the chunks of a paced run
+_TICK_S = 0.45  # between the chunks of a paced run
 _CHUNK_S = 0.03  # the work that a command may have to wait for
 _LARGEST_CHUNK = 2560
 _SAVE_EVERY_S = 2.0

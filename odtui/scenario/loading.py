@@ -14,10 +14,17 @@ from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
 
 _MAX_EXTENDS = 16
+BUNDLED = {
+    "Start here": ("nrho", "outage", "burn"),
+    "Which filter": ("thesis", "ladder", "lost"),
+    "Forces and noise": ("crewed", "capstone", "cr3bp"),
+    "Missions": ("gateway", "gateway-crewed", "liaison"),
+}
+"""The bundled scenarios, by what they teach."""
 
 
 def bundled_names() -> list[str]:
-    return sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+    return [name for names in BUNDLED.values() for name in names]
 
 
 def _find(name: str, folder: Path, place: str = "", excluding: Path | None = None) -> Path:

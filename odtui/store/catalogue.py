@@ -20,7 +20,7 @@ def open_folder(path: Path) -> Stored:
     return StoredStudy(path) if read_manifest(path).get("kind") == StoredStudy.KIND else StoredRun(path)
 
 
-def _created(path: Path) -> str:
+def created(path: Path) -> str:
     try:
         return str(read_json(path / MANIFEST).get("created", ""))
     except InputError:  # it is still listed, and opening it tells what is wrong
@@ -29,13 +29,18 @@ def _created(path: Path) -> str:
 
 def stored_paths() -> list[Path]:
     """Newest first."""
-    return sorted((manifest.parent for manifest in runs_folder().glob(f"*/{MANIFEST}")), key=_created, reverse=True)
+    return sorted((manifest.parent for manifest in runs_folder().glob(f"*/{MANIFEST}")), key=created, reverse=True)
 
 
 def find(reference: str | os.PathLike[str] | None = None) -> Stored:
+    return open_folder(find_path(reference))
+
+
+def find_path(reference: str | os.PathLike[str] | None) -> Path:
     """By folder, by id or a part of one, or else the latest."""
     if reference is not None and (Path(reference) / MANIFEST).is_file():
-        return open_folder(Path(reference).resolve())
+        read_manifest(Path(reference))  # other programs have files of that name
+        return Path(reference).resolve()
     paths, word = stored_paths(), os.fspath(reference or "")
     matches = [path for path in paths if path.name == word] or [path for path in paths if word in path.name]
     if not matches:
@@ -43,7 +48,7 @@ def find(reference: str | os.PathLike[str] | None = None) -> Stored:
         raise InputError(f"{what} in {runs_folder()}. `odtui runs` lists them, and `odtui run nrho` makes one.")
     if word and len(matches) > 1:
         raise InputError(f"{word}: this fits {len(matches)} runs, the latest being {matches[0].name}. Give a whole id.")
-    return open_folder(matches[0])
+    return matches[0]
 
 
 def overview(path: Path) -> dict[str, Any]:

@@ -161,14 +161,19 @@ class StoredRun(Folder):
         run.options = dataclasses.replace(options, spacecraft=own.spacecraft, has_truth=own.has_truth)
         return run
 
-    def filter_path(self, index: int) -> Path:
-        return self.path / f"filter-{index}"
+    def _filter_numbers(self) -> list[int]:
+        """A deleted branch leaves a gap."""
+        names = (path.parent.name.removeprefix("filter-") for path in self.path.glob("filter-*/filter.json"))
+        return sorted(int(name) for name in names if name.isdecimal())
+
+    def next_filter_path(self) -> Path:
+        return self.path / f"filter-{self._filter_numbers()[-1] + 1}"
 
     def filters(self, skip: int = 0) -> list[StoredFilter]:
-        found: list[StoredFilter] = []
-        while ((path := self.filter_path(skip + len(found))) / "filter.json").exists():
-            found.append(StoredFilter(path, self.spacecraft, self._first_name))
-        return found
+        return [
+            StoredFilter(self.path / f"filter-{number}", self.spacecraft, self._first_name)
+            for number in self._filter_numbers()[skip:]
+        ]
 
     def filter(self, name: str) -> StoredFilter:
         filters = {stored.name: stored for stored in self.filters()}

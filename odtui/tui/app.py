@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rich.color import ColorSystem
 from rich.segment import Segment
+from rich.style import Style
 from textual.app import App, SystemCommand
 from textual.color import Color
 from textual.filter import LineFilter, Monochrome, NoColor
@@ -26,24 +27,24 @@ from odtui.tui.screens.base import KeyedScreen
 if TYPE_CHECKING:
     from odtui.tui.screens.launcher import Launcher
 
-_FRAME_S, _SLOW_FRAME_S = 0.25, 1.0
+_FRAME_S, _SLOW_FRAME_S = 0.5, 1.0
 _DARK = Theme(
     "odtui-dark",
     "#5fd7ff",
     foreground="#e4e4e4",
-    background="#0c0e12",
-    surface="#0c0e12",
+    background="#121212",
+    surface="#121212",
     warning="#ffd75f",
     error="#ff5f5f",
 )
 _LIGHT = Theme(
     "odtui-light",
-    "#0037c8",
-    foreground="#1a1a1a",
+    "#005fd7",
+    foreground="#1c1c1c",
     background="#ffffff",
     surface="#ffffff",
-    warning="#9a5b00",
-    error="#c80000",
+    warning="#875f00",
+    error="#d70000",
     dark=False,
 )
 
@@ -55,6 +56,23 @@ class _NoControls(LineFilter):
         return [
             part if part.text.isprintable() else Segment(without_controls(part.text), part.style) for part in segments
         ]
+
+
+@functools.lru_cache(maxsize=1024)
+def _in_palette(style: Style, system: ColorSystem) -> Style:
+    colors = (color and color.downgrade(system) for color in (style.color, style.bgcolor))
+    return style + Style.from_color(*colors)
+
+
+class _Palette(LineFilter):
+    """The fewer the colours, the shorter their codes."""
+
+    def __init__(self, system: ColorSystem) -> None:
+        super().__init__()
+        self._system = system
+
+    def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
+        return [Segment(text, style and _in_palette(style, self._system)) for text, style, _ in segments]
 
 
 _NO_CONTROLS, _NO_COLOR = _NoControls(), NoColor()
@@ -78,8 +96,7 @@ class Odtui(App[Stored]):
         )
         if stored:
             self.open_runs.hold(stored, owner)
-        if low_bandwidth and self.console.color_system:
-            self.console._color_system = ColorSystem.STANDARD  # the shortest codes
+        self._palette = _Palette(ColorSystem.STANDARD if low_bandwidth else ColorSystem.EIGHT_BIT)
         for theme in (_DARK, _LIGHT):
             self.register_theme(theme)
         self.theme = (_LIGHT if os.environ.get("COLORFGBG", "").endswith((";7", ";15")) else _DARK).name
@@ -89,6 +106,7 @@ class Odtui(App[Stored]):
         return [
             _NO_CONTROLS,
             *(_NO_COLOR if isinstance(each, Monochrome) else each for each in super().get_line_filters()),
+            self._palette,
         ]
 
     def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:

@@ -89,5 +89,6 @@ STUDY = [
 LAUNCHER = [
     Key("r", "enter r", "open", "Run the scenario, or open the stored run"),
     Key("s", "s", "study", "Run the scenario as a study"),
+    Key("x,delete", "x", "delete", "Delete the stored run or study"),
     *_ANYWHERE,
 ]

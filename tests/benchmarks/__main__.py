@@ -8,27 +8,40 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import commands, engine, missions, screen, trials
+from tests.benchmarks import beside, commands, engine, following, missions, screen, sizes, trials
+
+
+def absolute(text):
+    return Path(text).absolute()
 
 
 def main():
     parts = {
-        "engine": engine.figures,
+        "engine": lambda: engine.figures(options.peer_python),
+        "sizes": sizes.figures,
         "commands": commands.figures,
+        "following": following.figures,
         "screen": screen.figures,
         "trials": trials.figures,
         "missions": missions.figures,
+        "beside": lambda: beside.figures(options.beside) if options.beside else (),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
-    parser.add_argument("--peer-python", help="a Python that has Nyx; one is set up in a temporary folder otherwise")
+    parser.add_argument(
+        "--peer-python",
+        type=absolute,
+        help="a Python that has Nyx, and perhaps Orekit; without it, Nyx is set up in a temporary folder",
+    )
+    parser.add_argument(
+        "--beside", type=absolute, metavar="CLONE", help="a checkout of another version, to compare with"
+    )
     options = parser.parse_args()
-    peer_python = options.peer_python and Path(options.peer_python).absolute()
     for name in options.only or parts:
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
             os.environ.update(ODTUI_RUNS=f"{folder}/runs", LC_ALL="C.UTF-8")
-            for what, measured in parts[name](*[peer_python] * (name == "engine")):
+            for what, measured in parts[name]():
                 print(f"{what:62}{measured:>34}", flush=True)
 
 

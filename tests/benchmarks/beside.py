@@ -43,7 +43,7 @@ def _filters(environments):
 
     for name, filters in (("EKF", EKF), ("UKF", UKF)):
         write_scenario(extends="nrho", filters=filters, estimation={"forces": {"moon_degree": 8}})
-        yield _in_turn(f"{name} on nrho, Moon 8×8", cpu_s, servers, int(os.environ.get("R", 60)), "ms", 1e3)
+        yield _in_turn(f"{name} on nrho, Moon 8×8", cpu_s, servers, 60, "ms", 1e3)
     for server in servers:
         server.communicate()
 

@@ -1,5 +1,6 @@
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from distributed import Client, LocalCluster
 
 import odtui
 from odtui.analysis.pooling import Pool
+from odtui.cli.stored import report
 from odtui.planning.studies import trial_scenario
 from odtui.running.launching import new_study, stop
 from tests.support import EKF, UKF, run_study, scenario, wait_for
@@ -70,3 +72,11 @@ def test_a_cluster_gives_the_same_numbers_though_a_worker_is_killed():
         assert runner.wait(180)
     assert runner.error is None
     assert numbers(Pool(runner.study)) == numbers(run_study(case))
+
+
+def test_a_report_reads_the_trials_once(monkeypatch):
+    study, reads = run_study(scenario(duration_days=0.1, study={"trials": 3})).study, []
+    read = type(study).read
+    monkeypatch.setattr(type(study), "read", lambda *given: reads.append(given) or read(*given))
+    report(study.id, [Path("report.html"), Path("report.json")], as_json=True)
+    assert len(reads) == 1

@@ -12,6 +12,10 @@ NRHO = (CONFIGS / "nrho.yaml").read_text()
 ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12))
 
 
+def test_every_bundled_scenario_has_a_topic():
+    assert sorted(bundled_names()) == sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+
+
 @pytest.mark.parametrize("source", [*bundled_names(), PACKAGE / "scenario/template.yaml"])
 def test_what_ships_is_valid_and_survives_being_stored(source):
     case = load_scenario(source)

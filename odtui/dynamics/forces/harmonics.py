@@ -72,7 +72,7 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
         # `value` is (R/r)ⁿ times the derived Legendre function, and `slope` its derivative in z.
         value, last_value, slope, last_slope = sectoral, zero, zero, zero
         c = s = c_summed = s_summed = c_slope = s_slope = zero
-        for term in range(start, start + degree + 1 - m):
+        for term in range(np.uintp(start), np.uintp(start + degree + 1 - m)):  # unsigned, so never counted from the end
             c_term, s_term, rise, fall = field[term, C], field[term, S], field[term, RISE], field[term, FALL]
             c += value * c_term
             s += value * s_term

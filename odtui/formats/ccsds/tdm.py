@@ -29,6 +29,7 @@ from odtui.tracking.stations import name_key
 from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
 from odtui.units import counted
 
+TDM = "CCSDS TDM"
 _CHANNELS = {"RANGE": RANGE, "DOPPLER_INSTANTANEOUS": RANGE_RATE, "DOPPLER_INTEGRATED": RANGE_RATE}
 _CHANNELS |= {"RECEIVE_FREQ": FREQUENCY}
 _OTHER_TYPES = (
@@ -229,7 +230,7 @@ def _infer_path(segment: Segment, keys: Collection[str]) -> None:
 
 
 def read_tdm(document: Document) -> TrackingFile:
-    file = TrackingFile(document.path, "CCSDS TDM", notes=document.notes, two_way_is_open=True)
+    file = TrackingFile(document.path, TDM, notes=document.notes, two_way_is_open=True)
     file.is_measured = not re.search(r"COMMENT.*\bsimulated\b", document.text[:4096], re.I)
     parts, stated, sent = [file.rows], dict[str, list[Statement]](), Counter[str]()
     for segment in read_segments(document):

@@ -68,18 +68,39 @@ class Tables(Reading):
         self.show(await in_background(self._tables), "Report")
 
 
-class Leaving(ModalScreen[str]):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("d,enter", "dismiss('detach')"),
-        Binding("s,q,ctrl+c", "dismiss('stop_and_leave')"),
-        Binding("escape", "dismiss"),
-    ]
+class Question(ModalScreen[str]):
+    """It closes with the action of the key that is pressed."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
+
+    def __init__(self, title: str, answers: dict[str, str], about: str = "") -> None:
+        super().__init__()
+        self._heading, self._text = title, Text(f"{about}\n\n" * bool(about))
+        self._text += Text("\n").join(Text.assemble((f"{key:5}", "bold"), meaning) for key, meaning in answers.items())
 
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog") as box:
-            box.border_title = "It is still running"
-            yield Static(
-                "[b]d[/]    detach: it goes on, and `odtui watch` comes back to it\n"
-                "[b]s[/]    stop: it is saved, and `odtui resume` continues it\n"
-                "[b]esc[/]  stay"
-            )
+            box.border_title = self._heading
+            yield Static(self._text)
+
+
+class Leaving(Question):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("d,enter", "dismiss('detach')"),
+        Binding("s,q,ctrl+c", "dismiss('stop_and_leave')"),
+    ]
+
+    def __init__(self) -> None:
+        answers = {
+            "d": "detach: it goes on, and `odtui watch` comes back to it",
+            "s": "stop: it is saved, and `odtui resume` continues it",
+            "esc": "stay",
+        }
+        super().__init__("It is still running", answers)
+
+
+class Deleting(Question):
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("y", "dismiss('delete(True)')"), Binding("n,q", "dismiss")]
+
+    def __init__(self, about: str) -> None:
+        super().__init__("Delete this?", {"y": "delete it for good", "esc": "keep it"}, about)

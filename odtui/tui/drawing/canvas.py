@@ -10,20 +10,28 @@ from textual.geometry import Region
 from textual.strip import Strip
 from textual.widget import Widget
 
-from odtui.tui.drawing.cell_grid import CellGrid
+from odtui.tui.drawing.cell_grid import CellGrid, Ink
 
-# By ink, for dark and for light backgrounds. Each series keeps its own hue when only 16 colours are left.
+# By ink, for dark and for light backgrounds. They are among xterm's 256, and each series keeps its hue among 16.
 _INKS = {
-    True: ("", "#8a919b", "bold", "bold #5fd7ff", "#5fd75f", "#ffd75f", "bold #ff5f5f", "reverse",
+    True: ("", "#949494", "bold", "bold #5fd7ff", "#5fd75f", "#ffd75f", "bold #ff5f5f", "reverse",
            "#5fd7ff", "#ffd75f", "#ff87ff", "#5fd75f", "#5f87ff", "#ff875f"),
-    False: ("", "#666b73", "bold", "bold #0037c8", "#00751f", "#9a5b00", "bold #c80000", "reverse",
-            "#0037c8", "#9a5b00", "#a800a8", "#00751f", "#007a8a", "#c80000"),
+    False: ("", "#6c6c6c", "bold", "bold #005fd7", "#008700", "#875f00", "bold #d70000", "reverse",
+            "#005fd7", "#875f00", "#af00af", "#008700", "#008787", "#d70000"),
 }  # fmt: skip
 
 
 @functools.cache
 def _styles(base: Style, dark: bool) -> list[Style]:
     return [base + Style.parse(ink) for ink in _INKS[dark]]
+
+
+def _join_blanks(grid: CellGrid) -> None:
+    """A blank takes the ink before it, which does not show, and spares two changes of colour."""
+    shows = (grid.codes != ord(" ")) | (grid.inks == Ink.CURSOR)
+    shows[:, 1:] |= grid.inks[:, :-1] == Ink.CURSOR
+    source = np.maximum.accumulate(shows * np.arange(grid.width), axis=1)
+    grid.inks[:] = np.take_along_axis(grid.inks, source, axis=1)
 
 
 class Canvas(Widget):
@@ -41,6 +49,7 @@ class Canvas(Widget):
             return
         grid = CellGrid.blank(self.size.height, self.size.width)
         self._draw(grid)
+        _join_blanks(grid)
         earlier, self.grid = self.grid, grid
         if earlier.codes.shape != grid.codes.shape:
             self.refresh()

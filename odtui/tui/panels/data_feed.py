@@ -4,6 +4,8 @@ import math
 import time
 from typing import Any
 
+import numpy as np
+
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array
 from odtui.store.files import file_size
@@ -11,7 +13,7 @@ from odtui.store.run import State, StoredFilter, StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
 from odtui.tui.panels.residual_feed import ResidualFeed, Sample
 
-_BLOCK = 2048
+_BLOCK, _MOST_UNDRAWN = 2048, 64
 
 
 class FilterFeed:
@@ -28,6 +30,7 @@ class FilterFeed:
         self.iterations, self._iterations_read = list[dict[str, Any]](), 0
         self._closer, self._closer_done = self._whole, 0  # the envelope that is wanted, and how far it is filled
         self._events_read = self._smoothed_done = 0
+        self._undrawn: list[Array] = []  # a filter that is not shown takes its records into the envelope in bulk
         self._smoothed_records: Array | None = None
 
     def record(self, step: int | None) -> Array | None:
@@ -59,7 +62,9 @@ class FilterFeed:
         self.scores.add(records)
         if not self.scores.sums["nis_scalars"]:
             self.unscored.add(records)
-        self._whole.add(records, self.stored.layout)
+        self._undrawn.append(records)
+        if sum(map(len, self._undrawn)) >= _BLOCK or len(self._undrawn) > _MOST_UNDRAWN:
+            self._catch_up()
         for event, offset in self.stored.events.read(self._events_read):
             if event["step"] >= self.count:
                 break
@@ -67,8 +72,14 @@ class FilterFeed:
             self._events_read = offset
         return True
 
+    def _catch_up(self) -> None:
+        for records in [np.concatenate(self._undrawn)] if len(self._undrawn) > 1 else self._undrawn:
+            self._whole.add(records, self.stored.layout)
+        self._undrawn = []
+
     def look(self, window: Window, station: int | None) -> bool:
         """Do one block's work towards an envelope of this window, and say whether there was any."""
+        self._catch_up()
         if (self._closer.window, self._closer.station) != (window, station):
             whole = (window, station) == (self._whole.window, None)
             self._closer = self._whole if whole else Envelope(window, station)

@@ -16,6 +16,8 @@ from odtui.tui.dialogs.messages import Help, Leaving, Tables
 from odtui.tui.keys import Key
 from odtui.tui.open_runs import OpenRuns
 
+_FRAMES_BEHIND_A_DIALOG = 3.5  # so that every fourth is drawn
+
 
 class KeyedScreen(Screen[None]):
     KEYS: ClassVar[list[Key]] = []
@@ -61,10 +63,19 @@ class WorkScreen(KeyedScreen):
     def __init__(self, open_runs: OpenRuns, frame_s: float, stored: Stored) -> None:
         super().__init__(open_runs, frame_s)
         self.stored, self._opened_s = stored, time.monotonic()
+        self._drawn_behind_s = 0.0
         open_runs.hold(stored)
 
     def on_mount(self) -> None:
         self.call_after_refresh(self.open_runs.start)  # loading the engine would hold up the first screen
+
+    def may_draw(self) -> bool:
+        """Behind a dialog it draws less often, since any change there sends the whole screen."""
+        if self.is_active:
+            return True
+        if due := self.is_current and time.monotonic() - self._drawn_behind_s > _FRAMES_BEHIND_A_DIALOG * self.frame_s:
+            self._drawn_behind_s = time.monotonic()
+        return due
 
     def phase_text(self, activity: dict[str, Any]) -> str:
         """What the owner is doing before the work proper, with a clock to show that it is alive."""

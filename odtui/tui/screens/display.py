@@ -190,8 +190,7 @@ class Display(WorkScreen):
         return self.phase_text(self.feed.activity) if state.status == RUNNING else "", ""
 
     def redraw(self) -> None:
-        """Under a dialog nothing is drawn, since any change there would repaint the whole screen."""
-        if not self.is_active:
+        if not self.may_draw():
             return
         self._stale, self._drawn_s = False, time.monotonic()
         text, keys = self._banner_parts()

@@ -17,40 +17,55 @@ from odtui.paths import CONFIGS
 from odtui.planning.world.orbits import names_an_orbit, prepare_reference
 from odtui.running.launching import PACED, new_run, new_study
 from odtui.running.owner import Owner
-from odtui.scenario.loading import bundled_names, load_scenario, read_description
+from odtui.scenario.loading import BUNDLED, load_scenario, read_description
 from odtui.scenario.schema import Scenario
+from odtui.store import deletion
 from odtui.store.catalogue import Stored, describe_status, open_folder, overview, stored_paths
 from odtui.tui import keys
+from odtui.tui.dialogs.messages import Deleting
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.panels.text_panels import draw_hints
 from odtui.tui.screens.base import KeyedScreen
 from odtui.tui.threads import in_background
+from odtui.units import file_size_text
 
-_HINTS = {"up/down": "choose", "enter": "run or open", "s": "study"}
+_HINTS = {"up/down": "choose", "enter": "run or open", "s": "study", "x": "delete"}
 _LISTED = 100
-_FIRST = ("nrho", "outage", "thesis")
 
 
 def _line(name: str, about: str, indent: int, width: int, most_lines: int | None = None) -> Text:
-    lines = textwrap.wrap(about, max(width - indent - 2, 20), max_lines=most_lines, placeholder="…")
-    return Text.assemble((name.ljust(indent), "bold"), "  ", f"\n{' ' * (indent + 2)}".join(lines))
+    lines = textwrap.wrap(about, max(width - indent - 4, 20), max_lines=most_lines, placeholder="…")
+    return Text.assemble("  ", (name.ljust(indent), "bold"), "  ", f"\n{' ' * (indent + 4)}".join(lines))
 
 
-def _options(width: int) -> list[Option]:
+def _options(width: int, height: int) -> list[Option]:
+    """A scenario has one line, unless there is room to spare."""
     own = {path.name: path for pattern in ("*.yaml", "*.yml") for path in sorted(Path().glob(pattern))[:_LISTED]}
-    bundled = {name: CONFIGS / f"{name}.yaml" for name in dict.fromkeys([*_FIRST, *bundled_names()])}
-    scenarios = {name: about for name, path in (own | bundled).items() if (about := read_description(path)) is not None}
-    rows, indent = [overview(path) for path in stored_paths()[:_LISTED]], min(max(map(len, scenarios)), 30)
-    options = [Option(Text("Scenarios", "italic"), disabled=True)]  # a line each, if that leaves stored runs in sight
-    options += [
-        Option(_line(name, about, indent, width, 1 if rows else None), f"scenario {name}")
-        for name, about in scenarios.items()
-    ]
-    options += [Option(Text("\nStored runs and studies", "italic"), disabled=True)] * bool(rows)
+    files = {"In this folder": own} | {
+        topic: {name: CONFIGS / f"{name}.yaml" for name in names} for topic, names in BUNDLED.items()
+    }
+    scenarios = {
+        topic: {name: about for name, path in paths.items() if (about := read_description(path)) is not None}
+        for topic, paths in files.items()
+    }
+    indent, roomy = min(max(len(name) for names in scenarios.values() for name in names), 30), height >= 36
+    groups = {
+        topic: [
+            Option(_line(name, about, indent, width, None if roomy else 1), f"scenario {name}")
+            for name, about in listed.items()
+        ]
+        for topic, listed in scenarios.items()
+    }
+    rows = [overview(path) for path in stored_paths()[:_LISTED]]
     indent = min(max((len(row["id"]) for row in rows), default=0), 40)
-    for row in rows:
-        line = _line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width)
-        options.append(Option(line, f"stored {row['folder']}"))
+    groups["Stored runs and studies"] = [
+        Option(_line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width), f"stored {row['folder']}")
+        for row in rows
+    ]
+    options: list[Option] = []
+    for topic, members in groups.items():
+        heading = Option(Text("\n" * bool(roomy and options) + topic, "italic"), disabled=True)
+        options += [heading, *members] if members else []
     return options
 
 
@@ -65,11 +80,15 @@ class Launcher(KeyedScreen):
 
     def compose(self) -> ComposeResult:
         yield Static(Text.assemble((" odtui", "bold"), "  orbit determination near the Moon"), id="title")
-        yield OptionList(*_options(self.app.size.width - 3))
+        yield OptionList()
         yield Canvas(functools.partial(draw_hints, _HINTS), "hints")
 
     def on_mount(self) -> None:
-        self.query_one(OptionList).highlighted = 1
+        self._fill(1)
+
+    def _fill(self, highlighted: int) -> None:
+        options = _options(self.app.size.width - 3, self.app.size.height)
+        self.query_one(OptionList).set_options(options).highlighted = min(highlighted, len(options) - 1)
 
     def _choice(self) -> tuple[str, str]:
         option = self.query_one(OptionList).highlighted_option
@@ -92,6 +111,19 @@ class Launcher(KeyedScreen):
             if kind != "scenario":
                 raise InputError("A study starts from a scenario. Choose one of those above.")
             self._launch(load_scenario(name), study=True)
+
+    def action_delete(self, confirmed: bool = False) -> None:
+        kind, name = self._choice()
+        with self.faults_told():
+            if kind != "stored":
+                raise InputError("Only a stored run or study can be deleted. Choose one of those below.")
+            chosen = deletion.of_run(Path(name))
+            if not confirmed:
+                self.ask(Deleting(f"{chosen.name}\n{chosen.about}, {file_size_text(chosen.size)}"))
+                return
+            deletion.delete(chosen)
+            self._fill(self.query_one(OptionList).highlighted or 1)
+            self.tell(f"Deleted {chosen.name}.")
 
     def _launch(self, scenario: Scenario, study: bool) -> None:
         if names_an_orbit(scenario):

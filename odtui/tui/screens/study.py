@@ -68,7 +68,7 @@ class StudyScreen(WorkScreen):
         self.look()
 
     def look(self) -> None:
-        if not self.is_active:
+        if not self.may_draw():
             return
         was, live = self._state, self.study.is_live
         if self.pool.refresh() and not self._first_result:
@@ -80,7 +80,7 @@ class StudyScreen(WorkScreen):
                 for column, text in enumerate(_cells(group), start=1):
                     self._table.update_cell_at(Coordinate(row, column), Text(text, justify="right"))
         self._head.redraw()
-        if (was, self._state) == (RUNNING, FINISHED):
+        if (was, self._state) == (RUNNING, FINISHED) and self.is_active:
             self.action_tables()
 
     def _draw_head(self, grid: CellGrid) -> None:

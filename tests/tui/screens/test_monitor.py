@@ -9,6 +9,7 @@ import odtui
 from odtui.formats.reading import read_trajectory
 from odtui.report.export import Export
 from odtui.running.launching import PACED, new_run, new_study
+from odtui.scenario.loading import BUNDLED, bundled_names
 from odtui.store.catalogue import find
 from odtui.tui import keys
 from odtui.units import length
@@ -200,6 +201,34 @@ async def test_the_launcher_lists_runs_shows_faults_and_starts_a_scenario():
         await user.press("down", "enter")
         await user.sees("RUNNING", "Innovations")
     assert find().name == "nrho"
+
+
+@in_event_loop
+async def test_the_launcher_groups_its_scenarios_and_deletes_a_run_once_asked():
+    stored = stored_run(duration_days=0.1, filters=EKF)
+    async with opened(size=(80, 24)) as user:
+        await user.sees("In this folder", *BUNDLED, *bundled_names(), stored.id)
+        await user.press("x")
+        await user.sees("Only a stored run")
+        await user.press("end", "x")
+        await user.sees("Delete this?", " kB")
+        await user.press("escape")
+        assert stored.path.exists()
+        await user.press("x", "y")
+        await user.until(lambda: "Stored runs" not in user.text)
+    assert not stored.path.exists()
+
+
+@in_event_loop
+async def test_the_monitor_goes_on_drawing_behind_a_dialog():
+    session = new_run(scenario(filters=EKF), PACED)
+    async with opened(session.run, session) as user:
+        await user.sees("RUNNING", "definite")
+        await user.press("q")
+        await user.sees("It is still running")
+        days = set()
+        await user.until(lambda: days.update(re.findall(r"day ([\d.]+) of", user.text)) or len(days) > 2)
+        assert "It is still running" in user.text
 
 
 @in_event_loop

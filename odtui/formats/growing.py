@@ -1,0 +1,123 @@
+"""Reads what has been added to a tracking file.
+
+The usual readers do the work. They are given an abridged file: what later rows need of the old part, such as
+headers, metadata and ramps; the last rows that were read, as a check; and the new bytes.
+"""
+
+import contextlib
+import re
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.errors import InputError
+from odtui.formats import odf
+from odtui.formats.ccsds.tdm import TDM
+from odtui.formats.measurements import TrackingFile
+from odtui.formats.reading import read_tracking
+from odtui.formats.text import read_bytes
+
+_OVERLAP = 4096  # bytes that are parsed again
+_COMPARED = 2**18  # bytes before the old end that must be unchanged
+_HEAD_LINES = 120  # of a table: its header, and enough rows to show its decimal mark
+# In KVN and in XML.
+_SEGMENT = re.compile(
+    rb"^[ \t]*META_START.*?DATA_STOP[^\n]*\n|<(?:\w+:)?segment\b.*?</(?:\w+:)?segment>", re.I | re.M | re.S
+)
+_ROW = re.compile(
+    rb"^[ \t]*\w+[ \t]*=[ \t]*\d{4}-\S+[ \t]+[-+.\d]+\S*[ \t\r]*\n(?:[ \t\r]*\n)*"
+    rb"|<(?:\w+:)?observation\b.*?</(?:\w+:)?observation>\s*",
+    re.I | re.M | re.S,
+)
+_RAMP = re.compile(rb"TRANSMIT.?FREQ", re.I)
+
+
+def wording(text: str) -> str:
+    """A note without its counts and line numbers."""
+    return re.sub(r"\d[\d,.]*( \w+)?", "", text)
+
+
+def _rows_of(file: TrackingFile) -> Array:
+    return np.concatenate([file.rows, file.one_way])
+
+
+def _fingerprint(rows: Array) -> list[tuple[int, int, float, float]]:
+    return sorted(rows[["line", "channel", "time_et_s", "value"]].tolist())
+
+
+class GrowingFile:
+    def __init__(self, path: Path, warn: Callable[[str], None], date_order: str | None) -> None:
+        self.path, self._warn, self._date_order = path, warn, date_order
+        self._abridged: bytes | None = None
+
+    def read_whole(self) -> TrackingFile:
+        self._abridged, self._said = None, set[str]()
+        self._inode, data = self._inode_now(), read_bytes(self.path)
+
+        def warn(text: str) -> None:
+            self._said.add(wording(text))
+            self._warn(text)
+
+        file = read_tracking(self.path, warn, self._date_order, data)
+        self._said.update(map(wording, [*file.notes, *file.unused]))
+        self._size, self._crc, self._end, self._dropped = len(data), zlib.crc32(data), data[-_COMPARED:], 0
+        if odf.is_odf(data[:8]) or 0 not in data[:4]:  # UTF-16 is always read whole
+            self._abridge(file, data, _rows_of(file))
+        return file
+
+    def read_added(self) -> TrackingFile | None:
+        """The new rows, with all the ramps. None if the file has changed otherwise, or calls for a new note."""
+        if self._abridged is None or not (added := self._added_bytes()):
+            return None
+        said, data, self._abridged = list[str](), self._abridged + added, None
+        try:
+            file = read_tracking(self.path, said.append, self._date_order, data)
+        except InputError:
+            return None
+        for rows in (file.rows, file.one_way):
+            rows["line"] += self._dropped
+        rows, last = _rows_of(file), self._overlap["line"].max(initial=self._overlap_after)
+        again = rows[(rows["line"] > self._overlap_after) & (rows["line"] <= last)]
+        news = set(map(wording, [*said, *file.notes, *file.unused])) - self._said
+        if news or file.refusals or _fingerprint(again) != _fingerprint(self._overlap):
+            return None
+        self._size, self._crc = self._size + len(added), zlib.crc32(added, self._crc)
+        self._end = (self._end + added)[-_COMPARED:]
+        self._abridge(file, data, rows[rows["line"] > self._overlap_after])
+        file.rows, file.one_way = (rows[rows["line"] > last] for rows in (file.rows, file.one_way))
+        return file
+
+    def _inode_now(self) -> int:
+        with contextlib.suppress(OSError):  # reading it says what is wrong
+            return self.path.stat().st_ino
+        return 0
+
+    def _added_bytes(self) -> bytes:
+        """None have been added unless the old ones stand. A file that has taken this one's place is compared whole."""
+        inode, self._inode = self._inode, self._inode_now()
+        if inode != self._inode:
+            data = read_bytes(self.path)
+            return data[self._size :] * (zlib.crc32(data[: self._size]) == self._crc)
+        data = read_bytes(self.path, start=self._size - len(self._end))
+        return data[len(self._end) :] * data.startswith(self._end)
+
+    def _abridge(self, file: TrackingFile, data: bytes, rows: Array) -> None:
+        """`rows` have the numbers of their lines in the whole file."""
+        if odf.is_odf(data[:8]):
+            self._abridged, dropped = odf.without_early_data(data, _OVERLAP)
+            early = max(len(data) - _OVERLAP, 0) // odf.RECORD_BYTES + 1
+        else:
+            old = data[: data.rfind(b"\n", 0, max(len(data) - _OVERLAP, 0)) + 1]
+            if file.format == TDM:
+                kept = old
+                for part in (_SEGMENT, _ROW):
+                    kept = part.sub(lambda found: found[0] * bool(_RAMP.search(found[0])), kept)
+            else:
+                kept = b"".join(line + b"\n" for line in old.split(b"\n", _HEAD_LINES)[:-1])
+            early = old.count(b"\n")
+            self._abridged, dropped = kept + data[len(old) :], early - kept.count(b"\n")
+        self._overlap_after, self._dropped = self._dropped + early, self._dropped + dropped
+        self._overlap = rows[rows["line"] > self._overlap_after]
