@@ -19,6 +19,8 @@ truth:                                # what errors are measured against; remove
 # burns:
 #   - {day: 2, delta_v_m_s: [0.05, 0, 0], axes: vnb, error_percent: 1}
 # station_keeping: {}                 # with initial_state: {orbit: {family: l2_south_halo, resonance: "9:2"}}
+# companions:                         # other spacecraft
+#   relay: {initial_state: {orbit: {family: dro, period_days: 14}}, stations: [DSS-34]}
 
 tracking:
   stations: [DSS-24, DSS-34, DSS-54]  # or {name: Home, latitude_deg: 52.8, longitude_deg: 6.4, height_m: 60}

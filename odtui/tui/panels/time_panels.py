@@ -54,6 +54,7 @@ def _innovation_curves(view: View, factor: float) -> list[Curve]:
     if view.overlay:
         return [curve for quantity in shown for curve in curves_shown(view, quantity, POINTS, factor)]
     by_station = Ink.SERIES + np.fmax(envelope.high[quantities.STATION], 0).astype(int) % SERIES_INKS
+    by_station[envelope.low[quantities.STATION] < envelope.high[quantities.STATION]] = Ink.PLAIN  # several at once
     return [curve_of(envelope, quantity, by_station, POINTS, factor) for quantity in shown]
 
 
