@@ -80,7 +80,7 @@ def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Arra
     return computed_values(model, steps)
 
 
-def make_filter(
+def make_estimator(
     settings: FilterSettings,
     model: Model,
     steps: Array,
@@ -88,11 +88,15 @@ def make_filter(
     burns: Array = NO_BURNS,
     seed: int = 0,
     first_step: int = 0,
+    batch_start: bool = False,
+    iterations: Sequence[dict[str, Any]] = (),
 ) -> Estimator:
-    if settings.stable == BATCH:
+    """A batch goes on from the last of `iterations`, and may serve only to start a filter."""
+    if settings.stable == BATCH or (batch_start and not first_step):
         from odtui.estimation.batch.fit import BatchFit
 
-        return BatchFit(settings, model, steps, state, burns)
+        then = None if settings.stable == BATCH else make_estimator(settings, model, steps, state, burns, seed)
+        return BatchFit(settings, model, steps, state, burns, then, iterations[-1] if iterations else None)
     if settings.unstable not in MIXTURES:
         return KalmanFilter(settings, model, steps, state, burns)
     from odtui.estimation.mixture.filter import MixtureFilter
@@ -155,7 +159,7 @@ class EstimatorBuilder:
     ) -> Estimator:
         """`solve_all` solves for the considered parameters too, which a smoother needs.
 
-        A batch goes on from the last of `iterations`. A `flight` may have burns commanded already.
+        A `flight` may have burns commanded already.
         """
         settings, state = self._started(dataset, seed)
         steps = dataset.steps
@@ -173,19 +177,11 @@ class EstimatorBuilder:
                 flight,
                 self._steering_model,
                 self.burns,
-                lambda own, burns: make_filter(settings, self.model, own, state, burns, seed, first_step),
+                lambda own, burns: make_estimator(settings, self.model, own, state, burns, seed, first_step),
                 functools.partial(excluded_channels, self.plan.exclusions),
             )
-        kalman = (
-            None
-            if settings.stable == BATCH
-            else make_filter(settings, self.model, steps, state, self.burns, seed, first_step)
-        )
-        if kalman and (first_step or not self.plan.batch_start):
-            return kalman
-        from odtui.estimation.batch.fit import BatchFit
-
-        return BatchFit(settings, self.model, steps, state, self.burns, kalman, iterations[-1] if iterations else None)
+        batch_start = self.plan.batch_start
+        return make_estimator(settings, self.model, steps, state, self.burns, seed, first_step, batch_start, iterations)
 
     def flight(self, dataset: Dataset, seed: int) -> Flight | None:
         if not (keeping := self.plan.station_keeping):

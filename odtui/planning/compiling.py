@@ -38,11 +38,11 @@ def _parts_needed(plan: FilterPlan) -> Iterator[str]:
     yield from ["nonlinearity"] * (plan.settings.switching.by == BY_NONLINEARITY) + ["batch"] * plan.fits_a_batch
 
 
-def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> None:
-    """All that these filters need. `progress` is told nothing unless something is compiled."""
+def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> bool:
+    """All that these filters need; returns whether any was lacking. `progress` hears only of real compiling."""
     with _LOCK:
         if not (parts := {"plain", *(part for plan in plans for part in _parts_needed(plan))} - _ready):
-            return
+            return False
         cold, done = not is_compiled(), 0
         expected = sum(_PARTS[part][1] for part in parts if cold or part != "plain") or _PARTS["plain"][1]
 
@@ -57,6 +57,7 @@ def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None =
         with _without_garbage_collection():
             _take_a_step(parts, count, _start_helper(count) if cold and has_cache() else None)
         _ready.update(parts)
+    return True
 
 
 @contextlib.contextmanager
@@ -93,7 +94,7 @@ def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.T
     from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
     from odtui.dynamics.forces.presets import ForceSet
     from odtui.estimation.segments import Segments
-    from odtui.planning.builder import make_filter
+    from odtui.planning.builder import make_estimator
     from odtui.tracking.steps import blank_steps
     from odtui.tracking.trajectory import propagate_truth
 
@@ -101,7 +102,7 @@ def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.T
     with each_compilation(count):
         model = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE)
         propagate_truth(model, state, steps)
-        estimators = {part: make_filter(_PARTS[part][0], model, steps, state) for part in sorted(parts)}
+        estimators = {part: make_estimator(_PARTS[part][0], model, steps, state) for part in sorted(parts)}
         for part in parts & {MEMORY, "batch"}:  # which do not need the plain loop
             Segments(((0, estimators.pop(part)),)).records()
         if helper:

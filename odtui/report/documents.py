@@ -31,6 +31,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " "}
 _LATEX |= {"σ": r"$\sigma$", "–": "--", "×": r"$\times$", "²": "$^2$", "³": "$^3$", "°": r"$^\circ$", "√": r"$\surd$"}
+_LATEX |= {"Δ": r"$\Delta$", "±": r"$\pm$", "−": "$-$", "µ": r"$\mu$", "…": r"\dots{}"}
 
 
 def _html_table(table: Table) -> str:

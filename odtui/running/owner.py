@@ -125,8 +125,7 @@ class Owner:
             shares.append(share)
             self._announce_share(COMPILING, share)
 
-        compile_engine(plans, tell)
-        if self.yielding:
+        if compile_engine(plans, tell) and self.yielding:
             gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
         if shares:
             self._announce(phase=then)

@@ -64,7 +64,7 @@ MONITOR = [
     Key("less_than_sign,pageup", "<", "pan(-1)", "Pan to earlier times"),
     Key("greater_than_sign,pagedown", ">", "pan(1)", "Pan to later times"),
     Key("escape", "esc", "reset", "Back to all panels, then to the whole run"),
-    Key("w", "w", "page", "Next page: overview, residuals, state"),
+    Key("w", "w", "page", "Next page: overview, residuals, state, station-keeping"),
     Key("h", "h", "residuals", "Residuals: post-fit, pre-fit, or against the smoothed path"),
     Key("j", "j", "parameter", "History of the next parameter"),
     Key("c", "c", "passes", "Show or fold the passes among the events"),

@@ -3,7 +3,7 @@
 import shutil
 
 import odtui
-from tests.formats.test_grail import day
+from tests.formats.test_grail import day_100
 from tests.support import DATA, scenario
 
 
@@ -26,7 +26,7 @@ def figures():
     batch = {"filters": {"batch": {"kind": "batch"}}}
     yield from _at_both_sizes("nrho", scenario(**batch), scenario(**batch, step_s=30))
     if DATA.is_dir():
-        yield from _at_both_sizes("GRAIL-B", day(100), day(100, tracking={"compress_s": 6}))
+        yield from _at_both_sizes("GRAIL-B", day_100(**batch), day_100(**batch, compress_s=6))
     through = {"alerts": {"on_divergence": "continue"}}
     yield from _at_both_sizes("ladder", scenario("ladder", **through), scenario("ladder", **through, step_s=150))
     passes = [each.given() | {"step_s": 60} for each in scenario("gateway").tracking.passes]

@@ -6,7 +6,7 @@ from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.record import EKF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import FilterSettings, OrbitNoise
-from odtui.planning.builder import make_filter
+from odtui.planning.builder import make_estimator
 from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
 from tests.support import model_of
 
@@ -42,4 +42,4 @@ def free_flight(steps, **changes):
     changes.setdefault("unstable", changes.get("stable", EKF))
     noise = {"acceleration_psd": PSD} | {key: changes.pop(key) for key in OrbitNoise._fields if key in changes}
     settings = FilterSettings(1.0, 1e-3, STATE_CHANNELS, tuple(SIGMA), noise=OrbitNoise(**noise), **changes)
-    return Segments(((0, make_filter(settings, model, steps, GUESS)),))
+    return Segments(((0, make_estimator(settings, model, steps, GUESS)),))

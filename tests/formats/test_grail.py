@@ -11,8 +11,8 @@ pytestmark = needs_data
 REFERENCE_KM = [115.234908, 517.971363, -1706.677667]
 
 
-def test_day_100_is_fitted_from_2_km_off_and_a_smoother_stays_near_it():
-    case = scenario(
+def day_100(filters, compress_s=60):
+    return scenario(
         None,
         epoch="2012-04-09T04:40:00",
         duration_days=9.3333 / 24,
@@ -20,7 +20,7 @@ def test_day_100_is_fitted_from_2_km_off_and_a_smoother_stays_near_it():
         initial_state={"position_km": [116.5, 516.9, -1707.8], "velocity_km_s": [-0.772, 1.419, 0.384]},
         tracking={
             "file": DATA / "grail/grblugf2012_100_0434smmmv1.odf",
-            "compress_s": 60,
+            "compress_s": compress_s,
             "noise": {"range_rate_mm_s": 0.1},
         },
         estimation={
@@ -28,8 +28,12 @@ def test_day_100_is_fitted_from_2_km_off_and_a_smoother_stays_near_it():
             "initial_sigma": {"position_m": 3000, "velocity_mm_s": 3000},
             "process_noise": {"acceleration_psd_km2_s3": 1e-17},
         },
-        filters={"batch": {"kind": "batch"}, "ekf": {"kind": "ekf", "start": "batch", "smooth": True}},
+        filters=filters,
     )
+
+
+def test_day_100_is_fitted_from_2_km_off_and_a_smoother_stays_near_it():
+    case = day_100({"batch": {"kind": "batch"}, "ekf": {"kind": "ekf", "start": "batch", "smooth": True}})
     run = odtui.run(case)
     (batch, ekf), steps = run.summary()["filters"], run.steps("batch")
     assert np.sqrt(np.nanmean(steps["residual"][:, 1] ** 2)) / 0.0657e-6 == pytest.approx(0.95, abs=0.03)  # mHz

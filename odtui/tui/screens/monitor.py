@@ -10,13 +10,13 @@ from odtui.store.run import FAILED, FINISHED, RUNNING, StoredRun
 from odtui.tui import keys
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels.view import Replay
-from odtui.tui.screens.display import Display
+from odtui.tui.screens.browsing import Browsing
 
 _FASTEST_PACE = 64  # times the default, beyond which there is no pacing
 _ANSWERED_WITHIN_S = (0.015, 0.04, 0.12)
 
 
-class Monitor(Display):
+class Monitor(Browsing):
     KEYS: ClassVar[list[keys.Key]] = keys.MONITOR
     BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
 
