@@ -92,17 +92,18 @@ def _slopes(crossing: Crossing, planar: bool) -> Array:
 
 
 def _corrected(point: Array, normal: Array) -> tuple[Array, Crossing] | None:
-    """The member in the plane through a point, by Newton's method."""
+    """The member in the plane through a point, by Newton's method. Round-off may keep a small change from shrinking."""
+    last = np.inf
     for _ in range(10):
         if not (crossing := next_crossing(_state(point))):
             return None
         equations = np.vstack([_slopes(crossing, not point[1]), normal])
         change = np.linalg.solve(equations, [*-crossing.state[[3, 5]], 0]) * [1, bool(point[1]), 1]
-        if np.abs(change).max() < 1e-12:
+        if (size := np.abs(change).max()) < 1e-12 or last / 2 < size < 1e-9:
             return point + change, crossing
-        if np.abs(change).max() > _LONGEST_STEP:
+        if size > _LONGEST_STEP:
             return None
-        point = point + change
+        point, last = point + change, size
     return None
 
 

@@ -16,7 +16,7 @@ from odtui.dynamics.constants import CR3BP_MASS_RATIO as MU
 from odtui.dynamics.constants import CR3BP_TIME_S, MOON_GM
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.formats.reading import read_trajectory
-from odtui.orbits.families import QUANTITIES, family_table, find_orbit
+from odtui.orbits.families import QUANTITIES, _corrected, family_table, find_orbit
 from odtui.orbits.names import FAMILIES, OrbitError, OrbitName
 from odtui.planning.planner import plan_problem
 from odtui.tracking.steps import blank_steps
@@ -57,6 +57,13 @@ def test_every_row_of_the_catalogue_is_found():
         assert np.abs(orbit.path(np.array([0, 0.5])) - state).max(axis=1).min() < 1e-8, row
         assert (orbit.period, orbit.jacobi) == pytest.approx((period, float(row["jacobi"])), abs=1e-8)
         assert orbit.stability == pytest.approx(float(row["stability"]), rel=1e-4)
+
+
+def test_the_corrector_converges_where_round_off_is_above_its_tolerance():
+    """The smallest DRO is all but a circle about the Moon, whose speed is known. The frame's turn adds to it."""
+    for x in 0.9839 + 1e-7 * np.arange(40):
+        (_, _, speed), _ = _corrected(np.array([x, 0, 1.758]), np.array([-1.0, 0, 0]))
+        assert speed == pytest.approx(math.sqrt(MU / (1 - MU - x)) + (1 - MU - x), rel=1e-5)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
