@@ -14,7 +14,7 @@ Struct: TypeAlias = Any
 def converted(array: Array, dtype: np.dtype, missing: Mapping[str, float] | None = None) -> Array:
     """A structured array in another layout, field by field. A new field is 0, unless `missing` says otherwise."""
     if array.dtype == dtype:
-        return array
+        return array.view(dtype)  # equal ones may differ in being marked as aligned, which makes two types for Numba
     result = np.zeros(len(array), dtype)
     for name in dtype.names or ():
         result[name] = array[name] if name in (array.dtype.names or ()) else (missing or {}).get(name, 0)

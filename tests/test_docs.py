@@ -24,6 +24,7 @@ DOWNLOADS = {
     "camras.tdm": "artemis1/camras_2022-11-30.tdm",
     "published": "published",
     "grblugf2012_100_0434smmmv1.odf": "grail/grblugf2012_100_0434smmmv1.odf",
+    "grblugf2012_101_0350smmmv1.odf": "grail/grblugf2012_101_0350smmmv1.odf",
 }
 
 

@@ -10,6 +10,7 @@ from odtui.analysis.residuals import Residuals
 from odtui.arrays import Array
 from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
+from odtui.estimation.companions import exchanged
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import FREQUENCY, LINK_CHANNELS
 from odtui.units import counted, duration, figure, length
@@ -19,6 +20,7 @@ _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centime
 _TOO_WIDE_KM = 500.0  # and one at which a cloud curves round the Moon at perilune
 
 _MISFIT, _FIT = 4.0, 2.5  # σ, of the median innovation
+_FAR_FROM_START = 10.0  # in σ of the a priori
 
 
 class Suspect(NamedTuple):
@@ -148,12 +150,23 @@ def _repeated_adaptation(settings: FilterSettings, history: Array, stations: lis
     return Diagnosis("adaptations", seen, advice, len(history) - began, suspect)
 
 
+def _lost_companion(settings: FilterSettings, history: Array) -> str | None:
+    """Its sigma points may fall on the Moon, or take the digits of the rest."""
+    layout = settings.layout
+    for spacecraft, name in enumerate(layout.companions, start=1):
+        sigmas_km = record.position_sigma_km(exchanged(history, layout, spacecraft, False))
+        if (widest := float(sigmas_km[np.isfinite(sigmas_km)].max(initial=0.0))) > _TOO_WIDE_KM:
+            return f"The position σ of {name} had grown to {length(widest)}. Track it, or set its orbit to known."
+    return None
+
+
 def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
     """`history` ends with the record that raised the alert."""
     flags, fitted_s = record.flags(history)[-1], history["fitted_s"][-1]
     trouble = history[min(np.searchsorted(history["time_s"], fitted_s, "right") * (fitted_s > 0), len(history) - 1) :]
     if flags & record.NON_FINITE:
-        advice = "It cannot go on from here. Go back, and look for extreme values of σ, noise or data."
+        advice = "It cannot go on from here. "
+        advice += _lost_companion(settings, history) or "Go back, and look for extreme values of σ, noise or data."
         return Diagnosis("non_finite", "the estimate or its covariance is no longer finite", advice, len(trouble))
     if flags & record.INDEFINITE:
         advice = "Its σ span more than a double can hold. Add process noise, or start from a smaller σ."
@@ -170,6 +183,7 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
                     "Try ud or start: batch, or start from a smaller σ."
                 ),
             )
+        advice = _lost_companion(settings, history) or advice
         return Diagnosis("indefinite", "the covariance is not positive definite", advice, back)
     if flags & record.ADAPTING:
         return _repeated_adaptation(settings, history, stations)
@@ -203,6 +217,10 @@ def diagnose_fit(
     rows = sorted(residuals.by_station(), key=lambda row: -(row["rms_sigma"] or 0.0))
     seen = f"does not fit: its weighted RMS is {figure(last['weighted_rms'])}."
     worst = Suspect(rows[0]["station"], rows[0]["type"] if rows[0]["type"] in LINK_CHANNELS else None)
+    if (moved := max(map(abs, last["search"]["offset"][:6]))) > _FAR_FROM_START:
+        advice = f"It ends {figure(moved, 2)}σ from the start, so the start's σ may be holding it back. Widen "
+        advice += f"initial_sigma, or leave out use_covariance. If that does not help, suspect {worst}, or a burn."
+        return f"{seen} {advice}", worst
     advice = f"Worst are {worst}. Suspect them, a missing force or burn, or a false minimum from a poor start."
     return f"{seen} {advice}", worst
 

@@ -128,6 +128,7 @@ class Residuals:
     def _row(self, station: int, channel: int, passes: list[Array]) -> dict[str, Any]:
         sums = {name: float(sum(each[name] for each in passes)) for name in _SUMS.names or ()}
         lag = ratio(sums["lagged"] * sums["known"], sums["in_sigma"] * sums["pairs"]) if sums["pairs"] > 2 else None
+        can_fail = sums["pairs"] > _WHITE_SIGMA**2
         return {
             "station": self.stations[station] if station >= 0 else None,
             "type": self.channels[channel],
@@ -135,8 +136,8 @@ class Residuals:
             "mean": ratio(sums["sum"], sums["known"]),
             "rms": root_mean(sums["squares"], sums["known"]),
             "rms_sigma": root_mean(sums["in_sigma"], sums["known"]),
-            "autocorrelation": lag,
-            "white": None if lag is None else abs(lag) < _WHITE_SIGMA / math.sqrt(sums["pairs"]),
+            "autocorrelation": lag and min(max(lag, -1.0), 1.0),
+            "white": None if lag is None or not can_fail else abs(lag) < _WHITE_SIGMA / math.sqrt(sums["pairs"]),
         }
 
     def by_station(self) -> list[dict[str, Any]]:

@@ -17,12 +17,12 @@ def _chosen(names: list[str], branches: list[str], days: float | None) -> "list[
     from odtui.store.catalogue import find, find_path
     from odtui.store.run import StoredRun
 
+    if branches:
+        if len(names) != 1 or not names[0] or days is not None or not isinstance(run := find(names[0]), StoredRun):
+            raise InputError("--branch needs one run and no age, as in `odtui delete RUN --branch ekf.2`.")
+        return [deletion.of_branch(run, name) for name in dict.fromkeys(branches)]
     if bool(names) == (days is not None) or not all(names):
         raise InputError("Say what to delete: either some runs, or --older-than-days N. `odtui runs` lists them.")
-    if branches:
-        if len(names) != 1 or not isinstance(run := find(names[0]), StoredRun):
-            raise InputError("--branch needs one run, as in: odtui delete RUN --branch ekf.2")
-        return [deletion.of_branch(run, name) for name in dict.fromkeys(branches)]
     paths = list(dict.fromkeys(map(find_path, names))) if days is None else deletion.older_than(days)
     for path in [path for path in paths if days is not None and deletion.in_use(path)]:
         say(f"{path.name} is live, or open in a monitor, and is left as it is.")
@@ -31,7 +31,7 @@ def _chosen(names: list[str], branches: list[str], days: float | None) -> "list[
 
 
 def delete(
-    names: Annotated[list[str] | None, Argument(metavar="[RUN]...", help="Folders, ids or parts of them.")] = None,
+    names: Annotated[list[str] | None, Argument(metavar="RUN", help="Folders, ids or parts of them.")] = None,
     branches: Annotated[
         list[str] | None, Option("--branch", metavar="NAME", help="Only this branch of the run. May be repeated.")
     ] = None,
@@ -44,7 +44,11 @@ def delete(
     from odtui.store import deletion
     from odtui.units import file_size_text
 
-    if not (chosen := _chosen(names or [], branches or [], older_than_days)):
+    try:
+        chosen = _chosen(names or [], branches or [], older_than_days)
+    except InputError as error:
+        raise InputError(f"{error} Nothing is deleted.") from None
+    if not chosen:
         say("There is nothing to delete.")
         return
     print_facts([(each.name, f"{file_size_text(each.size):>8}  {each.about}") for each in chosen])

@@ -21,7 +21,8 @@ def _print_families(families: tuple[str, ...], as_json: bool) -> None:
     from odtui.report.named_orbit import family_rows, family_summary
     from odtui.report.terminal import rich_table
 
-    rows = family_rows(families)
+    with progress_bar("following the families") as progress:
+        rows = family_rows(families, progress)
     print_json({"families": rows}) if as_json else print_rich(rich_table(family_summary(rows)))
 
 

@@ -59,6 +59,8 @@ def _draw(comparison: Comparison, figure: "FigureBase") -> None:
                     label=f"3σ of {name}",
                 )
         axes.set_ylabel(f"{axis}, m")
+    summary = comparison.summary()
+    panels[0].set_title(printable(f"A is {summary['a']}\nB is {summary['b']}"), loc="left", wrap=True)
     panels[-1].set_xlabel(f"days from {format_epoch(comparison.times_et_s[0], digits=0)} UTC")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 

@@ -10,7 +10,6 @@ from odtui.dynamics.constants import CR3BP_LENGTH_KM, MOON_RADIUS_KM
 from odtui.formats.ccsds.writing import OemSegment, write_oem
 from odtui.orbits.eclipses import eclipses
 from odtui.orbits.families import Orbit, family_ranges
-from odtui.orbits.names import FAMILIES
 from odtui.orbits.reference import states_along
 from odtui.orbits.three_body import MOON
 from odtui.planning.problem import Progress
@@ -22,8 +21,12 @@ _SAMPLE_S = 60.0
 _OEM_SPACING = 0.05  # of the time that the path takes to cover its distance from the Moon
 
 
-def family_rows(families: tuple[str, ...] = FAMILIES) -> list[dict[str, Any]]:
-    return [{"family": family, **family_ranges(family)} for family in families]
+def family_rows(families: tuple[str, ...], progress: Progress) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = []
+    for family in families:
+        rows.append({"family": family, **family_ranges(family)})
+        progress(len(rows) / len(families))
+    return rows
 
 
 def family_summary(rows: list[dict[str, Any]]) -> Table:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from odtui.analysis.statistics import CONSISTENCY_LEVEL, consistency
+from odtui.analysis.statistics import CONFIDENCE, CONSISTENCY_LEVEL, consistency
 from odtui.report.table import Column, Table, count, percent
-from odtui.units import length, speed
+from odtui.units import figure, length, speed
 
 Rows = list[dict[str, Any]]
 SPACECRAFT = Column("spacecraft", "companion", str)
@@ -69,14 +69,19 @@ def companion_table(labels: list[Column], rows: Rows) -> Table:
 
 
 def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
+    """A study's rows have an interval for the mean Δv."""
+    spread = {"delta_v_low_m_s": "low", "delta_v_high_m_s": "high"}
+    spread = {key: title for key, title in spread.items() if any(key in row for row in rows)}
+    sizes = {"delta_v_m_s": "Δv", **spread, "delta_v_m_s_per_year": "a year"}
     columns = [
-        Column("burns", "burns", "{:.4g}".format),
-        Column("delta_v_m_s", "Δv", "{:.3g} m/s".format),
-        Column("delta_v_m_s_per_year", "a year", "{:.3g} m/s".format),
+        Column("burns", "burns", "{:.1f}".format if spread else count),
+        *(Column(key, title, lambda m_s: f"{figure(m_s)} m/s") for key, title in sizes.items()),
         Column("from_reference_rms_km", "RMS from the reference", length),
         Column("left_orbit", "left the orbit", count),
     ]
-    return Table("station_keeping", "Station-keeping", [*labels, *columns], [row for row in rows if "burns" in row])
+    note = f"Means over the trials, with the {CONFIDENCE:.0%} interval of Δv." * bool(spread)
+    flown = [row for row in rows if "burns" in row]
+    return Table("station_keeping", "Station-keeping", [*labels, *columns], flown, note)
 
 
 def smoother_table(labels: list[Column], rows: Rows) -> Table:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from odtui.analysis.pooling import Group, Pool
-from odtui.analysis.statistics import CONFIDENCE, paired_difference, rmse_interval
+from odtui.analysis.statistics import CONFIDENCE, mean_interval, paired_difference, rmse_interval
 from odtui.arrays import Array
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
@@ -47,6 +47,9 @@ def _spread(name: str, values: Array, unit: str) -> dict[str, float]:
 def _row(group: Group) -> dict[str, Any]:
     low, high = rmse_interval(group.rmse_km)
     spreads = _spread("rmse", group.rmse_km, "km") | _spread("cpu", group.trials["cpu_s"], "s")
+    if len(group.numbers) > 1:
+        ends = mean_interval(group.trials["delta_v_m_s"])
+        spreads |= {"delta_v_low_m_s": max(ends[0], 0.0), "delta_v_high_m_s": ends[1]}
     return (
         group.summary()
         | spreads

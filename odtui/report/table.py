@@ -19,6 +19,11 @@ class Column:
     def is_text(self) -> bool:
         return self.show is str
 
+    @property
+    def is_label(self) -> bool:
+        """Whether, standing at the left, it tells the rows apart."""
+        return self.is_text or self.key in ("step_s", "seed")
+
 
 @dataclass(frozen=True)
 class Table:

@@ -1,32 +1,74 @@
 """A report as Rich tables, for a terminal or as a picture of one."""
 
 import io
+import itertools
 import re
+from collections.abc import Iterable
 
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from odtui.report.contents import Report
-from odtui.report.table import Table
+from odtui.report.table import Column, Table
 from odtui.transliteration import spell
 
 _ROWS_SHOWN = 40
+_GAP = 2
+
+
+def _longest_word(texts: Iterable[str]) -> int:
+    return max((cell_len(word) for text in texts for word in text.split()), default=0)
+
+
+class _Fitted:
+    """Titles wrap, and then words. If it is still too wide, the last columns go on below, beside the same labels."""
+
+    def __init__(self, columns: list[Column], rows: list[list[str]]) -> None:
+        self._columns, self._rows = columns, rows
+        self._widths = []  # of each column: at ease, with its title wrapped, and with its words wrapped too
+        for index, column in enumerate(columns):
+            title, cells = spell(column.title), [row[index] for row in rows]
+            wrapped = max(_longest_word([title]), *map(cell_len, cells))
+            least = _longest_word([title, *cells]) if column.is_text else wrapped  # a number is never broken
+            self._widths.append((max(cell_len(title), wrapped), wrapped, least))
+
+    def _blocks(self, room: int) -> list[list[int]]:
+        count = len(self._columns)
+        labels = list(itertools.takewhile(lambda i: self._columns[i].is_label, range(count)))
+        blocks = [labels]
+        for index in range(len(labels), count):
+            if blocks[-1] != labels and sum(self._widths[i][-1] + _GAP for i in (*blocks[-1], index)) > room:
+                blocks.append(labels)
+            blocks[-1] = [*blocks[-1], index]
+        return blocks
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
+        """Every string goes in as Text, so that a name is never read as markup."""
+        room = options.max_width + _GAP
+        for number, block in enumerate(self._blocks(room)):
+            widths = {index: self._widths[index][0] for index in block}
+            for level, index in itertools.product((1, 2), block):
+                if sum(widths.values()) + _GAP * len(block) > room:
+                    widths[index] = self._widths[index][level]
+            while sum(widths.values()) + _GAP * len(block) > room and max(widths.values()) > 1:
+                widths[max(block, key=widths.__getitem__)] -= 1  # a name as wide as the screen is folded
+            drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+            for index, width in widths.items():
+                column = self._columns[index]
+                title = Text(spell(column.title))
+                drawn.add_column(title, justify="left" if column.is_text else "right", overflow="fold", max_width=width)
+            for row in self._rows:
+                drawn.add_row(*(Text(row[index]) for index in block))
+            yield Group(*[Text()] * bool(number), drawn)
 
 
 def rich_table(table: Table, row_limit: int | None = None) -> Group:
-    """Every string goes in as Text, so that a name is never read as markup."""
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     rows = table.texts()
-    for index, column in enumerate(table.shown_columns):
-        least = None if column.is_text else max(len(row[index]) for row in rows)  # a number is never broken
-        drawn.add_column(
-            Text(spell(column.title)), justify="left" if column.is_text else "right", overflow="fold", min_width=least
-        )
-    for row in rows[:row_limit]:
-        drawn.add_row(*map(Text, row))
-    notes = [f"And {len(rows) - drawn.row_count:,} more rows, which a report file has."] * (len(rows) > drawn.row_count)
+    drawn, left = _Fitted(table.shown_columns, rows[:row_limit]), len(rows) - len(rows[:row_limit])
+    notes = [f"And {left:,} more rows, which a report file has."] * bool(left)
     notes += [table.note] * bool(table.note)
     return Group(Text(), Text(table.title, "bold"), drawn, *(Text(spell(note), "italic") for note in notes))
 

@@ -20,7 +20,7 @@ _POLL_S = 0.05
 _ANNOUNCE_EVERY_S = 0.25
 COMPILING, PREPARING, SIMULATING, WAITING, WORKING = "compiling", "preparing", "simulating", "waiting", "working"
 PHASES = {
-    COMPILING: "Compiling the engine. This happens once for each family of filters.",
+    COMPILING: "Compiling the engine, once for each family of filters.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
     SIMULATING: "Simulating the truth.",
     WAITING: "Waiting for the first measurement.",

@@ -225,7 +225,9 @@ class Worker:
         return _TICK_S if self._ahead and not self._steps_owed else 0
 
     def _steps_due(self) -> int:
-        if not self._speed:
+        """A batch has its whole answer at once, so it is not paced."""
+        assert self._segments
+        if not self._speed or self._segments.latest.settings.stable == record.BATCH:
             return _LARGEST_CHUNK
         self._clock = wall_s, mission_s = self._clock or (time.monotonic(), self._times_s[max(self._done - 1, 0)])
         return (

@@ -47,7 +47,9 @@ def find_path(reference: str | os.PathLike[str] | None) -> Path:
         what = f"{word}: there is no such run" if word else "There is no run yet"
         raise InputError(f"{what} in {runs_folder()}. `odtui runs` lists them, and `odtui run nrho` makes one.")
     if word and len(matches) > 1:
-        raise InputError(f"{word}: this fits {len(matches)} runs, the latest being {matches[0].name}. Give a whole id.")
+        raise InputError(
+            f"{word}: this fits {len(matches)} runs, the latest being {matches[0].name}. Give more of an id."
+        )
     return matches[0]
 
 

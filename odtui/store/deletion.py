@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from odtui.errors import InputError
+from odtui.errors import InputError, suggest
 from odtui.store import locks
 from odtui.store.catalogue import created, describe_status, overview, stored_paths
 from odtui.store.folder import MANIFEST, OWNER_LOCK, WATCHERS_LOCK
@@ -44,7 +44,12 @@ def of_run(path: Path) -> Deletion:
 
 
 def of_branch(run: StoredRun, name: str) -> Deletion:
-    stored = run.filter(name)
+    filters = {each.name: each for each in run.filters()}
+    if not (stored := filters.get(name)):
+        branches = [each for each in filters if "branch" in filters[each].details]
+        raise InputError(
+            f"{run.id}: there is no branch {name}. {suggest(name, branches) if branches else 'It has none.'}"
+        )
     if in_use(run.path):
         raise _refusal(run.path)
     if "branch" not in stored.details:

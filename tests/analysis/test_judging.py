@@ -57,6 +57,15 @@ def test_statistics_do_not_depend_on_the_chunks_and_tell_an_arc_from_noise():
     assert {(row["type"], row["white"]) for row in whole.by_station()} == {("range", False), ("range_rate", True)}
 
 
+def test_a_short_arc_has_an_autocorrelation_within_one_and_no_verdict():
+    rows = records(**SHORT)["ekf"]
+    rows = rows[rows["measured"] > 0][:9]
+    rows["residual"][:, 0] = np.sin(np.pi * np.arange(1, 10) / 10)  # whose mean product is 1.07 of its mean square
+    residuals = Residuals("ABC", ("range", "range_rate"))
+    residuals.add(rows)
+    assert [residuals.by_station()[0][key] for key in ("autocorrelation", "white")] == [1, None]
+
+
 def test_each_station_may_have_its_own_noise_or_none():
     noise = {"range_m": 0, "stations": {"dss 54": {"range_m": 20}}}
     case = {"duration_days": 4, "filters": EKF, "tracking": {"noise": noise}}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from odtui.analysis.diagnosis import diagnose
 from odtui.analysis.statistics import consistency
 from odtui.estimation import record
 from odtui.estimation.companions import exchanged
@@ -193,3 +194,11 @@ def test_station_keeping_goes_on_beside_a_crosslink():
     assert sigmas["with"] < sigmas["without"] / 2
     assert (record.flags(found["with"]) & record.PLANNED > 0).sum() == 4
     assert found["with"]["nis"].sum() / found["with"]["measured"].sum() == pytest.approx(1, abs=0.15)
+
+
+def test_a_companion_whose_sigma_runs_away_is_named():
+    relay = {"initial_state": {"elements": {"semi_major_axis_km": 9000}}, "initial_sigma": {"position_m": 600_000}}
+    segments = filter_segments(scenario(**SHORT, companions={"relay": relay}, filters=EKF))["ekf"]
+    rows = segments.records()[:20]
+    rows["flags"][-1] = record.NON_FINITE
+    assert "position σ of relay had grown" in diagnose(segments.latest.settings, rows, []).advice

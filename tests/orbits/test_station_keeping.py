@@ -13,6 +13,7 @@ from odtui.dynamics.timescales import parse_epoch
 from odtui.estimation import record
 from odtui.formats.reading import read_trajectory
 from odtui.planning.planner import plan_problem
+from odtui.report.contents import make_report
 from odtui.running.branching import make_branch
 from odtui.store.catalogue import find
 from odtui.tracking.steps import blank_steps
@@ -84,7 +85,8 @@ def test_a_stored_flight_resumes_branches_smooths_and_exports():
     command("export", run.id, "--filter", "ukf", "-o", "path.oem", "-o", "steps.csv", "--predict-days", 1)
     assert len(read_trajectory([Path("path.oem")]).arcs) == len(made) + 2
     assert "delta_vx_km_s" in Path("steps.csv").read_text()
-    command("report", run.id, "-o", "report.md")
+    command("report", run.id, "-o", "report.md", "-o", "report.tex")
+    assert Path("report.tex").read_text().isascii()
     assert "Each burn" in Path("report.md").read_text()
 
 
@@ -93,6 +95,9 @@ def test_a_study_gives_the_means_of_its_runs():
     group = pooled("gateway", 2, **KICKED)["ukf"]
     for key in ("burns", "delta_v_m_s"):
         assert group[key] == pytest.approx(np.mean([run[key] for run in runs]))
+    (row,) = next(table for table in make_report(find()).tables if table.name == "station_keeping").values()
+    half_width = 12.706 * abs(runs[0]["delta_v_m_s"] - runs[1]["delta_v_m_s"]) / 2  # Student's t, of 1 degree
+    assert row["delta_v_high_m_s"] == pytest.approx(group["delta_v_m_s"] + half_width, rel=1e-4)
 
 
 def test_leaving_the_orbit_holds_the_run():

@@ -1,5 +1,6 @@
 import csv
 import html
+import io
 import json
 import re
 from pathlib import Path
@@ -8,12 +9,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
 from matplotlib.image import imread
+from rich.console import Console
 from scipy import stats
 
 import odtui
 from odtui.analysis import statistics
+from odtui.report.contents import make_report
+from odtui.report.figures.drawings import drawings
 from odtui.report.saving import save_report
+from odtui.report.terminal import rich_table
 from odtui.store.catalogue import find
 from tests.support import EKF, run_study, scenario
 
@@ -120,3 +126,24 @@ def test_a_report_is_made_when_there_is_little_to_say(keys, kind):
     assert "Run time and RMSE" in saved(
         find(odtui.run(case).path) if kind == "run" else run_study(case).study, "r.html"
     )
+
+
+@pytest.mark.parametrize("width", [50, 60, 74, 80, 100])
+def test_a_narrow_terminal_loses_no_column_and_breaks_no_word(stored, width):
+    for table in make_report(stored).tables:
+        console = Console(width=width, file=io.StringIO())
+        console.print(rich_table(table))
+        text = console.file.getvalue()
+        assert max(map(len, text.splitlines())) <= width
+        cells = [cell for row in table.texts() for cell in row if cell != NAME]
+        titles = [column.title for column in table.shown_columns]
+        assert width < 74 or {word for each in cells + titles for word in each.split()} <= set(text.split()), text
+
+
+def test_the_cost_figure_has_the_medians_of_the_table():
+    study = run_study(scenario("outage", duration_days=6, step_s=3000, study={"trials": 4})).study
+    report, figure = make_report(study), Figure()
+    drawings(study, report.summary, report.pool)["cost"].draw(figure)
+    trials = next(table for table in report.tables if table.name == "trials").rows
+    own = [1e3 * row["position_rmse_km"] for row in trials if row["filter"] == "ekf"]
+    assert figure.axes[0].lines[0].get_ydata()[0] == pytest.approx(np.mean(sorted(own)[1:3]))

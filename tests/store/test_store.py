@@ -5,11 +5,13 @@ import shutil
 
 import numpy as np
 import pytest
+from numba import from_dtype
 
 import odtui
 from odtui.running.launching import new_run, take_over
 from odtui.store.catalogue import find, overview
 from odtui.store.files import RecordLog
+from odtui.tracking.steps import STEP
 from tests.formats.samples import OEM, saved
 from tests.support import EKF, scenario
 
@@ -129,3 +131,8 @@ def test_the_summary_is_what_the_steps_add_up_to():
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-9)
     until = [np.sqrt(np.mean(np.sum(errors[scored & (day < end), :3] ** 2, axis=1))) for end in (3.326, 10.097, 16.231)]
     assert [passage["position_rmse_km"] for passage in found["perilunes"]] == pytest.approx(until, rel=3e-3)
+
+
+def test_stored_steps_have_the_type_that_the_engine_is_compiled_for():
+    run = odtui.run(scenario(duration_days=0.1, filters=EKF))
+    assert from_dtype(find(run.id).dataset().steps.dtype) == from_dtype(STEP)

@@ -115,7 +115,7 @@ def compress(measured: Measured, length_s: float, from_moon_km: float) -> Measur
         notes.append(f"left out: {counted(left, 'count')} in a span of {length_s:g} s that has a gap{wild}")
     if odd := (shorter & ~fitting).sum():
         notes.append(f"{counted(odd, 'count')} are left as they are, since compress_s is no multiple of their length")
-    if not shorter.any():
+    if len(rows) and not shorter.any():
         notes.append("tracking.compress_s has no effect, since there is no shorter count of Doppler")
     rows = np.concatenate([rows[~fitting], *(long for long, _ in found)])
     return dataclasses.replace(measured, rows=rows, notes=measured.notes + notes)

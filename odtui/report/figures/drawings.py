@@ -145,7 +145,7 @@ def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
     errors_m = []
     for group in groups:
         lost = np.where(np.isfinite(group.rmse_km) & (group.trials["failed"] == 0), group.rmse_km, np.inf)
-        errors_m.append(1e3 * np.percentile(lost, 50, method="lower"))
+        errors_m.append(1e3 * np.median(lost))
         pen = pen_of(names, group.name) | {"markersize": 7}
         error_axes.plot(1e3 * np.median(group.trials["cpu_s"]), errors_m[-1], **pen)
         bars = share_axes.barh(group.name, 100 * group.diverged.mean(), color=pen["color"])

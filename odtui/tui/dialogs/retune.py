@@ -11,6 +11,7 @@ from odtui.planning.filters import tunable_values
 from odtui.running.branching import plan_branch
 from odtui.scenario.document import read_value
 from odtui.scenario.loading import parse_settings
+from odtui.store.run import FINISHED
 from odtui.tui.dialogs.form import Field, Form
 from odtui.tui.panels.view import View
 
@@ -44,7 +45,8 @@ def _fields(view: View, step: int) -> list[Field]:
 def retune_form(view: View) -> Form:
     """It closes with the command that makes the branch."""
     began = trouble_began(view) if view.cursor is None and view.state.held else None
-    step = view.step if began is None else began
+    ended = began is None and view.cursor is None and view.state.status == FINISHED
+    step = 0 if ended else view.step if began is None else began
     fields, row = _fields(view, step), view.filter_feed.record(step)
 
     def work(values: dict[str, str]) -> dict[str, Any]:
@@ -64,9 +66,8 @@ def retune_form(view: View) -> Form:
             raise InputError("Nothing is changed, so the branch would repeat the run. Change a field, or press esc.")
         return branch_command(view, int(values["step"]), changes)
 
-    where = (
-        "where the trouble began" if began is not None else "the newest step" if view.cursor is None else "the cursor"
-    )
+    where = "the start" if ended else "the newest step" if view.cursor is None else "the cursor"
+    where = where if began is None else "where the trouble began"
     day = 0.0 if row is None else row["time_s"] / DAY_S
     return Form(
         f"Retune {view.filter_feed.name}",

@@ -14,7 +14,7 @@ from odtui.analysis.scores import figures
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation import record
-from odtui.running.owner import WORKING
+from odtui.running.owner import COMPILING, PREPARING, WORKING
 from odtui.store import run as store
 from odtui.transliteration import spell
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span, series_ink, text_width
@@ -50,8 +50,10 @@ def _status(view: View, index: int) -> Span:
         return "ALERT" if state.status == store.PAUSED else "stopped", Ink.BAD
     if last is not None and last["alarms"] and state.status in (store.RUNNING, store.FINISHED):
         return "diverged", Ink.BAD
-    if state.status == store.RUNNING and view.feed.activity.get("phase") != WORKING:
-        return view.feed.activity.get("phase", "preparing"), Ink.WARN
+    phase, feed = view.feed.activity.get("phase", PREPARING), view.feed.filters[index]
+    under_way = feed.count > feed.stored.segments[-1]["from_step"]  # so it is another that waits for the compiler
+    if state.status == store.RUNNING and phase != WORKING and not (phase == COMPILING and under_way):
+        return phase, Ink.WARN
     if state.status == store.RUNNING and last is None and view.feed.filters[index].iterations:
         return "fitting", Ink.GOOD
     if state.status == store.RUNNING and view.feed.facts.get("growing"):
@@ -84,12 +86,13 @@ def draw_status(view: View, grid: CellGrid) -> None:
     parts += [(_short(name), Ink.KEY, 0) for name in view.spacecraft[:1]]
     if row is not None and facts:
         place = f"day {row['time_s'] / DAY_S:.{2 + (view.cursor is not None) + (facts['duration_s'] < DAY_S)}f}"
+        days = facts["duration_s"] / DAY_S
         with np.errstate(over="ignore"):
             distance_km = float(np.linalg.norm(row["state"][:3]))
         parts += [
             (f"cursor at {place}", Ink.CURSOR, 0)
             if view.cursor is not None
-            else (f"{place} of {facts['duration_s'] / DAY_S:.3g}", Ink.PLAIN, 0),
+            else (f"{place} of {days:.{5 if days > 100 else 3}g}", Ink.PLAIN, 0),
             (format_epoch(facts["epoch_et_s"] + row["time_s"], digits=0)[:16].replace("T", " ") + " UTC", Ink.PLAIN, 6),
             (f"{figure(distance_km, 4)} km from the Moon", Ink.PLAIN, 5),
             (facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station", Ink.PLAIN, 4),
@@ -227,4 +230,7 @@ def draw_iterations(view: View, grid: CellGrid) -> None:
             each["action"],
         ]
         rows.append([(text, inks.get(each["action"], Ink.PLAIN)) for text in texts])
-    inside.table(["", "days", "RMS", "moved", "edits", ""], rows, text_columns=0)
+    titles = ["", "days", "RMS", "moved", "edits", ""]
+    widths = [1 + max([len(title), *(text_width(row[i][0]) for row in rows)]) for i, title in enumerate(titles)]
+    kept = _fitting(list(zip(widths, (0, 2, 0, 1, 3, 0), strict=True)), inside.width + 1)
+    inside.table([titles[i] for i in kept], [[row[i] for i in kept] for row in rows], text_columns=0)

@@ -48,6 +48,7 @@ class KeyedScreen(Screen[None]):
             if action:
                 self.call_later(self.run_action, action)
 
+        self.app.clear_notifications()
         self.app.push_screen(dialog, answered)
 
     def action_help(self) -> None:
@@ -62,7 +63,7 @@ class WorkScreen(KeyedScreen):
 
     def __init__(self, open_runs: OpenRuns, frame_s: float, stored: Stored) -> None:
         super().__init__(open_runs, frame_s)
-        self.stored, self._opened_s = stored, time.monotonic()
+        self.stored, self._phase, self._phase_began_s = stored, "", time.monotonic()
         self._drawn_behind_s = 0.0
         open_runs.hold(stored)
 
@@ -79,11 +80,13 @@ class WorkScreen(KeyedScreen):
 
     def phase_text(self, activity: dict[str, Any]) -> str:
         """What the owner is doing before the work proper, with a clock to show that it is alive."""
-        text = PHASES.get(activity.get("phase", ""))
-        if activity.get("phase") in (COMPILING, SIMULATING):
+        if (phase := activity.get("phase", "")) != self._phase:
+            self._phase, self._phase_began_s = phase, time.monotonic()
+        text = PHASES.get(phase)
+        if text and phase in (COMPILING, SIMULATING):
             done = round(24 * (share := activity.get("share", 0)))
-            text = f"{text} {'━' * done}{'┄' * (24 - done)} {share:.0%},"
-        return f"{text} {time.monotonic() - self._opened_s:.0f} s" if text else ""
+            text = f"{text.partition(',')[0].rstrip('.')} {'━' * done}{'┄' * (24 - done)} {share:.0%} after"
+        return f"{text} {time.monotonic() - self._phase_began_s:.0f} s" if text else ""
 
     def send(self, *commands: dict[str, Any]) -> None:
         with self.faults_told():

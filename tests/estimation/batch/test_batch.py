@@ -17,7 +17,7 @@ from odtui.store.catalogue import find
 from odtui.tracking.trajectory import computed_values, propagate_truth
 from tests.estimation.kalman.test_filters import assert_same_covariance
 from tests.store.test_store import finish
-from tests.support import DAY, EKF, NRHO, filter_segments, model_of, pooled, records, scenario
+from tests.support import DAY, EKF, NRHO, command, filter_segments, model_of, pooled, records, scenario
 
 BATCH = {"batch": {"kind": "batch"}}
 EXACT = {"truth": {"forces": "standard"}, "estimation": {"process_noise": None}}
@@ -106,6 +106,21 @@ def test_wild_values_are_edited_and_do_no_harm():
         np.linalg.norm(spoilt["state"][:, :3] - clean["state"][:, :3], axis=1).max()
         < 0.5 * record.position_sigma_km(clean).max()
     )
+
+
+def test_a_start_that_is_too_sure_is_named():
+    command("simulate", "nrho", "--set", "duration_days=1", "-o", "sim")
+    start = {"position_km": (NRHO[:3] + 3).tolist(), "velocity_km_s": NRHO[3:].tolist()}
+    case = scenario(
+        duration_days=1,
+        initial_state=start,
+        truth=None,
+        tracking={"file": "sim/tracking.csv"},
+        estimation={"initial_sigma": {"position_m": 0.01, "velocity_mm_s": 1e-5}},
+        filters=BATCH,
+    )
+    (row,) = odtui.run(case).summary()["filters"]
+    assert "the start's σ may be holding it back" in row["message"]
 
 
 def test_a_fit_that_cannot_hold_is_an_alert_and_process_noise_is_named():
