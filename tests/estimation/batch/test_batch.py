@@ -116,7 +116,7 @@ def test_a_start_that_is_too_sure_is_named():
         initial_state=start,
         truth=None,
         tracking={"file": "sim/tracking.csv"},
-        estimation={"initial_sigma": {"position_m": 0.01, "velocity_mm_s": 1e-5}},
+        estimation={"initial_sigma": {"position_m": 0.01, "velocity_mm_s": 1e-5}, "solve_for": []},
         filters=BATCH,
     )
     (row,) = odtui.run(case).summary()["filters"]
