@@ -171,11 +171,14 @@ class Worker:
             self._hold_at_alert(self.stored.events.entries())
 
     def _settle(self, status: str, message: str = "", held: bool = False) -> None:
-        self.state = State(status, self._done, self.state.cpu_s, message, held)
+        state = State(status, self._done, self.state.cpu_s, message, held)
         if status != PAUSED:
             self._steps_owed = 0
         self._clock, self._saved_at = None, time.monotonic()
-        self.stored.save(self.state)
+        try:
+            self.stored.save(state)
+        finally:  # after the store has it, or a key could act on another status than the screen shows
+            self.state = state
 
     def _hold_at_alert(self, found: list[dict[str, Any]]) -> None:
         policy = self._run.options.on_divergence

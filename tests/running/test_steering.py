@@ -5,6 +5,7 @@ import odtui
 from odtui.running.branching import plan_branch
 from odtui.running.launching import new_run, stop
 from odtui.store.catalogue import find
+from odtui.store.run import StoredFilter
 from tests.store.test_store import contents, finish
 from tests.support import EKF, scenario, wait_for
 
@@ -46,6 +47,19 @@ def test_pacing_pausing_and_stopping_change_no_record():
     assert {(state.status, state.steps < 1000) for state in stored.states()} == {("stopped", True)}
     finish(stored, {"do": "speed", "speed": None}, {"do": "resume"})
     assert contents(stored) == contents(find(odtui.run(case).path))
+
+
+def test_the_screen_hears_of_a_status_only_once_the_store_has_it(monkeypatch):
+    session, shown, save = new_run(scenario(duration_days=0.1, filters=EKF)), {}, StoredFilter.save
+
+    def saving(stored, state):
+        shown[state.status] = session.states()[0].status
+        save(stored, state)
+
+    monkeypatch.setattr(StoredFilter, "save", saving)
+    session.start()
+    assert session.wait(60)
+    assert (shown["finished"], session.states()[0].status) == ("running", "finished")
 
 
 def test_a_branch_with_no_change_is_its_parent():
