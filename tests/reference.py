@@ -43,6 +43,7 @@ def _sections(model, path, seen):
             meaning += f" See [{seen[section]}](#{seen[section].replace('.', '').lower()})."
         rows.append(f"| `{name}` | {_default(field)} | {meaning} |")
     table = "\n".join([f"\n### {path or 'Top level'}\n", "| key | default | meaning |", "|---|---|---|", *rows, ""])
+    inner.sort(key=lambda section: section is Companion)  # last, since it borrows the sections of the others
     return table + "".join(_sections(section, seen[section], seen) for section in inner)
 
 

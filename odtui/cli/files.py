@@ -12,7 +12,7 @@ from odtui.errors import InputError
 from odtui.transliteration import printable
 
 
-def init(path: Annotated[Path, Argument(metavar="[FILE]", help="Where to write it.")] = Path("scenario.yaml")) -> None:
+def init(path: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path("scenario.yaml")) -> None:
     """Write a commented scenario to start from."""
     from odtui.formats.output import replacing
     from odtui.paths import PACKAGE

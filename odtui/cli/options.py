@@ -9,7 +9,7 @@ ScenarioName = Annotated[
     Argument(metavar="SCENARIO", help="A YAML file, or a bundled name such as nrho. `odtui` alone lists them."),
 ]
 RunName = Annotated[
-    str | None, Argument(metavar="[RUN]", help="A folder, an id or a part of one. The latest if left out.")
+    str | None, Argument(metavar="RUN", help="A folder, an id or a part of one. The latest if left out.")
 ]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in step_s=60.")

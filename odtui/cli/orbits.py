@@ -64,7 +64,7 @@ def _print_orbit(orbit: "Orbit", facts: dict[str, Any], during: str) -> None:
 
 
 def orbit(
-    family: Annotated[str | None, Argument(metavar="[FAMILY]", help="With none, the families are listed.")] = None,
+    family: Annotated[str | None, Argument(metavar="FAMILY", help="With none, the families are listed.")] = None,
     resonance: Annotated[str | None, Option(metavar="P:Q", help="Revolutions to synodic months, such as 9:2.")] = None,
     period_days: Annotated[float | None, Option(help="Or the period.")] = None,
     perilune_km: Annotated[float | None, Option(help="Or the least distance from the Moon's centre.")] = None,
