@@ -33,7 +33,7 @@ def _sections(model, path, seen):
     for name, field in model.model_fields.items():
         if model is Filter and name in Estimation.model_fields:
             continue
-        meaning, section = field.description, section_in(field.annotation)
+        meaning, section = " ".join(field.description.split()), section_in(field.annotation)
         if choices := _choices(field.annotation):
             meaning += f" Choose from {', '.join(f'`{choice}`' for choice in choices)}."
         if section:

@@ -1,6 +1,7 @@
 """What a released version stored must open, whole, in every later one. Never change the fixtures."""
 
 import json
+import os
 import shutil
 
 import pytest
@@ -12,10 +13,17 @@ from odtui.store.catalogue import find
 from tests.store.test_store import finish
 from tests.support import ROOT
 
+FIXTURES = ROOT / "tests/fixtures"
+FIGURES = ("filter", "status", "steps", "switches", "position_rmse_km", "position_sigma_km", "mean_nis", "delta_v_m_s")
 
-@pytest.fixture(params=sorted((ROOT / "tests/fixtures").iterdir()), ids=lambda path: path.name)
-def release(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "release")
+
+def each(paths):
+    return pytest.mark.parametrize("kept", sorted(paths), ids=lambda path: f"{path.parent.name}/{path.name}")
+
+
+@pytest.fixture
+def copy(kept, tmp_path):
+    return shutil.copytree(kept.parent, tmp_path / "release") / kept.name
 
 
 def assert_holds(found, expected, within):
@@ -30,28 +38,45 @@ def assert_holds(found, expected, within):
         assert found == (pytest.approx(expected, rel=within, abs=0) if isinstance(expected, float) else expected)
 
 
-def summaries(release):
-    return json.loads((release / "summaries.json").read_text())
+def released_summary(kept):
+    return json.loads((kept.parent / "summaries.json").read_text())["run" if kept.stem == "simulated" else kept.stem]
 
 
-@pytest.mark.parametrize("kind", ["run", "study"])
-def test_it_opens_with_the_same_figures_and_makes_a_report(release, kind):
-    assert_holds(summary_of(find(release / kind)), summaries(release)[kind], 1e-12)
-    save_report(find(release / kind), release / "report.html")
-    assert "Consistency" in (release / "report.html").read_text()
+def figures(row):
+    """Those that going through the steps again must give."""
+    found = {key: row[key] for key in FIGURES if key in row}
+    if "companions" in row:
+        found["companions"] = {name: figures(own) for name, own in row["companions"].items()}
+    return found
 
 
-def test_its_paused_filters_go_on_and_its_branch_can_be_smoothed(release):
-    run = odtui.open_run(release / "run")
+@each(path.parent for path in FIXTURES.glob("*/*/manifest.json"))
+def test_it_opens_with_the_same_figures_and_makes_a_report(copy):
+    assert_holds(summary_of(find(copy)), released_summary(copy), 1e-12)
+    save_report(find(copy), copy / "report.html")
+    assert "Consistency" in (copy / "report.html").read_text()
+
+
+@each(path.parent for path in FIXTURES.glob("*/*/steps.bin"))
+def test_a_run_that_was_cut_short_ends_as_it_did(copy):
+    for stored in find(copy).filters():
+        os.truncate(stored.records.path, stored.records.path.stat().st_size * 2 // 3)
+        (stored.path / "state.json").unlink()
+    finish(find(copy))
+    assert_holds(summary_of(find(copy))["filters"], [*map(figures, released_summary(copy)["filters"])], 1e-3)
+
+
+@each([FIXTURES / "format-1/run"])
+def test_its_paused_filters_go_on_and_its_branch_can_be_smoothed(copy):
+    run = odtui.open_run(copy)
     before = run.steps("ekf")["state"]
-    finish(find(release / "run"), {"do": "resume"})
+    finish(find(copy), {"do": "resume"})
     assert {row["status"] for row in run.summary()["filters"]} == {"finished"}
     assert (run.steps("ekf")["state"][: len(before)] == before).all()
     assert len(before) < len(run.steps("ekf.2", smooth=True)["smoothed_state"]) == 25
 
 
-@pytest.mark.parametrize(("name", "kept"), [("simulated", "run"), ("measured", "measured")])
-def test_its_scenarios_give_the_same_results(release, name, kept):
-    keys = ("filter", "status", "steps", "switches", "position_rmse_km", "position_sigma_km", "mean_nis")
-    expected = [{key: row[key] for key in keys} for row in summaries(release)[kept]["filters"] if not row["branch"]]
-    assert_holds(odtui.run(release / f"{name}.yaml").summary()["filters"], expected, 1e-3)
+@each(FIXTURES.glob("*/*.yaml"))
+def test_its_scenarios_give_the_same_results(kept):
+    expected = [figures(row) for row in released_summary(kept)["filters"] if not row["branch"]]
+    assert_holds(odtui.run(kept).summary()["filters"], expected, 1e-3)
