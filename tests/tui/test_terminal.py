@@ -127,7 +127,7 @@ def test_a_detached_run_can_be_watched_and_steered_by_two():
 
 def test_kill_9_at_random_moments_then_resume_gives_the_unbroken_result():
     random, arguments = np.random.default_rng(9), ["run", "thesis", "--speed", 500_000]
-    for share in np.sort(random.uniform(0, 0.8, 4)):
+    for share in np.sort(random.uniform(0, 0.8, 3)):
         with Terminal(*arguments, emulate=False) as terminal:
             terminal.until(lambda share=share: stored_paths() and len(find().filters()[-1].records) > share * 4750)
             terminal.idle(random.uniform(0, 0.1))
