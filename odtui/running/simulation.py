@@ -110,4 +110,7 @@ def with_noise(problem: Problem, dataset: Dataset, seed: int) -> Dataset:
 
 
 def simulate(problem: Problem, progress: Progress | None = None) -> Dataset:
-    return with_noise(problem, without_noise(problem, problem.seed, progress), problem.seed)
+    dataset = without_noise(problem, problem.seed, progress)
+    if problem.tracking:  # in place, since these steps are a copy already, and may fill much of the memory
+        noise.Noise(problem.tracking, problem.seed, len(dataset.steps)).add(dataset.steps)
+    return dataset

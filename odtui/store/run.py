@@ -218,7 +218,7 @@ class StoredRun(Folder):
             if table is not None:
                 truncate(self.path / name, table[:unchanged_steps].nbytes)
                 with (self.path / name).open("ab") as file:
-                    file.write(table[unchanged_steps:].tobytes())
+                    file.write(np.ascontiguousarray(table[unchanged_steps:]).data)
                     file.flush()
                     os.fsync(file.fileno())
         del facts["companion_truth"]

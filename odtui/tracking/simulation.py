@@ -46,4 +46,5 @@ def track(
             steps["site"][own, :3] = np.array([station.position_km for station in tracker.stations])[chosen]
     set_corrections(steps, epoch_et_s, tracking.corrections)
     kinds.mark_passes(steps, 1.5 * longest_step_s)
-    steps["values"] = np.where(wanted, computed_values(model, steps), np.nan)
+    steps["values"] = computed_values(model, steps)
+    steps["values"][~wanted] = np.nan

@@ -16,6 +16,7 @@ from odtui.tracking.observables import COMPUTED, compute_observables
 from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
 
 _WORKSPACE = np.dtype([("ensemble", ENSEMBLE), ("computed", COMPUTED)], align=True)
+_COPIED_STEPS = 4096  # at a time: a copy of them all would set a long run's peak of memory
 
 
 class Propagation(NamedTuple):
@@ -72,6 +73,9 @@ def propagate_truth(
 
 def computed_values(model: Model, steps: Array) -> Array:
     """What every channel would read of the truth, or of a companion's given state. Frequency is a range rate."""
-    steps = steps.copy()
-    _along_trajectory(model, np.zeros(1, _WORKSPACE), NO_BURNS, steps, np.zeros(0), 0.0)
-    return steps["values"]
+    values = np.empty(steps["values"].shape)
+    for first in range(0, len(steps), _COPIED_STEPS):
+        part = steps[first : first + _COPIED_STEPS].copy()
+        _along_trajectory(model, np.zeros(1, _WORKSPACE), NO_BURNS, part, np.zeros(0), 0.0)
+        values[first : first + len(part)] = part["values"]
+    return values
