@@ -14,7 +14,10 @@ NUMERICAL_PACKAGES = ("compiled", "dynamics", "tracking", "estimation", "orbits"
 
 @functools.cache
 def engine_folder() -> Path:
-    """Named for all the numerical source, since Numba's own check misses an edit to a callee in another file."""
+    """The folder of compiled code for this source.
+
+    It is named for all the numerical source, since Numba's own check misses an edit to a callee in another file.
+    """
     digest = hashlib.sha256(f"{sys.version}{importlib.metadata.version('numba')}{PACKAGE}".encode())
     for package in NUMERICAL_PACKAGES:
         for source in sorted((PACKAGE / package).rglob("*.py")):
@@ -23,6 +26,7 @@ def engine_folder() -> Path:
 
 
 def has_cache() -> bool:
+    """Make the engine's folder if need be, and say whether it can be written to."""
     try:
         engine_folder().mkdir(parents=True, exist_ok=True)
     except OSError:

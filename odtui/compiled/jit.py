@@ -25,9 +25,10 @@ _LINKING = threading.RLock()
 
 @contextlib.contextmanager
 def _our_cache() -> Iterator[bool]:
-    """Gives whether there is one. With no folder to write to, every start compiles, and says so."""
+    """Point Numba at the engine's folder, and yield whether it can be written to. If not, every start compiles."""
     with _LINKING:
-        users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(engine_folder())
+        users_own = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(engine_folder())
         try:
             yield has_cache()
         finally:
@@ -35,7 +36,7 @@ def _our_cache() -> Iterator[bool]:
 
 
 def _passes_a_trial(pipeline: Any) -> bool:
-    """Each way of compiling, and of loading from the cache, on a small function."""
+    """Whether each way of compiling, and of loading from the cache, works on a small function."""
     twice = pipeline.inner(lambda number: 2.0 * number, _OPTIONS)
     if pipeline.outer(lambda number: twice(number) + twice(1), _OPTIONS, False)(3.0) != 8.0:
         return False
@@ -49,7 +50,7 @@ def _square(number: float) -> float:
 
 
 def _usable_pipeline() -> Any:
-    """A Numba that is newer than those tested is put to a trial, once."""
+    """The `pipeline` module, or None if it fails. A Numba newer than those tested is put to a trial, once."""
     mark = engine_folder() / "pipeline-works"
     try:
         from odtui.compiled import pipeline
@@ -69,23 +70,29 @@ _PIPELINE = _usable_pipeline()
 
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled code calls."""
-    return cast(Function, _PIPELINE.inner(function, _OPTIONS) if _PIPELINE else numba.njit(**_OPTIONS)(function))
+    if _PIPELINE:
+        return cast(Function, _PIPELINE.inner(function, _OPTIONS))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 class _Shared:
+    """A function with machine code of its own. Its callers read its address from a symbol, which `link` fills."""
+
     def __init__(self, function: Callable[..., Any], signature: Any, on_demand: bool) -> None:
-        self.function, self.signature, self.on_demand = function, signature, on_demand
-        self.symbol, self.address = f"{function.__module__}.{function.__name__}", ctypes.c_void_p()
+        self.function = function
+        self.signature = signature
+        self.on_demand = on_demand
+        self.symbol = f"{function.__module__}.{function.__name__}"
+        self.address = ctypes.c_void_p()
         llvmlite.binding.add_symbol(self.symbol, ctypes.addressof(self.address))
 
     def link(self) -> None:
         with _our_cache() as cache:
             if not self.address:
-                self._code = (
-                    _PIPELINE.callback(self.function, self.signature, _OPTIONS, cache)
-                    if _PIPELINE
-                    else numba.cfunc(self.signature, cache=cache, **_OPTIONS)(self.function)
-                )
+                if _PIPELINE:
+                    self._code = _PIPELINE.callback(self.function, self.signature, _OPTIONS, cache)
+                else:
+                    self._code = numba.cfunc(self.signature, cache=cache, **_OPTIONS)(self.function)
                 self.address.value = self._code.address
 
     def call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -115,6 +122,7 @@ def shared(signature: Any, on_demand: bool = False) -> Callable[[Function], Func
 
 
 def link(function: Callable[..., Any]) -> None:
+    """Compile a shared function, or load it from the cache, so that compiled code can call it."""
     _SHARED[function].link()
 
 
@@ -122,9 +130,10 @@ def entry_point(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and its machine code is cached."""
     with _our_cache() as cache:
         options = _OPTIONS | {"nogil": True}
-        dispatcher = (
-            _PIPELINE.outer(function, options, cache) if _PIPELINE else numba.njit(cache=cache, **options)(function)
-        )
+        if _PIPELINE:
+            dispatcher = _PIPELINE.outer(function, options, cache)
+        else:
+            dispatcher = numba.njit(cache=cache, **options)(function)
 
     @functools.wraps(dispatcher, updated=())
     def linked(*arguments: Any) -> Any:
@@ -141,7 +150,7 @@ class _Listener(event.Listener):
         self._tell = tell
 
     def on_start(self, _: Any) -> None:
-        """Only its end counts."""
+        """Do nothing: only the end of a compilation counts."""
 
     def on_end(self, _: Any) -> None:
         self._tell()

@@ -55,9 +55,14 @@ class _OuterLibrary(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        """One round of Numba's two, the other being for counted references. The loops are short, or SIMD already."""
+        """Run one of Numba's two rounds of optimisation; the other is for counted references.
+
+        Loops are neither vectorised nor unrolled, since they are short, or SIMD already.
+        """
         tuning = binding.create_pipeline_tuning_options(speed_level=3)
-        tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+        tuning.loop_vectorization = False
+        tuning.slp_vectorization = False
+        tuning.loop_unrolling = False
         builder = binding.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -88,24 +93,29 @@ class _InnerDispatcher(CPUDispatcher):
 
 class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Without first importing all that Numba can compile, and SciPy with it, which takes most of a second."""
+        """Load cached code without importing all that Numba can compile, and SciPy, which takes most of a second."""
         return self._load_overload(signature, context)
 
 
 def inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A kernel that stops at LLVM IR, to be linked into its callers."""
     options = {"nopython": True, "no_cpython_wrapper": True, **_OPTIONS, **options}
     return _InnerDispatcher(function, targetoptions=options, pipeline_class=_InnerPipeline)
 
 
 def outer(function: Callable[..., Any], options: dict[str, Any], cache: bool) -> Any:
+    """A function that Python can call, with every kernel that it reaches linked in."""
     options = {"nopython": True, **_OPTIONS, **options}
     dispatcher = CPUDispatcher(function, targetoptions=options, pipeline_class=_OuterPipeline)
-    dispatcher._cache = _Cache(function) if cache else dispatcher._cache
+    if cache:
+        dispatcher._cache = _Cache(function)
     return dispatcher
 
 
 def callback(function: Callable[..., Any], signature: Any, options: dict[str, Any], cache: bool) -> Any:
+    """A compiled C function, with every kernel that it reaches linked in."""
     made = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options, _OuterPipeline)
-    made._cache = _Cache(function) if cache else made._cache
+    if cache:
+        made._cache = _Cache(function)
     made.compile()
     return made

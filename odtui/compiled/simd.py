@@ -23,6 +23,10 @@ _REGISTER = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 _CACHE_LINE = 64  # bytes
 _FUSE = ("contract",)
+# The arguments of llvm.prefetch.
+_FOR_READING = _INDEX(0)
+_KEEP_CLOSEST = _INDEX(3)
+_DATA_CACHE = _INDEX(1)
 
 
 class ScalarType(types.Type):
@@ -33,7 +37,8 @@ class Vector3Type(types.Type):
     pass
 
 
-SCALAR, VECTOR = ScalarType("Scalar"), Vector3Type("Vector")
+SCALAR = ScalarType("Scalar")
+VECTOR = Vector3Type("Vector")
 register_model(ScalarType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _REGISTER))
 register_model(Vector3Type)(lambda manager, kind: models.StructModel(manager, kind, [(axis, SCALAR) for axis in "xyz"]))
 for _axis in "xyz":
@@ -49,7 +54,9 @@ def _vectors(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     """The LLVM vectors of a value: three for a Vector, else one."""
     if kind == VECTOR:
         return [builder.extract_value(value, axis) for axis in range(3)]
-    return [value if kind == SCALAR else _fill_register(builder, context.cast(builder, value, kind, types.float64))]
+    if kind == SCALAR:
+        return [value]
+    return [_fill_register(builder, context.cast(builder, value, kind, types.float64))]
 
 
 def _value(builder: Any, vectors: list[Any]) -> Any:
@@ -61,15 +68,18 @@ def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
         return next((kind for kind in (VECTOR, SCALAR) if kind in (left, right)), None)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left, right = (_vectors(context, builder, *method) for method in zip(signature.args, arguments, strict=True))
+        left, right = (_vectors(context, builder, *typed) for typed in zip(signature.args, arguments, strict=True))
         emit = getattr(builder, instruction)
-        count = max(len(left), len(right))
-        return _value(builder, [emit(left[i % len(left)], right[i % len(right)], flags=_FUSE) for i in range(count)])
+        if len(left) == 1:  # a scalar applies to each axis of the other operand
+            left = left * len(right)
+        elif len(right) == 1:
+            right = right * len(left)
+        return _value(builder, [emit(a, b, flags=_FUSE) for a, b in zip(left, right, strict=True)])
 
     type_callable(operation)(lambda context: result_type)
-    for method in itertools.product((ScalarType, Vector3Type, types.Number), repeat=2):
-        if method != (types.Number, types.Number):
-            lower_builtin(operation, *method)(generate)
+    for kinds in itertools.product((ScalarType, Vector3Type, types.Number), repeat=2):
+        if kinds != (types.Number, types.Number):
+            lower_builtin(operation, *kinds)(generate)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -81,7 +91,7 @@ def _on_vectors(result: Any, kinds: tuple[Any, ...], emit: Callable[..., list[An
     """An intrinsic that `emit` builds from the vectors of each argument."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operands = (_vectors(context, builder, *method) for method in zip(kinds, arguments, strict=True))
+        operands = (_vectors(context, builder, *typed) for typed in zip(kinds, arguments, strict=True))
         return _value(builder, emit(builder, *operands))
 
     return result(*kinds), generate
@@ -121,7 +131,7 @@ def copysign(typing: Any, size: Any, sign: Any) -> Any:
 @intrinsic
 def dot(typing: Any, left: Any, right: Any) -> Any:
     def emit(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
-        x, y, z = (builder.fmul(*method, flags=_FUSE) for method in zip(a, b, strict=True))
+        x, y, z = (builder.fmul(*pair, flags=_FUSE) for pair in zip(a, b, strict=True))
         return [builder.fadd(builder.fadd(x, y, flags=_FUSE), z, flags=_FUSE)]
 
     return _on_vectors(SCALAR, (left, right), emit)
@@ -228,12 +238,13 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         made = context.make_array(array)(context, builder, arguments[0])
-        size, byte = builder.extract_value(made.strides, 0), ir.IntType(8).as_pointer()
+        size = builder.extract_value(made.strides, 0)
+        byte = ir.IntType(8).as_pointer()
         start = builder.gep(builder.bitcast(made.data, byte), [builder.mul(arguments[1], size)])
         kind = ir.FunctionType(ir.VoidType(), [byte, _INDEX, _INDEX, _INDEX])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         with cgutils.for_range_slice(builder, size.type(0), size, size.type(_CACHE_LINE)) as (offset, _):
-            builder.call(function, [builder.gep(start, [offset]), _INDEX(0), _INDEX(3), _INDEX(1)])
+            builder.call(function, [builder.gep(start, [offset]), _FOR_READING, _KEEP_CLOSEST, _DATA_CACHE])
         return context.get_dummy_value()
 
     return types.none(array, types.intp), generate

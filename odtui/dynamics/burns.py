@@ -35,11 +35,13 @@ def _delta_v(burn: Struct, position_km: Vector, velocity_km_s: Vector) -> Vector
 def apply_burn(burn: Struct, ensemble: Struct) -> None:
     """Change the velocity of every point, each in its own velocity-normal-binormal axes if the burn uses those."""
     points = ensemble.points
-    position, velocity = load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0)
+    position = load_vector(points, POSITION, 0)
+    velocity = load_vector(points, VELOCITY, 0)
     at_centre = _delta_v(burn, position, velocity)
     store(points, VELOCITY, 0, velocity + at_centre)
     scale = _DIFFERENCE_STEP if ensemble.linear else 1.0
     for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
-        offset, drift = load_vector(points, POSITION, column), load_vector(points, VELOCITY, column)
+        offset = load_vector(points, POSITION, column)
+        drift = load_vector(points, VELOCITY, column)
         change = _delta_v(burn, position + offset * scale, velocity + drift * scale) - at_centre
         store(points, VELOCITY, column, drift + change / scale)

@@ -32,7 +32,7 @@ def last_measured_et_s(kernels: Sequence[str] = ()) -> float:
 
 
 def _coverages(toolkit: Any) -> list[tuple[float, float]]:
-    """Of the loaded kernels of the Earth's orientation, the one that takes precedence first."""
+    """The spans of the loaded kernels of the Earth's orientation, in order of precedence."""
     found: list[tuple[float, float]] = []
     for index in reversed(range(toolkit.ktotal("PCK"))):
         edges = list(toolkit.pckcov(toolkit.kdata(index, "PCK")[0], _ITRF93_CLASS, toolkit.cell_double(20_000)))
@@ -45,15 +45,18 @@ def seam_corrections(toolkit: Any, times_et_s: Array) -> Array:
 
     The kernel that takes precedence is left as it is. The other is turned to meet it, less and less with time.
     """
-    angles, coverages = np.zeros((len(times_et_s), 3)), _coverages(toolkit)
+    angles = np.zeros((len(times_et_s), 3))
+    coverages = _coverages(toolkit)
     for rank, coverage in enumerate(coverages):
         for seam_s, side in zip(coverage, (-1, 1), strict=True):
             beyond = (times_et_s - seam_s) * side / _BLEND_S
-            near, outside_s = (beyond > 0) & (beyond < 1), seam_s + side * _HAIR_S
+            near = (beyond > 0) & (beyond < 1)
+            outside_s = seam_s + side * _HAIR_S
             holding = [other for other, (start, end) in enumerate(coverages) if start <= outside_s <= end]
             if not (near.any() and holding and holding[0] > rank):
                 continue
-            inner, outer = toolkit.pxform("J2000", "ITRF93", seam_s), toolkit.sxform("J2000", "ITRF93", outside_s)
+            inner = toolkit.pxform("J2000", "ITRF93", seam_s)
+            outer = toolkit.sxform("J2000", "ITRF93", outside_s)
             jump = inner @ (outer[:3, :3] + outer[3:, :3] * (seam_s - outside_s)).T
             angle = (jump - jump.T)[[2, 0, 1], [1, 2, 0]] / 2
             if np.abs(angle).max() > _NEGLIGIBLE_RAD:

@@ -57,7 +57,8 @@ def evaluate(table: Array, times_s: Array, channel: int, count: int, rate: bool 
     piece = np.floor(times_s / PIECE_S).astype(int)
     x = (2 * (times_s / PIECE_S - piece) - 1)[:, None]
     total = np.zeros((len(times_s), count))
-    for term in range(TERMS - 1, rate - 1, -1):
+    lowest_term = 1 if rate else 0
+    for term in reversed(range(lowest_term, TERMS)):
         weight = term * 2 / PIECE_S if rate else 1.0
         total = total * x + weight * table[piece + LEAD_PIECES, term, channel : channel + count]
     return total

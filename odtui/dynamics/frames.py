@@ -11,7 +11,8 @@ CENTER_SHARES = {"moon": 0.0, "earth": 1.0, "barycenter": EARTH_GM / EARTH_MOON_
 
 def orbit_axes(states: Array) -> Array:
     """For each state, rows of: outward, along the motion, and the orbit's pole."""
-    outward, pole = states[..., :3], np.cross(states[..., :3], states[..., 3:])
+    outward = states[..., :3]
+    pole = np.cross(states[..., :3], states[..., 3:])
     axes = np.stack([outward, np.cross(pole, outward), pole], axis=-2)
     return axes / np.linalg.norm(axes, axis=-1, keepdims=True)
 
@@ -45,6 +46,7 @@ def from_cr3bp(state: Array, axes: Array) -> Array:
 
 def tnw_axes(states: Array) -> Array:
     """Rows of: along the velocity, inward from that in the orbit's plane, and the orbit's pole."""
-    along, pole = states[..., 3:], np.cross(states[..., :3], states[..., 3:])
+    along = states[..., 3:]
+    pole = np.cross(states[..., :3], states[..., 3:])
     axes = np.stack([along, np.cross(pole, along), pole], axis=-2)
     return axes / np.linalg.norm(axes, axis=-1, keepdims=True)

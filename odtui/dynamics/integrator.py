@@ -15,11 +15,22 @@ from odtui.dynamics.ephemeris_lookup import VALUE, look_up
 from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate
 from odtui.dynamics.forces.harmonics import degree_needed
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
-from odtui.dynamics.tableaux import DOP853, ERROR_ORDERS, LOBATTO_6, LOBATTO_12, RIPPLE_RADIANS, STAGES, TABLEAUX
+from odtui.dynamics.tableaux import (
+    DOP853,
+    ERROR_ORDERS,
+    LOBATTO_6,
+    LOBATTO_12,
+    RIPPLE_RADIANS,
+    RKN43,
+    RKN64,
+    STAGES,
+    TABLEAUX,
+)
 
 _STAGE_SHARE = 0.01  # the stages err as often one way as the other, so little of that is left in the step
 _RIPPLE_DEGREE = 64  # which counts within about 700 km of the surface
 _SHORTEST_STEP_S = 1e-6
+_NO_METHOD = -1  # before the first step
 _MOST_RELAXATION = 100.0  # how far the tolerance may widen for an estimate that is far less certain than that
 _POLAR_RADIUS_KM = EARTH_RADIUS_KM * (1 - EARTH_FLATTENING)
 
@@ -28,10 +39,11 @@ _POLAR_RADIUS_KM = EARTH_RADIUS_KM * (1 - EARTH_FLATTENING)
 def time_scale_s(physics: Struct, position_km: Vector, velocity_km_s: Vector, earth_km: Vector) -> float:
     """About how long the pull of the Moon or of the Earth takes to change."""
     from_earth = position_km - earth_km
-    moon, earth = 1.0 / first(dot(position_km, position_km)), 1.0 / first(dot(from_earth, from_earth))
+    moon_inverse_square = 1.0 / first(dot(position_km, position_km))
+    earth_inverse_square = 1.0 / first(dot(from_earth, from_earth))
     speed_squared = first(dot(velocity_km_s, velocity_km_s))
-    near_moon = moon * max(physics.moon_gm * math.sqrt(moon), speed_squared)
-    near_earth = earth * max(physics.earth_gm * math.sqrt(earth), speed_squared)
+    near_moon = moon_inverse_square * max(physics.moon_gm * math.sqrt(moon_inverse_square), speed_squared)
+    near_earth = earth_inverse_square * max(physics.earth_gm * math.sqrt(earth_inverse_square), speed_squared)
     return 1.0 / math.sqrt(near_moon + near_earth + 1e-20)
 
 
@@ -42,11 +54,14 @@ def _ripple_rad_s(model: Model, position_km: Vector, velocity_km_s: Vector) -> f
         return 0.0
     distance_km = math.sqrt(first(dot(position_km, position_km)))
     degree = degree_needed(model.moon_field, distance_km)
-    return degree * math.sqrt(first(dot(velocity_km_s, velocity_km_s))) / distance_km * (degree > _RIPPLE_DEGREE)
+    if degree <= _RIPPLE_DEGREE:
+        return 0.0
+    return degree * math.sqrt(first(dot(velocity_km_s, velocity_km_s))) / distance_km
 
 
 @compiled
 def _weighted(accelerations: Array, method: int, row: int, stages: int, column: int) -> Vector:
+    """The sum of the first stages' accelerations, weighted by a row of the method's tableau."""
     total = make_vector(0.0, 0.0, 0.0)
     for stage in range(stages):
         total += load_vector(accelerations, 3 * stage, column) * TABLEAUX[method, row, stage]
@@ -56,7 +71,8 @@ def _weighted(accelerations: Array, method: int, row: int, stages: int, column: 
 @compiled
 def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapsed_s: float, step_s: float) -> int:
     """Evaluate every stage of a step, and say whether the centre went through a body."""
-    points, accelerations = ensemble.points, ensemble.accelerations
+    points = ensemble.points
+    accelerations = ensemble.accelerations
     outcome = ARRIVED
     for stage in range(STAGES[method]):
         ahead_s = TABLEAUX[method, tableaux.NODES, stage] * step_s
@@ -65,7 +81,9 @@ def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapse
             drift += _weighted(accelerations, method, stage, stage, column) * (step_s * step_s)
             store(ensemble.stage, POSITION, column, load_vector(points, POSITION, column) + drift)
         velocity = load_vector(points, VELOCITY, 0)  # only relativity asks for it, so first order will do
-        store(ensemble.stage, VELOCITY, 0, velocity + load_vector(accelerations, 0, 0) * ahead_s if stage else velocity)
+        if stage > 0:
+            velocity += load_vector(accelerations, 0, 0) * ahead_s
+        store(ensemble.stage, VELOCITY, 0, velocity)
         accelerate(model, ensemble, time_s + ahead_s, elapsed_s + ahead_s, 3 * stage)
         centre = load_vector(ensemble.stage, POSITION, 0)
         from_earth = centre - broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
@@ -84,67 +102,109 @@ def _error_km(accelerations: Array, method: int, row: int, step_s: float, scale_
     return math.sqrt(first(dot(position, position) + dot(velocity, velocity)))
 
 
+@compiled
+def _step_error_km(accelerations: Array, method: int, step_s: float, scale_s: float) -> float:
+    """The error of the step just tried, as its method estimates it."""
+    error_km = _error_km(accelerations, method, tableaux.POSITION_ERROR, step_s, scale_s)
+    if method > DOP853:  # a stage that is off changes the step through the gravity gradient
+        error_km *= abs(step_s) / scale_s * _STAGE_SHARE
+    elif method == DOP853 and error_km > 0.0:  # DOP853 sharpens its estimate with a rougher one
+        rough_km = _error_km(accelerations, method, tableaux.POSITION_ROUGH, step_s, scale_s)
+        error_km *= error_km / math.hypot(error_km, 0.1 * rough_km)
+    return error_km
+
+
+@compiled
+def _first_method(physics: Struct, left_s: float, scale_s: float, relaxation: float) -> tuple[int, float]:
+    """The cheapest method that should cover `left_s` in one step, or else DOP853; and its usual step."""
+    natural_s = scale_s * math.sqrt(math.sqrt(math.sqrt(relaxation)))  # what the highest order gains
+    if left_s > physics.step_fraction[RKN64] * natural_s:
+        method = DOP853
+    elif left_s > physics.step_fraction[RKN43] * natural_s:
+        method = RKN64
+    else:
+        method = RKN43
+    return method, physics.step_fraction[method] * natural_s
+
+
+@compiled
+def _suit_ripple(method: int, step_s: float, left_s: float, ripple_rad_s: float) -> tuple[int, float]:
+    """A method and a step that can follow the field's ripple. Where there is none, Lobatto's give way to DOP853."""
+    if not ripple_rad_s:
+        return min(method, DOP853), step_s
+    if method == DOP853:
+        method = LOBATTO_6
+        step_s = left_s
+    while method < LOBATTO_12 and min(left_s, step_s) * ripple_rad_s > RIPPLE_RADIANS[method]:
+        method += 1
+        step_s = left_s
+    return method, min(step_s, RIPPLE_RADIANS[method] / ripple_rad_s)
+
+
+@compiled
+def _accept_step(ensemble: Struct, method: int, step_s: float) -> None:
+    """Move every point to the end of the step just tried."""
+    points = ensemble.points
+    accelerations = ensemble.accelerations
+    stages = STAGES[method]
+    for column in range(0, ensemble.columns, WIDTH):
+        velocity = load_vector(points, VELOCITY, column)
+        drift = velocity + _weighted(accelerations, method, tableaux.POSITION_STEP, stages, column) * step_s
+        kick = _weighted(accelerations, method, tableaux.VELOCITY_STEP, stages, column)
+        store(points, POSITION, column, load_vector(points, POSITION, column) + drift * step_s)
+        store(points, VELOCITY, column, velocity + kick * step_s)
+    ensemble.last_stage = 3 * (stages - 1)
+
+
+@compiled
+def _next_step_s(method: int, step_s: float, error: float) -> float:
+    """The length of step to try after one that had this error, in units of what is allowed."""
+    growth = 0.9 * (error + 1e-30) ** (-1.0 / ERROR_ORDERS[method])
+    if growth > 0.2:
+        return abs(step_s) * min(growth, 4.0)
+    return abs(step_s) * 0.2  # NaN shrinks it too
+
+
 @shared(intp(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), float64, float64))
 def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> int:
     """Move the ensemble from one time to another, earlier or later. The centre chooses the steps."""
-    physics, points, accelerations = model.physics[0], ensemble.points, ensemble.accelerations
+    physics = model.physics[0]
+    points = ensemble.points
     ensemble.reached_s = time_s = start_s
     look_up(model.table, time_s, EARTH + 3, ensemble.ephemeris)
-    method, step_s = -1, 0.0
+    method = _NO_METHOD
+    step_s = 0.0
     while time_s != end_s:
-        position, left_s = load_vector(points, POSITION, 0), abs(end_s - time_s)
-        earth = broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
-        scale_s = time_scale_s(physics, position, load_vector(points, VELOCITY, 0), earth)
+        left_s = abs(end_s - time_s)
+        position = load_vector(points, POSITION, 0)
+        velocity = load_vector(points, VELOCITY, 0)
+        scale_s = time_scale_s(physics, position, velocity, broadcast_vector(ensemble.ephemeris, VALUE, EARTH))
         allowed_km = physics.tolerance * math.sqrt(first(dot(position, position)))
         relaxation = min(ensemble.resolution[0], ensemble.resolution[1] * scale_s) / allowed_km
         relaxation = min(relaxation, _MOST_RELAXATION) if relaxation > 1.0 else 1.0
-        if method < 0:
-            natural_s = scale_s * math.sqrt(math.sqrt(math.sqrt(relaxation)))  # what the highest order gains
-            method = int(left_s > physics.step_fraction[0] * natural_s) + int(
-                left_s > physics.step_fraction[1] * natural_s
-            )
-            step_s = physics.step_fraction[method] * natural_s
-        ripple_rad_s = _ripple_rad_s(model, position, load_vector(points, VELOCITY, 0))
-        if ripple_rad_s:
-            if method == DOP853:
-                method, step_s = LOBATTO_6, left_s
-            while method < LOBATTO_12 and min(left_s, step_s) * ripple_rad_s > RIPPLE_RADIANS[method]:
-                method, step_s = method + 1, left_s
-            step_s = min(step_s, RIPPLE_RADIANS[method] / ripple_rad_s)
-        elif method > DOP853:
-            method = DOP853
+
+        if method == _NO_METHOD:
+            method, step_s = _first_method(physics, left_s, scale_s, relaxation)
+        method, step_s = _suit_ripple(method, step_s, left_s, _ripple_rad_s(model, position, velocity))
         if not step_s > _SHORTEST_STEP_S:
             return STALLED
         parts = math.ceil(left_s / step_s)
         step_s = (end_s - time_s) / parts
+
         outcome = _try_step(model, ensemble, method, time_s, time_s - start_s, step_s)
-        error = _error_km(accelerations, method, tableaux.POSITION_ERROR, step_s, scale_s)
-        if method > DOP853:  # a stage that is off changes the step through the gravity gradient
-            error *= abs(step_s) / scale_s * _STAGE_SHARE
-        elif method == DOP853 and error > 0.0:  # DOP853 sharpens its estimate with a rougher one
-            error *= error / math.hypot(
-                error, 0.1 * _error_km(accelerations, method, tableaux.POSITION_ROUGH, step_s, scale_s)
-            )
-        error /= allowed_km * relaxation
+        error = _step_error_km(ensemble.accelerations, method, step_s, scale_s) / (allowed_km * relaxation)
         if error <= 1.0:
-            for column in range(0, ensemble.columns, WIDTH):
-                velocity = load_vector(points, VELOCITY, column)
-                drift = (
-                    velocity + _weighted(accelerations, method, tableaux.POSITION_STEP, STAGES[method], column) * step_s
-                )
-                kick = _weighted(accelerations, method, tableaux.VELOCITY_STEP, STAGES[method], column)
-                store(points, POSITION, column, load_vector(points, POSITION, column) + drift * step_s)
-                store(points, VELOCITY, column, velocity + kick * step_s)
-            ensemble.reached_s = time_s = end_s if parts == 1 else time_s + step_s
-            ensemble.last_stage = 3 * (STAGES[method] - 1)
+            _accept_step(ensemble, method, step_s)
+            time_s = end_s if parts == 1 else time_s + step_s
+            ensemble.reached_s = time_s
             if outcome != ARRIVED:
                 return outcome
-        elif method != DOP853 and method != LOBATTO_12:
-            method, step_s = method + 1, abs(step_s)
+        elif method != DOP853 and method != LOBATTO_12:  # try the same step with the next method up
+            method += 1
+            step_s = abs(step_s)
             continue
         if time_s != end_s:
-            growth = 0.9 * (error + 1e-30) ** (-1.0 / ERROR_ORDERS[method])
-            step_s = abs(step_s) * (min(growth, 4.0) if growth > 0.2 else 0.2)  # NaN shrinks it too
+            step_s = _next_step_s(method, step_s, error)
     if physics.unmodelled_decay_s:
         decay = math.exp((start_s - end_s) / physics.unmodelled_decay_s)
         for column in range(0, ensemble.columns, WIDTH):

@@ -17,7 +17,8 @@ from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.paths import KERNELS
 
-MOON_ID, EARTH_ID = 301, 399
+MOON_ID = 301
+EARTH_ID = 399
 # The Earth's orientation sets the first limit and the Moon's the second.
 BUNDLED_SPAN = ("1962-01-22", "2050-12-30")
 _BUNDLED = [  # a later kernel takes precedence
@@ -47,7 +48,7 @@ def _ours_are_on_top(toolkit: Any) -> bool:
 
 
 def _loaded() -> Any:
-    """SPICE is shared with the user's own script, which may have cleared our kernels or loaded others over them."""
+    """SpiceyPy, with the bundled kernels on top. The user's own script may have cleared them, or loaded others."""
     import spiceypy
 
     if not _ours_are_on_top(spiceypy):

@@ -27,8 +27,11 @@ RIPPLE_RADIANS = np.array([0.5, 1.5, 0.0, 7.0, 22.0])
 def _nystrom(nodes: list[float], stages: list[list[float]], velocity: list[float], lower: list[list[float]]) -> Array:
     """A first-same-as-last pair, whose last stage is at the new position."""
     tableau = np.zeros((VELOCITY_ROUGH + 1, MAX_STAGES))
-    rows = {NODES: nodes, POSITION_STEP: stages[-1], VELOCITY_STEP: velocity}
-    rows |= {POSITION_ERROR: lower[0], VELOCITY_ERROR: lower[1]} | dict(enumerate(stages, start=1))
+    rows = dict(enumerate(stages, start=1))
+    rows[NODES] = nodes
+    rows[POSITION_STEP] = stages[-1]
+    rows[VELOCITY_STEP] = velocity
+    rows[POSITION_ERROR], rows[VELOCITY_ERROR] = lower
     for row, values in rows.items():
         tableau[row, : len(values)] = values
     tableau[[POSITION_ERROR, VELOCITY_ERROR]] -= tableau[[POSITION_STEP, VELOCITY_STEP]]
@@ -44,10 +47,12 @@ def _dop853() -> Array:
 
 def _position_weights(nodes: Array, stage: int) -> Array:
     """The double integral up to a node, of cubics through the nearest of the stages before it."""
-    weights, (points, point_weights) = np.zeros(MAX_STAGES), np.polynomial.legendre.leggauss(3)
+    weights = np.zeros(MAX_STAGES)
+    (points, point_weights) = np.polynomial.legendre.leggauss(3)
     for interval in range(stage):
         first = max(min(interval - 1, stage - 4), 0)
-        near, half = nodes[first : min(first + 4, stage)], (nodes[interval + 1] - nodes[interval]) / 2
+        near = nodes[first : min(first + 4, stage)]
+        half = (nodes[interval + 1] - nodes[interval]) / 2
         times = nodes[interval] + half * (1 + points)
         basis = np.linalg.solve(np.vander(near - times[1]).T, np.vander(times - times[1], len(near)).T)
         weights[first : first + len(near)] += basis @ (half * point_weights * (nodes[stage] - times))
@@ -55,14 +60,21 @@ def _position_weights(nodes: Array, stage: int) -> Array:
 
 
 def _lobatto(count: int) -> Array:
-    """Each stage's position comes from those before it, as in Störmer's method. One more stage starts them off."""
+    """The tableau with stages at `count` Lobatto nodes, and one more to start them off.
+
+    Each stage's position comes from those before it, as in Störmer's method.
+    """
     legendre = np.polynomial.Legendre.basis(count - 1)
     points = np.concatenate([[-1.0], legendre.deriv().roots(), [1.0]])
-    nodes, weights = (points + 1) / 2, 1 / (count * (count - 1) * legendre(points) ** 2)
-    nodes, weights = np.insert(nodes, 1, nodes[1] / 2), np.insert(weights, 1, 0.0)
+    nodes = (points + 1) / 2
+    weights = 1 / (count * (count - 1) * legendre(points) ** 2)
+    nodes = np.insert(nodes, 1, nodes[1] / 2)
+    weights = np.insert(weights, 1, 0.0)
     tableau = np.zeros((VELOCITY_ROUGH + 1, MAX_STAGES))
     tableau[1 : count + 1] = [_position_weights(nodes, stage) for stage in range(1, count + 1)]
-    tableau[[NODES, POSITION_STEP, VELOCITY_STEP], : count + 1] = nodes, weights * (1 - nodes), weights
+    tableau[NODES, : count + 1] = nodes
+    tableau[POSITION_STEP, : count + 1] = weights * (1 - nodes)
+    tableau[VELOCITY_STEP, : count + 1] = weights
     tableau[POSITION_ERROR] = tableau[count] - tableau[POSITION_STEP]  # of the stages, and not of the step
     return tableau
 

@@ -37,7 +37,9 @@ def _day_number(date: str) -> int:
         if day.year != int(year):
             raise ValueError(f"{year} has no day {rest[0]}")
     else:
-        day = datetime.date(int(year), MONTHS.index(rest[0]) + 1 if rest[0] in MONTHS else int(rest[0]), int(rest[1]))
+        month, day_of_month = rest
+        month_number = MONTHS.index(month) + 1 if month in MONTHS else int(month)
+        day = datetime.date(int(year), month_number, int(day_of_month))
     return day.toordinal() - _J2000_DAY
 
 
@@ -49,6 +51,7 @@ def _leap_seconds() -> tuple[list[int], list[int]]:
 
 
 def _tt_minus(system: str, day: int, fraction: float = 0.0) -> float:
+    """TT less a system's clock, in seconds, at a fraction of a day that is counted from 2000-01-01."""
     if system != "UTC":
         return _TT_MINUS.get(system, 0.0)
     days, seconds = _leap_seconds()
@@ -68,7 +71,8 @@ def _tdb_minus_tt(seconds: float) -> float:
 @functools.lru_cache(maxsize=1024)
 def _day(day: int, system: str) -> tuple[float, float, float]:
     """A clock's lag on TT at the start of a day, the rate at which that grows, and the day's length."""
-    lag, last = _tt_minus(system, day), _tt_minus(system, day, 1.0)
+    lag = _tt_minus(system, day)
+    last = _tt_minus(system, day, 1.0)
     return lag, (last - lag) / DAY_S, DAY_S + round(_tt_minus(system, day + 1) - last, 6)
 
 
@@ -77,8 +81,19 @@ def day_to_et(day: int, clock_s: int, fraction_s: float, system: str) -> float:
     if system == "UTC" and day < _FIRST_UTC_DAY:
         raise ValueError("there was no UTC before 1960. Give the time in TT or TDB")
     lag, drift, _ = _day(day, system)
-    whole_s, small = (day - 0.5) * DAY_S + clock_s, lag + drift * clock_s + fraction_s
-    return whole_s + (small if system == "TDB" else small + _tdb_minus_tt(whole_s + small))
+    whole_s = (day - 0.5) * DAY_S + clock_s
+    small = lag + drift * clock_s + fraction_s
+    if system != "TDB":
+        small += _tdb_minus_tt(whole_s + small)
+    return whole_s + small
+
+
+def _zone_offset_s(zone: str | None) -> int:
+    """How far a time zone such as +05:30 is ahead of Greenwich."""
+    if not zone or zone == "Z":
+        return 0
+    offset_s = int(zone[1:3]) * 3600 + int(zone[-2:]) * 60
+    return -offset_s if zone.startswith("-") else offset_s
 
 
 def parse_epoch(text: str, system: str = "UTC") -> float:
@@ -93,13 +108,13 @@ def parse_epoch(text: str, system: str = "UTC") -> float:
         day = _day_number(match["date"])
     except ValueError as error:
         raise ValueError(f"{text!r} is not a date ({error}). Write year, month, day") from None
-    hour, minute, second = int(match["hour"] or 0), int(match["minute"] or 0), int(match["second"] or 0)
+    hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     clock = hour * 3600 + minute * 60 + second
-    if hour > 23 or minute > 59 or clock >= _day(day, system)[2] or (second > 59 and clock < DAY_S):
+    _, _, day_length_s = _day(day, system)
+    misplaced_leap_second = second > 59 and clock < DAY_S
+    if hour > 23 or minute > 59 or clock >= day_length_s or misplaced_leap_second:
         raise ValueError(f"{text!r} is not a time of that day in {system}. Check the hour, minute and second")
-    zone = match["zone"]
-    if zone and zone != "Z":
-        clock -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
+    clock -= _zone_offset_s(match["zone"])
     return day_to_et(day, clock, float(f"0.{match['fraction'] or 0}"), system)
 
 
@@ -114,4 +129,6 @@ def format_epoch(et_s: float, system: str = "UTC", digits: int = 3) -> str:
     clock, fraction = divmod(ticks, 10**digits)
     minutes = min(clock // 60, 1439)  # a leap second is second 60 of the last minute
     time = f"{minutes // 60:02}:{minutes % 60:02}:{clock - 60 * minutes:02}"
-    return f"{datetime.date.fromordinal(day + _J2000_DAY)}T{time}" + (f".{fraction:0{digits}}" if digits else "")
+    if digits:
+        time += f".{fraction:0{digits}}"
+    return f"{datetime.date.fromordinal(day + _J2000_DAY)}T{time}"

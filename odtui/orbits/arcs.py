@@ -14,11 +14,15 @@ from odtui.dynamics.frames import rotating_transform
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 
+_Y, _VX, _VY = 1, 3, 4  # of a state
+
 
 @entry_point
 def _fly(model: Model, ensembles: Array, from_s: Array, to_s: Array, states: Array, transitions: Array) -> int:
+    """Move each state in place, and fill in its Φ. Returns the outcome of the first that does not arrive."""
     ensemble = ensembles[0]
-    ensemble.columns, ensemble.linear = FIRST_DEVIATION + 2 * WIDTH, True
+    ensemble.columns = FIRST_DEVIATION + 2 * WIDTH
+    ensemble.linear = True
     for k in range(len(states)):
         for row in range(ROWS):
             for column in range(0, ensemble.columns, WIDTH):
@@ -39,7 +43,8 @@ def _fly(model: Model, ensembles: Array, from_s: Array, to_s: Array, states: Arr
 
 def fly(model: Model, states: Array, from_s: Array, to_s: Array) -> tuple[Array, Array] | None:
     """Where each state ends, and its Φ; or None if any does not get there."""
-    ends, transitions = np.array(states, float, order="C"), np.zeros((len(states), 6, 6))
+    ends = np.array(states, float, order="C")
+    transitions = np.zeros((len(states), 6, 6))
     outcome = _fly(model, np.zeros(1, ENSEMBLE), np.array(from_s, float), np.array(to_s, float), ends, transitions)
     return (ends, transitions) if outcome == ARRIVED else None
 
@@ -49,8 +54,9 @@ def body_positions(model: Model, channel: int, times_s: Array, rate: bool = Fals
 
 
 def earth_motion(model: Model, times_s: Array) -> Array:
-    """Its position, velocity and acceleration."""
-    before, now, after = body_positions(model, EARTH, np.add.outer([-1, 0, 1], times_s).ravel(), True).reshape(3, -1, 3)
+    """The Earth's position, velocity and acceleration, in a row for each time."""
+    around_s = np.add.outer([-1, 0, 1], times_s).ravel()
+    before, now, after = body_positions(model, EARTH, around_s, rate=True).reshape(3, -1, 3)
     return np.hstack([body_positions(model, EARTH, times_s), now, (after - before) / 2])
 
 
@@ -62,20 +68,33 @@ class PlaneCrossing(NamedTuple):
 
 def crossing_near(model: Model, state: Array, from_s: float, about_s: float, within_s: float) -> PlaneCrossing | None:
     """Where an arc crosses the rotating frame's x–z plane, by Newton's method in time."""
-    transition, time_s, to_s = np.eye(6), from_s, about_s
+    transition = np.eye(6)
+    time_s = from_s
+    to_s = about_s
     while abs(to_s - about_s) <= within_s:
         times_s = np.array([time_s, to_s, to_s + 1])
         flown = fly(model, state[None], times_s[:1], times_s[1:2])
-        if not (flown and (after := fly(model, flown[0], times_s[1:2], times_s[2:]))):
+        if not flown:
             return None
-        state, transition, time_s = flown[0][0], flown[1][0] @ transition, to_s
+        ends, transitions = flown
+        flown_on = fly(model, ends, times_s[1:2], times_s[2:])
+        if not flown_on:
+            return None
+        ends_a_second_later, _ = flown_on
+        state = ends[0]
+        transition = transitions[0] @ transition
+        time_s = to_s
         turns = rotating_transform(earth_motion(model, times_s[1:]))
-        now, next_second = turns[0] @ state, turns[1] @ after[0][0]
-        wait_s, rate = -now[1] / now[4], next_second[3] - now[3]
+        now = turns[0] @ state
+        next_second = turns[1] @ ends_a_second_later[0]
+        wait_s = -now[_Y] / now[_VY]
+        vx_rate = next_second[_VX] - now[_VX]
         if abs(wait_s) < 1.0:
             turned = turns[0] @ transition
-            delay = -turned[1] / now[4]
-            return PlaneCrossing(time_s + wait_s, now[3] + rate * wait_s, np.array([delay, turned[3] + rate * delay]))
-        longest_s, within_s = 0.5 * np.linalg.norm(now[:3]) / np.linalg.norm(now[3:]), 0.95 * within_s
+            delay = -turned[_Y] / now[_VY]
+            slopes = np.array([delay, turned[_VX] + vx_rate * delay])
+            return PlaneCrossing(time_s + wait_s, now[_VX] + vx_rate * wait_s, slopes)
+        longest_s = 0.5 * np.linalg.norm(now[:3]) / np.linalg.norm(now[3:])
+        within_s = 0.95 * within_s
         to_s += np.clip(wait_s, -longest_s, longest_s)
     return None

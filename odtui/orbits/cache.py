@@ -12,13 +12,14 @@ from odtui.compiled.cache import engine_folder
 
 
 def cached(key: object, compute: Callable[[], Array]) -> Array:
-    """With nowhere to write, it is computed each time."""
+    """The array stored for `key`, or else computed and stored. With nowhere to write, it is computed each time."""
     path = engine_folder() / f"orbit-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}.npy"
     with contextlib.suppress(OSError, ValueError, EOFError):
         return np.load(path)
     found = compute()
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.save(scratch := path.with_suffix(f".{os.getpid()}.npy"), found)
+        scratch = path.with_suffix(f".{os.getpid()}.npy")
+        np.save(scratch, found)
         scratch.replace(path)
     return found

@@ -24,18 +24,26 @@ class ClosedLoop:
         make: Callable[[Array, Array], Estimator],
         excluded: Callable[[Array], Array],
     ) -> None:
-        """`make` gives the filter, of a table of steps and one of burns. Both are filled in as the flight goes on."""
-        self._flight, self._model, self._announced, self._excluded = flight, model, announced, excluded
-        self.steps, self._known = flight.steps.copy(), 0
+        """`make` builds the filter from a table of steps and one of burns, which fill as the flight goes on."""
+        self._flight = flight
+        self._model = model
+        self._announced = announced
+        self._excluded = excluded
+        self.steps = flight.steps.copy()
+        self._known = 0
         self._burns = np.zeros(len(announced) + len(flight.burn_steps), BURN)
         self._filter = make(self.steps, self._burns)
-        self.settings, self.layout = self._filter.settings, self._filter.layout
+        self.settings = self._filter.settings
+        self.layout = self._filter.layout
 
     def _catch_up(self) -> None:
+        """Copy into the filter's tables the steps and burns that the flight has added."""
         flight = self._flight
         if self._known < flight.known:
-            new, self._known = slice(self._known, flight.known), flight.known
-            self.steps[new], burns = flight.steps[new], in_order(self._announced, flight.burns)
+            new = slice(self._known, flight.known)
+            self._known = flight.known
+            self.steps[new] = flight.steps[new]
+            burns = in_order(self._announced, flight.burns)
             self.steps["excluded"][new] = self._excluded(self.steps[new])
             self._burns["time_s"] = np.inf
             self._burns[: len(burns)] = burns
@@ -49,39 +57,64 @@ class ClosedLoop:
             return Chunk(np.zeros(0, self.layout.dtype), flight.ending)
         stop = min([flight.known, *(step + 1 for step in flight.plan_steps if step >= done)])
         records, failure, _ = self._filter.advance(done, min(count, stop - done), recall, halt_on_alert, predictions)
-        left = bool(done and recall(done - 1)["left_orbit"][0])
-        apart_km = records["truth"][:, :3] - flight.world.reference["truth"][done : done + len(records), :3]
-        records["from_reference_km"] = np.linalg.norm(apart_km, axis=1)
-        records["left_orbit"] = (
-            np.logical_or.accumulate(records["from_reference_km"] > flight.control.farthest_km) | left
-        )
-        if not left and records["left_orbit"].any():
-            leaving = int(records["left_orbit"].argmax())
-            records["flags"][leaving] += record.LEFT_ORBIT
-            if halt_on_alert and leaving + 1 < len(records):
-                records, failure = records[: leaving + 1], None
-        records["planned_km_s"] = records["delta_v_km_s"] = 0
-        for index, (plan_step, burn_step) in enumerate(zip(flight.plan_steps, flight.burn_steps, strict=True)):
-            if done <= plan_step < done + len(records):
-                self._plan(index, records[plan_step - done :][:1])
-            if done <= burn_step < done + len(records):
-                records["delta_v_km_s"][burn_step - done] = np.nan_to_num(flight.planned[index])
+        had_left = done > 0 and bool(recall(done - 1)["left_orbit"][0])
+        leaving = self._note_distances(records, done, had_left)
+        if halt_on_alert and leaving is not None and leaving + 1 < len(records):
+            records = records[: leaving + 1]
+            failure = None
+        self._note_burns(records, done)
         return Chunk(records, failure)
 
+    def _note_distances(self, records: Array, done: int, had_left: bool) -> int | None:
+        """Record how far the truth is from the reference. Returns the record in which it leaves the orbit, if any."""
+        flight = self._flight
+        apart_km = records["truth"][:, :3] - flight.world.reference["truth"][done : done + len(records), :3]
+        records["from_reference_km"] = np.linalg.norm(apart_km, axis=1)
+        too_far = records["from_reference_km"] > flight.control.farthest_km
+        records["left_orbit"] = np.logical_or.accumulate(too_far) | had_left
+        if had_left or not too_far.any():
+            return None
+        leaving = int(too_far.argmax())
+        records["flags"][leaving] += record.LEFT_ORBIT
+        return leaving
+
+    def _note_burns(self, records: Array, done: int) -> None:
+        """Plan the burns that are due in these records, and record each where it is planned and where it is flown."""
+        flight = self._flight
+        records["planned_km_s"] = 0
+        records["delta_v_km_s"] = 0
+        for index, (plan_step, burn_step) in enumerate(zip(flight.plan_steps, flight.burn_steps, strict=True)):
+            if done <= plan_step < done + len(records):
+                self._plan(index, records[plan_step - done : plan_step - done + 1])
+            if done <= burn_step < done + len(records):
+                records["delta_v_km_s"][burn_step - done] = np.nan_to_num(flight.planned[index])
+
     def _plan(self, index: int, made: Array) -> None:
-        """A burn that is already commanded stands, so that the smoother's pass flies the same path."""
-        flight, control = self._flight, self._flight.control
+        """Command a burn from the estimate in one record, and note it there.
+
+        A burn that is already commanded stands, so that the smoother's pass flies the same path.
+        """
+        flight = self._flight
         if index == len(flight.planned):
-            burn_s, crossings = self.steps["time_s"][flight.burn_steps[index]], np.array(control.crossings)
-            ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
-            state, time_s, then, found = made["state"][0, :6], made["time_s"][0], blank_steps(np.array([burn_s])), None
-            if np.isfinite(state).all():
-                own = self._announced[(self._announced["time_s"] > time_s) & (self._announced["block"] == 0)]
-                propagate_truth(self._model, state, then, own, time_s)
-            if np.isfinite(then["truth"]).all():
-                found = plan_burn(self._model, then["truth"][0], burn_s, ahead, control.period_s)
-            flight.command(
-                np.full(3, np.nan) if found is None else found * (np.linalg.norm(found) >= control.least_burn_km_s)
-            )
+            burn_s = self.steps["time_s"][flight.burn_steps[index]]
+            flight.command(self._delta_v_km_s(made["state"][0, :6], made["time_s"][0], burn_s))
         made["planned_km_s"] = flight.planned[index]
         made["flags"] = record.flags(made) | record.PLANNED
+
+    def _delta_v_km_s(self, state: Array, time_s: float, burn_s: float) -> Array:
+        """The burn that an estimate at `time_s` calls for: zero if it is too small, and NaN if none is found."""
+        control = self._flight.control
+        at_burn = blank_steps(np.array([burn_s]))
+        if np.isfinite(state).all():
+            own = self._announced[(self._announced["time_s"] > time_s) & (self._announced["block"] == 0)]
+            propagate_truth(self._model, state, at_burn, own, time_s)
+        if not np.isfinite(at_burn["truth"]).all():
+            return np.full(3, np.nan)
+        crossings = np.array(control.crossings)
+        ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
+        found = plan_burn(self._model, at_burn["truth"][0], burn_s, ahead, control.period_s)
+        if found is None:
+            return np.full(3, np.nan)
+        if np.linalg.norm(found) < control.least_burn_km_s:
+            return np.zeros(3)
+        return found

@@ -12,18 +12,20 @@ from odtui.orbits.arcs import body_positions
 
 
 def eclipses(model: Model, times_s: Array, positions_km: Array) -> list[dict[str, Any]]:
-    """To the spacing of the times, which must be even."""
-    to_sun, found = body_positions(model, SUN, times_s) - positions_km, []
+    """The body, day and duration of each eclipse, to within the spacing of the times, which must be even."""
+    to_sun = body_positions(model, SUN, times_s) - positions_km
+    found = []
     sun_km = np.linalg.norm(to_sun, axis=1)
     for name, place, radius_km in (
         ("moon", 0, MOON_RADIUS_KM),
         ("earth", body_positions(model, EARTH, times_s), EARTH_RADIUS_KM),
     ):
-        distance_km = np.linalg.norm(to_body := place - positions_km, axis=1)
+        to_body = place - positions_km
+        distance_km = np.linalg.norm(to_body, axis=1)
         apart = np.arccos(np.clip(np.vecdot(to_body, to_sun) / (distance_km * sun_km), -1, 1))
         hidden = apart < np.arcsin(radius_km / distance_km) + np.arcsin(SUN_RADIUS_KM / sun_km)
-        for first, end in np.flatnonzero(np.diff(hidden, prepend=False, append=False)).reshape(-1, 2):
-            found.append(
-                {"by": name, "day": times_s[first] / DAY_S, "duration_s": (end - first) * (times_s[1] - times_s[0])}
-            )
+        edges = np.flatnonzero(np.diff(hidden, prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2):
+            duration_s = (end - first) * (times_s[1] - times_s[0])
+            found.append({"by": name, "day": times_s[first] / DAY_S, "duration_s": duration_s})
     return sorted(found, key=lambda each: each["day"])

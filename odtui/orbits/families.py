@@ -20,6 +20,8 @@ from odtui.orbits.three_body import MOON, Crossing, jacobi, next_crossing, rates
 
 QUANTITIES = ("period_days", "perilune_km", "jacobi")
 _FREE = [0, 2, 4]  # of a state: x, z and vy
+_TARGETS = [3, 5]  # of a state: vx and vz
+_POINT_Z = 1  # of a point
 _MIRROR = np.diag([1.0, -1, 1, -1, 1, -1])  # in the x–z plane, with time reversed
 _LONGEST_STEP = 0.02
 _LEAST_PERILUNE_KM = 300.0  # beyond which a family runs into the Moon's centre
@@ -84,62 +86,82 @@ def _state(point: Array) -> Array:
     return state
 
 
+def _is_planar(point: Array) -> bool:
+    return point[_POINT_Z] == 0
+
+
 def _slopes(crossing: Crossing, planar: bool) -> Array:
-    """Of vx and vz at the next crossing, by the point. A planar orbit has z itself in place of vz."""
-    rates, transition = rates_of(0.0, crossing.state), crossing.transition[:, _FREE]
-    slopes = transition[[3, 5]] - np.outer(rates[[3, 5]], transition[1]) / rates[1]
-    return np.array([slopes[0] * [1, 0, 1], [0, 1, 0]]) if planar else slopes
+    """The slopes of vx and vz at the next crossing, by the point. A planar orbit has z itself in place of vz."""
+    rates = rates_of(0.0, crossing.state)
+    transition = crossing.transition[:, _FREE]
+    slopes = transition[_TARGETS] - np.outer(rates[_TARGETS], transition[1]) / rates[1]
+    if planar:
+        slopes[0, _POINT_Z] = 0.0
+        slopes[1] = [0, 1, 0]
+    return slopes
 
 
 def _corrected(point: Array, normal: Array) -> tuple[Array, Crossing] | None:
     """The member in the plane through a point, by Newton's method. Round-off may keep a small change from shrinking."""
-    last = np.inf
+    last_size = np.inf
     for _ in range(10):
         if not (crossing := next_crossing(_state(point))):
             return None
-        equations = np.vstack([_slopes(crossing, not point[1]), normal])
-        change = np.linalg.solve(equations, [*-crossing.state[[3, 5]], 0]) * [1, bool(point[1]), 1]
-        if (size := np.abs(change).max()) < 1e-12 or last / 2 < size < 1e-9:
+        equations = np.vstack([_slopes(crossing, _is_planar(point)), normal])
+        change = np.linalg.solve(equations, [*-crossing.state[_TARGETS], 0])
+        if _is_planar(point):
+            change[_POINT_Z] = 0.0
+        size = np.abs(change).max()
+        if size < 1e-12 or last_size / 2 < size < 1e-9:
             return point + change, crossing
         if size > _LONGEST_STEP:
             return None
-        point, last = point + change, size
+        point = point + change
+        last_size = size
     return None
 
 
 def _orbit(point: Array, crossing: Crossing) -> Orbit:
-    near, far = sorted(
-        (_state(point), _state(crossing.state[_FREE])), key=lambda state: np.linalg.norm(state[:3] - MOON)
-    )
+    ends = [_state(point), _state(crossing.state[_FREE])]
+    near, far = sorted(ends, key=lambda state: np.linalg.norm(state[:3] - MOON))
     monodromy = _MIRROR @ np.linalg.solve(crossing.transition, _MIRROR @ crossing.transition)
     # One of its pairs λ and 1/λ is 1 and 1, which an eigensolver would blur. Traces give λ + 1/λ of the other two.
-    total, squares = np.trace(monodromy) - 2, np.trace(monodromy @ monodromy) + 2
+    total = np.trace(monodromy) - 2
+    squares = np.trace(monodromy @ monodromy) + 2
     sums = np.roots([1, -total, (total**2 - squares) / 2])
     multiplier = max(float(np.abs(np.roots([1, -each, 1])).max()) for each in sums)
     return Orbit(far, 2 * crossing.time, CR3BP_LENGTH_KM * float(np.linalg.norm(near[:3] - MOON)), multiplier)
 
 
 def _continued(seed: _Seed) -> Iterator[list[float]]:
-    point, tangent, step = np.array(seed.point), np.array(seed.outwards, float), 0.0
+    """The rows of a family's table, from its seed outwards."""
+    point = np.array(seed.point)
+    tangent = np.array(seed.outwards, float)
+    step = 0.0
     while point @ seed.outwards < seed.last:
         if not (found := _corrected(point + step * tangent, tangent)):
-            if (step := step / 2) < 1e-6:
+            step /= 2
+            if step < 1e-6:
                 return
             continue
-        point, orbit = found[0], _orbit(*found)
+        point, crossing = found
+        orbit = _orbit(point, crossing)
         yield [*point, *(getattr(orbit, name) for name in QUANTITIES)]
         if orbit.perilune_km < _LEAST_PERILUNE_KM:
             return
-        onwards = np.cross(*_slopes(found[1], not point[1]))
+        onwards = np.cross(*_slopes(crossing, _is_planar(point)))
         tangent = onwards * np.sign(onwards @ tangent) / np.linalg.norm(onwards)
-        step = min(max(1.5 * step, 1e-3), _LONGEST_STEP if not point[1] else _LONGEST_STEP / 5)
+        longest = _LONGEST_STEP if _is_planar(point) else _LONGEST_STEP / 5
+        step = min(max(1.5 * step, 1e-3), longest)
 
 
 @functools.cache
 def family_table(family: str) -> Array:
     """A row for each member computed: its point, and then its QUANTITIES."""
     if family in _MIRRORED:
-        return family_table(_MIRRORED[family]) * [1, -1, 1, 1, 1, 1]
+        table = family_table(_MIRRORED[family]).copy()
+        table[:, _POINT_Z] *= -1
+        return table
     return cached(family, lambda: np.array(list(_continued(_SEEDS[family]))))
 
 
@@ -149,22 +171,26 @@ def family_ranges(family: str) -> dict[str, list[float]]:
 
 
 def _between(first: Array, second: Array, name: OrbitName) -> Orbit:
+    """The member between two points of the family that has the named value."""
+
     def member(share: float) -> Orbit:
         found = _corrected(first + share * (second - first), second - first)
         assert found, "the corrector converged from further off in the continuation"
         return _orbit(*found)
 
-    return member(brentq(lambda share: getattr(member(share), name.quantity) - name.value, -1e-6, 1 + 1e-6, xtol=1e-13))
+    def miss(share: float) -> float:
+        return getattr(member(share), name.quantity) - name.value
+
+    return member(brentq(miss, -1e-6, 1 + 1e-6, xtol=1e-13))
 
 
 @functools.lru_cache(maxsize=16)
 def find_orbit(name: OrbitName) -> Orbit:
     table = family_table(name.family)
-    crossed = np.flatnonzero(np.diff(table[:, 3 + QUANTITIES.index(name.quantity)] > name.value))
-    found, asked = (
-        [_between(table[k, :3], table[k + 1, :3], name) for k in crossed],
-        f"{name.quantity} {name.value:.8g}",
-    )
+    values = table[:, 3 + QUANTITIES.index(name.quantity)]
+    crossed = np.flatnonzero(np.diff(values > name.value))
+    found = [_between(table[k, :3], table[k + 1, :3], name) for k in crossed]
+    asked = f"{name.quantity} {name.value:.8g}"
     if not found:
         offers = ", ".join(f"{key} {low:.6g} to {high:.6g}" for key, (low, high) in family_ranges(name.family).items())
         raise OrbitError(f"no member of {name.family} has {asked}. Choose from {offers}")

@@ -37,25 +37,32 @@ class World:
 
 class Flight:
     def __init__(self, world: World, control: Control) -> None:
-        self.world, self.control, times_s = world, control, world.reference["time_s"]
+        self.world = world
+        self.control = control
+        times_s = world.reference["time_s"]
         burn_steps = np.unique(np.searchsorted(times_s, control.apolunes_s))
         burn_steps = burn_steps[burn_steps < len(times_s)]
         plan_steps = np.searchsorted(times_s, times_s[burn_steps] - control.lead_s + ROUNDING_S, "right") - 1
-        plan_steps = np.maximum(plan_steps, np.append(0, burn_steps[:-1])[: len(burn_steps)])  # later, if it must be
+        previous_burn_steps = np.append(0, burn_steps)[:-1]
+        plan_steps = np.maximum(plan_steps, previous_burn_steps)  # later, if it must be
         usable = plan_steps < burn_steps
-        self.plan_steps, self.burn_steps = plan_steps[usable].tolist(), burn_steps[usable].tolist()
+        self.plan_steps = plan_steps[usable].tolist()
+        self.burn_steps = burn_steps[usable].tolist()
         self._errors = noise.stream(world.seed, noise.STATION_KEEPING).standard_normal((len(self.burn_steps), 3))
-        self.steps, self._noise = blank_steps(times_s), noise.Noise(world.tracking, world.seed, len(times_s))
+        self.steps = blank_steps(times_s)
+        self._noise = noise.Noise(world.tracking, world.seed, len(times_s))
         self._longest_step_s = float(np.diff(times_s).max(initial=0))
         self.planned: list[Array] = []  # each Δv so far; zero if it is too small, and NaN if none is found
         self.burns = np.zeros(0, BURN)  # those that are not skipped, as they are commanded
-        self.known, self.ending = 0, ""  # how many steps are simulated, and why there can be no more
+        self.known = 0  # how many steps are simulated
+        self.ending = ""  # why there can be no more
         self._executed = world.other_burns
         self._simulate()
 
     def command(self, delta_v_km_s: Array) -> None:
-        """The burn of the next planning step."""
-        index, size = len(self.planned), float(np.linalg.norm(delta_v_km_s))
+        """Take the burn of the next planning step, and simulate the leg that it is in."""
+        index = len(self.planned)
+        size = float(np.linalg.norm(delta_v_km_s))
         self.planned.append(delta_v_km_s)
         if size > 0:
             sigma = math.hypot(self.control.error_km_s, self.control.error_share * size)
@@ -66,19 +73,29 @@ class Flight:
         self._simulate()
 
     def _simulate(self) -> None:
-        """The last instant that is known is tracked again, so that a pass is seen to go on."""
-        world, leg, times_s = self.world, len(self.planned), self.world.reference["time_s"]
+        """Simulate the truth and its tracking as far as the next planning step.
+
+        The last instant that is known is tracked again, so that a pass is seen to go on.
+        """
+        world = self.world
+        leg = len(self.planned)
+        times_s = self.world.reference["time_s"]
         first = int(np.searchsorted(times_s, times_s[max(self.known - 1, 0)]))
         stop = self.plan_steps[leg] + 1 if leg < len(self.plan_steps) else len(self.steps)
         part = blank_steps(times_s[first:stop])
         for end in ("spacecraft", "observer"):
             part[end] = world.reference[end][first:stop]
-        start, start_s = (self.steps if self.known else world.reference)["truth"][first], part["time_s"][0]
-        ended = propagate_truth(world.model, start, part, self._executed[self._executed["time_s"] > start_s], start_s)
+        source = self.steps if self.known else world.reference
+        start_s = part["time_s"][0]
+        burns = self._executed[self._executed["time_s"] > start_s]
+        ended = propagate_truth(world.model, source["truth"][first], part, burns, start_s)
         if ended.outcome in FAILURES:
             self.ending = f"the true trajectory {FAILURES[ended.outcome]} on day {ended.end_s / DAY_S:.3f}"
-        part, stop = part[: ended.reached], first + ended.reached
+        part = part[: ended.reached]
+        stop = first + ended.reached
         companions = None if world.companion_truth is None else world.companion_truth[first:stop]
         track(world.tracking, world.model, world.epoch_et_s, part, companions, self._longest_step_s)
-        self._noise.add(new := part[self.known - first :])
-        self.steps[self.known : stop], self.known = new, stop
+        new = part[self.known - first :]
+        self._noise.add(new)
+        self.steps[self.known : stop] = new
+        self.known = stop

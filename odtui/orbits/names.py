@@ -22,7 +22,7 @@ class OrbitName(NamedTuple):
 
 
 def resonant_period_days(resonance: str) -> float:
-    """Of so many revolutions in so many synodic months."""
+    """The period of a resonance such as "9:2", which is 9 revolutions in 2 synodic months."""
     if not (found := re.fullmatch(r"\s*([1-9]\d{0,3})\s*:\s*([1-9]\d{0,3})\s*", resonance)):
         raise OrbitError(f'{resonance} is not a resonance. Give revolutions to synodic months, such as "9:2"')
     return SYNODIC_MONTH_DAYS * int(found[2]) / int(found[1])

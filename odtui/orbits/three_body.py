@@ -11,23 +11,23 @@ from odtui.compiled.jit import entry_point
 from odtui.dynamics.constants import CR3BP_MASS_RATIO as MU
 
 _TOLERANCE = 1e-13
+_STOP, _GO_ON = -1, 0  # what SciPy's integrator is told after each step
 MOON = np.array([1 - MU, 0, 0])
 
 
 @entry_point
 def _fill_rates(values: Array, rates: Array) -> None:
-    """Of the state, and then of each column of the transition matrix."""
+    """Fill in the rates of the state, and then of each column of the transition matrix."""
     x, y, z = values[0], values[1], values[2]
     for at in range(0, len(values), 6):
         for i in range(3):
             rates[at + i] = values[at + 3 + i]
-        rates[at + 3], rates[at + 4], rates[at + 5] = (
-            values[at] + 2 * values[at + 4],
-            values[at + 1] - 2 * values[at + 3],
-            0.0,
-        )
+        rates[at + 3] = values[at] + 2 * values[at + 4]
+        rates[at + 4] = values[at + 1] - 2 * values[at + 3]
+        rates[at + 5] = 0.0
     for mass, centre in ((1 - MU, -MU), (MU, 1 - MU)):
-        line, squared = (x - centre, y, z), (x - centre) ** 2 + y * y + z * z
+        line = (x - centre, y, z)
+        squared = (x - centre) ** 2 + y * y + z * z
         pull = mass / (squared * math.sqrt(squared))
         for i in range(3):
             rates[3 + i] -= pull * line[i]
@@ -44,7 +44,8 @@ def rates_of(_time: float, values: Array) -> Array:
 
 
 def jacobi(state: Array) -> float:
-    to_earth, to_moon = np.linalg.norm(state[:3] - MOON + [1, 0, 0]), np.linalg.norm(state[:3] - MOON)
+    to_earth = np.linalg.norm(state[:3] - MOON + [1, 0, 0])
+    to_moon = np.linalg.norm(state[:3] - MOON)
     return float(state[:2] @ state[:2] + 2 * (1 - MU) / to_earth + 2 * MU / to_moon - state[3:] @ state[3:])
 
 
@@ -57,11 +58,14 @@ def _integrator(values: Array) -> ode:
 
 
 def states_at(state: Array, times: Array) -> Array:
-    """At rising times from 0."""
+    """The states at rising times, of a path that has `state` at time 0."""
     integrator = _integrator(state)
-    return np.array(
-        [integrator.integrate(time).copy() if time > integrator.t else integrator.y.copy() for time in times]
-    )
+    states = []
+    for time in times:
+        if time > integrator.t:
+            integrator.integrate(time)
+        states.append(integrator.y.copy())
+    return np.array(states)
 
 
 class Crossing(NamedTuple):
@@ -71,16 +75,22 @@ class Crossing(NamedTuple):
 
 
 def next_crossing(state: Array) -> Crossing | None:
-    """From the x–z plane to the x–z plane."""
+    """Where a path that starts on the x–z plane next crosses it; None if that is not found."""
+
+    def has_crossed(values: Array) -> bool:
+        return values[1] * state[4] < 0  # y is against the vy that it left with
+
     integrator = _integrator(np.append(state, np.eye(6)))
-    integrator.set_solout(lambda _, values: -1 if values[1] * state[4] < 0 else 0)
+    integrator.set_solout(lambda _, values: _STOP if has_crossed(values) else _GO_ON)
     values = integrator.integrate(2 * math.pi)
     time = integrator.t
-    if not values[1] * state[4] < 0:
+    if not has_crossed(values):
         return None
     for _ in range(8):
-        if abs(back := -values[1] / values[4]) < 1e-9:
+        back = -values[1] / values[4]
+        if abs(back) < 1e-9:
             values = values + back * rates_of(0.0, values)
             return Crossing(time + back, values[:6], values[6:].reshape(6, 6).T)
-        values, time = _integrator(values).integrate(back), time + back
+        values = _integrator(values).integrate(back)
+        time = time + back
     return None

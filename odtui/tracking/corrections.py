@@ -11,16 +11,20 @@ from odtui.compiled.simd import Scalar, Vector, broadcast, broadcast_vector, dot
 from odtui.dynamics.constants import BODIES, EARTH_FLATTENING, EARTH_GM, EARTH_RADIUS_KM, LIGHT_KM_S, MOON_GM
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import RATE, VALUE
-from odtui.tracking.light_time import Motion, advanced
-from odtui.tracking.steps import EARTH_TIDES, ONE_WAY, RELATIVITY, TROPOSPHERE, TWO_WAY
+from odtui.tracking.light_time import Motion, advanced, count_legs
+from odtui.tracking.steps import EARTH_TIDES, ONE_WAY, RELATIVITY, TROPOSPHERE
 
 _APART_S = 0.25
 _TIMES_S = np.array([[0.0, -_APART_S, _APART_S, 0.0]])
+_EARLIER, _LATER = 1, 2  # lanes of those times
+_DOWNLINK = 0  # the first leg; the second is the uplink
+_DRY, _WET = 0, 1  # of a leg's zenith delays
 _SUN_GM = BODIES["sun"].gm
 _C_SQUARED = LIGHT_KM_S**2
 _L_C = 1.48082686741e-8  # the mean rate of TCB over TCG (IERS Conventions 2010), by which their lengths differ
 _L_G = 6.969290134e-10  # that of TCG over TT, which the stations' clocks keep
-_LOVE_H, _SHIDA_L = 0.6078, 0.0847  # of degree 2
+_LOVE_H = 0.6078  # of degree 2
+_SHIDA_L = 0.0847  # of degree 2
 
 
 @compiled
@@ -30,7 +34,7 @@ def _length(vector: Vector) -> Scalar:
 
 @compiled
 def sine_of_elevation(ephemeris: Array, station: Vector, line: Vector) -> Scalar:
-    """Above the plane that touches the ellipsoid."""
+    """The sine of a line's elevation above the plane that touches the ellipsoid at a station."""
     pole = broadcast_vector(ephemeris, VALUE, EARTH_AXES + 6)
     zenith = station + pole * (dot(station, pole) * (1 / (1 - EARTH_FLATTENING) ** 2 - 1))
     return dot(zenith, line) / sqrt(dot(zenith, zenith) * dot(line, line))
@@ -39,7 +43,7 @@ def sine_of_elevation(ephemeris: Array, station: Vector, line: Vector) -> Scalar
 @compiled
 def _troposphere_km(sine: Scalar, dry_km: float, wet_km: float) -> Scalar:
     """Chao's mapping of the zenith delays. Below the horizon, it is the horizon's."""
-    sine *= exceeds(sine, 0.0)
+    sine *= exceeds(sine, 0.0)  # max(sine, 0), since lanes cannot branch
     tangent = sine / sqrt(1.0 + 1e-15 - sine * sine)
     return dry_km / (sine + 0.00143 / (tangent + 0.0445)) + wet_km / (sine + 0.00035 / (tangent + 0.017))
 
@@ -47,7 +51,8 @@ def _troposphere_km(sine: Scalar, dry_km: float, wet_km: float) -> Scalar:
 @compiled
 def _tide_km(station: Vector, body: Vector, gm: float) -> Vector:
     """How far a body's tide of degree 2 moves a station (IERS Conventions 2010, equation 7.5)."""
-    distance, up = _length(body), station / _length(station)
+    distance = _length(body)
+    up = station / _length(station)
     cosine = dot(body, up) / distance
     shift = up * ((cosine * cosine * 1.5 - 0.5) * _LOVE_H) + (body / distance - up * cosine) * (cosine * (3 * _SHIDA_L))
     return shift * (gm / EARTH_GM * EARTH_RADIUS_KM**4 / (distance * distance * distance))
@@ -55,14 +60,15 @@ def _tide_km(station: Vector, body: Vector, gm: float) -> Vector:
 
 @compiled
 def _shapiro_km(station: Vector, craft: Vector, gm: float) -> Scalar:
-    """Past a body at the origin."""
-    ends, length = _length(station) + _length(craft), _length(craft - station)
+    """The Shapiro delay, as a distance, of a signal that passes a body at the origin."""
+    ends = _length(station) + _length(craft)
+    length = _length(craft - station)
     return log((ends + length) / (ends - length + 1e-6)) * (2 * gm / _C_SQUARED)
 
 
 @compiled
 def _frame_shift_km(craft: Vector, velocity: Vector, sun: Vector, earth_velocity: Vector) -> Vector:
-    """From the barycentric coordinates of the ephemeris to the Earth's own (IAU 2000, resolution B1.3).
+    """The shift from the barycentric coordinates of the ephemeris to the Earth's own (IAU 2000, resolution B1.3).
 
     This is what stands, in an Earth-centred solution, for the Sun's Shapiro delay and the daily term of TDB − TT.
     """
@@ -74,13 +80,23 @@ def _frame_shift_km(craft: Vector, velocity: Vector, sun: Vector, earth_velocity
 
 
 @compiled
+def _at_spacecraft_s(step: Struct, tag_s: float, light_s: float) -> float:
+    """When the signal is at the spacecraft, given its time tag and the light time of one leg."""
+    if not step.tagged_at_transmit:
+        return tag_s - light_s
+    if count_legs(step) == 2:
+        return tag_s + light_s
+    return tag_s
+
+
+@compiled
 def path_correction(
     step: Struct, ephemeris: Array, receiver: Motion, transmitter: Motion, craft: Motion, tag_s: float, range_km: float
 ) -> tuple[float, float, float]:
     """What the step's corrections add to the range, to its rate, and to a one-way frequency taken as a range rate."""
-    light_s = range_km / LIGHT_KM_S * (step.link >= ONE_WAY)
-    legs = 1 + (step.link >= TWO_WAY)
-    bounce_s = load(_TIMES_S, 0, 0) + (tag_s + light_s * (step.tagged_at_transmit * legs - 1))
+    light_s = range_km / LIGHT_KM_S if step.link >= ONE_WAY else 0.0
+    legs = count_legs(step)
+    bounce_s = load(_TIMES_S, 0, 0) + _at_spacecraft_s(step, tag_s, light_s)
     position, velocity = advanced(craft, bounce_s)
     moon = (broadcast_vector(ephemeris, VALUE, EARTH) + broadcast_vector(ephemeris, RATE, EARTH) * bounce_s) * -1.0
     earth_velocity = broadcast_vector(ephemeris, RATE, EARTH) - broadcast_vector(ephemeris, RATE, SUN)
@@ -89,12 +105,15 @@ def path_correction(
     )
     total = broadcast(0.0)
     for leg in range(legs):
-        station = advanced(transmitter if leg else receiver, bounce_s + (-light_s if leg else light_s))[0]
+        if leg == _DOWNLINK:
+            station, _ = advanced(receiver, bounce_s + light_s)
+        else:
+            station, _ = advanced(transmitter, bounce_s - light_s)
         line = position - station
         along = line / _length(line)
         if step.corrections & TROPOSPHERE:
-            zenith_km = step.zenith_delays_km
-            total += _troposphere_km(sine_of_elevation(ephemeris, station, line), zenith_km[leg, 0], zenith_km[leg, 1])
+            sine = sine_of_elevation(ephemeris, station, line)
+            total += _troposphere_km(sine, step.zenith_delays_km[leg, _DRY], step.zenith_delays_km[leg, _WET])
         if step.corrections & EARTH_TIDES:
             total -= dot(along, _tide_km(station, moon, MOON_GM) + _tide_km(station, sun, _SUN_GM))
         if step.corrections & RELATIVITY:
@@ -105,5 +124,5 @@ def path_correction(
         potential = EARTH_GM / _length(position) + MOON_GM / _length(position - moon) + dot(velocity, velocity) * 0.5
         potential -= (1.0 + dot(position, moon) / dot(moon, moon)) * MOON_GM / _length(moon)  # the Earth falls freely
         slowing = first(potential) / _C_SQUARED - _L_G
-    rate = first(lane(total, 2) - lane(total, 1)) / (2 * _APART_S * legs)
+    rate = first(lane(total, _LATER) - lane(total, _EARLIER)) / (2 * _APART_S * legs)
     return first(total) / legs, rate, rate + slowing * LIGHT_KM_S

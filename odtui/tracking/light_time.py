@@ -17,7 +17,14 @@ class Motion(NamedTuple):
 
 
 @compiled
+def count_legs(step: Struct) -> int:
+    """Two for a signal that goes up and comes down, else one."""
+    return 2 if step.link >= TWO_WAY else 1
+
+
+@compiled
 def advanced(motion: Motion, time_s: Scalar) -> tuple[Vector, Vector]:
+    """The position and the velocity, `time_s` after the instant that a motion is given for."""
     half_s = time_s * 0.5
     drift = motion.velocity + (motion.acceleration + motion.jerk * (time_s * (1 / 3))) * half_s
     return motion.position + drift * time_s, motion.velocity + (motion.acceleration + motion.jerk * half_s) * time_s
@@ -39,12 +46,8 @@ def _solve_leg(
         length = sqrt(dot(line, line))
         far_s = time_s + length * (direction / LIGHT_KM_S)
     stretching = dot(line, far_velocity - velocity)
-    return (
-        length,
-        stretching / length,
-        stretching / (length - dot(line, far_velocity) * (direction / LIGHT_KM_S)),
-        far_s,
-    )
+    derivative = stretching / (length - dot(line, far_velocity) * (direction / LIGHT_KM_S))
+    return length, stretching / length, derivative, far_s
 
 
 @compiled
@@ -55,11 +58,23 @@ def solve_link(
 
     The time tag is `tag_s` after the instant that the three motions are given for.
     """
-    direction = 0.0 if step.link < ONE_WAY else 1.0 if step.tagged_at_transmit else -1.0
-    near, far, last = receiver, craft, transmitter
-    if step.tagged_at_transmit:
-        near, far, last = (craft, receiver, receiver) if step.link == ONE_WAY else (transmitter, craft, receiver)
-    position, velocity = advanced(near, broadcast(tag_s)) if tag_s else (near.position, near.velocity)
+    if step.link < ONE_WAY:
+        direction = 0.0
+    elif step.tagged_at_transmit:
+        direction = 1.0
+    else:
+        direction = -1.0
+    # The ends, in the order that the signal is followed from its time tag.
+    if not step.tagged_at_transmit:
+        near, far, last = receiver, craft, transmitter
+    elif step.link == ONE_WAY:
+        near, far, last = craft, receiver, receiver
+    else:
+        near, far, last = transmitter, craft, receiver
+    if tag_s:
+        position, velocity = advanced(near, broadcast(tag_s))
+    else:
+        position, velocity = near.position, near.velocity
     length, speed, derivative, bounce_s = _solve_leg(position, velocity, broadcast(tag_s), far, direction)
     if step.link < TWO_WAY:
         return length, speed, derivative

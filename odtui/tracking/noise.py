@@ -9,31 +9,36 @@ MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, ST
 
 
 def stream(seed: int, purpose: int, spacecraft: int = 0) -> np.random.Generator:
-    return np.random.default_rng([seed, purpose, *[spacecraft] * bool(spacecraft)])
+    if spacecraft == 0:
+        return np.random.default_rng([seed, purpose])
+    return np.random.default_rng([seed, purpose, spacecraft])
 
 
 class Noise:
     """White noise, and biases that are `constant` for a link, drawn `per_pass`, or `white`. All is drawn beforehand."""
 
     def __init__(self, tracking: SimulatedTracking, seed: int, steps: int) -> None:
-        self._tracking, self._done = tracking, 0
+        self._tracking = tracking
+        self._done = 0
         links, channels = tracking.noise_sigma.shape
         self._white = stream(seed, MEASUREMENT_NOISE).standard_normal((steps, channels))
         self._biases = stream(seed, BIASES).standard_normal((max(steps, links), channels))
         self._pass_began = np.zeros(links, int)
 
     def add(self, steps: Array) -> None:
-        """To the steps that come next."""
-        tracking, station, numbers = self._tracking, steps["station"], self._done + np.arange(len(steps))
+        """Add noise and biases to the values of the steps that come next."""
+        tracking = self._tracking
+        station = steps["station"]
+        numbers = self._done + np.arange(len(steps))
         kinds = np.array(tracking.bias_kinds)
         draw = np.where((kinds == "constant")[station], np.maximum(station, 0), numbers)
         for link in np.flatnonzero(kinds == "per_pass"):  # each step takes the draw of its pass's first step
-            if (own := station % len(kinds) == link).any():
-                began = np.maximum(numbers[own] * steps["new_pass"][own], self._pass_began[link])
+            own = station % len(kinds) == link  # no link, which is −1, is the last
+            if own.any():
+                began = np.where(steps["new_pass"][own], numbers[own], self._pass_began[link])
                 draw[own] = np.maximum.accumulate(began)
                 self._pass_began[link] = draw[own][-1]
-        errors = (
-            self._white[numbers] * tracking.noise_sigma[station] + self._biases[draw] * tracking.bias_sigma[station]
-        )
+        white = self._white[numbers] * tracking.noise_sigma[station]
+        errors = white + self._biases[draw] * tracking.bias_sigma[station]
         steps["values"][:, : errors.shape[1]] += errors
         self._done += len(steps)

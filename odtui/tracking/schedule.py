@@ -22,7 +22,8 @@ class Interval(NamedTuple):
         if self.station is not None and name_key(self.station) != name_key(station):
             return np.zeros(len(times_s), bool)
         since_s = times_s - self.start_s + ROUNDING_S
-        return (since_s >= 0) & ((since_s % self.period_s if self.period_s else since_s) < self.length_s)
+        into_period_s = since_s % self.period_s if self.period_s else since_s
+        return (since_s >= 0) & (into_period_s < self.length_s)
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Tracker:
     schedule: Schedule
 
     def allows(self, times_s: Array) -> Array:
-        """By link and time."""
+        """Whether each of its links may track at each time, with a row for each link."""
         names = [station.name for station in self.stations] or [""]
         return np.array([self.schedule.allows(name, times_s) for name in names])
 
@@ -75,8 +76,6 @@ class SimulatedTracking:
         instants, chosen = np.nonzero(allowed)
         steps = blank_steps(times_s[instants])
         for index, tracker in enumerate(self.trackers):
-            steps["spacecraft"][chosen == index], steps["observer"][chosen == index] = (
-                tracker.spacecraft,
-                tracker.observer,
-            )
+            steps["spacecraft"][chosen == index] = tracker.spacecraft
+            steps["observer"][chosen == index] = tracker.observer
         return steps

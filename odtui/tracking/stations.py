@@ -36,15 +36,15 @@ def name_key(name: str) -> str:
 
 @functools.cache
 def dsn_antennas() -> dict[str, Array]:
-    """Position at 2003.0 and plate motion, in km and km a year."""
+    """Each antenna's position at 2003.0 and its plate motion, in km and km a year."""
     with (KERNELS / "dsn.csv").open() as file:
         return {name: np.array(values, float) / 1e3 for name, *values in list(csv.reader(file))[1:]}
 
 
 def dsn_name(name: str) -> str | None:
-    return next(
-        (known for known in dsn_antennas() if name_key(known) == re.sub(r"^dss0+", "dss", name_key(name))), None
-    )
+    """The DSN's own spelling of an antenna's name; None if it has no such antenna."""
+    key = re.sub(r"^dss0+", "dss", name_key(name))
+    return next((known for known in dsn_antennas() if name_key(known) == key), None)
 
 
 def dsn_station(name: str, time_et_s: float) -> Station:
@@ -53,7 +53,8 @@ def dsn_station(name: str, time_et_s: float) -> Station:
 
 
 def geodetic_station(name: str, latitude_deg: float, longitude_deg: float, height_m: float) -> Station:
-    latitude, longitude = math.radians(latitude_deg), math.radians(longitude_deg)
+    latitude = math.radians(latitude_deg)
+    longitude = math.radians(longitude_deg)
     normal_km = EARTH_RADIUS_KM / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
     from_axis_km = (normal_km + height_m / 1e3) * math.cos(latitude)
     z_km = (normal_km * (1 - _ECCENTRICITY_SQUARED) + height_m / 1e3) * math.sin(latitude)

@@ -28,7 +28,7 @@ _SEASONAL_M = {
 
 
 def zenith_delays_km(site_km: Array, times_et_s: Array) -> Array:
-    """Dry and wet, at each time. Away from the DSN's complexes, they are those of a standard atmosphere."""
+    """The dry and the wet delay at each time. Away from the DSN's complexes, they are a standard atmosphere's."""
     for name, terms in _SEASONAL_M.items():
         if np.linalg.norm(site_km - dsn_antennas()[name][:3]) < _NEAR_KM:
             angles = 2 * np.pi * np.outer((times_et_s - _1972_ET_S) / (365.25 * DAY_S), np.arange(1, 5))
@@ -36,11 +36,13 @@ def zenith_delays_km(site_km: Array, times_et_s: Array) -> Array:
             return 1e-3 * np.column_stack([np.ones(len(waves)), waves]) @ np.transpose(terms)
     radius_km = np.linalg.norm(site_km)
     height_km = radius_km - EARTH_RADIUS_KM * (1 - EARTH_FLATTENING * (site_km[2] / radius_km) ** 2)
-    return np.tile([2.307e-3 * np.exp(-height_km / 8.4), 1e-4 * np.exp(-height_km / 2)], (len(times_et_s), 1))
+    dry_km = 2.307e-3 * np.exp(-height_km / 8.4)
+    wet_km = 1e-4 * np.exp(-height_km / 2)
+    return np.tile([dry_km, wet_km], (len(times_et_s), 1))
 
 
 def set_corrections(steps: Array, epoch_et_s: float, corrections: int) -> None:
-    """Have these applied to every link with a ground station."""
+    """Mark `corrections` on every step whose link has a ground station, and fill in its zenith delays."""
     grounded = is_grounded(steps)
     steps["corrections"][grounded] = corrections
     if corrections & TROPOSPHERE:

@@ -22,13 +22,13 @@ def _clears(end_km: Array, line_km: Array, length_km: Array, radius_km: float) -
 
 def in_sight(table: Array, times_s: Array, one_km: Array, other_km: Array) -> Array:
     """Whether neither the Moon nor the Earth is between two spacecraft."""
-    line, earth_km = one_km - other_km, ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
+    line = one_km - other_km
+    earth_km = ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
     range_km = np.linalg.norm(line, axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        clear = _clears(one_km, line, range_km, MOON_RADIUS_KM) & _clears(
-            one_km - earth_km, line, range_km, EARTH_RADIUS_KM
-        )
-    return clear & (range_km > NEAREST_KM)
+        clears_moon = _clears(one_km, line, range_km, MOON_RADIUS_KM)
+        clears_earth = _clears(one_km - earth_km, line, range_km, EARTH_RADIUS_KM)
+    return clears_moon & clears_earth & (range_km > NEAREST_KM)
 
 
 def nearest_visible(
@@ -40,9 +40,8 @@ def nearest_visible(
         part = slice(start, start + _BLOCK)
         axes = ephemeris.evaluate(table, times_s[part], ephemeris.EARTH_AXES, 9).reshape(-1, 3, 3)
         from_moon = np.einsum("kij,kj->ki", axes, positions_km[part])  # all in the Earth's frame
-        from_earth = from_moon - np.einsum(
-            "kij,kj->ki", axes, ephemeris.evaluate(table, times_s[part], ephemeris.EARTH, 3)
-        )
+        earth_km = ephemeris.evaluate(table, times_s[part], ephemeris.EARTH, 3)
+        from_earth = from_moon - np.einsum("kij,kj->ki", axes, earth_km)
         best_km = np.full(len(axes), np.inf)
         for index, station in enumerate(stations):
             line = from_earth - station.position_km
@@ -50,5 +49,6 @@ def nearest_visible(
             clear = _clears(from_moon, line, range_km, MOON_RADIUS_KM)
             high = line @ station.zenith >= range_km * math.sin(math.radians(mask_deg))
             better = high & clear & allowed[index, part] & (range_km < best_km)
-            chosen[part][better], best_km[better] = index, range_km[better]
+            chosen[part][better] = index
+            best_km[better] = range_km[better]
     return chosen

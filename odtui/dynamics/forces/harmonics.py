@@ -28,7 +28,9 @@ NEGLIGIBLE_KM_S2 = 2e-18  # moves a spacecraft by 0.01 mm in a day
 def pack_field(body: str, degree: int, gm: float) -> Array:
     """The terms of a bundled field up to `degree`, with the factors of their recursion."""
     with np.load(KERNELS / FIELDS[body]) as stored:
-        c, s, radius_km = stored["c"], stored["s"], float(stored["radius_km"])
+        c = stored["c"]
+        s = stored["s"]
+        radius_km = float(stored["radius_km"])
     degree = max(degree, 1)
     m, n = np.triu_indices(degree + 1)
     field = np.zeros((len(n), 5))
@@ -42,14 +44,16 @@ def pack_field(body: str, degree: int, gm: float) -> Array:
     power = np.bincount(n, field[:, C] ** 2 + field[:, S] ** 2) * (degrees + 1) * (2 * degrees + 1)
     reach_km = radius_km * (np.sqrt(power) / radius_km**2 / NEGLIGIBLE_KM_S2) ** (1 / (degrees + 2))
     field[: degree + 1, RANGE_KM] = np.maximum.accumulate(reach_km[::-1])[::-1]
-    field[RADIUS_ROW, RANGE_KM], field[DEGREE_ROW, RANGE_KM] = radius_km, degree
+    field[RADIUS_ROW, RANGE_KM] = radius_km
+    field[DEGREE_ROW, RANGE_KM] = degree
     return field
 
 
 @compiled
 def degree_needed(field: Array, distance_km: float) -> int:
     """The highest degree whose pull is not negligible this far away; 1 if there is none."""
-    degree, highest = 1, int(field[DEGREE_ROW, RANGE_KM])
+    degree = 1
+    highest = int(field[DEGREE_ROW, RANGE_KM])
     for stride in (16, 1):
         while degree + stride <= highest and distance_km < field[degree + stride, RANGE_KM]:
             degree += stride
@@ -62,28 +66,36 @@ def harmonic_acceleration(field: Array, degree: int, position_km: Vector) -> Vec
     inverse = 1.0 / sqrt(dot(position_km, position_km))
     unit = position_km * inverse
     ratio = field[RADIUS_ROW, RANGE_KM] * inverse
-    ratio_z, ratio_squared = ratio * unit.z, ratio * ratio
+    ratio_z = ratio * unit.z
+    ratio_squared = ratio * ratio
     zero = broadcast(0.0)
     along_x = along_y = along_z = radial = zero
-    real, imaginary, last_real, last_imaginary = broadcast(1.0), zero, zero, zero  # (x + iy)ᵐ, and for m − 1
+    real, imaginary = broadcast(1.0), zero  # (x + iy)ᵐ
+    last_real = last_imaginary = zero  # the same for m − 1
     sectoral = broadcast(1.0)
     start = 0
     for m in range(degree + 1):
         # `value` is (R/r)ⁿ times the derived Legendre function, and `slope` its derivative in z.
-        value, last_value, slope, last_slope = sectoral, zero, zero, zero
+        value = sectoral
+        last_value = slope = last_slope = zero
         c = s = c_summed = s_summed = c_slope = s_slope = zero
         for term in range(np.uintp(start), np.uintp(start + degree + 1 - m)):  # unsigned, so never counted from the end
-            c_term, s_term, rise, fall = field[term, C], field[term, S], field[term, RISE], field[term, FALL]
+            c_term = field[term, C]
+            s_term = field[term, S]
+            rise = field[term, RISE]
+            fall = field[term, FALL]
             c += value * c_term
             s += value * s_term
             c_summed += c  # by parts, these give the sums weighted by degree
             s_summed += s
             c_slope += slope * c_term
             s_slope += slope * s_term
-            rise_z, fall_r = ratio_z * rise, ratio_squared * fall
+            rise_z = ratio_z * rise
+            fall_r = ratio_squared * fall
             slope, last_slope = rise_z * slope + (ratio * rise * value - fall_r * last_slope), slope
             value, last_value = rise_z * value - fall_r * last_value, value
-        c_radial, s_radial = c * (degree + m + 2) - c_summed, s * (degree + m + 2) - s_summed  # each term × (n + m + 1)
+        c_radial = c * (degree + m + 2) - c_summed  # each term × (n + m + 1)
+        s_radial = s * (degree + m + 2) - s_summed
         along_x += (c * last_real + s * last_imaginary) * m
         along_y += (s * last_real - c * last_imaginary) * m
         along_z += c_slope * real + s_slope * imaginary

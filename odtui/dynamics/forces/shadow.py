@@ -11,14 +11,20 @@ from odtui.dynamics.constants import SUN_RADIUS_KM
 def sunlit_fraction(to_sun_km: Vector, to_body_km: Vector, body_radius_km: float) -> float:
     """The part of the Sun that a spherical body leaves uncovered, both being taken as flat discs."""
     alignment = first(dot(to_sun_km, to_body_km))
-    sun_squared, body_squared = first(dot(to_sun_km, to_sun_km)), first(dot(to_body_km, to_body_km))
+    sun_squared = first(dot(to_sun_km, to_sun_km))
+    body_squared = first(dot(to_body_km, to_body_km))
     reach = 2 * (SUN_RADIUS_KM**2 * body_squared + body_radius_km**2 * sun_squared)
     if alignment <= 0.0 or sun_squared * body_squared - alignment**2 > reach:  # well clear, as (a + b)² ≤ 2a² + 2b²
         return 1.0
-    sun_km, body_km = math.sqrt(sun_squared), math.sqrt(body_squared)
+    sun_km = math.sqrt(sun_squared)
+    body_km = math.sqrt(body_squared)
     cosine = min(alignment / (sun_km * body_km), 1.0)
-    sun_sine, body_sine = SUN_RADIUS_KM / sun_km, min(body_radius_km / body_km, 1.0)
-    sun, body, apart = math.asin(sun_sine), math.asin(body_sine), math.acos(cosine)
+    sun_sine = SUN_RADIUS_KM / sun_km
+    body_sine = min(body_radius_km / body_km, 1.0)
+    # Angles: the radius of each disc, and the distance between their centres.
+    sun = math.asin(sun_sine)
+    body = math.asin(body_sine)
+    apart = math.acos(cosine)
     if apart >= sun + body:
         return 1.0
     if apart <= abs(body - sun):

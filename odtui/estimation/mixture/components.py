@@ -30,7 +30,7 @@ class Components:
 
     @cached_property
     def merged(self) -> "Components":
-        """One Gaussian, in the record of the heaviest."""
+        """The one Gaussian of the same mean and covariance, in the record of the heaviest component."""
         merged = self.records[[self.weights.argmax()]]
         offsets = self.records["state"] - merged["state"]
         mean = (self.weights[:, None] * offsets).sum(axis=0)
@@ -40,19 +40,22 @@ class Components:
         return Components(merged, np.ones(1))
 
     def pruned(self, least_weight: float) -> "Components":
+        """The components that weigh at least `least_weight`. The heaviest is always kept."""
         kept = self.weights >= min(least_weight, self.weights.max())
-        return self if kept.all() else Components(self.records[kept], self.weights[kept] / self.weights[kept].sum())
+        if kept.all():
+            return self
+        return Components(self.records[kept], self.weights[kept] / self.weights[kept].sum())
 
     def split(self, chosen: Array, blocks: Sequence[int] = (0,)) -> "Components":
-        """Each of the chosen into three, along the longest axis of a position and with all that goes with that.
+        """Split each of the chosen into three, along the longest axis of a position and all that goes with it.
 
         `blocks` are where the orbits begin. The one that is widest, as seen from the Moon, is taken.
         """
-        parents, covariances = self.records[chosen], record.covariances(self.records[chosen])
+        parents = self.records[chosen]
+        covariances = record.covariances(self.records[chosen])
         positions = np.add.outer(blocks, np.arange(3))
-        widths = record.variances(parents)[:, positions].sum(axis=2) / np.square(parents["state"][:, positions]).sum(
-            axis=2
-        )
+        distances_squared = np.square(parents["state"][:, positions]).sum(axis=2)
+        widths = record.variances(parents)[:, positions].sum(axis=2) / distances_squared
         widest = positions[widths.argmax(axis=1)]
         columns = np.take_along_axis(covariances, widest[:, None], axis=2)
         variances, axes = np.linalg.eigh(np.take_along_axis(columns, widest[:, :, None], axis=1))
@@ -72,14 +75,14 @@ class Components:
         They are drawn in the first orbit, which the other states follow by regression. The cloud is then shifted
         and shrunk so that, with its kernels, it has exactly the mean and the covariance that it had.
         """
-        merged, bandwidth = self.merged.records, (4 / (8 * count)) ** (1 / 10)
+        merged = self.merged.records
+        bandwidth = (4 / (8 * count)) ** (1 / 10)  # in six dimensions
         factor = np.linalg.cholesky(record.covariances(merged)[0])[:, :6]
         places = (random.random() + np.arange(count)) / count
         parents = self.records[np.minimum(np.searchsorted(np.cumsum(self.weights), places), len(self) - 1)]
         kernels = np.linalg.cholesky(record.covariances(parents, 6))
-        drawn = (
-            parents["state"][:, :6] - merged["state"][:, :6] + np.matvec(kernels, random.standard_normal((count, 6)))
-        )
+        offsets = parents["state"][:, :6] - merged["state"][:, :6]
+        drawn = offsets + np.matvec(kernels, random.standard_normal((count, 6)))
         drawn = np.linalg.solve(factor[:6], (drawn - drawn.mean(axis=0)).T)
         drawn = np.linalg.solve(np.linalg.cholesky(drawn @ drawn.T / count), drawn)
         particles = np.repeat(merged, count)

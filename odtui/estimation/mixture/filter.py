@@ -47,10 +47,16 @@ class MixtureFilter:
         first_step: int = 0,
     ) -> None:
         """The record before `first_step` is taken as one Gaussian, whatever made it."""
-        self.settings, self.steps, self.layout = settings, steps, settings.layout
-        self._seed, self._first_step, self._is_hybrid = seed, first_step, settings.stable != settings.unstable
+        self.settings = settings
+        self.steps = steps
+        self.layout = settings.layout
+        self._seed = seed
+        self._first_step = first_step
+        self._is_hybrid = settings.stable != settings.unstable
         splitting = Switching(settings.splitting.by, enter=Threshold(settings.splitting.threshold, above=True))
-        alone = settings if settings.stable != GMM else replace(settings, stable=record.UKF, switching=splitting)
+        alone = settings  # for while there is one Gaussian
+        if settings.stable == GMM:
+            alone = replace(settings, stable=record.UKF, switching=splitting)
         self._kalman = KalmanFilter(alone, model, steps, start, burns)
         self._compiled = self._kalman.compiled._replace(settings=pack_settings(replace(settings, switching=splitting)))
         link(nonlinearity)
@@ -59,17 +65,31 @@ class MixtureFilter:
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
     ) -> Chunk:
-        last = recall(done - 1) if done else self._kalman.prior
+        last = self._record_before(done, recall)
         if done == self._first_step or last["components"][0] <= 1:
             chunk = self._kalman.advance(done, count, recall, halt_on_alert, predictions)
             if len(chunk.records) or chunk.failure:
-                chunk.records["components"] = chunk.records["effective_size"] = 1
-                chunk.records["active"] = chunk.records["active"] if self._is_hybrid else GMM
+                chunk.records["components"] = 1
+                chunk.records["effective_size"] = 1
+                if not self._is_hybrid:
+                    chunk.records["active"] = GMM
                 return chunk
             last = last.copy()
             for name in ("switch_value", "switch_count"):
                 last[name] = self._kalman.unmade[name]
-        made, failure = [last[:0]], None
+        chunk = self._advance_mixture(done, count, last, recall, halt_on_alert)
+        if len(predictions):  # nothing is smoothed back through a mixture
+            n = len(self.layout.states)
+            predictions[: len(chunk.records)] = np.eye(predictions.shape[1], n, -n)
+        return chunk
+
+    def _record_before(self, step: int, recall: Recall) -> Array:
+        return recall(step - 1) if step else self._kalman.prior
+
+    def _advance_mixture(self, done: int, count: int, last: Array, recall: Recall, halt_on_alert: bool) -> Chunk:
+        """Make steps with the components, stopping early when they have become one Gaussian."""
+        made = [last[:0]]
+        failure = None
         try:
             mixture = self._mixture_after(done, last, recall)
             for step in range(done, min(done + count, done + _CHUNK_STEPS, len(self.steps))):
@@ -80,19 +100,17 @@ class MixtureFilter:
                     break
         except _Lost as lost:
             failure = str(lost)
-        if len(predictions):  # nothing is smoothed back through a mixture
-            n = len(self.layout.states)
-            predictions[: len(made) - 1] = np.eye(predictions.shape[1], n, -n)
         return Chunk(np.concatenate(made), failure)
 
     def _mixture_after(self, done: int, last: Array, recall: Recall) -> Components:
+        """The components after `done` steps, made again from those held or from the last record of one Gaussian."""
         first = done
         while first > self._first_step and last["components"][0] > 1:
             if self._held and self._held[0] == first:
                 mixture = self._held[1]
                 break
             first -= 1
-            last = recall(first - 1) if first else self._kalman.prior
+            last = self._record_before(first, recall)
         else:
             mixture = Components(last, np.ones(1))
         for step in range(first, done):
@@ -100,7 +118,9 @@ class MixtureFilter:
         return mixture
 
     def _through(self, records: Array, step: int, rejects: int = 0, trial: bool = False) -> tuple[Array, Array, int]:
-        rows, values = np.zeros_like(records), np.zeros(len(records))
+        """Take components through a step. Returns their new records, and what `advance_components` gives."""
+        rows = np.zeros_like(records)
+        values = np.zeros(len(records))
         self._compiled.settings["rejects"] = rejects
         outcome = advance_components(
             self._kalman.model, self._compiled, self.steps[step:], as_rows(records), as_rows(rows), trial, values
@@ -112,16 +132,19 @@ class MixtureFilter:
         splitting = self.settings.splitting
         if splitting.by == BY_ENTROPY:
             return np.nan_to_num(np.exp(np.minimum(mixture.records["entropy"] - splitting.threshold, 100)))
-        return np.nan_to_num(self._through(mixture.records, step, trial=True)[1] / splitting.threshold)
+        _, nonlinearities, _ = self._through(mixture.records, step, trial=True)
+        return np.nan_to_num(nonlinearities / splitting.threshold)
 
     def _refined(self, mixture: Components, step: int) -> Components:
         """Split where that matters most, for as long as there is room."""
         for _ in range(_SPLITS_IN_A_STEP):
-            if not (room := (self.settings.splitting.most_components - len(mixture)) // 2):
+            room = (self.settings.splitting.most_components - len(mixture)) // 2  # each split adds two
+            if not room:
                 break
             excess = self._excess(mixture, step)
-            chosen = np.argsort(-excess * mixture.weights, kind="stable")
-            if not len(chosen := chosen[excess[chosen] > 1][:room]):
+            ranked = np.argsort(-excess * mixture.weights, kind="stable")
+            chosen = ranked[excess[ranked] > 1][:room]
+            if not len(chosen):
                 break
             mixture = mixture.split(chosen, self.layout.blocks)
         return mixture
@@ -138,47 +161,68 @@ class MixtureFilter:
                 raise _Lost("the covariance is not positive definite, so no particles can be drawn") from None
         # Only a measurement shows that one Gaussian will do: without one, a curved cloud just looks wide.
         measured = self.steps["link"][step] != NO_LINK
-        if len(mixture) > 1 and measured and 0 < self._excess(merged := Components(last, np.ones(1)), step)[0] <= 1:
-            return merged, record.MERGED
+        if len(mixture) > 1 and measured:
+            merged = Components(last, np.ones(1))
+            if 0 < self._excess(merged, step)[0] <= 1:
+                return merged, record.MERGED
         refined = self._refined(mixture, step)
-        return refined, record.SPLIT * (len(refined) > len(mixture))
+        if len(refined) > len(mixture):
+            return refined, record.SPLIT
+        return refined, 0
+
+    def _beyond_every_gate(self, rows: Array) -> int:
+        """A bit for each of the step's values that is beyond the gate of all these components."""
+        with np.errstate(invalid="ignore"):
+            sizes = np.abs(rows["innovation"] / rows["innovation_sigma"])
+        beyond = (sizes > self.settings.gate_sigma).all(axis=0)
+        return int((1 << np.flatnonzero(beyond)).sum())
 
     def _step(self, mixture: Components, last: Array, step: int) -> tuple[Components, Array]:
-        """A value is rejected only if it is beyond the gate of every component."""
-        mixture, flag = self._prepared(mixture, last, step)
+        """Make one step. Returns the components after it, and its record.
+
+        A value is rejected only if it is beyond the gate of every component.
+        """
+        mixture, flags = self._prepared(mixture, last, step)
         records = mixture.records.copy()
         remembered = as_rows(records)[:, : self._compiled.settings["state_at"][0]]
         remembered[:] = as_rows(last)[0, : remembered.shape[1]]  # the health of the whole
         rows, log_likelihoods, outcome = self._through(records, step)
-        with np.errstate(invalid="ignore"):
-            sizes = np.abs(rows["innovation"] / rows["innovation_sigma"])[np.isfinite(log_likelihoods)]
-        if rejects := int((1 << np.flatnonzero((sizes > self.settings.gate_sigma).all(axis=0))).sum()):
+        rejects = self._beyond_every_gate(rows[np.isfinite(log_likelihoods)])
+        if rejects:
             rows, log_likelihoods, outcome = self._through(records, step, rejects)
-        if not (alive := np.isfinite(log_likelihoods)).any():
-            cause = "no component has a finite, positive definite covariance"
-            raise _Lost(describe_failure(outcome, self._compiled.workspace) if outcome in FAILURES else cause)
+        alive = np.isfinite(log_likelihoods)
+        if not alive.any():
+            if outcome in FAILURES:
+                raise _Lost(describe_failure(outcome, self._compiled.workspace))
+            raise _Lost("no component has a finite, positive definite covariance")
         before = Components(rows[alive], mixture.weights[alive] / mixture.weights[alive].sum())
-        weights = np.log(before.weights) + log_likelihoods[alive]
-        weights = np.exp(weights - weights.max())
+        log_weights = np.log(before.weights) + log_likelihoods[alive]
+        weights = np.exp(log_weights - log_weights.max())
         after = Components(before.records, weights / weights.sum()).pruned(self.settings.splitting.least_weight)
-        flag |= record.MERGED * (len(after) == 1 < len(mixture) and self.settings.unstable == GMM)
-        made = self._record(before, after, flag | record.SWITCHED * (self._is_hybrid and not last["side"][0]))
-        return (Components(made, after.weights) if len(after) == 1 else after), made
+        if self.settings.unstable == GMM and len(mixture) > 1 and len(after) == 1:
+            flags |= record.MERGED
+        if self._is_hybrid and not last["side"][0]:
+            flags |= record.SWITCHED
+        made = self._record(before, after, flags)
+        if len(after) == 1:
+            after = Components(made, after.weights)
+        return after, made
 
     def _record(self, before: Components, after: Components, flags: int) -> Array:
-        """Its NIS and its alerts are those of the heaviest component. All else is of the whole."""
-        made, rows, weights = after.merged.records.copy(), before.records, before.weights[:, None]
+        """The record of a step. Its NIS and alerts are those of the heaviest component; all else is of the whole."""
+        made = after.merged.records.copy()
+        rows = before.records
+        weights = before.weights[:, None]
         describe_moments(self._compiled.settings, self._compiled.workspace, as_rows(made))
         made["innovation"] = (weights * rows["innovation"]).sum(axis=0)
         variances = rows["innovation_sigma"] ** 2 + (rows["innovation"] - made["innovation"]) ** 2
         made["innovation_sigma"] = np.sqrt((weights * variances).sum(axis=0))
         made["residual"] = (after.weights[:, None] * after.records["residual"]).sum(axis=0)
-        made["flags"], made["active"], made["side"] = (
-            record.flags(made) | flags,
-            self.settings.unstable,
-            self._is_hybrid,
-        )
-        made["components"], made["effective_size"] = len(after), after.effective_size
+        made["flags"] = record.flags(made) | flags
+        made["active"] = self.settings.unstable
+        made["side"] = self._is_hybrid
+        made["components"] = len(after)
+        made["effective_size"] = after.effective_size
         heaviest = np.argsort(-after.weights, kind="stable")[:HEAVIEST]
         made["heaviest"][0, : len(heaviest)] = np.column_stack(
             [after.records["state"][heaviest, :3], after.weights[heaviest]]

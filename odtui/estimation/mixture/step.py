@@ -19,9 +19,13 @@ from odtui.tracking.steps import NO_LINK
 
 @compiled
 def _step(model: Model, kalman: CompiledFilter, step: Struct, row: Array) -> tuple[int, float]:
-    """Returns the outcome, and the logarithm of the measurement's likelihood, less a constant."""
-    settings, workspace, log_likelihood = kalman.settings[0], kalman.workspace[0], 0.0
-    estimate, update, ensemble = workspace.estimate, workspace.update, workspace.ensemble
+    """Make one component's step. Returns the outcome, and the measurement's log likelihood, less a constant."""
+    settings = kalman.settings[0]
+    workspace = kalman.workspace[0]
+    log_likelihood = 0.0
+    estimate = workspace.estimate
+    update = workspace.update
+    ensemble = workspace.ensemble
     outcome = predict(model, settings, kalman.burns, step, UKF, ensemble, workspace.prediction, estimate, row)
     if outcome != ARRIVED:
         return outcome, math.nan
@@ -36,7 +40,9 @@ def _step(model: Model, kalman: CompiledFilter, step: Struct, row: Array) -> tup
     definite = cholesky(estimate.covariance, settings.states, estimate.factor)
     check_health(settings, definite, estimate, row)
     close_record(model, settings, step, estimate, ensemble, row)
-    return (ARRIVED, log_likelihood) if definite else (NO_FACTOR, math.nan)
+    if not definite:
+        return NO_FACTOR, math.nan
+    return ARRIVED, log_likelihood
 
 
 @entry_point
@@ -47,7 +53,9 @@ def advance_components(
 
     `out` gets each one's log likelihood, or NaN if it failed. In a trial it gets the step's nonlinearity instead.
     """
-    settings, estimate, failure = kalman.settings[0], kalman.workspace[0].estimate, ARRIVED
+    settings = kalman.settings[0]
+    estimate = kalman.workspace[0].estimate
+    failure = ARRIVED
     for k in range(len(lasts)):
         load_estimate(settings, lasts[k], estimate)
         cholesky(estimate.covariance, settings.states, estimate.factor)
@@ -58,14 +66,16 @@ def advance_components(
             out[k] = rows[k, SWITCH_VALUE]
         else:
             outcome, out[k] = _step(model, kalman, steps[0], rows[k])
-            failure = failure if outcome == ARRIVED else outcome
+            if outcome != ARRIVED:
+                failure = outcome
     return failure
 
 
 @entry_point
 def describe_moments(settings: Array, workspace: Array, rows: Array) -> None:
     """Give the first record the entropy, NEES and eigenvalues of its own state and covariance."""
-    packed, estimate = settings[0], workspace[0].estimate
+    packed = settings[0]
+    estimate = workspace[0].estimate
     load_estimate(packed, rows[0], estimate)
     cholesky(estimate.covariance, packed.states, estimate.factor)
     record_entropy_and_nees(estimate, rows[0])

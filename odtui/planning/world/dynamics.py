@@ -13,7 +13,9 @@ from odtui.scenario.world import Burn, ForceKeys, Spacecraft
 
 
 def burn_time_s(burn: Burn, epoch_et_s: float) -> float:
-    return parse_epoch(burn.epoch) - epoch_et_s if burn.epoch else (burn.day or 0.0) * DAY_S
+    if burn.epoch:
+        return parse_epoch(burn.epoch) - epoch_et_s
+    return (burn.day or 0.0) * DAY_S
 
 
 def planned_burns(scenario: Scenario, epoch_et_s: float, announced_only: bool = True) -> tuple[Impulse, ...]:
@@ -33,16 +35,16 @@ def _dynamics(scenario: Scenario, forces: ForceSet, craft: Spacecraft, burns: tu
 def believed_dynamics(
     scenario: Scenario, epoch_et_s: float, forces: ForceKeys | None = None, craft: Spacecraft | None = None
 ) -> Dynamics:
-    """A filter's, given its own keys."""
+    """The dynamics that a filter assumes, given its own keys for the forces and the spacecraft."""
     believed = amended(scenario.spacecraft, craft)
-    return _dynamics(
-        scenario, (forces or ForceKeys()).resolve("standard"), believed, planned_burns(scenario, epoch_et_s)
-    )
+    force_set = (forces or ForceKeys()).resolve("standard")
+    return _dynamics(scenario, force_set, believed, planned_burns(scenario, epoch_et_s))
 
 
 def true_dynamics(scenario: Scenario, epoch_et_s: float) -> Dynamics:
-    forces = ((scenario.truth and scenario.truth.forces) or ForceKeys()).resolve("reference")
-    return _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, False))
+    keys = scenario.truth.forces if scenario.truth else None
+    forces = (keys or ForceKeys()).resolve("reference")
+    return _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, announced_only=False))
 
 
 def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | None) -> Truth | None:

@@ -39,10 +39,19 @@ def orbit_name(keys: NamedOrbit) -> OrbitName:
     return OrbitName(keys.family, quantity, getattr(keys, quantity), keys.phase)
 
 
+def _crossings_ahead(multiplier: float) -> int:
+    """How far ahead to aim a burn, on an orbit whose errors grow by `multiplier` in a revolution."""
+    revolutions = math.log(_MOST_GROWTH) / math.log(max(multiplier, 1.01))
+    return max(min(int(0.5 + revolutions), _USUALLY_AHEAD), 1)
+
+
 def reference_path(
     name: OrbitName, dynamics: Dynamics, span: Span, ahead: int | None = 0, progress: Progress | None = None
 ) -> Reference:
-    """It reaches so many crossings past the span; None leaves that to the orbit's stability."""
+    """A named orbit's path in the real ephemeris.
+
+    It reaches `ahead` crossings past the span; None leaves that number to the orbit's stability.
+    """
     from odtui.orbits.cache import cached
     from odtui.orbits.families import find_orbit
     from odtui.orbits.reference import near_crossings, shoot, states_along
@@ -52,7 +61,7 @@ def reference_path(
     if not orbit.can_be_flown:
         raise OrbitError(f"its perilune, {orbit.perilune_km:,.0f} km, is below the Moon's surface. Choose a higher one")
     if ahead is None:
-        ahead = max(min(int(0.5 + math.log(_MOST_GROWTH) / math.log(max(orbit.multiplier, 1.01))), _USUALLY_AHEAD), 1)
+        ahead = _crossings_ahead(orbit.multiplier)
     period_s = orbit.period_days * DAY_S
     lead_s = (_MARGIN + name.phase) * period_s
     revolutions = math.ceil((lead_s + span.duration_s) / period_s) + ahead + _MARGIN
@@ -68,9 +77,8 @@ def reference_path(
         patches = shoot(model, orbit, revolutions, progress)
         start = np.append(lead_s, states_along(model, patches, np.array([lead_s])))
         crossings = near_crossings(model, orbit, patches) if ahead else np.zeros((0, 2))
-        rows = np.vstack(
-            [start, patches[patches[:, 0] > lead_s + 1], np.pad(crossings, ((0, 0), (0, 5)), constant_values=np.nan)]
-        )
+        padded = np.pad(crossings, ((0, 0), (0, 5)), constant_values=np.nan)
+        rows = np.vstack([start, patches[patches[:, 0] > lead_s + 1], padded])
         rows[:, 0] -= lead_s
         return rows
 
@@ -88,8 +96,9 @@ def reference_path(
 
 
 def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = None) -> Reference | None:
-    if not (keys := scenario.initial_state and scenario.initial_state.orbit):
+    if not (scenario.initial_state and scenario.initial_state.orbit):
         return None
+    keys = scenario.initial_state.orbit
     ahead = scenario.station_keeping.revolutions_ahead if scenario.station_keeping else 0
     try:
         return reference_path(orbit_name(keys), true_dynamics(scenario, span.epoch_et_s), span, ahead, progress)
@@ -98,7 +107,7 @@ def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = N
 
 
 def names_an_orbit(scenario: Scenario) -> bool:
-    """And whether its span is known with no data file read."""
+    """Whether any spacecraft starts on a named orbit, and the span is known with no data file read."""
     named = any(each.initial_state and each.initial_state.orbit for each in each_spacecraft(scenario))
     return bool(named and scenario.epoch and scenario.duration_days)
 
@@ -120,7 +129,7 @@ def reference_in_its_model(scenario: Scenario, progress: Progress) -> tuple[Span
 
 
 def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scenario, OrbitName]:
-    """For `odtui orbit`, whose options these are."""
+    """The scenario and the orbit's name that the options of `odtui orbit` stand for."""
     given = {"epoch": epoch, "duration_days": days, "step_s": _APSIS_STEP_S, "initial_state": {"orbit": keys}}
     scenario = scenario_from(given, "odtui orbit")
     assert scenario.initial_state and scenario.initial_state.orbit
@@ -128,8 +137,9 @@ def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scena
 
 
 def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory | None) -> dict[str, list[float]]:
-    """Those just outside the run too, whose windows reach into it."""
-    if not (hours := [window.hours for _, window in scenario.tracking.windows() if window.around]):
+    """The times of the apsides, if tracking windows need them, with those just outside whose windows reach in."""
+    hours = [window.hours for _, window in scenario.tracking.windows() if window.around]
+    if not hours:
         return {}
     from odtui.orbits.reference import apsis_times_s, states_along
     from odtui.planning.builder import true_model
@@ -148,8 +158,12 @@ def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory 
 
 
 def plan_station_keeping(scenario: Scenario, dataset: Dataset) -> StationKeeping | None:
-    keys, reference = scenario.station_keeping, dataset.reference
-    if not (keys and reference and (truth := plan_truth(scenario, dataset.epoch_et_s, None))):
+    keys = scenario.station_keeping
+    reference = dataset.reference
+    if not (keys and reference):
+        return None
+    truth = plan_truth(scenario, dataset.epoch_et_s, None)
+    if not truth:
         return None
     if keys.lead_hours * 3600 + 2 * (scenario.step_s or 0) > reference["period_s"]:
         cause = "a burn must be planned after the one before it. Shorten this, or step_s, to well under a revolution"

@@ -26,19 +26,25 @@ class Origin(NamedTuple):
     @classmethod
     def read(cls, scenario: Scenario) -> "Origin":
         truth = read_source(scenario.truth)
-        return cls(scenario, truth, read_source(scenario.initial_state) if scenario.initial_state else truth)
+        source = read_source(scenario.initial_state) if scenario.initial_state else truth
+        return cls(scenario, truth, source)
 
     def start(self, span: Span) -> Start:
-        scenario, covariance = self.scenario, None
+        scenario = self.scenario
+        covariance = None
         if self.source:
             first, last = self.source.span_et_s
             if not first - EDGE_S <= span.epoch_et_s <= last + EDGE_S:
                 cause = f"this covers {describe_span(first, last)}, and not the run's epoch. Mend one of them"
-                raise scenario.error(("initial_state" if scenario.initial_state else "truth", "file"), cause)
+                section = "initial_state" if scenario.initial_state else "truth"
+                raise scenario.error((section, "file"), cause)
             if scenario.initial_state and scenario.initial_state.use_covariance:
                 covariance = initial_covariance(scenario, span, self.source).tolist()
         reference = plan_reference(scenario, span)
-        state = reference["patches"][0][1:] if reference else initial_state(scenario, span, self.source).tolist()
+        if reference:
+            _, *state = reference["patches"][0]
+        else:
+            state = initial_state(scenario, span, self.source).tolist()
         return Start(state, covariance, reference)
 
     def plan_truth(self, span: Span) -> Truth | None:
@@ -50,15 +56,16 @@ class Origin(NamedTuple):
         return plan_truth(self.scenario, span.epoch_et_s, self.truth)
 
     def check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
-        if self.truth:
-            first, last = self.truth.span_et_s
-            whose = f"companions.{self.scenario.companion}." * bool(self.scenario.companion)
-            for key, outside in (
-                ("epoch", not first - EDGE_S <= start_et_s <= last),
-                ("duration_days", end_et_s > last + EDGE_S),
-            ):
-                if outside:
-                    remedy = "Stay within that" + f", or set {key} to null" * (not whose)
-                    raise self.scenario.error(
-                        (key,), f"{whose}truth.file covers only {describe_span(first, last)}. {remedy}"
-                    )
+        if not self.truth:
+            return
+        first, last = self.truth.span_et_s
+        if not first - EDGE_S <= start_et_s <= last:
+            key = "epoch"
+        elif end_et_s > last + EDGE_S:
+            key = "duration_days"
+        else:
+            return
+        cause = f"truth.file covers only {describe_span(first, last)}. Stay within that"
+        if self.scenario.companion:
+            raise self.scenario.error((key,), f"companions.{self.scenario.companion}.{cause}")
+        raise self.scenario.error((key,), f"{cause}, or set {key} to null")
