@@ -18,7 +18,10 @@ def _dots(pattern: int) -> str:
     upper, lower = pattern & 0b00011011, pattern & 0b11100100
     if upper and lower:
         return "#" if pattern.bit_count() > 4 else ":"
-    return "'" if upper & 0b1001 else "-" if upper else "." if lower else " "
+    if upper:
+        in_top_row = upper & 0b1001
+        return "'" if in_top_row else "-"
+    return "." if lower else " "
 
 
 @functools.cache
@@ -33,11 +36,14 @@ def nearest_ascii(letter: str) -> str:
     if unicodedata.combining(letter):
         return ""
     bare = unicodedata.normalize("NFD", letter)[0]
-    return bare if bare.isascii() else "?" * (1 + (unicodedata.east_asian_width(letter) in "WF"))
+    if bare.isascii():
+        return bare
+    is_wide = unicodedata.east_asian_width(letter) in ("W", "F")
+    return "??" if is_wide else "?"
 
 
 def spell(text: str) -> str:
-    """For text that is not laid out yet. In one cell, σ could only become s, which reads as seconds."""
+    """Spell σ as sd on an ASCII terminal, before text is laid out. In one cell it would be s, as if seconds."""
     return text.replace("σ", "sd") if sys.__stderr__ and sys.__stderr__.encoding == "ascii" else text
 
 
@@ -51,10 +57,10 @@ codecs.register_error(ERROR_HANDLER, _replace)
 
 
 def printable(text: str) -> str:
-    """So that what a file held cannot steer the terminal."""
+    """Text with ? for what is not printable, so that what a file held cannot steer the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
 
 
 def without_controls(text: str) -> str:
-    """The same, for text that is laid out already, where a control character took no room."""
+    """Text without its control characters. It is for text that is laid out already, where they took no room."""
     return _CONTROLS.sub("", text)

@@ -38,39 +38,53 @@ def parse_day_count(text: str, count: str, system: str) -> float:
 
 
 def find_date_order(texts: Iterable[str]) -> str | None:
-    """What the first day above 12 shows, if there is one."""
+    """The order of day and month that the first day above 12 shows, if there is one."""
     for text in texts:
         if (match := _NUMERIC.fullmatch(text.upper())) and max(int(match["a"]), int(match["b"])) > 12:
             return DAY_FIRST if int(match["a"]) > 12 else MONTH_FIRST
     return None
 
 
+def _day_and_month(text: str, match: re.Match[str], order: str | None, notes: list[str]) -> tuple[str, str]:
+    """The day and the month of a date that is all numbers. What had to be assumed is added to `notes`."""
+    if order is None and match["mark"] == ".":
+        order = DAY_FIRST
+        notes.append("dates with points are read day first; `date_order` can say otherwise")
+    if order is None and int(match["a"]) != int(match["b"]):
+        raise AmbiguousDate(f"{text!r} may have the day or the month first, and no day above 12 shows which")
+    return (match["b"], match["a"]) if order == MONTH_FIRST else (match["a"], match["b"])
+
+
+def _hour_of_day(match: re.Match[str]) -> int:
+    hour = int(match["hour"] or 0)
+    if match["half"] == "A" and hour == 12:
+        return 0
+    if match["half"] == "P" and hour < 12:
+        return hour + 12
+    return hour
+
+
 def as_iso(text: str, order: str | None) -> tuple[str, list[str]]:
     """A spreadsheet's date as ISO text, and what had to be assumed. Other text is given back as it is."""
-    words, notes = " ".join(text.upper().split()), []
+    words = " ".join(text.upper().split())
+    notes: list[str] = []
     if match := _COMPACT.fullmatch(words):
         return "{}-{}-{}T{}:{}:{}{}".format(*match.groups()), []
     if match := _NUMERIC.fullmatch(words):
-        if order is None and match["mark"] == ".":
-            order, notes = DAY_FIRST, ["dates with points are read day first; `date_order` can say otherwise"]
-        if order is None and int(match["a"]) != int(match["b"]):
-            raise AmbiguousDate(f"{text!r} may have the day or the month first, and no day above 12 shows which")
-        day, month = (match["b"], match["a"]) if order == MONTH_FIRST else (match["a"], match["b"])
+        day, month = _day_and_month(text, match, order, notes)
     elif match := next(filter(None, (pattern.fullmatch(words) for pattern in _UNAMBIGUOUS)), None):
         day, month = match["day"], match["month"][:3]
     else:
         return text, []
-    year, hour = int(match["year"]), int(match["hour"] or 0)
+    year = int(match["year"])
     if len(match["year"]) == 2:
         year += 2000 if year < 57 else 1900
         notes.append("years of two digits are read as 1957 to 2056, and as coming last in the date")
-    if match["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (match["half"] == "P")
     rest = re.sub(r"^\.(\d\d)\.?", r":\1:", match["rest"] or ":00:00").rstrip(":")
-    if len(rest) == 3:
+    if len(rest) == len(":00"):
         notes.append("the times have no seconds; if a spreadsheet hid them, save the file again with them")
-    return f"{year}-{month}-{day}T{hour}{rest}{match['tail']}", notes
+    return f"{year}-{month}-{day}T{_hour_of_day(match)}{rest}{match['tail']}", notes
 
 
 class AmbiguousDate(ValueError):
-    """No one row is at fault."""
+    """A date may have the day or the month first. No one row is at fault."""

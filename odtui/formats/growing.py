@@ -48,14 +48,22 @@ def _fingerprint(rows: Array) -> list[tuple[int, int, float, float]]:
     return sorted(rows[["line", "channel", "time_et_s", "value"]].tolist())
 
 
+def _kept_if_ramp(found: re.Match[bytes]) -> bytes:
+    return found[0] if _RAMP.search(found[0]) else b""
+
+
 class GrowingFile:
     def __init__(self, path: Path, warn: Callable[[str], None], date_order: str | None) -> None:
-        self.path, self._warn, self._date_order = path, warn, date_order
+        self.path = path
+        self._warn = warn
+        self._date_order = date_order
         self._abridged: bytes | None = None
 
     def read_whole(self) -> TrackingFile:
-        self._abridged, self._said = None, set[str]()
-        self._inode, data = self._inode_now(), read_bytes(self.path)
+        self._abridged = None
+        self._said = set[str]()
+        self._inode = self._inode_now()
+        data = read_bytes(self.path)
 
         def warn(text: str) -> None:
             self._said.add(wording(text))
@@ -63,7 +71,10 @@ class GrowingFile:
 
         file = read_tracking(self.path, warn, self._date_order, data)
         self._said.update(map(wording, [*file.notes, *file.unused]))
-        self._size, self._crc, self._end, self._dropped = len(data), zlib.crc32(data), data[-_COMPARED:], 0
+        self._size = len(data)
+        self._crc = zlib.crc32(data)
+        self._end = data[-_COMPARED:]
+        self._dropped = 0
         if odf.is_odf(data[:8]) or 0 not in data[:4]:  # UTF-16 is always read whole
             self._abridge(file, data, _rows_of(file))
         return file
@@ -72,22 +83,27 @@ class GrowingFile:
         """The new rows, with all the ramps. None if the file has changed otherwise, or calls for a new note."""
         if self._abridged is None or not (added := self._added_bytes()):
             return None
-        said, data, self._abridged = list[str](), self._abridged + added, None
+        data = self._abridged + added
+        self._abridged = None  # until these bytes prove sound
+        said: list[str] = []
         try:
             file = read_tracking(self.path, said.append, self._date_order, data)
         except InputError:
             return None
         for rows in (file.rows, file.one_way):
             rows["line"] += self._dropped
-        rows, last = _rows_of(file), self._overlap["line"].max(initial=self._overlap_after)
+        rows = _rows_of(file)
+        last = self._overlap["line"].max(initial=self._overlap_after)
         again = rows[(rows["line"] > self._overlap_after) & (rows["line"] <= last)]
         news = set(map(wording, [*said, *file.notes, *file.unused])) - self._said
         if news or file.refusals or _fingerprint(again) != _fingerprint(self._overlap):
             return None
-        self._size, self._crc = self._size + len(added), zlib.crc32(added, self._crc)
+        self._size = self._size + len(added)
+        self._crc = zlib.crc32(added, self._crc)
         self._end = (self._end + added)[-_COMPARED:]
         self._abridge(file, data, rows[rows["line"] > self._overlap_after])
-        file.rows, file.one_way = (rows[rows["line"] > last] for rows in (file.rows, file.one_way))
+        file.rows = file.rows[file.rows["line"] > last]
+        file.one_way = file.one_way[file.one_way["line"] > last]
         return file
 
     def _inode_now(self) -> int:
@@ -96,28 +112,29 @@ class GrowingFile:
         return 0
 
     def _added_bytes(self) -> bytes:
-        """None have been added unless the old ones stand. A file that has taken this one's place is compared whole."""
-        inode, self._inode = self._inode, self._inode_now()
-        if inode != self._inode:
+        """The bytes after the old ones, or none if those have changed. A replaced file is compared whole."""
+        old_inode = self._inode
+        self._inode = self._inode_now()
+        if self._inode != old_inode:
             data = read_bytes(self.path)
-            return data[self._size :] * (zlib.crc32(data[: self._size]) == self._crc)
+            return data[self._size :] if zlib.crc32(data[: self._size]) == self._crc else b""
         data = read_bytes(self.path, start=self._size - len(self._end))
-        return data[len(self._end) :] * data.startswith(self._end)
+        return data[len(self._end) :] if data.startswith(self._end) else b""
 
     def _abridge(self, file: TrackingFile, data: bytes, rows: Array) -> None:
-        """`rows` have the numbers of their lines in the whole file."""
+        """Keep what the next reading needs. `rows` have the numbers of their lines in the whole file."""
         if odf.is_odf(data[:8]):
             self._abridged, dropped = odf.without_early_data(data, _OVERLAP)
             early = max(len(data) - _OVERLAP, 0) // odf.RECORD_BYTES + 1
         else:
             old = data[: data.rfind(b"\n", 0, max(len(data) - _OVERLAP, 0)) + 1]
             if file.format == TDM:
-                kept = old
-                for part in (_SEGMENT, _ROW):
-                    kept = part.sub(lambda found: found[0] * bool(_RAMP.search(found[0])), kept)
+                kept = _ROW.sub(_kept_if_ramp, _SEGMENT.sub(_kept_if_ramp, old))
             else:
                 kept = b"".join(line + b"\n" for line in old.split(b"\n", _HEAD_LINES)[:-1])
             early = old.count(b"\n")
-            self._abridged, dropped = kept + data[len(old) :], early - kept.count(b"\n")
-        self._overlap_after, self._dropped = self._dropped + early, self._dropped + dropped
+            self._abridged = kept + data[len(old) :]
+            dropped = early - kept.count(b"\n")
+        self._overlap_after = self._dropped + early
+        self._dropped = self._dropped + dropped
         self._overlap = rows[rows["line"] > self._overlap_after]

@@ -40,24 +40,32 @@ def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
         parts = [describe_span(*arc.span_et_s)] if len(trajectory.arcs) > 1 else []
         if isinstance(arc, Arc):
             center = next(name for name, naif_id in CENTERS.items() if naif_id == arc.center).title()
-            parts += [counted(len(arc.states), "state")] + [f"centre {center}", f"frame {arc.frame}"] * labelled
-            parts += [counted(len(arc.covariances), "covariance")] * bool(arc.covariances)
+            parts.append(counted(len(arc.states), "state"))
+            if labelled:
+                parts += [f"centre {center}", f"frame {arc.frame}"]
+            if arc.covariances:
+                parts.append(counted(len(arc.covariances), "covariance"))
         facts.append((f"segment {number}", ", ".join(parts)))
     if len(trajectory.arcs) > _SEGMENTS_SHOWN:
         facts.append(("segments", f"{len(trajectory.arcs):,} in all"))
     facts.append(("spacing", f"{trajectory.spacing_s:g} s (median)" if trajectory.spacing_s else ""))
     facts += [("note", note) for note in (*trajectory.notes, trajectory.jumps(), trajectory.sparse_stretches())]
-    return [*facts, ("use", "as truth.file or initial_state.file"), *[_UNSAID] * (not labelled)]
+    facts.append(("use", "as truth.file or initial_state.file"))
+    if not labelled:
+        facts.append(_UNSAID)
+    return facts
 
 
 def _tracking_facts(file: TrackingFile) -> Facts:
-    rows, facts = file.rows, [("format", file.format), ("spacecraft", ", ".join(file.spacecraft))]
+    rows = file.rows
+    facts = [("format", file.format), ("spacecraft", ", ".join(file.spacecraft))]
     if len(rows):
         facts.append(("span", describe_span(rows["time_et_s"].min(), rows["time_et_s"].max())))
     facts += [("stations", ", ".join(file.stations)), ("would use", describe_counts(file.used) or "nothing")]
-    facts += [("use", "as tracking.file" * bool(len(rows)))]
-    facts += [("not used", describe_counts(file.unused)), *(("note", note) for note in file.notes)]
-    facts += [("note", file.one_way_note)]
+    if len(rows):
+        facts.append(("use", "as tracking.file"))
+    facts.append(("not used", describe_counts(file.unused)))
+    facts += [("note", note) for note in (*file.notes, file.one_way_note)]
     facts += [("refused", refusal) for refusal in file.refusals]
     if file.two_way_is_open and is_whole_or_half(rows).any():
         facts.append(("needs", "tracking.two_way: half or round_trip"))
@@ -69,6 +77,37 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     return facts
 
 
+def _numpy_facts(path: Path) -> Facts:
+    arrays = binary.load_arrays(path)
+    if "center" in arrays:
+        return _trajectory_facts(read_trajectory([path]))
+    if len(arrays) > 1:
+        return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
+    return [
+        ("format", "NumPy array"),
+        ("shape", ", ".join(str(array.shape) for array in arrays.values())),
+        ("use", "with its other half, as truth.file: [times.npy, states.npy]"),
+        _UNSAID,
+    ]
+
+
+def _text_facts(path: Path) -> Facts:
+    document = read_document(path)
+    kind = message_kind(document)
+    if kind not in (None, "OEM", "TDM"):
+        raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM or a TDM.")
+    if kind == "TDM":
+        return _tracking_facts(read_tracking(path))
+    if kind == "OEM" or is_horizons(document):
+        return _trajectory_facts(read_trajectory([path]))
+    table = Table(document)
+    if holds_tracking(table):
+        return _tracking_facts(read_tracking(path))
+    if set(TRUTH_HEADER) <= set(table.names) or "center" in table.names:
+        return _trajectory_facts(read_trajectory([path]))
+    return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
+
+
 def _facts(path: Path) -> Facts:
     mark = file_mark(path)
     if mark.startswith(binary.SPK_MARKS):
@@ -76,32 +115,12 @@ def _facts(path: Path) -> Facts:
             fact for target in binary.spk_objects(path) for fact in _trajectory_facts(binary.read_spk(path, target))
         ]
     if mark.startswith(binary.NUMPY_MARKS):
-        arrays = binary.load_arrays(path)
-        if "center" in arrays:
-            return _trajectory_facts(read_trajectory([path]))
-        if len(arrays) > 1:
-            return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
-        pair = ("use", "with its other half, as truth.file: [times.npy, states.npy]")
-        return [
-            ("format", "NumPy array"),
-            ("shape", str([array.shape for array in arrays.values()])[1:-1]),
-            pair,
-            _UNSAID,
-        ]
+        return _numpy_facts(path)
     if is_odf(mark):
         return _tracking_facts(read_tracking(path))
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"{path}: this is a scenario, not a data file. Use `odtui check {path}`.")
-    document = read_document(path)
-    kind = message_kind(document)
-    if kind not in (None, "OEM", "TDM"):
-        raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM or a TDM.")
-    table = None if kind or is_horizons(document) else Table(document)
-    if kind == "TDM" or (table and holds_tracking(table)):
-        return _tracking_facts(read_tracking(path))
-    if table and not (set(TRUTH_HEADER) <= set(table.names) or "center" in table.names):
-        return _trajectory_facts(read_trajectory([path], "moon", "J2000"), labelled=False)
-    return _trajectory_facts(read_trajectory([path]))
+    return _text_facts(path)
 
 
 def inspect_file(path: Path) -> Facts:

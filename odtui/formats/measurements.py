@@ -18,7 +18,8 @@ LONGEST_COUNT_S = 3600.0
 # Radio bands by the frequency at which each starts. Row 0 is for a band that is not known.
 BANDS = {"": -np.inf, "UHF": 3e8, "L": 1e9, "S": 2e9, "C": 4e9, "X": 7e9, "Ku": 12e9, "K": 18e9, "Ka": 25e9}
 # The standard turnaround ratios (CCSDS 401.0-B) are a downlink's number over an uplink's.
-UPLINK_NUMBERS, DOWNLINK_NUMBERS = {"S": 221, "X": 749, "Ka": 3599}, {"S": 240, "X": 880, "Ka": 3344}
+UPLINK_NUMBERS = {"S": 221, "X": 749, "Ka": 3599}
+DOWNLINK_NUMBERS = {"S": 240, "X": 880, "Ka": 3344}
 
 FILE_RAMP = np.dtype([("start_et_s", "<f8"), ("end_et_s", "<f8"), ("frequency_hz", "<f8"), ("rate_hz_s", "<f8")])
 
@@ -81,11 +82,9 @@ def is_whole_or_half(rows: Array) -> Array:
 
 
 def ground_stations(rows: Array) -> set[int]:
-    """Those that these rows need the place of."""
-    receivers, transmitters = (
-        rows["station"][rows["link"] > FROM_OBSERVER],
-        rows["transmitter"][rows["link"] == THREE_WAY],
-    )
+    """The stations whose places these rows need."""
+    receivers = rows["station"][rows["link"] > FROM_OBSERVER]
+    transmitters = rows["transmitter"][rows["link"] == THREE_WAY]
     return {*np.unique(receivers).tolist(), *np.unique(transmitters).tolist()}
 
 
@@ -109,8 +108,10 @@ class TrackingFile:
 
     @property
     def one_way_note(self) -> str:
+        if not len(self.one_way):
+            return ""
         remedy = "are not used, unless tracking.measure names frequency"
-        return f"{self.path.name}: {len(self.one_way):,} one-way Doppler records {remedy}" * bool(len(self.one_way))
+        return f"{self.path.name}: {len(self.one_way):,} one-way Doppler records {remedy}"
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.unit_of_place} {line}"
@@ -121,12 +122,14 @@ class TrackingFile:
 
     def adopted(self, other: "TrackingFile", rows: Array) -> Array:
         """Rows of another file, with this one's numbers for their stations and spacecraft."""
-        rows, used = rows.copy(), set(rows["station"].tolist()) | ground_stations(rows)
+        rows = rows.copy()
+        used = set(rows["station"].tolist()) | ground_stations(rows)
         stations = [self.station_index(name, 0) if i in used else 0 for i, name in enumerate(other.stations)]
         named = set(rows["spacecraft"].tolist())
         spacecraft = [self.spacecraft_index(name, 0) if i in named else -1 for i, name in enumerate(other.spacecraft)]
         for column, numbers in (("station", stations), ("transmitter", stations), ("spacecraft", spacecraft)):
-            rows[column] = np.array([*numbers, -1])[np.minimum(rows[column], len(numbers))]
+            renumbered = np.array([*numbers, -1])  # the last serves −1, and any number that the other file lacks
+            rows[column] = renumbered[np.minimum(rows[column], len(numbers))]
         return rows
 
     def spacecraft_index(self, name: str, line: int) -> int:

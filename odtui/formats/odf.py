@@ -25,8 +25,19 @@ from odtui.formats.measurements import (
 from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
 
 RECORD_BYTES = 36
-_LABEL, _SUMMARY, _IDENTIFIER, _ORBIT_DATA, _RAMPS, _CLOCK_OFFSETS, _END = 101, 105, 107, 109, 2030, 2040, 2**32 - 1
-_ONE_WAY, _TWO_WAY, _THREE_WAY, _RANGE = 11, 12, 13, 37
+# The keys of the groups.
+_LABEL = 101
+_SUMMARY = 105
+_IDENTIFIER = 107
+_ORBIT_DATA = 109
+_RAMPS = 2030
+_CLOCK_OFFSETS = 2040
+_END = 2**32 - 1
+# The types of orbit data.
+_ONE_WAY = 11
+_TWO_WAY = 12
+_THREE_WAY = 13
+_RANGE = 37
 _TYPE_NAMES = {
     _ONE_WAY: "one-way Doppler",
     _TWO_WAY: "two-way Doppler",
@@ -58,12 +69,14 @@ def is_odf(mark: bytes) -> bool:
 
 
 def _unpack(words: Array, widths: dict[str, int]) -> Fields:
-    fields, start = {}, 0
+    fields = {}
+    start = 0
     padded = np.column_stack([words, np.zeros(len(words), words.dtype)]).astype(np.uint64)
     for name, width in widths.items():
         word, skipped = divmod(start, 32)
         value = ((padded[:, word] << 32 | padded[:, word + 1]) << skipped >> (64 - width)).astype(np.int64)
-        fields[name], start = value.astype(np.int32) if name in _SIGNED else value, start + width
+        fields[name] = value.astype(np.int32) if name in _SIGNED else value
+        start += width
     return fields
 
 
@@ -111,7 +124,7 @@ def _groups(path: Path, data: bytes, growing: bool) -> Iterator[tuple[int, int, 
 
 
 def _times_et_s(seconds: Array, fractions_s: Array) -> Array:
-    """UTC is counted from 1950, at 86,400 s to every day."""
+    """Ephemeris times from UTC, which is counted from 1950 at 86,400 s to every day."""
     days, clocks = np.divmod(seconds, 86_400)
     moments = zip((days + _1950_DAY).tolist(), clocks.tolist(), fractions_s.tolist(), strict=True)
     return np.array([day_to_et(*moment, "UTC") for moment in moments])
@@ -134,24 +147,24 @@ def _read_ramps(file: TrackingFile, station: int, first: int, words: Array) -> N
     ramps["end_et_s"] = _times_et_s(fields["end_seconds"], fields["end_ns"] * 1e-9)
     ramps["frequency_hz"] = fields["ghz"] * 10**9 + fields["hz"] + fields["nhz"] * 1e-9
     ramps["rate_hz_s"] = fields["whole"] + fields["nano"] * 1e-9
-    name, at_sky = _station_name(station), fields["ghz"] > 0
+    name = _station_name(station)
+    at_sky = fields["ghz"] > 0
     file.ramps[name] = np.concatenate([file.ramps.get(name, ramps[:0]), ramps[at_sky]])
     file.used += Counter({"ramps": int(at_sky.sum())})
     file.unused += Counter({"ramps that are not at sky frequency": int((~at_sky).sum())})
 
 
 def _usable(file: TrackingFile, fields: Fields) -> Array:
-    """Count the records that are not."""
-    kind, usable = fields["type"], np.ones(len(fields["type"]), bool)
+    """Which records can be used. The rest are counted in `file.unused`, by reason."""
+    kind = fields["type"]
+    usable = np.ones(len(fields["type"]), bool)
+    has_uplink = kind != _ONE_WAY
+    is_coherent_doppler = np.isin(kind, (_TWO_WAY, _THREE_WAY))
     reasons = {f"records of type {other}": kind == other for other in set(kind.tolist()) - set(_TYPE_NAMES)}
     reasons["records flagged invalid"] = fields["invalid"] == 1
-    reasons["records of stations outside the DSN"] = (fields["network"] != 0) & (kind != _ONE_WAY)
-    reasons["records of an unknown band"] = (fields["downlink_band"] == 0) | (
-        (fields["uplink_band"] == 0) & (kind != _ONE_WAY)
-    )
-    reasons["Doppler with a ramped reference"] = np.isin(kind, (_TWO_WAY, _THREE_WAY)) & (
-        fields["fixed_reference"] == 0
-    )
+    reasons["records of stations outside the DSN"] = has_uplink & (fields["network"] != 0)
+    reasons["records of an unknown band"] = (fields["downlink_band"] == 0) | (has_uplink & (fields["uplink_band"] == 0))
+    reasons["Doppler with a ramped reference"] = is_coherent_doppler & (fields["fixed_reference"] == 0)
     reasons["Doppler counted for over an hour"] = (kind != _RANGE) & (fields["count_cs"] > 100 * LONGEST_COUNT_S)
     for reason, left_out in reasons.items():
         file.unused += Counter({reason: int((usable & left_out).sum())})
@@ -160,13 +173,17 @@ def _usable(file: TrackingFile, fields: Fields) -> Array:
 
 
 def _by_band(values: dict[str, int], codes: Array) -> Array:
+    """The value for each code of a band, and 0 where the band is unknown."""
     return np.array([0, *(values[name] for name in _BAND_CODES.values())])[codes]
 
 
 def _measurements(file: TrackingFile, fields: Fields, records: Array) -> Array:
-    rows, kind = np.zeros(len(records), MEASUREMENT), fields["type"]
-    is_range, one_way = kind == _RANGE, kind == _ONE_WAY
-    rows["line"], rows["time_et_s"] = records, _times_et_s(fields["seconds"], fields["ms"] * 1e-3)
+    rows = np.zeros(len(records), MEASUREMENT)
+    kind = fields["type"]
+    is_range = kind == _RANGE
+    one_way = kind == _ONE_WAY
+    rows["line"] = records
+    rows["time_et_s"] = _times_et_s(fields["seconds"], fields["ms"] * 1e-3)
     three_way = ~one_way & (fields["transmitter"] != fields["receiver"])
     rows["link"] = np.select([one_way, three_way], [ONE_WAY, THREE_WAY], TWO_WAY)
     rows["channel"] = np.select([is_range, one_way], [RANGE, FREQUENCY], RANGE_RATE)
@@ -176,10 +193,10 @@ def _measurements(file: TrackingFile, fields: Fields, records: Array) -> Array:
             own = wanted & (fields[field] == number)
             rows[column][own] = file.station_index(_station_name(number), int(records[own][0]))
     for number, at in zip(*np.unique(fields["spacecraft"], return_index=True), strict=True):
-        rows["spacecraft"][fields["spacecraft"] == number] = file.spacecraft_index(
-            f"spacecraft {number}", int(records[at])
-        )
-    rows["delays_s"] = np.column_stack([fields["uplink_delay_ns"] * ~one_way, fields["downlink_delay_ns"]]) * 1e-9
+        index = file.spacecraft_index(f"spacecraft {number}", int(records[at]))
+        rows["spacecraft"][fields["spacecraft"] == number] = index
+    uplink_delay_ns = np.where(one_way, 0, fields["uplink_delay_ns"])
+    rows["delays_s"] = np.column_stack([uplink_delay_ns, fields["downlink_delay_ns"]]) * 1e-9
     rows["uplink_band"] = _by_band({name: list(BANDS).index(name) for name in UPLINK_NUMBERS}, fields["uplink_band"])
     rows["count_s"] = np.where(is_range, 0.0, fields["count_cs"] / 100)
     rows["modulus_km"] = np.where(is_range, 2.0 ** (fields["lowest_component"] + 6), 0.0)
@@ -190,10 +207,27 @@ def _measurements(file: TrackingFile, fields: Fields, records: Array) -> Array:
     multiple = down / np.where(one_way, DOWNLINK_NUMBERS["S"], _by_band(UPLINK_NUMBERS, reference_band))
     observable = fields["whole"] + fields["nano"] * 1e-9
     rows["value"] = np.where(is_range, observable, multiple * (fields["reference_mhz"] / 1e3) - observable)
-    rows["turnaround"] = np.where(
-        is_range | one_way, 0.0, down / np.maximum(_by_band(UPLINK_NUMBERS, fields["uplink_band"]), 1)
-    )
+    up = np.maximum(_by_band(UPLINK_NUMBERS, fields["uplink_band"]), 1)  # a one-way record may name no band
+    rows["turnaround"] = np.where(is_range | one_way, 0.0, down / up)
     return rows
+
+
+def _read_orbit_data(file: TrackingFile, first: int, words: Array) -> None:
+    fields = _unpack(words, _DATA_FIELDS)
+    if (fields["format"] == 1).all():
+        raise InputError(f"{file.path}: this ODF has the layout of before April 1997. Give a later one, or a TDM.")
+    _refuse(file.path, first, {
+        "this is not a record of orbit data": fields["format"] != 2,
+        "this record's time is not a time": (fields["seconds"] < _FIRST_SECOND) | (fields["ms"] > 999),
+        "this record's value has a fraction over 1": abs(fields["nano"]) >= 10**9,
+    })  # fmt: skip
+    usable = _usable(file, fields)
+    fields = {name: values[usable] for name, values in fields.items()}
+    rows = _measurements(file, fields, first + np.flatnonzero(usable))
+    one_way = fields["type"] == _ONE_WAY
+    file.rows = np.concatenate([file.rows, rows[~one_way]])
+    file.one_way = np.concatenate([file.one_way, rows[one_way]])
+    file.used += Counter(_TYPE_NAMES[kind] for kind in fields["type"][~one_way].tolist())
 
 
 def read_odf(path: Path, data: bytes, growing: bool) -> TrackingFile:
@@ -204,20 +238,5 @@ def read_odf(path: Path, data: bytes, growing: bool) -> TrackingFile:
         elif key == _CLOCK_OFFSETS:
             file.unused += Counter({"clock offsets": len(words)})
         elif key == _ORBIT_DATA and len(words):
-            fields = _unpack(words, _DATA_FIELDS)
-            if (fields["format"] == 1).all():
-                raise InputError(f"{path}: this ODF has the layout of before April 1997. Give a later one, or a TDM.")
-            _refuse(path, first, {
-                "this is not a record of orbit data": fields["format"] != 2,
-                "this record's time is not a time": (fields["seconds"] < _FIRST_SECOND) | (fields["ms"] > 999),
-                "this record's value has a fraction over 1": abs(fields["nano"]) >= 10**9,
-            })  # fmt: skip
-            usable = _usable(file, fields)
-            fields = {name: values[usable] for name, values in fields.items()}
-            rows, one_way = _measurements(file, fields, first + np.flatnonzero(usable)), fields["type"] == _ONE_WAY
-            file.rows, file.one_way = (
-                np.concatenate([file.rows, rows[~one_way]]),
-                np.concatenate([file.one_way, rows[one_way]]),
-            )
-            file.used += Counter(_TYPE_NAMES[kind] for kind in fields["type"][~one_way].tolist())
+            _read_orbit_data(file, first, words)
     return file

@@ -25,5 +25,5 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def file_stem(name: str) -> str:
-    """A name as part of a file's."""
+    """A name, made fit to be part of a file's name."""
     return re.sub(r"[^\w-]+", "_", name)

@@ -41,9 +41,21 @@ def _unlabelled(kind: str, path: Path, rows: Array, center: str | None, frame: s
 
 
 def _agreeing(trajectory: Trajectory, path: Path, center: str | None, frame: str | None) -> Trajectory:
+    """The trajectory, unless its centre or frame differs from one that is given."""
     for arc in (arc for arc in trajectory.arcs if isinstance(arc, Arc)):
         if (center and center_id(center) != arc.center) or (frame and frame_name(frame) != arc.frame):
             raise InputError(f"{path}: the file's own centre or frame differs from the scenario's. Remove those keys.")
+    return trajectory
+
+
+def _csv_trajectory(table: Table, center: str | None, frame: str | None) -> Trajectory:
+    rows = np.array(csv_files.read_states(table))
+    center, frame = csv_files.read_axes(table, center, frame)
+    if set(csv_files.TRUTH_HEADER) <= set(table.names):
+        center = center or "moon"
+        frame = frame or "J2000"
+    trajectory = _unlabelled("CSV trajectory", table.document.path, rows, center, frame)
+    trajectory.notes += table.notes()
     return trajectory
 
 
@@ -54,11 +66,13 @@ def read_trajectory(
     target: int | None = None,
     date_order: str | None = None,
 ) -> Trajectory:
-    """One file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
-    path, marks = paths[0], [file_mark(path) for path in paths]
+    """Read one file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
+    marks = [file_mark(each) for each in paths]
+    path = paths[0]
     if all(mark.startswith(binary.NUMPY_MARKS) for mark in marks):
         rows, axes = binary.read_arrays(paths)
-        return _agreeing(_unlabelled("NumPy arrays", path, rows, *axes or (center, frame)), path, center, frame)
+        own_center, own_frame = axes or (center, frame)
+        return _agreeing(_unlabelled("NumPy arrays", path, rows, own_center, own_frame), path, center, frame)
     if len(paths) > 1:
         raise InputError(f"{paths[1]}: a trajectory is one file, or two NumPy files of times and states. Name one.")
     if marks[0].startswith(binary.SPK_MARKS):
@@ -71,22 +85,20 @@ def read_trajectory(
         raise document.error(
             None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file."
         )
-    if not kind and not is_horizons(document):
-        table = Table(document, date_order)
-        rows = np.array(csv_files.read_states(table))
-        center, frame = csv_files.read_axes(table, center, frame)
-        if set(csv_files.TRUTH_HEADER) <= set(table.names):
-            center, frame = center or "moon", frame or "J2000"
-        trajectory = _unlabelled("CSV trajectory", path, rows, center, frame)
-        trajectory.notes += table.notes()
-        return trajectory
-    return _agreeing(read_oem(document) if kind else read_horizons(document), path, center, frame)
+    if kind == "OEM":
+        return _agreeing(read_oem(document), path, center, frame)
+    if is_horizons(document):
+        return _agreeing(read_horizons(document), path, center, frame)
+    return _csv_trajectory(Table(document, date_order), center, frame)
 
 
 def read_tracking(
     path: Path, warn: Callable[[str], None] | None = None, date_order: str | None = None, data: bytes | None = None
 ) -> TrackingFile:
-    """With `warn`, the file may be unfinished, and bad rows are reported to it. `data` stands for its contents."""
+    """Read a TDM, an ODF or a CSV file. `data`, if given, stands for its contents.
+
+    With `warn`, the file may be unfinished, and bad rows are reported to it.
+    """
     data = read_bytes(path) if data is None else data
     if is_odf(data[:8]):
         return read_odf(path, data, growing=warn is not None)

@@ -42,7 +42,8 @@ class Document:
         return self.warn is not None
 
     def error(self, line: int | None, message: str) -> InputError:
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {message}")
+        place = f"{self.path}, line {line}" if line else str(self.path)
+        return InputError(f"{place}: {message}")
 
     def bad_row(self, line: int, cause: object) -> None:
         error = self.error(line, f"{cause}. Mend or remove this row.")
@@ -75,14 +76,19 @@ def read_bytes(path: Path, limit: int = MAX_DATA_BYTES, count: int = -1, start: 
 
 
 def _decode_legacy(path: Path, data: bytes) -> tuple[str, list[str]]:
-    """A file that is not UTF-8 does not say its code page. That changes no number, and no comment matters."""
-    lines, notes = [], list[str]()
+    """The text of a file that is not UTF-8, and a note of that.
+
+    Such a file does not say its code page. That changes no number, and no comment matters.
+    """
+    lines: list[str] = []
+    notes: list[str] = []
     for number, line in enumerate(data.splitlines(keepends=True), start=1):
         try:
             lines.append(line.decode())
         except UnicodeDecodeError:
             lines.append(line.decode("cp1252", "replace"))
-            if not (notes or re.split(r"(?:^|\s)#|^\s*COMMENT", lines[-1])[0].isascii()):
+            before_comment = re.split(r"(?:^|\s)#|^\s*COMMENT", lines[-1])[0]
+            if not notes and not before_comment.isascii():
                 notes.append(f"{path.name}: line {number} is not UTF-8, and is read as Windows-1252; check its letters")
     return "".join(lines), notes
 
@@ -91,12 +97,19 @@ def read_document(path: Path, limit: int = MAX_DATA_BYTES) -> Document:
     return decode(path, read_bytes(path, limit))
 
 
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if 0 in data[:2] and any(data[:2]):  # UTF-16 with no mark: ASCII leaves every other byte 0
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
+
+
 def decode(path: Path, data: bytes, warn: Callable[[str], None] | None = None) -> Document:
     if data.startswith(_PACKED):
         raise InputError(f"{path}: the file is compressed, or is a workbook. Unpack it, or save it as CSV.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2] and any(data[:2]):  # UTF-16 with no mark: ASCII leaves every other byte 0
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    encoding = _encoding(data)
     notes: list[str] = []
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(data, final=warn is None)
@@ -109,7 +122,9 @@ def decode(path: Path, data: bytes, warn: Callable[[str], None] | None = None) -
         text, notes = _decode_legacy(path, data.removeprefix(codecs.BOM_UTF8))
     # A mark can also stand in mid-file, where files were joined. Ctrl-Z ends some DOS files.
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return Document(path, re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, warn, notes)
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    return Document(path, text, warn, notes)
 
 
 def parse_number(text: str) -> float:

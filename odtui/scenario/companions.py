@@ -33,7 +33,7 @@ class Companion(Section):
     @model_validator(mode="before")
     @classmethod
     def _quiet(cls, data: Any) -> Any:
-        """Null would otherwise mean the first spacecraft's venting."""
+        """Read `venting: null` as no venting. It would otherwise mean the first spacecraft's."""
         truth = data.get("truth") if isinstance(data, dict) else None
         if isinstance(truth, dict) and truth.get("venting", True) is None and not truth.get("file"):
             return data | {"truth": truth | {"venting": {"per_day": 1, "sigma_mm_s": 0}}}

@@ -34,7 +34,7 @@ def as_number(text: str) -> float | None:
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:
-    """As YAML 1.2 reads it: 1e-20 is a number, while a date, 12:30 and `no` stay text."""
+    """A scalar as YAML 1.2 reads it: 1e-20 is a number, while a date, 12:30 and `no` stay text."""
     if node.style:
         return node.value
     number = as_number(node.value)
@@ -43,7 +43,8 @@ def _scalar(node: yaml.ScalarNode) -> Any:
 
 class _Reader:
     def __init__(self, source: str, numbered: bool) -> None:
-        self.source, self.numbered = source, numbered
+        self.source = source
+        self.numbered = numbered
         self.origins: Origins = {}
         self.values = 0
 
@@ -54,24 +55,28 @@ class _Reader:
         try:
             depth = 0
             for event in yaml.parse(text, yaml.SafeLoader):  # before composing, which recurses
-                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+                if isinstance(event, yaml.CollectionStartEvent):
+                    depth += 1
+                elif isinstance(event, yaml.CollectionEndEvent):
+                    depth -= 1
                 self._count(depth, event.start_mark)
-            node, self.values = yaml.compose(text, yaml.SafeLoader), 0
+            node = yaml.compose(text, yaml.SafeLoader)
+            self.values = 0
         except yaml.MarkedYAMLError as error:
-            start = error.context_mark
-            context = f" ({error.context}, from line {start.line + 1})" if start and self.numbered else ""
-            remedy = (
-                "Indent with spaces, not tabs."
-                if "\\t" in str(error.problem)
-                else "Check the indentation, colons, brackets and quotes."
-            )
-            raise InputError(
-                f"{self.place(error.problem_mark)}: broken YAML: {error.problem}{context}. {remedy}"
-            ) from None
+            raise self._broken(error) from None
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position) + 1
             raise InputError(f"{self.source}, line {line}: there is a control character here. Remove it.") from None
         return None if node is None else self._value(node, path)
+
+    def _broken(self, error: yaml.MarkedYAMLError) -> InputError:
+        start = error.context_mark
+        context = f" ({error.context}, from line {start.line + 1})" if start and self.numbered else ""
+        if "\\t" in str(error.problem):
+            remedy = "Indent with spaces, not tabs."
+        else:
+            remedy = "Check the indentation, colons, brackets and quotes."
+        return InputError(f"{self.place(error.problem_mark)}: broken YAML: {error.problem}{context}. {remedy}")
 
     def _count(self, depth: int, mark: Any) -> None:
         self.values += 1
@@ -88,16 +93,20 @@ class _Reader:
             raise InputError(f"{place}: {dotted(path)}: YAML tags such as {node.tag} are not read. Remove it.")
         if isinstance(node, yaml.ScalarNode):
             if path == ("description",):
-                return node.value * (_scalar(node) is not None)
+                return "" if _scalar(node) is None else node.value
             if not node.value and not node.style:
                 raise InputError(f"{place}: {dotted(path)}: there is no value. Give one, or remove the key.")
             return _scalar(node)
         if isinstance(node, yaml.SequenceNode):
             return [self._value(item, (*path, index)) for index, item in enumerate(node.value)]
+        return self._mapping(node, path)
+
+    def _mapping(self, node: yaml.Node, path: KeyPath) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
         for key_node, value_node in node.value:
-            key, place = key_node.value, self.place(key_node.start_mark)
+            key = key_node.value
+            place = self.place(key_node.start_mark)
             if not isinstance(key, str):
                 raise InputError(f"{place}: a key must be a word. Check the brackets and colons.")
             if key == "<<":
@@ -116,7 +125,7 @@ class _Reader:
 
 
 def read_file(path: Path) -> tuple[dict[str, Any], Origins, list[str]]:
-    """Its keys, their places, and what had to be assumed to read it."""
+    """A file's keys, their places, and what had to be assumed to read it."""
     reader = _Reader(str(path), numbered=True)
     document = read_document(path, MAX_BYTES)
     if kind := message_kind(document):

@@ -54,14 +54,19 @@ class KeyProblem(ValueError):
 
 def _leaves(annotation: Any) -> list[Any]:
     """The types and choices that a field's values can have, at any depth of list or mapping."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    arguments = typing.get_args(annotation)
     if origin is None:
         return [annotation]
-    arguments = arguments[:1] if origin is Annotated else arguments[1:] if origin is dict else arguments
+    if origin is Annotated:
+        arguments = arguments[:1]  # the type, without its annotations
+    elif origin is dict:
+        arguments = arguments[1:]  # the type of the values
     return [leaf for argument in arguments for leaf in _leaves(argument)]
 
 
 def _as_meant(annotation: Any, value: Any) -> Any:
+    """A value with its choices in their true spelling, and its quoted numbers as numbers."""
     leaves = _leaves(annotation)
     if isinstance(value, list):
         return [_as_meant(annotation, item) for item in value]

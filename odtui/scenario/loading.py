@@ -37,18 +37,27 @@ def _find(name: str, folder: Path, place: str = "", excluding: Path | None = Non
     raise InputError(f"{place}{name}: there is no such file, and no bundled scenario of that name. {remedy}")
 
 
+def _anchor(section: Any, key: str, folder: Path) -> None:
+    """Make one key a list of absolute paths. What is not a path is left for validation to refuse."""
+    if not isinstance(section, dict) or section.get(key) is None:
+        return
+    names = section[key] if isinstance(section[key], list) else [section[key]]
+    section[key] = [
+        str((folder / os.path.expanduser(name)).absolute()) if isinstance(name, str | Path) else name  # noqa: PTH111
+        for name in names
+    ]
+
+
 def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     """Make the paths in one layer absolute, since each is relative to the file that names it."""
     companions = data.get("companions")
     spacecraft = [data, *(companions.values() if isinstance(companions, dict) else ())]
-    sources = [keys.get(key) for keys in spacecraft if isinstance(keys, dict) for key in ("initial_state", "truth")]
-    for holder, key in [(data, "kernels"), *((source, "file") for source in (*sources, data.get("tracking")))]:
-        if isinstance(holder, dict) and holder.get(key) is not None:
-            names = holder[key] if isinstance(holder[key], list) else [holder[key]]
-            holder[key] = [
-                str((folder / os.path.expanduser(name)).absolute()) if isinstance(name, str | Path) else name  # noqa: PTH111
-                for name in names
-            ]
+    _anchor(data, "kernels", folder)
+    for keys in spacecraft:
+        if isinstance(keys, dict):
+            _anchor(keys.get("initial_state"), "file", folder)
+            _anchor(keys.get("truth"), "file", folder)
+    _anchor(data.get("tracking"), "file", folder)
 
 
 def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Origins]:
@@ -57,7 +66,9 @@ def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> 
     _anchor_paths(data, path.parent)
     if "extends" not in data:
         return data, origins
-    name, place, chain = data.pop("extends"), f"{origins.get(('extends',), path)}: extends: ", (*below, path.resolve())
+    name = data.pop("extends")
+    place = f"{origins.get(('extends',), path)}: extends: "
+    chain = (*below, path.resolve())
     if not isinstance(name, str):
         raise InputError(f"{place}give one path or bundled name.")
     parent = _find(name, path.parent, place, excluding=chain[-1])
@@ -65,7 +76,8 @@ def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> 
         raise InputError(f"{place}the files extend each other in a circle, or over {_MAX_EXTENDS} deep. Cut the chain.")
     base, base_origins = _read_layers(parent, notes, chain)
     base.pop("description", None)
-    own, inherited = data.get("filters"), base.get("filters")
+    own = data.get("filters")
+    inherited = base.get("filters")
     if isinstance(own, dict) and isinstance(inherited, dict) and any(keys is not None for keys in own.values()):
         base["filters"] = {name: inherited[name] for name in own if name in inherited}  # those named are those run
     return overlay(base, data), base_origins | origins
@@ -90,7 +102,8 @@ def nest(key: str, value: Any) -> dict[str, Any]:
 
 def scenario_from(data: Any, name: str, origins: Origins | None = None) -> Scenario:
     scenario = validate(Scenario, data, origins or {}, name)
-    scenario._name, scenario._origins = name, origins or {}
+    scenario._name = name
+    scenario._origins = origins or {}
     return scenario
 
 
@@ -105,7 +118,7 @@ def _as_yaml_gives_it(value: Any) -> Any:
 
 
 def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[str, str, Any]]) -> Scenario:
-    """Each override is where it was given, its key, and its value."""
+    """Load a scenario with overrides. Each override is where it was given, its key, and its value."""
     path = _find(os.fspath(source), Path())
     notes: list[str] = []
     data, origins = _read_layers(path, notes)
@@ -136,19 +149,18 @@ def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:
         if name not in scenario.filters:
             remedy = "Repeat --filter for each." if "," in name else suggest(name, scenario.filters)
             raise InputError(f"--filter {name}: {scenario.name} has no such filter. {remedy}")
-    return (
-        scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}}) if names else scenario
-    )
+    if not names:
+        return scenario
+    return scenario.model_copy(update={"filters": {name: scenario.filters[name] for name in names}})
 
 
 def read_description(path: Path) -> str | None:
-    """None for a YAML file that is plainly not a scenario."""
+    """A scenario's description, or None for a YAML file that is plainly not a scenario."""
     try:
         keys_given = read_file(path)[0]
     except InputError:
         return "This file cannot be read. Press enter to see why."
-    return (
-        str(keys_given.get("description", ""))
-        if keys_given.keys() & {"extends", *Scenario.model_fields} - {"description"}
-        else None
-    )
+    telling_keys = {"extends", *Scenario.model_fields} - {"description"}
+    if not keys_given.keys() & telling_keys:
+        return None
+    return str(keys_given.get("description", ""))

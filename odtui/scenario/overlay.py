@@ -21,18 +21,22 @@ _OF_A_KIND = {"stable", "unstable", "switch"}
 
 
 def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
+    """The inherited keys that the new ones make void."""
+    was_hybrid = str(base.get("kind")).lower() == "hybrid"
+    if was_hybrid and str(over.get("kind", "hybrid")).lower() != "hybrid":
+        return _OF_A_KIND
+    old_rule = base.get("by")
+    if key == "switch" and str(over.get("by", old_rule)).lower() != str(old_rule).lower():
+        return set(base) - {"handover", "reset"}
     ways = _ALTERNATIVES.get(key, [])
     chosen = [way for way in ways if any(over.get(name) is not None for name in way)]
-    dropped = set().union(*(way for way in ways if chosen and way not in chosen))
-    if key == "switch" and str(over.get("by", base.get("by"))).lower() != str(base.get("by")).lower():
-        dropped = set(base) - {"handover", "reset"}
-    if str(base.get("kind")).lower() == "hybrid" != str(over.get("kind", "hybrid")).lower():
-        dropped = _OF_A_KIND
-    return dropped
+    if not chosen:
+        return set()
+    return {name for way in ways if way not in chosen for name in way}
 
 
 def overlay(base: Any, over: Any, key: str = "") -> Any:
-    """Mappings merge, null removes a key, and anything else replaces."""
+    """`over` laid on `base`: mappings merge, null removes a key, and anything else replaces."""
     if key == "forces" and isinstance(base, str) and isinstance(over, dict):
         base = {"preset": base}
     if key == "two_way" and isinstance(base, str) and isinstance(over, dict):

@@ -120,46 +120,57 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Self:
-        tracking, names = self.tracking, [self.spacecraft.name, *self.companions]
         stations = [station.name for station in self.all_stations()]
-        for index, (name, keys) in enumerate(self.companions.items(), start=1):
-            check_listed_once(keys.stations, ("companions", name, "stations"))
-            for own in (name, keys.spacecraft.name if keys.spacecraft and "name" in keys.spacecraft.given() else name):
-                if self.spacecraft_named(own) != index or dsn_name(own) or name_key(own) in map(name_key, stations):
+        self._check_companions(stations)
+        self._check_crosslinks()
+        self._check_window_stations(stations)
+        tracking = self.tracking
+        if not (stations or tracking.crosslinks or tracking.file or "state" in tracking.measure):
+            raise KeyProblem(("tracking", "stations"), "nothing would be measured. List a station, or a crosslink")
+        return self
+
+    def _check_companions(self, stations: list[str]) -> None:
+        for index, (key, companion) in enumerate(self.companions.items(), start=1):
+            check_listed_once(companion.stations, ("companions", key, "stations"))
+            for name in _names_of(key, companion):
+                if self.spacecraft_named(name) != index or dsn_name(name) or name_key(name) in map(name_key, stations):
                     raise KeyProblem(
-                        ("companions", name), f"a station or another spacecraft is called {own}. Rename one"
+                        ("companions", key), f"a station or another spacecraft is called {name}. Rename one"
                     )
-            if keys.stations and "state" in tracking.measure:
-                raise KeyProblem(("companions", name, "stations"), "no station measures a state. Remove them")
+            if companion.stations and "state" in self.tracking.measure:
+                raise KeyProblem(("companions", key, "stations"), "no station measures a state. Remove them")
+
+    def _check_crosslinks(self) -> None:
         pairs = []
-        for index, link in enumerate(tracking.crosslinks):
-            path, ends = ("tracking", "crosslinks", index, "between"), set(map(self.spacecraft_named, link.between))
-            for name in (name for name in link.between if self.spacecraft_named(name) is None):
-                first = "The first goes by spacecraft.name, and the others stand under companions."
-                raise KeyProblem(path, f"there is no spacecraft {name}. {suggest(name, names)} {first}")
+        for index, link in enumerate(self.tracking.crosslinks):
+            path = ("tracking", "crosslinks", index, "between")
+            for name in link.between:
+                if self.spacecraft_named(name) is None:
+                    nearest = suggest(name, [self.spacecraft.name, *self.companions])
+                    first = "The first goes by spacecraft.name, and the others stand under companions."
+                    raise KeyProblem(path, f"there is no spacecraft {name}. {nearest} {first}")
+            ends = set(map(self.spacecraft_named, link.between))
             if len(ends) == 1 or ends in pairs:
                 raise KeyProblem(path, "a link joins two different spacecraft, and is listed once. Mend or remove it")
             pairs.append(ends)
-        for where, window in tracking.windows():
-            own = window.station or ""
-            if own and name_key(own) not in map(name_key, stations) and not (tracking.file and dsn_name(own)):
+
+    def _check_window_stations(self, stations: list[str]) -> None:
+        for where, window in self.tracking.windows():
+            name = window.station
+            if not name or name_key(name) in map(name_key, stations):
+                continue
+            if not (self.tracking.file and dsn_name(name)):  # a file may name any antenna of the DSN
                 raise KeyProblem(
-                    ("tracking", *where, "station"), f"{own} is not in tracking.stations. {suggest(own, stations)}"
+                    ("tracking", *where, "station"), f"{name} is not in tracking.stations. {suggest(name, stations)}"
                 )
-        if not (stations or pairs or tracking.file or "state" in tracking.measure):
-            raise KeyProblem(("tracking", "stations"), "nothing would be measured. List a station, or a crosslink")
-        return self
 
     def all_stations(self) -> list[StationKeys]:
         return [*self.tracking.stations, *(station for keys in self.companions.values() for station in keys.stations)]
 
     def spacecraft_named(self, name: str) -> int | None:
-        """0 for the first. A companion goes by its key, and by any `spacecraft.name` of its own."""
-        names = [[self.spacecraft.name]]
-        names += [
-            [key, (keys.spacecraft.given() if keys.spacecraft else {}).get("name", key)]
-            for key, keys in self.companions.items()
-        ]
+        """The number of the spacecraft that has this name, from 0 for the first; None if there is none."""
+        names: list[tuple[str, ...]] = [(self.spacecraft.name,)]
+        names += [_names_of(key, companion) for key, companion in self.companions.items()]
         return next((index for index, own in enumerate(names) if name_key(name) in map(name_key, own)), None)
 
     def filter_keys(self, name: str) -> dict[str, Any]:
@@ -177,7 +188,15 @@ class Scenario(Section):
         return InputError(describe(self._origins, self._name, path, message))
 
 
+def _names_of(key: str, companion: Companion) -> tuple[str, str]:
+    """The names that a companion goes by: its key, and any `spacecraft.name` of its own."""
+    given = companion.spacecraft.given() if companion.spacecraft else {}
+    return key, given.get("name", key)
+
+
 def describe(origins: Origins, source: str, path: KeyPath, message: str) -> str:
     """The file and line of a key, or of the nearest section around it; the key; and the message."""
     place = next((origins[path[:length]] for length in range(len(path), -1, -1) if path[:length] in origins), source)
-    return f"{place}: {dotted(path) or 'scenario'}: {message}{'' if message.endswith(('.', '?')) else '.'}"
+    if not message.endswith((".", "?")):
+        message += "."
+    return f"{place}: {dotted(path) or 'scenario'}: {message}"

@@ -123,10 +123,10 @@ class Window(Section):
     @model_validator(mode="after")
     def _forwards(self) -> Self:
         self.only_one_of("to_day", "around")
-        if stray := ({"from_day", "every_days"} if self.around else {"hours"}) & self.model_fields_set:
-            raise KeyProblem(
-                (min(stray),), f"this goes only {'without' if self.around else 'with'} `around`. Remove it"
-            )
+        if self.around and (stray := {"from_day", "every_days"} & self.model_fields_set):
+            raise KeyProblem((min(stray),), "this goes only without `around`. Remove it")
+        if not self.around and "hours" in self.model_fields_set:
+            raise KeyProblem(("hours",), "this goes only with `around`. Remove it")
         if self.to_day and self.to_day <= self.from_day:
             raise KeyProblem(("to_day",), "this must be after from_day. Swap or mend them")
         return self
@@ -160,7 +160,7 @@ class TwoWay(Section):
 
 
 def _one_form(value: Any, validate: Callable[[Any], Any]) -> Any:
-    """A fault is reported of the form that was meant, and not of both."""
+    """Validate one convention or a mapping of them. A fault is reported of the form that was meant, and not of both."""
     if isinstance(value, dict):
         return TwoWay.model_validate(value)
     return validate(value) if isinstance(value, TwoWay) else TypeAdapter(Convention).validate_python(value)

@@ -34,20 +34,25 @@ def section_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def _keys_at(model: type[BaseModel], path: KeyPath) -> list[str]:
+    """The keys that the section at a path may have."""
     named = False  # whether this part of the path is a name of the user's own
     for part in path:
         if named or isinstance(part, int):
             named = False
         else:
-            model, named = (
-                section_in(model.model_fields[part].annotation) or model,
-                typing.get_origin(model.model_fields[part].annotation) is dict,
-            )
-    return list(model.model_fields) + ["extends"] * (not path and "filters" in model.model_fields)
+            annotation = model.model_fields[part].annotation
+            model = section_in(annotation) or model
+            named = typing.get_origin(annotation) is dict
+    keys = list(model.model_fields)
+    if not path and "filters" in keys:  # a whole scenario
+        keys.append("extends")
+    return keys
 
 
 def _explain(model: type[BaseModel], fault: ErrorDetails) -> tuple[KeyPath, str]:
-    path, kind, context = fault["loc"], fault["type"], fault.get("ctx", {})
+    path = fault["loc"]
+    kind = fault["type"]
+    context = fault.get("ctx", {})
     shown = repr(fault["input"])
     shown = shown if len(shown) < 50 else f"{shown[:47]}…"
     if kind == "extra_forbidden":
@@ -55,7 +60,10 @@ def _explain(model: type[BaseModel], fault: ErrorDetails) -> tuple[KeyPath, str]
     if kind == "missing":
         return path, "this key is missing. Add it"
     if kind == "value_error":
-        return path + (context["error"].path if isinstance(context["error"], KeyProblem) else ()), str(context["error"])
+        error = context["error"]
+        if isinstance(error, KeyProblem):
+            path += error.path
+        return path, str(error)
     if kind == "literal_error":
         choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return path, f"{shown} is not a choice here. {suggest(str(fault['input']), choices)}"
@@ -75,5 +83,6 @@ def validate(model: type[Model], data: Any, origins: Origins, source: str) -> Mo
         # A misspelt key is often also reported as a missing one, so it goes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         lines = [describe(origins, source, *_explain(model, fault)) for fault in faults[:_FAULTS_SHOWN]]
-        more = [f"and {len(faults) - _FAULTS_SHOWN} more"] * (len(faults) > _FAULTS_SHOWN)
-        raise InputError("\n".join(lines + more)) from None
+        if len(faults) > _FAULTS_SHOWN:
+            lines.append(f"and {len(faults) - _FAULTS_SHOWN} more")
+        raise InputError("\n".join(lines)) from None

@@ -131,9 +131,13 @@ class Truth(StateSource):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        for key in ("forces", "venting") if self.file else ("center", "frame", "target", "date_order"):
+        if self.file:
+            misplaced, relation = ["forces", "venting"], "without"
+        else:
+            misplaced, relation = ["center", "frame", "target", "date_order"], "with"
+        for key in misplaced:
             if getattr(self, key) is not None:
-                raise KeyProblem((key,), f"this goes only {'without' if self.file else 'with'} truth.file. Remove it")
+                raise KeyProblem((key,), f"this goes only {relation} truth.file. Remove it")
         return self
 
 

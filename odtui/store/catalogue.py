@@ -8,7 +8,7 @@ from odtui.errors import InputError
 from odtui.paths import runs_folder
 from odtui.store.files import read_json
 from odtui.store.folder import MANIFEST, read_manifest
-from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, StoredRun
+from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 from odtui.store.study import StoredStudy
 from odtui.units import counted
 
@@ -28,7 +28,7 @@ def created(path: Path) -> str:
 
 
 def stored_paths() -> list[Path]:
-    """Newest first."""
+    """The folders of all runs and studies, newest first."""
     return sorted((manifest.parent for manifest in runs_folder().glob(f"*/{MANIFEST}")), key=created, reverse=True)
 
 
@@ -37,11 +37,12 @@ def find(reference: str | os.PathLike[str] | None = None) -> Stored:
 
 
 def find_path(reference: str | os.PathLike[str] | None) -> Path:
-    """By folder, by id or a part of one, or else the latest."""
+    """A run's folder, found by its path, by its id or a part of that, or else the latest."""
     if reference is not None and (Path(reference) / MANIFEST).is_file():
         read_manifest(Path(reference))  # other programs have files of that name
         return Path(reference).resolve()
-    paths, word = stored_paths(), os.fspath(reference or "")
+    paths = stored_paths()
+    word = os.fspath(reference or "")
     matches = [path for path in paths if path.name == word] or [path for path in paths if word in path.name]
     if not matches:
         what = f"{word}: there is no such run" if word else "There is no run yet"
@@ -53,30 +54,37 @@ def find_path(reference: str | os.PathLike[str] | None) -> Path:
     return matches[0]
 
 
+def _run_detail(run: StoredRun, filters: list[StoredFilter], states: list[State]) -> str:
+    """The filters' names, each with its status if those differ, and the number of warnings."""
+    alike = len({state.status for state in states}) == 1
+    detail = ", ".join(
+        each.name if alike else f"{each.name} {state.status}" for each, state in zip(filters, states, strict=False)
+    )
+    if warnings := run.warnings():
+        detail += f"; {counted(len(warnings), 'data warning')} in the report"
+    return detail
+
+
 def overview(path: Path) -> dict[str, Any]:
     """One line's worth on a stored run or study."""
     try:
         stored = open_folder(path)
         progress: float | None
         if isinstance(stored, StoredStudy):
-            status, progress = stored.status(), stored.progress()
-            parts = f"{counted(len(stored.options.filters), 'filter')}, {counted(stored.trials, 'trial')}"
+            status = stored.status()
+            progress = stored.progress()
+            detail = f"{counted(len(stored.options.filters), 'filter')}, {counted(stored.trials, 'trial')}"
         else:
-            states, filters, facts = stored.states(), stored.filters(), stored.data_facts()
+            states = stored.states()
+            filters = stored.filters()
+            facts = stored.data_facts()
             status = min((state.status for state in states), key=_BY_URGENCY.index)
             progress = min(len(each.records) for each in filters) / facts.get("steps", 1)
             progress = None if facts.get("growing") else progress  # it has no end yet
-            alike = len({state.status for state in states}) == 1
-            parts = ", ".join(
-                each.name if alike else f"{each.name} {state.status}"
-                for each, state in zip(filters, states, strict=False)
-            )
-            parts += (
-                f"; {counted(len(warnings), 'data warning')} in the report" if (warnings := stored.warnings()) else ""
-            )
+            detail = _run_detail(stored, filters, states)
         return {
             "id": stored.id, "kind": stored.KIND, "scenario": stored.name, "created": stored.created,
-            "status": status, "live": stored.is_live, "progress": progress, "detail": parts, "folder": str(path),
+            "status": status, "live": stored.is_live, "progress": progress, "detail": detail, "folder": str(path),
         }  # fmt: skip
     except InputError as error:
         return {
@@ -88,4 +96,5 @@ def overview(path: Path) -> dict[str, Any]:
 def describe_status(row: dict[str, Any]) -> str:
     """An overview's status, with how far it got and whether a process owns it."""
     progress = "" if row["progress"] is None or row["status"] == FINISHED else f" {row['progress']:.0%}"
-    return f"{row['status']}{progress}{', live' * row['live']}"
+    live = ", live" if row["live"] else ""
+    return f"{row['status']}{progress}{live}"

@@ -36,7 +36,7 @@ def _refusal(run: Path) -> InputError:
 
 
 def of_run(path: Path) -> Deletion:
-    """A study too, and one that can no longer be read."""
+    """The deletion of a run or a study, even one that can no longer be read."""
     if in_use(path):
         raise _refusal(path)
     row = overview(path)
@@ -58,8 +58,9 @@ def of_branch(run: StoredRun, name: str) -> Deletion:
 
 
 def older_than(days: float) -> list[Path]:
-    """By when they were started, oldest first."""
-    now, found = datetime.datetime.now(datetime.UTC), []
+    """The runs and studies that were started over so many days ago, oldest first."""
+    now = datetime.datetime.now(datetime.UTC)
+    found = []
     for path in reversed(stored_paths()):
         try:
             began = datetime.datetime.fromisoformat(created(path)).astimezone()
@@ -71,8 +72,9 @@ def older_than(days: float) -> list[Path]:
 
 
 def delete(deletion: Deletion) -> None:
-    """The file that marks it as whole goes first, so that nobody opens what is half gone."""
-    run, path = deletion.run, deletion.path
+    """Remove a folder. The file that marks it as whole goes first, so that nobody opens what is half gone."""
+    run = deletion.run
+    path = deletion.path
     if in_use(run) or not (lock := locks.acquire(run / OWNER_LOCK)):
         raise _refusal(run)
     try:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import sys
 import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -32,7 +31,7 @@ def plain(value: Any) -> Any:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is not there yet, or was emptied by a crash."""
+    """A file's JSON object; empty if the file is not there yet, or was emptied by a crash."""
     try:
         text = path.read_bytes().strip(b"\0")
         return dict(json.loads(text)) if text else {}
@@ -119,7 +118,9 @@ class RecordLog:
 
     def __init__(self, path: Path, dtype: np.dtype, stored_dtype: np.dtype | None = None) -> None:
         """Records come and go as `dtype`, though the file may have the layout of an earlier format."""
-        self.path, self.dtype, self._given_dtype = path, stored_dtype or dtype, dtype
+        self.path = path
+        self.dtype = stored_dtype or dtype
+        self._given_dtype = dtype
 
     def __len__(self) -> int:
         return file_size(self.path) // self.dtype.itemsize
@@ -135,12 +136,18 @@ class RecordLog:
             file.write(records.view(np.uint8).data)
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
-        count = 0 if stop == start else min(len(self), sys.maxsize if stop is None else stop) - start
+        if stop is None:
+            count = len(self) - start
+        elif stop == start:
+            count = 0  # without asking for the file's size
+        else:
+            count = min(len(self), stop) - start
         records = np.empty(max(count, 0), self.dtype)
         if count > 0:
             with self.path.open("rb", buffering=0) as file:
                 file.seek(start * self.dtype.itemsize)
-                memory, filled = records.view(np.uint8).data, 0
+                memory = records.view(np.uint8).data
+                filled = 0
                 while size := file.readinto(memory[filled:]):
                     filled += size
             records = records[: filled // self.dtype.itemsize]
@@ -162,7 +169,10 @@ class RecordLog:
         while low < high:
             middle = (low + high) // 2
             record = self.read(middle, middle + 1)
-            low, high = (middle + 1, high) if len(record) and record["time_s"][0] <= time_s else (low, middle)
+            if len(record) and record["time_s"][0] <= time_s:
+                low = middle + 1
+            else:
+                high = middle
         return low
 
     def cut(self, count: int) -> None:

@@ -13,7 +13,8 @@ class Lock:
         self.descriptor: int | None = descriptor
 
     def release(self) -> None:
-        descriptor, self.descriptor = self.descriptor, None
+        descriptor = self.descriptor
+        self.descriptor = None
         if descriptor is not None:
             os.close(descriptor)
 

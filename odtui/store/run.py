@@ -37,7 +37,8 @@ class _ExchangedLog(RecordLog):
 
     def __init__(self, log: RecordLog, layout: Layout, spacecraft: int) -> None:
         super().__init__(log.path, layout.dtype, log.dtype)
-        self._layout, self._spacecraft = layout, spacecraft
+        self._layout = layout
+        self._spacecraft = spacecraft
 
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         return exchanged(super().read(start, stop), self._layout, self._spacecraft)
@@ -46,7 +47,9 @@ class _ExchangedLog(RecordLog):
 class StoredFilter:
     def __init__(self, path: Path, spacecraft: int = 0, first_name: str = "") -> None:
         """With a companion's number, it is only for reading: that spacecraft and the first have changed places."""
-        self.path, self.spacecraft, self._first_name = path, spacecraft, first_name
+        self.path = path
+        self.spacecraft = spacecraft
+        self._first_name = first_name
         self.events = LineLog(path / "events.jsonl")
         self.iterations = LineLog(path / "iterations.jsonl")  # of a batch
         self.reload()
@@ -92,7 +95,10 @@ class StoredFilter:
             "channels": list(layout.channels),
             "entropy_thresholds": thresholds,
         }
-        facts |= {key: list(names) for key in ("extras", "companions") if (names := getattr(layout, key))}
+        if layout.extras:
+            facts["extras"] = list(layout.extras)
+        if layout.companions:
+            facts["companions"] = list(layout.companions)
         if any(self.details.get(key) != value for key, value in facts.items()):
             stored = self.records.dtype if layout == self.layout else layout.dtype
             write_json(self.path / "filter.json", self.details | facts | {"record": stored.descr})
@@ -127,7 +133,7 @@ class StoredFilter:
         return converted(np.load(path, mmap_mode="r"), SMOOTHED, NOT_IN_FORMAT_1)
 
     def save_smoothed(self, smoothed: Array, steps: int) -> None:
-        """Those of every spacecraft."""
+        """Store the smoothed records of every spacecraft."""
         for spacecraft, own in enumerate(smoothed):
             np.save(scratch := self.path / f"scratch-{os.getpid()}.npy", own)
             scratch.replace(self._smoothed_path(spacecraft))
@@ -136,7 +142,8 @@ class StoredFilter:
 
 class StoredRun(Folder):
     KIND = "run"
-    spacecraft, _first_name = 0, ""  # the one that stands first in its filters' records, and whose place it took
+    spacecraft = 0  # the one that stands first in its filters' records
+    _first_name = ""  # of the one whose place it took
 
     @staticmethod
     def _write_initial_files(path: Path, options: RunOptions) -> None:
@@ -148,7 +155,7 @@ class StoredRun(Folder):
         return bool(self._manifest.get("follow"))
 
     def of_spacecraft(self, name: str | None) -> "StoredRun":
-        """For reading: its filters, its spacecraft's name and whether it has a truth are then that companion's."""
+        """The run for reading, with a companion's records, name and truth in place of the first spacecraft's."""
         run = StoredRun(self.path)
         options = run.options
         if name is None or (index := spacecraft_number(run.scenario, name)) == 0:
@@ -157,12 +164,14 @@ class StoredRun(Folder):
             raise InputError(
                 f"{self.id}: there is no spacecraft {name}. {suggest(name, [options.spacecraft, *options.companions])}"
             )
-        own, run.spacecraft, run._first_name = list(options.companions.values())[index - 1], index, options.spacecraft
+        own = list(options.companions.values())[index - 1]
+        run.spacecraft = index
+        run._first_name = options.spacecraft
         run.options = dataclasses.replace(options, spacecraft=own.spacecraft, has_truth=own.has_truth)
         return run
 
     def _filter_numbers(self) -> list[int]:
-        """A deleted branch leaves a gap."""
+        """The numbers of the filters' folders, in order. A deleted branch leaves a gap."""
         names = (path.parent.name.removeprefix("filter-") for path in self.path.glob("filter-*/filter.json"))
         return sorted(int(name) for name in names if name.isdecimal())
 
@@ -195,16 +204,18 @@ class StoredRun(Folder):
         return read_json(self.path / "data.json")
 
     def dataset(self) -> Dataset | None:
-        facts, path = self.data_facts(), self.path / "steps.bin"
+        facts = self.data_facts()
+        steps_path = self.path / "steps.bin"
         stored = dtype_from(facts["step"]) if "step" in facts else _STEP_OF_FORMAT_1
-        if not facts or file_size(path) < facts["steps"] * stored.itemsize:
+        if not facts or file_size(steps_path) < facts["steps"] * stored.itemsize:
             return None
-        facts["steps"] = converted(np.fromfile(path, stored, facts["steps"]), STEP)
+        facts["steps"] = converted(np.fromfile(steps_path, stored, facts["steps"]), STEP)
         if companions := len(facts.get("spacecraft", ())[1:]):
             shape = (len(facts["steps"]), companions, 6)
-            if file_size(path := self.path / "companions.bin") < 8 * math.prod(shape):
+            truth_path = self.path / "companions.bin"
+            if file_size(truth_path) < 8 * math.prod(shape):
                 return None
-            facts["companion_truth"] = np.fromfile(path, "<f8", math.prod(shape)).reshape(shape)
+            facts["companion_truth"] = np.fromfile(truth_path, "<f8", math.prod(shape)).reshape(shape)
         if "carriers" in facts:
             facts["carriers"] = tuple(facts["carriers"])
         return Dataset(
@@ -212,7 +223,8 @@ class StoredRun(Folder):
         )
 
     def save_dataset(self, dataset: Dataset, unchanged_steps: int = 0, **details: Any) -> None:
-        unchanged_steps *= self.data_facts().get("step") == plain(STEP.descr)
+        if self.data_facts().get("step") != plain(STEP.descr):  # stored in another layout, so all are written anew
+            unchanged_steps = 0
         facts = vars(dataset) | {"steps": len(dataset.steps), "step": STEP.descr, "duration_s": dataset.duration_s}
         for name, table in (("steps.bin", dataset.steps), ("companions.bin", dataset.companion_truth)):
             if table is not None:

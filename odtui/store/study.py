@@ -64,8 +64,10 @@ class StoredStudy(Folder):
         return lines / (len(self.groups) * self.trials)
 
     def status(self, results: int | None = None) -> str:
-        """Whoever has counted the results may spare it that."""
+        """The study's status. Whoever has counted the `results` may give their number, to spare a count."""
         if self.is_live:
             return RUNNING
         done = self.progress() >= 1 if results is None else results >= len(self.groups) * self.trials
-        return FINISHED if done else STOPPED if self.activity().get("stopped") else INTERRUPTED
+        if done:
+            return FINISHED
+        return STOPPED if self.activity().get("stopped") else INTERRUPTED

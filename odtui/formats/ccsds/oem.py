@@ -50,10 +50,12 @@ def _read_covariance(segment: Segment, entries: list[Entry]) -> Covariance:
     try:
         if "EPOCH" not in head or set(head) - {"EPOCH", "COV_REF_FRAME"}:
             raise ValueError("a covariance is an EPOCH, perhaps a COV_REF_FRAME, and rows of numbers")
-        time_et_s, numbers = parse_epoch(head["EPOCH"], segment.time_system()), []
+        time_et_s = parse_epoch(head["EPOCH"], segment.time_system())
+        numbers: list[float] = []
         for entry in entries:
             line = entry.line
-            numbers += [] if entry.key else [parse_number(word) for word in entry.value.split()]
+            if not entry.key:
+                numbers += [parse_number(word) for word in entry.value.split()]
         if len(numbers) != 21:
             raise ValueError(f"this covariance has {len(numbers)} numbers, and a lower triangle has 21")
     except ValueError as error:
@@ -62,6 +64,15 @@ def _read_covariance(segment: Segment, entries: list[Entry]) -> Covariance:
     matrix[np.tril_indices(6)] = numbers
     frame = head.get("COV_REF_FRAME", segment.text("REF_FRAME")).upper()
     return Covariance(time_et_s, frame, matrix + np.tril(matrix, -1).T)
+
+
+def _read_covariances(segment: Segment) -> list[Covariance]:
+    groups: list[list[Entry]] = []
+    for entry in segment.covariance:
+        if entry.key == "EPOCH" or not groups:
+            groups.append([])
+        groups[-1].append(entry)
+    return [_read_covariance(segment, group) for group in groups]
 
 
 def _check_metadata(segment: Segment, arc: Arc) -> None:
@@ -73,18 +84,19 @@ def _check_metadata(segment: Segment, arc: Arc) -> None:
 
 
 def _read_arc(segment: Segment) -> Arc:
-    key, center_name, frame_text = "CENTER_NAME", segment.text("CENTER_NAME"), segment.text("REF_FRAME")
+    center_name = segment.text("CENTER_NAME")
+    frame_text = segment.text("REF_FRAME")
     try:
         center = center_id(center_name)
-        key = "REF_FRAME"
+    except ValueError as error:
+        raise segment.error("CENTER_NAME", f"{error}.") from None
+    try:
         frame = frame_name(frame_text)
     except ValueError as error:
-        raise segment.error(key, f"{error}.") from None
+        raise segment.error("REF_FRAME", f"{error}.") from None
     rows = np.array(_read_states(segment))
-    start, stop = (
-        segment.epoch(key) if key in segment.metadata else default
-        for key, default in (("USEABLE_START_TIME", -np.inf), ("USEABLE_STOP_TIME", np.inf))
-    )
+    start = segment.epoch("USEABLE_START_TIME") if "USEABLE_START_TIME" in segment.metadata else -np.inf
+    stop = segment.epoch("USEABLE_STOP_TIME") if "USEABLE_STOP_TIME" in segment.metadata else np.inf
     arc = Arc(rows[:, 0], rows[:, 1:], center, frame, (start, stop))
     for note in frame_notes(frame_text, center):
         segment.document.note(note)
@@ -93,13 +105,9 @@ def _read_arc(segment: Segment) -> Arc:
         segment.document.note(f"{frame_text} is held as it stood at REF_FRAME_EPOCH; remove that key if the axes turn")
     _check_metadata(segment, arc)
     if segment.text("INTERPOLATION", "").upper() == "LAGRANGE":
-        arc.lagrange_points = min(max(int(segment.number("INTERPOLATION_DEGREE", "7")), 1), _MAX_LAGRANGE_DEGREE) + 1
-    groups: list[list[Entry]] = []
-    for entry in segment.covariance:
-        if entry.key == "EPOCH" or not groups:
-            groups.append([])
-        groups[-1].append(entry)
-    arc.covariances = [_read_covariance(segment, group) for group in groups]
+        degree = int(segment.number("INTERPOLATION_DEGREE", "7"))
+        arc.lagrange_points = min(max(degree, 1), _MAX_LAGRANGE_DEGREE) + 1
+    arc.covariances = _read_covariances(segment)
     return arc
 
 

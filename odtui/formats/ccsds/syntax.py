@@ -15,6 +15,8 @@ _VERSION = re.compile(r"^\s*CCSDS_([A-Z]{3})_VERS\s*=|<(?:\w+:)?(oem|tdm|opm|omm
 _UNIT = re.compile(r"\s*\[([^\]]*)\]$")
 STATE_TAGS = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 COVARIANCE_TAGS = [f"C{row}_{column}" for i, row in enumerate(STATE_TAGS[1:], start=2) for column in STATE_TAGS[1:i]]
+_BLOCK_MARKERS = {f"{name}_{edge}" for name in ("META", "DATA", "COVARIANCE") for edge in ("START", "STOP")}
+_BETWEEN_BLOCKS = ""
 
 
 class Entry(NamedTuple):
@@ -58,7 +60,8 @@ class Segment:
         return self.choice("TIME_SYSTEM", SYSTEMS)
 
     def epoch(self, key: str) -> float:
-        text, system = self.text(key), self.time_system()
+        text = self.text(key)
+        system = self.time_system()
         try:
             return parse_epoch(text, system)
         except ValueError as error:
@@ -66,7 +69,8 @@ class Segment:
 
     def respell(self, metadata: Collection[str], data: Collection[str] = ()) -> None:
         """Read a keyword that has the words of just one true keyword as that, and say so."""
-        entries, self.metadata = self.metadata.values(), {}
+        entries = self.metadata.values()
+        self.metadata = {}
         for entry in entries:
             self.add_metadata(self._respelt(entry, metadata))
         if data and not {entry.key for entry in self.data} <= set(data):
@@ -101,38 +105,55 @@ def read_segments(document: Document) -> list[Segment]:
 
 def _read_kvn(document: Document) -> list[Segment]:
     segments: list[Segment] = []
-    block, opened = "HEADER", 0  # or META, DATA, COVARIANCE, or "" between blocks
+    block = "HEADER"  # or META, DATA, COVARIANCE or _BETWEEN_BLOCKS
+    block_line = 0
     is_oem = message_kind(document) == "OEM"
     for number, line in document.lines():
-        key, equals, value = line.partition("=")
+        key, equals, _ = line.partition("=")
         key = key.strip().upper()
         if key.startswith("COMMENT"):
             continue
-        name, _, edge = (key if equals else re.sub(r"[\s-]+", "_", key)).rpartition("_")
-        if not equals and name in ("META", "DATA", "COVARIANCE") and edge in ("START", "STOP"):
-            may_start = ("", "HEADER") if name == "META" else ("",)
-            if block not in (may_start if edge == "START" else (name,)):
-                wanted = {"HEADER": "META_START", "": f"{name}_START"}.get(block, f"{block}_STOP")
-                raise document.error(number, f"{key} is out of place. Put {wanted} before it.")
-            if (name, edge) == ("META", "START"):
+        if not equals and (marker := re.sub(r"[\s-]+", "_", key)) in _BLOCK_MARKERS:
+            if missing := _missing_marker(block, marker):
+                raise document.error(number, f"{key} is out of place. Put {missing} before it.")
+            if marker == "META_START":
                 segments.append(Segment(document, number))
-            block, opened = name if edge == "START" else "", number
-            continue
-        entry = Entry(number, key, value.strip()) if equals else Entry(number, "", line.strip())
-        if block == "" and key.startswith("CCSDS_"):  # one message after another
+            block = marker.removesuffix("_START") if marker.endswith("_START") else _BETWEEN_BLOCKS
+            block_line = number
+        elif block == _BETWEEN_BLOCKS and key.startswith("CCSDS_"):  # one message after another
             block = "HEADER"
-        elif block == "META" and equals:
-            segments[-1].add_metadata(entry)
-        elif block == "COVARIANCE":
-            segments[-1].covariance.append(entry)
-        elif block == "DATA" or (block == "" and is_oem):
-            segments[-1].data.append(entry)
-        elif block != "HEADER" or re.match(r"\d{4}-\d", entry.value if key != "CREATION_DATE" else ""):
-            document.bad_row(number, f"{line.strip()[:40]!r} is outside any block of data, and is not metadata")
-    if block not in ("", "HEADER") and not document.growing:
+        else:
+            # An OEM's states have no markers around them.
+            _add_line(document, segments, "DATA" if is_oem and block == _BETWEEN_BLOCKS else block, number, line)
+    if block not in (_BETWEEN_BLOCKS, "HEADER") and not document.growing:
         remedy = "" if is_oem else ", or use --follow if it is still being written"
-        raise document.error(opened, f"the file ends before {block}_STOP. Check that it is whole{remedy}.")
+        raise document.error(block_line, f"the file ends before {block}_STOP. Check that it is whole{remedy}.")
     return segments[:-1] if block == "META" else segments
+
+
+def _missing_marker(block: str, marker: str) -> str | None:
+    """The marker that must come before this one, if this one is out of place in the block."""
+    name, _, edge = marker.partition("_")
+    if block == "HEADER":
+        return None if marker == "META_START" else "META_START"
+    if block == _BETWEEN_BLOCKS:
+        return None if edge == "START" else f"{name}_START"
+    return None if marker == f"{block}_STOP" else f"{block}_STOP"
+
+
+def _add_line(document: Document, segments: list[Segment], block: str, number: int, line: str) -> None:
+    """Add a line of KVN to its block of the last segment. The header's lines are passed over, unless they are data."""
+    key, equals, value = line.partition("=")
+    key = key.strip().upper()
+    entry = Entry(number, key, value.strip()) if equals else Entry(number, "", line.strip())
+    if block == "META" and equals:
+        segments[-1].add_metadata(entry)
+    elif block == "COVARIANCE":
+        segments[-1].covariance.append(entry)
+    elif block == "DATA":
+        segments[-1].data.append(entry)
+    elif block != "HEADER" or (key != "CREATION_DATE" and re.match(r"\d{4}-\d", entry.value)):
+        document.bad_row(number, f"{line.strip()[:40]!r} is outside any block of data, and is not metadata")
 
 
 class _XmlReader:
@@ -146,23 +167,24 @@ class _XmlReader:
         self.characters: list[str] = []
         self.metadata_open = False
         self.parser = expat.ParserCreate("utf-8")
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self.characters.append
         self.parser.StartDoctypeDeclHandler = self._refuse_doctype
 
     def read(self) -> list[Segment]:
         text = self.document.text.lstrip()
-        self.skipped = self.document.text[: -len(text)].count("\n")
+        self.skipped_lines = self.document.text[: -len(text)].count("\n")
         try:
             self.parser.Parse(text.encode(), not self.document.growing)
         except expat.ExpatError as error:
             cause = f"the XML is broken: {expat.ErrorString(error.code)}. Check that the file is whole."
-            raise self.document.error(error.lineno + self.skipped, cause) from None
+            raise self.document.error(error.lineno + self.skipped_lines, cause) from None
         return self.segments[:-1] if self.metadata_open else self.segments
 
     @property
     def _line(self) -> int:
-        return self.parser.CurrentLineNumber + self.skipped
+        return self.parser.CurrentLineNumber + self.skipped_lines
 
     def _refuse_doctype(self, *_: object) -> None:
         raise self.document.error(self._line, "a CCSDS message has no DOCTYPE or XML entities. Remove them.")
@@ -183,7 +205,8 @@ class _XmlReader:
         name = self.open.pop()
         if "SEGMENT" not in self.open or name in ("COMMENT", "DATA"):
             return
-        segment, entry = self.segments[-1], Entry(self._line, name, "".join(self.characters).strip())
+        segment = self.segments[-1]
+        entry = Entry(self._line, name, "".join(self.characters).strip())
         if name == "METADATA":
             self.metadata_open = False
         elif self.open[-1] == "METADATA":
@@ -192,7 +215,8 @@ class _XmlReader:
             if self.fields.setdefault(name, entry) is not entry:
                 self.document.bad_row(entry.line, f"{name} is given twice")
         else:
-            fields, self.fields = self.fields, {}
+            fields = self.fields
+            self.fields = {}
             try:
                 self._add_row(segment, name, fields)
             except KeyError as missing:

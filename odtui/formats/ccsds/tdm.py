@@ -45,10 +45,9 @@ _METADATA = (
     "CORRECTION_TRANSMIT CORRECTION_ABERRATION_YEARLY CORRECTION_ABERRATION_DIURNAL CORRECTIONS_APPLIED"
 ).split()  # fmt: skip
 _TRANSMITTED = ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE")
-_METADATA_KEYS, _DATA_KEYS = (
-    {key + number for key in keys for number in ("", "_1", "_2", "_3", "_4", "_5")}
-    for keys in (_METADATA, [*_CHANNELS, *_OTHER_TYPES])
-)
+_NUMBERINGS = ("", "_1", "_2", "_3", "_4", "_5")
+_METADATA_KEYS = {key + number for key in _METADATA for number in _NUMBERINGS}
+_DATA_KEYS = {key + number for key in (*_CHANNELS, *_OTHER_TYPES) for number in _NUMBERINGS}
 _CORRECTIONS = {RANGE: "CORRECTION_RANGE", RANGE_RATE: "CORRECTION_DOPPLER", FREQUENCY: "CORRECTION_RECEIVE"}
 _MIDDLE_FROM_TAG = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
@@ -56,6 +55,7 @@ Reading = tuple[int, float, float]  # line, ephemeris time, value
 
 
 def _stem(key: str) -> str:
+    """A keyword without its participant's number."""
     return key[:-2] if re.search(r"_[1-5]$", key) else key
 
 
@@ -71,7 +71,7 @@ def _reading(entry: Entry, system: str | None) -> Reading:
 
 
 def _readings(segment: Segment) -> dict[str, list[Reading]]:
-    """By data type. The time system matters only where there is something to use."""
+    """A segment's readings, by data type. The time system matters only where there is something to use."""
     keys = {entry.key for entry in segment.data}
     usable = any(_stem(key) in (*_CHANNELS, *_TRANSMITTED) for key in keys)
     system = segment.time_system() if usable or segment.text("TIME_SYSTEM", "").upper() == "UTC" else None
@@ -100,7 +100,8 @@ def _obstacle(segment: Segment, keys: list[str]) -> tuple[str, str] | None:
     """The metadata key, and the name, of anything in a segment that odtui cannot model."""
     if segment.text("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL":
         return "MODE", f"differenced data (MODE = {segment.text('MODE')})"
-    legs, types = len(_path(segment)) - 1, set(map(_stem, keys))
+    legs = len(_path(segment)) - 1
+    types = set(map(_stem, keys))
     for key in keys:
         if legs < 3 and key[:-1] == "RECEIVE_FREQ_" and key[-1] != _path(segment)[-1]:
             return "PATH", f"{key}, which is not of PATH's receiver,"
@@ -119,21 +120,22 @@ def _tagged_at_transmit(segment: Segment) -> bool:
 
 
 def _correction(segment: Segment, key: str) -> float:
-    """What is still to be added to the values."""
+    """The correction that is still to be added to the values."""
     correction = segment.number(key, "0")
     return correction if correction and segment.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
 
 
 def _delays_s(segment: Segment) -> tuple[float, float]:
-    """Up and down. The spacecraft's own, being before the downlink leaves, goes with the first."""
+    """The delays up and down. The spacecraft's own, being before the downlink leaves, goes with the first."""
     path = _path(segment)
-    sending = sum(segment.number(f"TRANSMIT_DELAY_{n}", "0") for n in path[:-1])
-    return sending + sum(segment.number(f"RECEIVE_DELAY_{n}", "0") for n in path[1:-1]), segment.number(
-        f"RECEIVE_DELAY_{path[-1]}", "0"
-    )
+    sending_s = sum(segment.number(f"TRANSMIT_DELAY_{n}", "0") for n in path[:-1])
+    relaying_s = sum(segment.number(f"RECEIVE_DELAY_{n}", "0") for n in path[1:-1])
+    receiving_s = segment.number(f"RECEIVE_DELAY_{path[-1]}", "0")
+    return sending_s + relaying_s, receiving_s
 
 
 def _count(segment: Segment, key: str) -> dict[str, float]:
+    """The fields of a Measurement that describe its Doppler count; none if the segment gives no interval."""
     if "INTEGRATION_INTERVAL" not in segment.metadata:
         if key == "DOPPLER_INTEGRATED":
             segment.document.note(f"{key} has no INTEGRATION_INTERVAL, and is taken as instantaneous; add it if known")
@@ -157,22 +159,28 @@ def _turnaround(segment: Segment) -> float:
 
 
 def _measurements(segment: Segment, key: str, readings: list[Reading], link: Measurement) -> Array:
-    """`link` has what all the types of a segment share."""
-    channel, scale, own = _CHANNELS[_stem(key)], 1.0, dict[str, Any]()
+    """The rows of one data type, without its dropouts. `link` has what all the types of a segment share."""
+    channel = _CHANNELS[_stem(key)]
+    scale = 1.0
+    fields: dict[str, Any]
     offset = _correction(segment, _CORRECTIONS[channel])
     if channel == RANGE:
         units = segment.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
         scale = LIGHT_KM_S if units == "S" else 1.0
-        own = {"modulus_km": abs(segment.number("RANGE_MODULUS", "0")) * scale, "unit": RANGE_UNITS * (units == "RU")}
+        fields = {
+            "modulus_km": abs(segment.number("RANGE_MODULUS", "0")) * scale,
+            "unit": RANGE_UNITS if units == "RU" else CHANNEL_UNIT,
+        }
     elif key == "DOPPLER_INSTANTANEOUS":
-        own = {"instantaneous": True}
+        fields = {"instantaneous": True}
     else:
-        own = _count(segment, key)
+        fields = _count(segment, key)
     if channel == FREQUENCY:
         offset += segment.number("FREQ_OFFSET", "0")
         if link.link != ONE_WAY:
-            channel, own = RANGE_RATE, own | {"unit": RECEIVED_HZ, "turnaround": _turnaround(segment)}
-    rows = np.repeat(np.array([link._replace(channel=channel, **own)], MEASUREMENT), len(readings))
+            channel = RANGE_RATE
+            fields |= {"unit": RECEIVED_HZ, "turnaround": _turnaround(segment)}
+    rows = np.repeat(np.array([link._replace(channel=channel, **fields)], MEASUREMENT), len(readings))
     rows["line"], rows["time_et_s"], rows["value"] = np.transpose(readings)
     silent = no_signal(rows["time_et_s"], rows["value"])
     if len(rows) > 2 and not rows["value"].any():
@@ -184,22 +192,29 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
 
 
 def _link(segment: Segment, file: TrackingFile) -> Measurement:
+    """A measurement with only what all those of a segment share."""
     path = _path(segment)
-    *_, craft, receiver = names = [_participant(segment, n) for n in path]
-    station, transmitter = file.station_index(receiver, segment.metadata[f"PARTICIPANT_{path[-1]}"].line), 0
-    link = ONE_WAY if len(path) == 2 else TWO_WAY if name_key(names[0]) == name_key(receiver) else THREE_WAY
-    if link == THREE_WAY:
-        transmitter = file.station_index(names[0], segment.metadata[f"PARTICIPANT_{path[0]}"].line)
+    names = [_participant(segment, number) for number in path]
+    sender, craft, receiver = names[0], names[-2], names[-1]
+    station = file.station_index(receiver, segment.metadata[f"PARTICIPANT_{path[-1]}"].line)
+    transmitter = 0
+    if len(path) == 2:
+        link = ONE_WAY
+    elif name_key(sender) == name_key(receiver):
+        link = TWO_WAY
+    else:
+        link = THREE_WAY
+        transmitter = file.station_index(sender, segment.metadata[f"PARTICIPANT_{path[0]}"].line)
     bands = [name.upper() for name in BANDS]
     band = segment.text("TRANSMIT_BAND", "").upper()
     return Measurement(
-        0.0,
-        0.0,
-        0,
-        link,
-        station,
-        0,
-        _tagged_at_transmit(segment),
+        time_et_s=0.0,
+        value=0.0,
+        channel=0,
+        link=link,
+        station=station,
+        line=0,
+        tagged_at_transmit=_tagged_at_transmit(segment),
         transmitter=transmitter,
         spacecraft=file.spacecraft_index(craft, segment.line),
         delays_s=_delays_s(segment),
@@ -217,8 +232,9 @@ def _statements(segment: Segment, key: str, readings: list[Reading]) -> tuple[st
 
 
 def _infer_path(segment: Segment, keys: Collection[str]) -> None:
-    """PATH is optional. The keywords of the frequencies may show it."""
-    receivers, senders = ({key[-1] for key in keys if key[:-1] == stem} for stem in ("RECEIVE_FREQ_", "TRANSMIT_FREQ_"))
+    """Give a segment that has no PATH the one that the keywords of its frequencies show."""
+    receivers = {key[-1] for key in keys if key[:-1] == "RECEIVE_FREQ_"}
+    senders = {key[-1] for key in keys if key[:-1] == "TRANSMIT_FREQ_"}
     present = {key[-1] for key in segment.metadata if _stem(key) == "PARTICIPANT"}
     if "PATH" in segment.metadata or segment.text("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL":
         return
@@ -229,41 +245,65 @@ def _infer_path(segment: Segment, keys: Collection[str]) -> None:
     segment.document.note(f"there is no PATH, and the keywords of the frequencies show it to be {path}")
 
 
+def _check_metadata(segment: Segment) -> None:
+    for key in segment.metadata:
+        if _stem(key) not in _METADATA:  # a misspelt key would otherwise leave its default in force
+            raise segment.error(key, f"{key[:40]} is not a TDM metadata keyword. {suggest(key, _METADATA)}")
+        if key.endswith("_DELAY") and segment.number(key):
+            raise segment.error(key, f"{key} does not say whose it is. Add the participant's number: {key}_1.")
+
+
+def _usable_types(segment: Segment, keys: Collection[str], file: TrackingFile) -> list[str]:
+    """The data types to use. If the segment cannot be modelled there are none, and the file gains a refusal."""
+    usable = [key for key in keys if _stem(key) in _CHANNELS]
+    if not usable:
+        return []
+    _infer_path(segment, [entry.key for entry in segment.data])
+    if obstacle := _obstacle(segment, usable):
+        key, what = obstacle
+        cause = f"{what} cannot be modelled. Convert it to plain range or Doppler, or remove this segment."
+        file.refusals.append(str(segment.error(key, cause)))
+        return []
+    return usable
+
+
+def _segment_rows(segment: Segment, readings: dict[str, list[Reading]], file: TrackingFile) -> list[Array]:
+    """The rows of each usable data type. The file counts what is used, and what is not."""
+    usable = _usable_types(segment, readings, file)
+    file.unused += Counter({key: len(values) for key, values in readings.items() if key not in usable})
+    if not usable:
+        return []
+    link = _link(segment, file)
+    rows = {key: _measurements(segment, key, readings[key], link) for key in usable}
+    counts = Counter({key: len(rows[key]) for key in usable})
+    file.used += counts
+    if link.degraded:
+        values = f"{counted(counts.total(), 'value')} of {list(file.stations)[link.station]}"
+        remedy = "tracking.use_degraded: false leaves them out"
+        segment.document.note(f"the segment at line {segment.line}, with {values}, is marked DEGRADED; {remedy}")
+    return list(rows.values())
+
+
 def read_tdm(document: Document) -> TrackingFile:
     file = TrackingFile(document.path, TDM, notes=document.notes, two_way_is_open=True)
     file.is_measured = not re.search(r"COMMENT.*\bsimulated\b", document.text[:4096], re.I)
-    parts, stated, sent = [file.rows], dict[str, list[Statement]](), Counter[str]()
+    parts = [file.rows]
+    by_transmitter: dict[str, list[Statement]] = {}
+    statement_counts: Counter[str] = Counter()
     for segment in read_segments(document):
         segment.respell(_METADATA_KEYS, _DATA_KEYS)
-        for key in segment.metadata:
-            if _stem(key) not in _METADATA:  # a misspelt key would otherwise leave its default in force
-                raise segment.error(key, f"{key[:40]} is not a TDM metadata keyword. {suggest(key, _METADATA)}")
-            if key.endswith("_DELAY") and segment.number(key):
-                raise segment.error(key, f"{key} does not say whose it is. Add the participant's number: {key}_1.")
+        _check_metadata(segment)
         readings = _readings(segment)
         for key in [key for key in readings if _stem(key) in _TRANSMITTED]:
             name, statements = _statements(segment, key, readings.pop(key))
-            stated.setdefault(name, []).extend(statements)
-            sent[key] += len(statements)
-        if usable := [key for key in readings if _stem(key) in _CHANNELS]:
-            _infer_path(segment, [entry.key for entry in segment.data])
-            if obstacle := _obstacle(segment, usable):
-                cause = (
-                    f"{obstacle[1]} cannot be modelled. Convert it to plain range or Doppler, or remove this segment."
-                )
-                file.refusals.append(str(segment.error(obstacle[0], cause)))
-                usable = []
-        file.unused += Counter({key: len(values) for key, values in readings.items() if key not in usable})
-        if usable:
-            link = _link(segment, file)
-            own = [_measurements(segment, key, readings[key], link) for key in usable]
-            file.used += Counter(dict(zip(usable, map(len, own), strict=True)))
-            parts += own
-            if link.degraded:
-                values = f"{counted(sum(map(len, own)), 'value')} of {list(file.stations)[link.station]}"
-                remedy = "tracking.use_degraded: false leaves them out"
-                document.note(f"the segment at line {segment.line}, with {values}, is marked DEGRADED; {remedy}")
-    file.rows, file.ramps = np.concatenate(parts), {name: ramps_from(document, own) for name, own in stated.items()}
+            by_transmitter.setdefault(name, []).extend(statements)
+            statement_counts[key] += len(statements)
+        parts += _segment_rows(segment, readings, file)
+    file.rows = np.concatenate(parts)
+    file.ramps = {name: ramps_from(document, statements) for name, statements in by_transmitter.items()}
     counted_cycles = (file.rows["unit"] != CHANNEL_UNIT) | (file.rows["channel"] == FREQUENCY)
-    (file.used if counted_cycles.any() or not len(file.rows) else file.unused).update(sent)
+    if counted_cycles.any() or not len(file.rows):
+        file.used.update(statement_counts)
+    else:
+        file.unused.update(statement_counts)
     return file

@@ -17,25 +17,32 @@ class Statement(NamedTuple):
 
 
 def ramps_from(document: Document, statements: list[Statement]) -> Array:
-    """A rate holds until the next, or until another segment states a frequency if its own stated one too."""
+    """One transmitter's ramps.
+
+    A rate holds until the next, or until another segment states a frequency if its own stated one too.
+    """
     with_frequency = {each.segment for each in statements if not each.is_rate}
     ramps: dict[tuple[int, float], tuple[float, ...]] = {}  # by band and start
     latest: dict[int, tuple[float, float, float, int]] = {}  # by band: start, frequency, rate, the rate's segment
     bands: dict[int | None, int] = {}  # the latest of each segment, and of any
-    waiting = (0.0, 0)  # a rate that came before any frequency
+    early_rate, early_segment = 0.0, 0  # of a rate that came before any frequency
     for time_et_s, is_rate, value, segment in sorted(statements):
         if is_rate and not bands:
-            waiting = (value, segment)
+            early_rate, early_segment = value, segment
             continue
         band = bands.get(segment, bands[None]) if is_rate else int(band_index(value))
-        start_et_s, frequency_hz, rate, stated_in = latest.get(band, (time_et_s, value, *waiting))
+        start_et_s, frequency_hz, rate, stated_in = latest.get(band, (time_et_s, value, early_rate, early_segment))
         if is_rate:
-            frequency_hz, rate, stated_in = frequency_hz + rate * (time_et_s - start_et_s), value, segment
+            frequency_hz += rate * (time_et_s - start_et_s)
+            rate = value
+            stated_in = segment
         else:
-            frequency_hz, rate = value, rate * (stated_in == segment or stated_in not in with_frequency)
+            frequency_hz = value
+            if stated_in != segment and stated_in in with_frequency:
+                rate = 0.0
             bands[segment] = bands[None] = band
         latest[band] = (time_et_s, frequency_hz, rate, stated_in)
         ramps[band, time_et_s] = (time_et_s, np.inf, frequency_hz, rate)
-    if waiting[0] and not ramps:
-        raise document.error(waiting[1], "TRANSMIT_FREQ_RATE has no frequency to start from. Add a TRANSMIT_FREQ.")
+    if early_rate and not ramps:
+        raise document.error(early_segment, "TRANSMIT_FREQ_RATE has no frequency to start from. Add a TRANSMIT_FREQ.")
     return np.array(list(ramps.values()), FILE_RAMP)

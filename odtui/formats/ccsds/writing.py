@@ -5,6 +5,7 @@ This is done by hand because the standards allow a number 16 digits, and the lib
 
 import datetime
 import html
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -51,11 +52,8 @@ def _keywords(values: dict[str, str]) -> Iterator[str]:
 
 
 def _element(name: str, values: dict[str, str]) -> str:
-    return (
-        f"<{name}>"
-        + "".join(f"\n  <{key}>{html.escape(value)}</{key}>" for key, value in values.items())
-        + f"\n</{name}>"
-    )
+    children = "".join(f"\n  <{key}>{html.escape(value)}</{key}>" for key, value in values.items())
+    return f"<{name}>{children}\n</{name}>"
 
 
 def _write(path: Path, lines: Iterator[str]) -> None:
@@ -103,28 +101,35 @@ def _oem_xml(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator
 
 
 def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]) -> None:
-    """States in the ICRF, as XML if the name ends that way."""
-    _write(path, (_oem_xml if path.suffix.lower() == ".xml" else _oem_kvn)(name, center, segments))
+    """Write states in the ICRF, as XML if the file's name ends that way."""
+    lines_of = _oem_xml if path.suffix.lower() == ".xml" else _oem_kvn
+    _write(path, lines_of(name, center, segments))
 
 
 def _tdm_kvn(epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> Iterator[str]:
     yield "CCSDS_TDM_VERS = 2.0"
     timed = steps["link"] == TWO_WAY
-    light = "with" if timed.all() else "partly without" if timed.any() else "without"
+    if timed.all():
+        light = "with"
+    elif timed.any():
+        light = "partly without"
+    else:
+        light = "without"
     yield f"COMMENT Simulated, {light} light time. Two-way values are half the round trip."
     yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
     for index in np.unique(steps["station"]):
-        own, (sender, tracked) = steps[steps["station"] == index], map(plain_name, participants[index])
+        own = steps[steps["station"] == index]
+        (sender, tracked) = map(plain_name, participants[index])
         metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": sender, "PARTICIPANT_2": tracked}
         metadata |= {"MODE": "SEQUENTIAL", "PATH": "1,2,1", "TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "km"}
         yield from ("", "META_START", *_keywords(metadata), "META_STOP", "DATA_START")
         for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True):
             for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE)):
-                if values[channel] == values[channel]:
+                if not math.isnan(values[channel]):
                     yield f"{key} = {_epoch(epoch_et_s + time_s)} {values[channel]:.15e}"
         yield "DATA_STOP"
 
 
 def write_tdm(path: Path, epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> None:
-    """Two-way range and Doppler, as half the round trip. Each link has a segment: of who measures, and of whom."""
+    """Write two-way range and Doppler, as half the round trip, with a segment for each pair of participants."""
     _write(path, _tdm_kvn(epoch_et_s, steps, participants))

@@ -46,26 +46,38 @@ def load_arrays(path: Path) -> dict[str, Array]:
         raise InputError(f"{path}: the arrays cannot be read ({error}). Save plain numbers with numpy.save.") from None
 
 
-def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
-    """Rows of ephemeris time and state, from two arrays in either order; and an export's centre and frame."""
-    loaded, axes = [load_arrays(path) for path in paths], []
-    arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
-    if (own := loaded[0]).keys() >= {"et_s", "state", "center", "frame"} and own["state"].ndim == 2:
-        # Of several steps at one instant, the last knows most. A filter that failed has a last step of NaN.
-        kept = (np.diff(own["et_s"], append=np.inf) != 0) & np.isfinite(own["state"]).all(axis=1)
-        arrays, axes = [own["et_s"][kept], own["state"][kept, :6]], [str(own["center"]), str(own["frame"])]
-    place = " and ".join(map(str, paths))
+def _check_arrays(place: str, arrays: list[Array]) -> None:
+    """Refuse all but N times and then N×6 or 6×N states, in real numbers."""
     count = arrays[0].size if arrays else 0
     if len(arrays) != 2 or not count or arrays[1].shape not in ((count, 6), (6, count)):
         shapes = " and ".join(str(array.shape) for array in arrays)
         raise InputError(f"{place}: the arrays have the shapes {shapes}. Give N times and N×6 states.")
     if any(array.dtype.kind not in "fiu" for array in arrays):
         raise InputError(f"{place}: the arrays are not real numbers. Give seconds past J2000, km and km/s.")
-    if arrays[0].dtype.kind == "f" and arrays[0].itemsize < 8:
-        raise InputError(
-            f"{place}: the times are {arrays[0].dtype}, which has lost their digits. Save them as float64."
-        )
-    rows = np.column_stack([arrays[0].ravel(), arrays[1] if arrays[1].shape == (count, 6) else arrays[1].T])
+    times = arrays[0]
+    if times.dtype.kind == "f" and times.itemsize < 8:
+        raise InputError(f"{place}: the times are {times.dtype}, which has lost their digits. Save them as float64.")
+
+
+def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
+    """Rows of ephemeris time and state, from two arrays in either order; and an export's centre and frame."""
+    loaded = [load_arrays(path) for path in paths]
+    first = loaded[0]
+    is_export = first.keys() >= {"et_s", "state", "center", "frame"} and first["state"].ndim == 2
+    if is_export:
+        # Of several steps at one instant, the last knows most. A filter that failed has a last step of NaN.
+        kept = (np.diff(first["et_s"], append=np.inf) != 0) & np.isfinite(first["state"]).all(axis=1)
+        arrays = [first["et_s"][kept], first["state"][kept, :6]]
+        axes = [str(first["center"]), str(first["frame"])]
+    else:
+        arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
+        axes = []
+    place = " and ".join(map(str, paths))
+    _check_arrays(place, arrays)
+    times, states = arrays
+    if states.shape != (times.size, 6):
+        states = states.T
+    rows = np.column_stack([times.ravel(), states])
     bad = ~np.isfinite(rows).all(axis=1) | (np.diff(rows[:, 0], prepend=-np.inf) <= 0)
     if bad.any():
         raise InputError(f"{place}, index {bad.argmax()}: a value is not finite, or the time does not rise. Mend it.")

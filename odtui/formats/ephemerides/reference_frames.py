@@ -44,9 +44,10 @@ def frame_notes(name: str, center: int) -> list[str]:
     if frame_name(name) == "ITRF93" and not name.endswith("93"):
         return [f"{name} is read as ITRF93, which differs by some tens of metres at the Moon's distance"]
     if frame_name(name) in _OF_DATE:
-        whose = " It is taken to be of the Earth's equator, not of its centre's." * (center != EARTH_ID)
         theory = "is read by the IAU 2006/2000A theory; that of 1976/1980 differs by about 100 m at the Moon's distance"
-        return [f"{name} {theory}.{whose}".rstrip(".")]
+        if center == EARTH_ID:
+            return [f"{name} {theory}"]
+        return [f"{name} {theory}. It is taken to be of the Earth's equator, not of its centre's"]
     return []
 
 
@@ -62,13 +63,14 @@ def _of_date(frame: str, times_et_s: Array) -> Array:
 
 
 def _twice(rotations: Array) -> Array:
+    """6×6 matrices that apply each rotation to position and velocity alike."""
     transforms = np.zeros((len(rotations), 6, 6))
     transforms[:, :3, :3] = transforms[:, 3:, 3:] = rotations
     return transforms
 
 
 def transforms_to_j2000(frame: str, times_et_s: Array, kernels: tuple[str, ...], frozen_et_s: float | None) -> Array:
-    """6×6 matrices. A frame that is frozen keeps the axes that it had at that time."""
+    """6×6 matrices from a frame to J2000. A frame that is frozen keeps the axes that it had at that time."""
     if frozen_et_s is not None:
         axes = transforms_to_j2000(frame, np.array([frozen_et_s]), kernels, None)[:, :3, :3]
         return np.repeat(_twice(axes), len(times_et_s), axis=0)
@@ -79,7 +81,8 @@ def transforms_to_j2000(frame: str, times_et_s: Array, kernels: tuple[str, ...],
             before, now, after = (
                 toolkit.cyice.spkgeo_v(EARTH_ID, times_et_s + s, "J2000", MOON_ID)[0] for s in (-8, 0, 8)
             )
-            return np.linalg.inv(rotating_transform(np.hstack([now, (after - before)[:, 3:] / 16])))
+            acceleration = (after - before)[:, 3:] / 16
+            return np.linalg.inv(rotating_transform(np.hstack([now, acceleration])))
         transforms = toolkit.cyice.sxform_v(frame, "J2000", times_et_s)
         return transforms @ _twice(seam_corrections(toolkit, times_et_s).mT) if frame == "ITRF93" else transforms
 

@@ -54,13 +54,13 @@ class Arc:
         times_et_s = np.array([covariance.time_et_s])
         if covariance.frame in _LOCAL_AXES:
             own = replace(self, center=MOON_ID)  # J2000 axes, but its own centre
-            transform = np.kron(np.eye(2), _LOCAL_AXES[covariance.frame](own.states_at(times_et_s, kernels))[0].T)
+            axes = _LOCAL_AXES[covariance.frame](own.states_at(times_et_s, kernels))[0]
+            transform = np.kron(np.eye(2), axes.T)
         elif (frame := frame_name(covariance.frame)) == "J2000":
             return covariance.matrix
         else:
-            transform = transforms_to_j2000(
-                frame, times_et_s, kernels, self.frozen_et_s if frame == self.frame else None
-            )[0]
+            frozen_et_s = self.frozen_et_s if frame == self.frame else None
+            transform = transforms_to_j2000(frame, times_et_s, kernels, frozen_et_s)[0]
         return transform @ covariance.matrix @ transform.T
 
     def unreliable(self, times_et_s: Array) -> Array:
@@ -78,6 +78,12 @@ class SpkArc:
     def states_at(self, times_et_s: Array, kernels: tuple[str, ...]) -> Array:
         with spice((*kernels, self.path), str(self.path)) as toolkit:
             return toolkit.cyice.spkgeo_v(self.target, np.clip(times_et_s, *self.span_et_s), "J2000", MOON_ID)[0]
+
+
+def _describe_stretch(times_et_s: Array) -> str:
+    first = format_epoch(times_et_s[0], digits=0)
+    last = format_epoch(times_et_s[-1], digits=0)
+    return first if first == last else f"{first} to {last}"
 
 
 @dataclass
@@ -100,7 +106,8 @@ class Trajectory:
         """Words on where position jumps within a segment, as at a splice of two solutions; empty if it never does."""
         found: list[tuple[float, float]] = []
         for arc in (arc for arc in self.arcs if isinstance(arc, Arc) and len(arc.states) > 3):
-            spans_s, states = np.diff(arc.times_et_s), arc.states
+            spans_s = np.diff(arc.times_et_s)
+            states = arc.states
             misses = np.diff(states[:, :3], axis=0) - (states[1:, 3:] + states[:-1, 3:]) * spans_s[:, None] / 2
             sizes_km = np.linalg.norm(misses, axis=1)
             usual = np.pad(sizes_km / spans_s**3, 1, mode="reflect")  # a smooth path misses by the cube of the span
@@ -110,7 +117,7 @@ class Trajectory:
         if not found:
             return ""
         size_km, time_et_s = max(found)
-        others = f", and by less in {counted(len(found) - 1, 'other place')}" * (len(found) > 1)
+        others = f", and by less in {counted(len(found) - 1, 'other place')}" if len(found) > 1 else ""
         when = format_epoch(time_et_s, digits=0)
         return f"the position jumps by {length(size_km)} after {when} UTC{others}; states near a jump are unreliable"
 
@@ -141,7 +148,7 @@ class Trajectory:
         return found
 
     def sparse_stretches(self, times_et_s: Array | None = None) -> str:
-        """Words on where that is so, among rising times or else between any two rows; empty if it never is."""
+        """Words on where interpolation is unreliable, among rising times or else between rows; empty if nowhere."""
         if times_et_s is None:
             rows = np.unique(np.concatenate([[], *(arc.times_et_s for arc in self.arcs if isinstance(arc, Arc))]))
             times_et_s = (rows[1:] + rows[:-1]) / 2
@@ -149,6 +156,11 @@ class Trajectory:
         if not len(bad):
             return ""
         stretches = np.split(times_et_s[bad], np.flatnonzero(np.diff(times_et_s[bad]) > _STRETCH_GAP_S) + 1)
-        spans = [" to ".join(dict.fromkeys(format_epoch(t, digits=0) for t in each[[0, -1]])) for each in stretches[:3]]
-        more = f", and in {counted(len(stretches) - 3, 'other stretch')}".replace("hs", "hes") * (len(stretches) > 3)
+        spans = [_describe_stretch(stretch) for stretch in stretches[:3]]
+        unnamed = len(stretches) - len(spans)
+        more = ""
+        if unnamed == 1:
+            more = ", and in 1 other stretch"
+        elif unnamed > 1:
+            more = f", and in {unnamed:,} other stretches"
         return f"too sparse or too rough to interpolate to {SPARSE_KM * 1e3:g} m around {', '.join(spans)} UTC{more}"

@@ -13,11 +13,14 @@ _WITH_UNIT = re.compile(r"(.*[\d.])\s*\[?([kKmMG]?Hz|[kK]?m|[km]?m ?/ ?s(?:ec)?)
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    match = _WITH_UNIT.fullmatch(text) if text[-1:] > "9" else None
+    """A cell's number, and its unit if it has one."""
+    may_have_unit = text[-1:] > "9"  # a quick test, which spares most cells the pattern
+    match = _WITH_UNIT.fullmatch(text) if may_have_unit else None
     return (match[1], match[2]) if match else (text, "")
 
 
 def _mark_shown(text: str) -> str | None:
+    """The decimal mark that a number shows, if it can be read only one way."""
     if not re.fullmatch(r"[+−-]?[\d.,]+([eE][+-]?\d+)?", text) or _EITHER.fullmatch(text):
         return None
     marks = re.findall("[.,]", text)
@@ -27,12 +30,12 @@ def _mark_shown(text: str) -> str | None:
 
 
 def find_decimal_mark(texts: Iterable[str]) -> str | None:
-    """That of the first number which can be read only one way."""
+    """The decimal mark of the first number which can be read only one way."""
     return next(filter(None, (_mark_shown(split_unit(text)[0]) for text in texts)), None)
 
 
 def plain_number(text: str, decimal_mark: str | None, delimiter: str) -> str:
-    """With a decimal point, and no thousands separator."""
+    """A number's text with a decimal point, and no thousands separator."""
     text = text.removeprefix("'")  # which keeps a spreadsheet from taking a minus sign for a formula
     if decimal_mark == "." and text.replace(".", "", 1).lstrip("-").isdigit():
         return text

@@ -1,14 +1,16 @@
 """Reads trajectories and tracking data from CSV tables."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
-from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Table
+from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Column, Table
 from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, ONE_WAY, RANGE, RANGE_RATE, TWO_WAY
 
 TRUTH_HEADER = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -17,6 +19,10 @@ _LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), 
 
 def holds_tracking(table: Table) -> bool:
     return any(name.startswith(("range", "frequency")) for name in table.names) and "x_km" not in table.names
+
+
+def _is_finite(table: Table, cells: list[str], columns: list[Column]) -> bool:
+    return all(table.has(cells, column) and "inf" not in cells[column.index] for column in columns)
 
 
 def read_states(table: Table) -> list[list[float]]:
@@ -28,9 +34,7 @@ def read_states(table: Table) -> list[list[float]]:
     exported = {"active", "measured", "frame"} <= set(table.names)  # by odtui, with a row for each step
     for line, cells in table.rows:
         try:
-            if exported and not all(
-                table.has(cells, column) and "inf" not in cells[column.index] for column in columns
-            ):
+            if exported and not _is_finite(table, cells, columns):
                 table.document.note("steps that have no finite estimate are left out")
                 continue
             row = [table.time_et_s(cells), *(table.number(cells, column) for column in columns)]
@@ -54,68 +58,114 @@ def read_axes(table: Table, center: str | None, frame: str | None) -> tuple[str 
     axes = {"center": center, "frame": frame}
     for key, meaning in (("center", center_id), ("frame", frame_name)):
         column = table.column(key, {"": 1.0})
-        for line, cells in table.rows if column else ():
-            assert column
+        if column is None:
+            continue
+        for line, cells in table.rows:
+            stated = cells[column.index]
             try:
-                if meaning(cells[column.index]) != meaning(axes[key] or cells[column.index]):
-                    raise ValueError(f"the {key} is {cells[column.index]} here and {axes[key]} elsewhere. Keep to one")
+                if meaning(stated) != meaning(axes[key] or stated):
+                    raise ValueError(f"the {key} is {stated} here and {axes[key]} elsewhere. Keep to one")
             except ValueError as error:
                 raise table.document.error(line, f"{error}.") from None
-            axes[key] = cells[column.index]
+            axes[key] = stated
     return axes["center"], axes["frame"]
+
+
+class _TrackingColumns(NamedTuple):
+    values: dict[int, Column]  # by channel
+    direct: bool  # whether the values are a state, measured directly
+    observer: list[Column]
+    station: Column | None
+    spacecraft: Column | None
+
+
+def _tracking_columns(table: Table) -> _TrackingColumns:
+    found = {channel: table.column(*quantity) for channel, quantity in _LINK_COLUMNS.items()}
+    values = {channel: column for channel, column in found.items() if column}
+    direct = not values
+    if direct:
+        values = dict(enumerate(table.state_columns()))
+    observer = table.state_columns("observer_")
+    station = table.column("station", {"": 1.0})
+    spacecraft = table.column("spacecraft", {"": 1.0})
+    if not values:
+        raise table.document.error(table.line, "there is no range_km, range_rate_km_s or frequency_hz column. Add one.")
+    if not (direct or observer or station):
+        raise table.document.error(table.line, "add a station column, or observer_x_km to observer_vz_km_s.")
+    return _TrackingColumns(values, direct, observer, station, spacecraft)
+
+
+def _measurements(
+    table: Table, columns: _TrackingColumns, line: int, cells: list[str], file: TrackingFile
+) -> list[Measurement]:
+    """A measurement for each value in a row. A bad row raises ValueError, before the file has learnt any name."""
+    time_et_s = table.time_et_s(cells)
+    values = {
+        channel: table.number(cells, column) for channel, column in columns.values.items() if table.has(cells, column)
+    }
+    name = cells[columns.station.index] if columns.station else ""
+    link = TWO_WAY
+    observer: tuple[float, ...] = (0.0,) * 6
+    if any(table.has(cells, column) for column in columns.observer):
+        name = name or "observer"
+        link = FROM_OBSERVER
+        observer = tuple(table.number(cells, column) for column in columns.observer)
+    elif columns.direct:
+        link = DIRECT_STATE
+    elif values and not name:
+        raise ValueError("it names no station")
+    if not values:
+        return []
+    tracked = -1
+    if columns.spacecraft and cells[columns.spacecraft.index]:
+        tracked = file.spacecraft_index(cells[columns.spacecraft.index], line)
+    station = -1 if link == DIRECT_STATE else file.station_index(name, line)
+    return [
+        Measurement(
+            time_et_s, value, channel, _link_of(channel, link), station, line, observer=observer, spacecraft=tracked
+        )
+        for channel, value in values.items()
+    ]
+
+
+def _link_of(channel: int, row_link: int) -> int:
+    """The link of one value in a row: a station's frequency is one-way, though its range and Doppler are two-way."""
+    return ONE_WAY if row_link == TWO_WAY and channel == FREQUENCY else row_link
+
+
+def _dropouts(rows: Array) -> Array:
+    """Which rows are zeros that stand for no signal. No distance or carrier is zero, but a range rate can be."""
+    is_zero = rows["value"] == 0
+    is_rate = rows["channel"] == RANGE_RATE
+    silent_lines = rows["line"][is_zero & ~is_rate]
+    silent = is_zero & np.isin(rows["line"], silent_lines)
+    link_ends = rows[["station", "spacecraft"]]
+    for ends in np.unique(link_ends):
+        rates = (link_ends == ends) & is_rate
+        silent[rates] |= no_signal(rows["time_et_s"][rates], rows["value"][rates])
+    return silent
 
 
 def read_tracking(table: Table) -> TrackingFile:
     file = TrackingFile(table.document.path, "CSV tracking data")
-    found = {channel: table.column(*quantity) for channel, quantity in _LINK_COLUMNS.items()}
-    columns = {channel: column for channel, column in found.items() if column}
-    direct = not columns
-    columns = columns or dict(enumerate(table.state_columns()))
-    observer, station = table.state_columns("observer_"), table.column("station", {"": 1.0})
-    spacecraft = table.column("spacecraft", {"": 1.0})
-    if not columns:
-        raise table.document.error(table.line, "there is no range_km, range_rate_km_s or frequency_hz column. Add one.")
-    if not (direct or observer or station):
-        raise table.document.error(table.line, "add a station column, or observer_x_km to observer_vz_km_s.")
+    columns = _tracking_columns(table)
     rows: list[Measurement] = []
     for line, cells in table.rows:
         try:
-            time_et_s = table.time_et_s(cells)
-            values = {key: table.number(cells, column) for key, column in columns.items() if table.has(cells, column)}
-            name, link = cells[station.index] if station else "", TWO_WAY
-            state: tuple[float, ...] = (0.0,) * 6
-            if any(table.has(cells, column) for column in observer):
-                name, link = name or "observer", FROM_OBSERVER
-                state = tuple(table.number(cells, column) for column in observer)
-            elif direct:
-                link = DIRECT_STATE
-            elif values and not name:
-                raise ValueError("it names no station")
+            measurements = _measurements(table, columns, line, cells, file)
         except InputError:
             raise
         except ValueError as error:
             table.document.bad_row(line, error)
             continue
-        if not values:
+        if not measurements:
             file.unused["rows with no value"] += 1
-        named = spacecraft and values and cells[spacecraft.index]
-        tracked = file.spacecraft_index(str(named), line) if named else -1
-        for channel, value in values.items():
-            file.used[columns[channel].name] += 1
-            index = -1 if link == DIRECT_STATE else file.station_index(name, line)
-            own_link = ONE_WAY if (link, channel) == (TWO_WAY, FREQUENCY) else link
-            rows.append(
-                Measurement(time_et_s, value, channel, own_link, index, line, observer=state, spacecraft=tracked)
-            )
+        rows += measurements
+    file.used.update(columns.values[row.channel].name for row in rows)
     file.rows = np.array(rows, MEASUREMENT)
-    # No distance or carrier is zero, but a range rate can be.
-    silent = (file.rows["value"] == 0) & (file.rows["channel"] != RANGE_RATE) & (not direct)
-    silent |= (file.rows["value"] == 0) & np.isin(file.rows["line"], file.rows["line"][silent])
-    for link_ends in np.unique(file.rows[["station", "spacecraft"]]) if not direct else ():
-        own = (file.rows[["station", "spacecraft"]] == link_ends) & (file.rows["channel"] == RANGE_RATE)
-        silent[own] |= no_signal(file.rows["time_et_s"][own], file.rows["value"][own])
-    if silent.any():
+    if not columns.direct and (silent := _dropouts(file.rows)).any():
         table.document.note(describe_dropouts(file.rows["line"][silent]))
-        file.used -= Counter(columns[channel].name for channel in file.rows["channel"][silent].tolist())
-    file.rows, file.notes = file.rows[~silent], table.notes()
+        file.used -= Counter(columns.values[channel].name for channel in file.rows["channel"][silent].tolist())
+        file.rows = file.rows[~silent]
+    file.notes = table.notes()
     return file

@@ -29,6 +29,7 @@ SPEEDS = {"km_s": 1.0, "m_s": 1e-3, "mm_s": 1e-6}
 FREQUENCIES = {"hz": 1.0, "khz": 1e3, "ghz": 1e9}  # in a name, mHz cannot be told from MHz
 _UNITS = {*LENGTHS, *SPEEDS, *FREQUENCIES, *map(str.lower, SYSTEMS)}
 
+_LONGEST_JOINED_ROW = 2000  # characters
 _HEADER_WITHIN = 100  # lines
 _COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])|```")  # but not a spreadsheet's error, such as #VALUE!
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—")
@@ -58,6 +59,7 @@ def _unit(text: str) -> str:
 
 
 def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | None:
+    """The header's position among the lines, its delimiter and its names."""
     for position, (_, line) in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in ",;\t| ":
             try:
@@ -101,11 +103,14 @@ class Table:
         stated = self._units[self._time_index].upper()
         if stated in SYSTEMS and TIME_COLUMNS[self._time] not in ("", stated):
             raise document.error(self.line, f"the column {self._time} has the unit {stated} below it. Mend one.")
-        self._system = TIME_COLUMNS[self._time] or stated * (stated in SYSTEMS)
+        self._system = TIME_COLUMNS[self._time]
+        if stated in SYSTEMS:
+            self._system = stated
         self._used = {self._time, ""}
         self._given_order = date_order
 
     def _take_units_row(self) -> list[str]:
+        """Each column's unit, from a row of units below the header, which is then no longer a row of data."""
         with contextlib.suppress(csv.Error, IndexError):
             cells = _split(self._lines[0][1], self._delimiter)
             units = [_unit(cell) for cell in cells]
@@ -120,19 +125,30 @@ class Table:
         found = [name for name in dict.fromkeys([*named, stem]) if name in self.names]
         if not found:
             return None
-        index, choices = self.names.index(found[0]), " or ".join(named)
-        below, unit = self._units[index] * ("" not in units), named.get(found[0])
-        below *= not found[0].endswith(f"_{below}") or below in units
-        if below and (below not in units or unit not in (None, below)):
-            raise self.document.error(self.line, f"{found[0]} has the unit {below} below it. Name it {choices}, alone.")
-        unit = below or unit
+        name = found[0]
+        index = self.names.index(name)
+        choices = " or ".join(named)
+        unit = named.get(name)
+        if below := self._unit_below(name, units):
+            if below not in units or unit not in (None, below):
+                raise self.document.error(self.line, f"{name} has the unit {below} below it. Name it {choices}, alone.")
+            unit = below
         if len(found) > 1 or (unit is None and not any(split_unit(cells[index])[1] for _, cells in self.rows)):
             raise self.document.error(self.line, f"{stem} needs one column, with its unit. Name it {choices}.")
-        self._used.add(found[0])
-        return Column(index, found[0], units, unit)
+        self._used.add(name)
+        return Column(index, name, units, unit)
+
+    def _unit_below(self, name: str, units: dict[str, float]) -> str:
+        """What the row of units says of a column; empty if it has no bearing."""
+        if "" in units:  # a column of text
+            return ""
+        below = self._units[self.names.index(name)]
+        if name.endswith(f"_{below}") and below not in units:  # only the end of the name again, as the s of km_s
+            return ""
+        return below
 
     def state_columns(self, prefix: str = "") -> list[Column]:
-        """All six, or none."""
+        """The six columns of a state, or none."""
         wanted = {f"{prefix}{v}{axis}": units for v, units in (("", LENGTHS), ("v", SPEEDS)) for axis in "xyz"}
         columns = {stem: self.column(stem, units) for stem, units in wanted.items()}
         missing = [f"{stem}_{next(iter(wanted[stem]))}" for stem, column in columns.items() if column is None]
@@ -155,16 +171,20 @@ class Table:
 
     @functools.cached_property
     def rows(self) -> list[tuple[int, list[str]]]:
-        """Each with its line, and with as many cells as the header."""
+        """The rows, each with its line, and with as many cells as the header."""
         self._short_rows: dict[int, int] = {}
         split = list(self._split_rows())
-        width, rows = len(self.names), []
-        usual = Counter(len(cells) for _, cells in split).most_common(1)
+        width = len(self.names)
+        rows = []
+        counts = Counter(len(cells) for _, cells in split)
+        usual_count = max(counts, key=lambda count: counts[count], default=0)
         named = max(index for index, name in enumerate(self.names) if name) + 1
         for number, cells in split:
             count = len(cells)
-            stray = count > min(usual[0][0], width) and self._delimiter == "," and _is_split_number(cells)
-            if stray or any(cells[width:]) or count < 2 or (count < named and self._delimiter == " "):
+            has_stray_comma = count > min(usual_count, width) and self._delimiter == "," and _is_split_number(cells)
+            too_long = has_stray_comma or any(cells[width:])
+            too_short = count < 2 or (count < named and self._delimiter == " ")
+            if too_long or too_short:
                 self.document.bad_row(number, f"this row has {count} values, and the header {named}")
                 continue
             if count < named:
@@ -172,33 +192,34 @@ class Table:
             rows.append((number, cells + [""] * (width - count)))
         return rows
 
+    def _ends_within_quotes(self, line: str) -> bool:
+        return line.count('"') % 2 == 1 and re.search(rf'(^|[{self._delimiter}])"([^"]|"")*$', line) is not None
+
+    def _is_header(self, cells: list[str]) -> bool:
+        return cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names
+
     def _split_rows(self) -> Iterator[tuple[int, list[str]]]:
         lines = iter(self._lines)
         for number, line in lines:
-            while (
-                '"' in line
-                and re.search(rf'(^|[{self._delimiter}])"([^"]|"")*$', line)
-                and line.count('"') % 2
-                and len(line) < 2000
-            ):
-                line += " " + next(lines, (0, " " * 2000))[1]  # a quoted cell may run over several lines
+            while self._ends_within_quotes(line) and len(line) < _LONGEST_JOINED_ROW:
+                following = next(lines, None)  # a quoted cell may run over several lines
+                if following is None:
+                    break
+                line += " " + following[1]
             try:
                 cells = _split(line, self._delimiter)
             except csv.Error as error:
                 self.document.bad_row(number, f"its quoting is broken ({error})")
                 continue
-            if any(cells) and not (cells[0][:1].isalpha() and [_normal(cell) for cell in cells] == self.names):
-                yield number, cells  # but not a spreadsheet's empty row, or the header again where files were joined
+            # A spreadsheet may leave empty rows, and the header comes again where files were joined.
+            if any(cells) and not self._is_header(cells):
+                yield number, cells
 
     @functools.cached_property
     def _decimal_mark(self) -> str | None:
-        indices = [index for index, name in enumerate(self.names) if name and name in self._used]
-        cells = (
-            row[index]
-            for _, row in self.rows
-            for index in indices
-            if self.names[index] not in ("station", "spacecraft")
-        )
+        numeric = self._used - {"", "station", "spacecraft"}
+        indices = [index for index, name in enumerate(self.names) if name in numeric]
+        cells = (row[index] for _, row in self.rows for index in indices)
         return find_decimal_mark(cell for cell in cells if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))
 
     def number(self, cells: list[str], column: Column) -> float:
@@ -220,10 +241,11 @@ class Table:
         text = cells[self._time_index]
         for name in ("date", "time"):  # a date and a clock, in columns of their own
             if name != self._time and name in self.names:
-                parts = [cells[self.names.index(name)], text][:: 1 if name == "date" else -1]
-                if re.match(r"\d\d?:", parts[1]) and ":" not in parts[0]:
+                other = cells[self.names.index(name)]
+                date, clock = (other, text) if name == "date" else (text, other)
+                if re.match(r"\d\d?:", clock) and ":" not in date:
                     self._used.add(name)
-                    return " ".join(parts)
+                    return f"{date} {clock}"
         return text
 
     @functools.cached_property
@@ -238,9 +260,8 @@ class Table:
         if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text) and not text.endswith("0E+00"):
             raise ValueError(f"a spreadsheet has rounded the time to {text}; save it with every digit")
         try:
-            value = parse_number(
-                text := plain_number(text.removesuffix(" s"), self._decimal_mark, self._delimiter).replace("−", "-")
-            )
+            text = plain_number(text.removesuffix(" s"), self._decimal_mark, self._delimiter).replace("−", "-")
+            value = parse_number(text)
         except ValueError as error:
             raise ValueError(f"{self._time}: {error}") from None
         if count == "et":
@@ -251,7 +272,8 @@ class Table:
         return parse_day_count(text, count, self._system)
 
     def time_et_s(self, cells: list[str]) -> float:
-        text, count = self._time_text(cells), self._time.partition("_")[0]
+        text = self._time_text(cells)
+        count = self._time.partition("_")[0]
         if count in ("et", "jd", "mjd"):
             return self._counted_time_et_s(text, count)
         if not self._system and not re.search(r"(Z|[A-Z]{2}(?<![AP]M)|:\d\d(\.\d*)?\s*[+-]\d\d:?\d\d)$", text.upper()):

@@ -11,7 +11,8 @@ def inert(cell: object) -> object:
     """A cell that a spreadsheet will not take for a formula. NaN becomes empty."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
-    return "" if cell != cell else cell
+    is_nan = cell != cell
+    return "" if is_nan else cell
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
