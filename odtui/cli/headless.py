@@ -18,7 +18,7 @@ from odtui.running.owner import COMPILING, PHASES, SIMULATING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored
-from odtui.store.run import FINISHED, STOPPED, StoredRun
+from odtui.store.run import FINISHED, STOPPED, State, StoredRun
 from odtui.units import length
 
 _LOOK_EVERY_S = 0.25
@@ -27,25 +27,27 @@ Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much,
 
 
 def _run_bars(run: StoredRun) -> list[Bar]:
-    steps, filters = run.data_facts().get("steps"), run.filters()
-    fitting = {
-        each.name: describe_iteration(last)
-        for each in filters
-        if not len(each.records)
-        for last in each.iterations.entries()[-1:]
-    }
-    return [(each.name, len(each.records), steps, fitting.get(each.name, each.state().status)) for each in filters]
+    steps = run.data_facts().get("steps")
+    bars: list[Bar] = []
+    for stored in run.filters():
+        done = len(stored.records)
+        iterations = [] if done else stored.iterations.entries()
+        note = describe_iteration(iterations[-1]) if iterations else stored.state().status
+        bars.append((stored.name, done, steps, note))
+    return bars
 
 
 def _study_bars(pool: Pool) -> list[Bar]:
     pool.refresh()
     bars: list[Bar] = []
-    for group in [group for group in pool.groups if len(group.numbers)][-_STUDY_ROWS:]:
+    begun = [group for group in pool.groups if len(group.numbers)]
+    for group in begun[-_STUDY_ROWS:]:
         row = group.summary()
-        note = f"RMSE {length(row['position_rmse_km'])}" + f", {row['diverged']} diverged" * bool(row["diverged"])
-        bars.append(
-            (f"{group.name}{f', {group.step_s:g} s' if group.step_s else ''}", row["trials"], pool.study.trials, note)
-        )
+        name = f"{group.name}, {group.step_s:g} s" if group.step_s else group.name
+        note = f"RMSE {length(row['position_rmse_km'])}"
+        if row["diverged"]:
+            note += f", {row['diverged']} diverged"
+        bars.append((name, row["trials"], pool.study.trials, note))
     return [*bars, ("all", pool.count, pool.total, "")]
 
 
@@ -61,19 +63,22 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
     from rich.table import Table
     from rich.text import Text
 
-    bars = (
-        functools.partial(_run_bars, stored)
-        if isinstance(stored, StoredRun)
-        else functools.partial(_study_bars, Pool(stored))
-    )
+    if isinstance(stored, StoredRun):
+        work_bars = functools.partial(_run_bars, stored)
+    else:
+        work_bars = functools.partial(_study_bars, Pool(stored))
+
+    def bars() -> list[Bar]:
+        activity = stored.activity()
+        if activity.get("phase") in (COMPILING, SIMULATING):
+            return [(activity["phase"], round(100 * (activity.get("share") or 0)), 100, "")]
+        return work_bars()
 
     def draw() -> None:
         grid = Table.grid(padding=(0, 2))
-        phase, share = (stored.activity().get(key) for key in ("phase", "share"))
-        preparing = [(phase, round(100 * (share or 0)), 100, "")] if phase in (COMPILING, SIMULATING) else []
-        for name, done, total, note in preparing or bars():
-            share = f"{done / total:4.0%}" if total else ""
-            grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(share), Text(note))
+        for name, done, total, note in bars():
+            percent = f"{done / total:4.0%}" if total else ""
+            grid.add_row(Text(name), ProgressBar(total or 1, done, width=24), Text(percent), Text(note))
         live.update(grid, refresh=True)
 
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
@@ -82,7 +87,8 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
 
 def _relay(stored: Stored, owner: Owner) -> None:
     """Show progress and warnings until the work ends."""
-    heard, said = 0, set()
+    heard = 0
+    said = set()
     with _progress(stored) as draw:
         while not owner.wait(_LOOK_EVERY_S):
             phase = stored.activity().get("phase")
@@ -96,8 +102,29 @@ def _relay(stored: Stored, owner: Owner) -> None:
             draw()
 
 
+def _print_result(stored: Stored, states: list[State] | None, as_json: bool) -> dict[str, Any]:
+    """Print the summary as JSON or as tables, and return it."""
+    if as_json:
+        summary = run_summary(stored, states) if isinstance(stored, StoredRun) else Pool(stored).summary()
+        print_json(summary)
+        return summary
+    from odtui.report.contents import make_report
+    from odtui.report.terminal import renderable
+
+    report = make_report(stored, False, states)
+    print_rich(renderable(report))
+    return report.summary
+
+
+def _say_messages(rows: list[dict[str, Any]]) -> None:
+    """Say each filter's message, under its name."""
+    for row in rows:
+        if message := row["message"]:
+            say(message if message.startswith(row["filter"]) else f"{row['filter']}: {message}")
+
+
 def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
-    """Returns the exit code."""
+    """Start the work, show its progress, print its result, and return the exit code."""
     signals: list[int] = []
 
     def stop(number: int, _: Any) -> None:
@@ -114,21 +141,15 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
     if isinstance(owner.error, InputError):
         raise owner.error
     states = owner.states() if isinstance(owner, Session) else None
-    if as_json:
-        summary = run_summary(stored, states) if isinstance(stored, StoredRun) else Pool(stored).summary()
-        print_json(summary)
-    else:
-        from odtui.report.contents import make_report
-        from odtui.report.terminal import renderable
-
-        report = make_report(stored, False, states)
-        summary = report.summary
-        print_rich(renderable(report))
+    summary = _print_result(stored, states, as_json)
     if owner.error:
         say(explain(owner.error))
-    for row in summary["groups" if states is None else "filters"] if as_json else ():
-        if row["message"]:
-            say(row["message"] if row["message"].startswith(row["filter"]) else f"{row['filter']}: {row['message']}")
+    if as_json:
+        _say_messages(summary["groups" if states is None else "filters"])
     if any(row["status"] != FINISHED for row in summary.get("filters", [summary])):
         say(parting_advice(stored))
-    return 128 + signals[0] if signals else FAILED if owner.error else exit_code(stored, states, summary)
+    if signals:
+        return 128 + signals[0]
+    if owner.error:
+        return FAILED
+    return exit_code(stored, states, summary)

@@ -56,7 +56,10 @@ def main() -> None:
     try:
         app(prog_name="odtui")
     except SystemExit as leaving:
-        code = leaving.code if isinstance(leaving.code, int) else FAILED * bool(leaving.code)
+        if isinstance(leaving.code, int):
+            code = leaving.code
+        elif leaving.code:
+            code = FAILED
     except InputError as error:
         say(str(error))
         code = BAD_INPUT

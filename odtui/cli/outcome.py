@@ -8,10 +8,15 @@ from odtui.store.catalogue import Stored, overview
 from odtui.store.run import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
 
 
+def _every_trial_failed(summary: dict[str, Any]) -> bool:
+    failed = sum(group["failed"] for group in summary["groups"])
+    trials = sum(group["trials"] for group in summary["groups"])
+    return trials > 0 and failed == trials
+
+
 def exit_code(stored: Stored, states: list[State] | None = None, summary: dict[str, Any] | None = None) -> int:
     if not isinstance(stored, StoredRun):
-        groups = (summary or Pool(stored).summary())["groups"]
-        all_failed = 0 < sum(group["failed"] for group in groups) == sum(group["trials"] for group in groups)
+        all_failed = _every_trial_failed(summary or Pool(stored).summary())
         return output.FAILED if stored.activity().get("error") or all_failed else output.DONE
     states = states or stored.states()
     if any(state.status == RUNNING for state in states):

@@ -14,20 +14,20 @@ DONE, FAILED, BAD_INPUT, HELD = range(4)
 
 
 def has_terminal() -> bool:
-    """The monitor reads standard input and draws on standard error."""
+    """Whether all three streams are a terminal. The monitor reads standard input and draws on standard error."""
     return all(map(os.isatty, range(3))) and os.environ.get("TERM") != "dumb"
 
 
 def _locale_is_utf8() -> bool:
-    """By its name, which SSH brings from the user's terminal even where this machine lacks that locale."""
-    names = [os.environ.get(variable, "") for variable in ("LC_ALL", "LC_CTYPE", "LANG")]
-    if sys.flags.utf8_mode and names[1] == "C.UTF-8":  # Python sets this itself, in place of a locale that it lacks
-        names[1] = ""
-    return "utf" in next(filter(None, names), "").lower()
+    """Whether the locale's name says UTF-8. SSH brings the name even where this machine lacks that locale."""
+    lc_all, lc_ctype, lang = (os.environ.get(variable, "") for variable in ("LC_ALL", "LC_CTYPE", "LANG"))
+    if sys.flags.utf8_mode and lc_ctype == "C.UTF-8":  # Python sets this itself, in place of a locale that it lacks
+        lc_ctype = ""
+    return "utf" in (lc_all or lc_ctype or lang).lower()
 
 
 def prepare_streams(ascii_only: bool) -> None:
-    """A character that a terminal cannot show becomes the nearest that it can, in the monitor too."""
+    """Make the streams write the nearest character that the terminal can show, in the monitor too."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             plain = ascii_only or (stream.isatty() and not _locale_is_utf8())

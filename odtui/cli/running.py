@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 def load_engine() -> None:
-    """With a bar, if it must be compiled."""
+    """Compile the engine, with a progress bar, unless that has been done."""
     from odtui.compiled.cache import is_compiled
     from odtui.planning.compiling import compile_engine
     from odtui.running.owner import COMPILING, PHASES
@@ -55,6 +55,7 @@ def read_scenario(
 
 
 def _parse_speed(text: str) -> float | None:
+    """Mission seconds a second, or None for no pacing."""
     if text.lower() == "max":
         return None
     try:
@@ -63,6 +64,16 @@ def _parse_speed(text: str) -> float | None:
     except ValueError:
         pass
     raise InputError(f"--speed {text}: this is not a speed. Give mission seconds a second, such as 3600, or max.")
+
+
+def _parse_steps(text: str) -> list[float]:
+    try:
+        sizes = [float(word) for word in re.split(r"[,\s]+", text.strip(", "))]
+        if all(0 < size < math.inf for size in sizes):
+            return sizes
+    except ValueError:
+        pass
+    raise InputError(f"--steps {text}: these are not step sizes. Give seconds above 0, as in 3000,300.")
 
 
 def on_screen(
@@ -74,7 +85,9 @@ def on_screen(
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
     if stored:
         say(parting_advice(stored))
-    raise Exit(code or (exit_code(stored) if stored and owner else 0))
+    if not code and stored and owner:
+        code = exit_code(stored)
+    raise Exit(code)
 
 
 def _carry_out(
@@ -85,7 +98,10 @@ def _carry_out(
 
         owner.detach()
         say(f"It goes on in the background. `odtui watch {stored.id}` shows it.")
-        print_json(summary_of(stored)) if as_json else print(stored.id)
+        if as_json:
+            print_json(summary_of(stored))
+        else:
+            print(stored.id)
     elif headless:
         from odtui.cli.headless import attend
 
@@ -112,7 +128,12 @@ def run(
 
     prepare_streams(ascii_only)
     headless = headless or as_json or not has_terminal()
-    pace = _parse_speed(speed) if speed is not None else None if headless or detach else PACED
+    if speed is not None:
+        pace = _parse_speed(speed)
+    elif headless or detach:
+        pace = None
+    else:
+        pace = PACED
     session = new_run(read_scenario(scenario, settings, filters), pace, follow)
     _carry_out(session.run, session, detach, headless, as_json, low_bandwidth or context.obj)
 
@@ -137,15 +158,7 @@ def study(
     prepare_streams(ascii_only)
     more: list[tuple[str, str, Any]] = [("--trials", "study.trials", trials)] if trials else []
     if steps is not None:
-        try:
-            sizes = [float(word) for word in re.split(r"[,\s]+", steps.strip(", "))]
-            if not all(0 < size < math.inf for size in sizes):
-                raise ValueError
-        except ValueError:
-            raise InputError(
-                f"--steps {steps}: these are not step sizes. Give seconds above 0, as in 3000,300."
-            ) from None
-        more.append(("--steps", "study.steps_s", sizes))
+        more.append(("--steps", "study.steps_s", _parse_steps(steps)))
     runner = new_study(read_scenario(scenario, settings, filters, *more), scheduler)
     if runner.continued:
         say(f"Going on with {runner.study.id}, which is this same study, from {runner.study.progress():.0%}.")
@@ -165,7 +178,8 @@ def watch(
     from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
-    stored, pace = find(run), PACED if speed is None else _parse_speed(speed) or math.inf
+    stored = find(run)
+    pace = PACED if speed is None else (_parse_speed(speed) or math.inf)
     if not has_terminal():
         raise InputError("odtui watch needs a terminal. Use `ssh -t`, or `odtui report` for the figures so far.")
     on_screen(stored, None, low_bandwidth or context.obj, pace)
@@ -186,8 +200,12 @@ def resume(
     from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
-    stored, headless = find(run), headless or as_json or not has_terminal()
-    pace = [{"do": "speed", "speed": _parse_speed(speed or "max")}] if speed or headless or detach else []
+    stored = find(run)
+    headless = headless or as_json or not has_terminal()
+    commands: list[dict[str, Any]] = []
+    if speed or headless or detach:
+        commands.append({"do": "speed", "speed": _parse_speed(speed or "max")})
+    commands.append({"do": "resume"})
     owner = take_over(stored)
-    stored.commands.append([*pace, {"do": "resume"}])
+    stored.commands.append(commands)
     _carry_out(stored, owner, detach, headless, as_json, low_bandwidth or context.obj)

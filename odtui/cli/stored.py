@@ -121,11 +121,13 @@ def export(
     stored = stored.of_spacecraft(spacecraft)
     filters = stored.filters()
     chosen = stored.filter(name) if name else filters[0]
-    notes = [f"--filter picks another of {', '.join(each.name for each in filters)}."] * (len(filters) > 1 and not name)
-    notes += [f"--spacecraft picks {', '.join(stored.options.companions)}."] * bool(
-        stored.options.companions and not spacecraft
-    )
-    notes += ["The filter has not finished."] * (chosen.state().status != FINISHED)
+    notes = []
+    if len(filters) > 1 and not name:
+        notes.append(f"--filter picks another of {', '.join(each.name for each in filters)}.")
+    if stored.options.companions and not spacecraft:
+        notes.append(f"--spacecraft picks {', '.join(stored.options.companions)}.")
+    if chosen.state().status != FINISHED:
+        notes.append("The filter has not finished.")
     for path in outputs or [Path(f"{stored.id}.csv")]:
         own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days).write(path)
         say(" ".join([f"Wrote {chosen.name} to {path}.", *own, *notes]))

@@ -27,7 +27,8 @@ from odtui.tui.screens.base import KeyedScreen
 if TYPE_CHECKING:
     from odtui.tui.screens.launcher import Launcher
 
-_FRAME_S, _SLOW_FRAME_S = 0.5, 1.0
+_FRAME_S = 0.5
+_SLOW_FRAME_S = 1.0
 _DARK = Theme(
     "odtui-dark",
     "#5fd7ff",
@@ -50,7 +51,7 @@ _LIGHT = Theme(
 
 
 class _NoControls(LineFilter):
-    """Whatever widget shows a user's text, it cannot steer the terminal."""
+    """Takes out control characters, so that a user's text cannot steer the terminal from any widget."""
 
     def apply(self, segments: list[Segment], background: Color) -> list[Segment]:
         return [
@@ -65,7 +66,7 @@ def _in_palette(style: Style, system: ColorSystem) -> Style:
 
 
 class _Palette(LineFilter):
-    """The fewer the colours, the shorter their codes."""
+    """Reduces colours to a smaller palette, whose codes are shorter."""
 
     def __init__(self, system: ColorSystem) -> None:
         super().__init__()
@@ -75,11 +76,12 @@ class _Palette(LineFilter):
         return [Segment(text, style and _in_palette(style, self._system)) for text, style, _ in segments]
 
 
-_NO_CONTROLS, _NO_COLOR = _NoControls(), NoColor()
+_NO_CONTROLS = _NoControls()
+_NO_COLOR = NoColor()
 
 
 class Odtui(App[Stored]):
-    """It ends with the run or study that it last showed."""
+    """The application. It exits with the run or study that it last showed."""
 
     TITLE = "odtui"
     CSS_PATH = "app.tcss"
@@ -88,26 +90,23 @@ class Odtui(App[Stored]):
         self, stored: Stored | None, owner: Owner | None, low_bandwidth: bool = False, replay_speed: float | None = None
     ) -> None:
         super().__init__()
-        self.open_runs, self.animation_level = OpenRuns(), "none"
-        self._stored, self._replay_speed, self._frame_s = (
-            stored,
-            replay_speed,
-            _SLOW_FRAME_S if low_bandwidth else _FRAME_S,
-        )
+        self.open_runs = OpenRuns()
+        self.animation_level = "none"
+        self._stored = stored
+        self._replay_speed = replay_speed
+        self._frame_s = _SLOW_FRAME_S if low_bandwidth else _FRAME_S
         if stored:
             self.open_runs.hold(stored, owner)
         self._palette = _Palette(ColorSystem.STANDARD if low_bandwidth else ColorSystem.EIGHT_BIT)
         for theme in (_DARK, _LIGHT):
             self.register_theme(theme)
-        self.theme = (_LIGHT if os.environ.get("COLORFGBG", "").endswith((";7", ";15")) else _DARK).name
+        light_background = os.environ.get("COLORFGBG", "").endswith((";7", ";15"))
+        self.theme = _LIGHT.name if light_background else _DARK.name
 
     def get_line_filters(self) -> Sequence[LineFilter]:
-        """Under NO_COLOR, Textual would paint in greys."""
-        return [
-            _NO_CONTROLS,
-            *(_NO_COLOR if isinstance(each, Monochrome) else each for each in super().get_line_filters()),
-            self._palette,
-        ]
+        """Textual's filters between our own. Under NO_COLOR, colour is taken out, where Textual would use greys."""
+        inherited = [_NO_COLOR if isinstance(each, Monochrome) else each for each in super().get_line_filters()]
+        return [_NO_CONTROLS, *inherited, self._palette]
 
     def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:
         if isinstance(stored, StoredRun):
@@ -130,7 +129,9 @@ class Odtui(App[Stored]):
         self.switch_screen(self._screen_for(chosen.stored, PACED))
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
-        for key in screen.KEYS if isinstance(screen, KeyedScreen) else ():
+        if not isinstance(screen, KeyedScreen):
+            return
+        for key in screen.KEYS:
             yield SystemCommand(
                 key.meaning,
                 f"key: {key.shown}".replace("[", r"\["),
@@ -141,7 +142,7 @@ class Odtui(App[Stored]):
         self.theme = (_LIGHT if self.current_theme.dark else _DARK).name
 
     async def action_quit(self) -> None:
-        """Ctrl+Q asks what q asks."""
+        """Close any dialogs and do what q does, so that Ctrl+Q asks the same question."""
         while len(self.screen_stack) > 2 and not isinstance(self.screen, KeyedScreen):
             await self.pop_screen()
         await self.run_action("leave", self.screen)

@@ -31,9 +31,15 @@ def _terminal_is_gone() -> bool:
     return False
 
 
+def _ending_signal(signals: list[int]) -> int | None:
+    """The first of these signals that tells the process to end."""
+    return next((number for number in signals if number in _ENDING), None)
+
+
 class HangupHandler:
     def __init__(self, open_runs: OpenRuns, close_screen: Callable[[], None]) -> None:
-        self._open_runs, self._close_screen = open_runs, close_screen
+        self._open_runs = open_runs
+        self._close_screen = close_screen
         self._modes = termios.tcgetattr(0)
         self._screen_closed = threading.Event()
         self._signals, self._wake = os.pipe()
@@ -45,18 +51,20 @@ class HangupHandler:
         self._thread.start()
 
     def screen_closed(self) -> None:
-        """Returns if the user closed it. If it was lost, the process ends from here once its runs have."""
+        """Say that the screen has closed. If it was lost, this never returns: the process ends with its runs."""
         self._screen_closed.set()
         os.write(self._wake, b"\0")
         self._thread.join()
 
     def _next_signals(self) -> list[int]:
-        return list(os.read(self._signals, 4096)) if select.select([self._signals], [], [], _LOOK_EVERY_S)[0] else []
+        """The signals that have come, after a short wait for one."""
+        readable, _, _ = select.select([self._signals], [], [], _LOOK_EVERY_S)
+        return list(os.read(self._signals, 4096)) if readable else []
 
     def _watch(self) -> None:
         while True:
             signals = self._next_signals()
-            ending = [number for number in signals if number in _ENDING]
+            ending = _ending_signal(signals)
             if ending or signal.SIGHUP in signals or _terminal_is_gone():
                 break
             if self._screen_closed.is_set():
@@ -66,10 +74,11 @@ class HangupHandler:
         self._let_go()
         self._open_runs.start()
         while not self._open_runs.ended:
-            if ending := ending or [number for number in self._next_signals() if number in _ENDING]:
+            ending = ending or _ending_signal(self._next_signals())
+            if ending:
                 self._open_runs.stop_all()
                 break
-        os._exit(128 + ending[0] if ending else 0)
+        os._exit(128 + ending if ending else 0)
 
     def _let_go(self) -> None:
         if _terminal_is_gone():
@@ -90,7 +99,7 @@ class HangupHandler:
 
     @staticmethod
     def _unplug() -> None:
-        """Input becomes a pipe that never speaks: at an end of file, the screen's reader would spin."""
+        """Cut off the terminal. Input becomes a silent pipe: at an end of file, the screen's reader would spin."""
         os.dup2(os.pipe()[0], 0)
         nowhere = os.open(os.devnull, os.O_WRONLY)
         for descriptor in (1, 2):

@@ -33,10 +33,15 @@ class OpenRuns:
         return owner
 
     def own_states(self, stored: Stored) -> list[State]:
-        """Those of workers in this process. They are known before the store has them, and on a full disk it may not."""
+        """The states of this process's workers. The store has them later, and on a full disk it may never."""
         owner = self.owner(stored)
-        states = owner.states() if isinstance(owner, Session) else []
-        return states if owner and (not owner.wait(0) or any(state.status == FAILED for state in states)) else []
+        if not isinstance(owner, Session):
+            return []
+        states = owner.states()
+        at_work = not owner.wait(0)
+        if at_work or any(state.status == FAILED for state in states):
+            return states
+        return []
 
     def start(self) -> None:
         for _, owner in list(self._owners.values()):
@@ -64,7 +69,7 @@ class OpenRuns:
                 self.stop(stored)
 
     def leave(self, stored: Stored) -> None:
-        """What is running goes on in the background; the rest is saved as it is."""
+        """Stop watching it. If it is running it goes on in the background, and otherwise it is saved as it is."""
         self.unwatch(stored.id)
         if (owner := self.owner(stored)) and not owner.wait(0):
             if overview(stored.path)["status"] == RUNNING:

@@ -33,16 +33,21 @@ class Choice(Widget, can_focus=True):
 
     def __init__(self, choices: Sequence[str], value: str) -> None:
         super().__init__(classes="entry")
-        self.choices, self.value = choices, value
+        self.choices = choices
+        self.value = value
 
     def render(self) -> Text:
-        """Where they do not all fit, those about the chosen one."""
-        shown, at = list(self.choices), self.choices.index(self.value)
+        """The choices in a line. Where they do not all fit, those farthest from the chosen one are left off."""
+        shown = list(self.choices)
         while len(shown) > 1 and sum(len(each) + 3 for each in shown) > self.size.width:
-            first = 2 * at >= len(shown)
-            shown, at = (shown[1:], at - 1) if first else (shown[:-1], at)
+            if 2 * shown.index(self.value) >= len(shown):
+                del shown[0]
+            else:
+                del shown[-1]
         text = Text(" ").join(Text(f"[{each}]", "bold") if each == self.value else Text(f" {each} ") for each in shown)
-        return text.append("…" * (len(shown) < len(self.choices)))
+        if len(shown) < len(self.choices):
+            text.append("…")
+        return text
 
     def action_move(self, direction: int) -> None:
         self.value = self.choices[(self.choices.index(self.value) + direction) % len(self.choices)]
@@ -51,7 +56,7 @@ class Choice(Widget, can_focus=True):
 
 
 class Form(ModalScreen[object]):
-    """`work` gets the values by key, in a thread. The form closes with what it returns."""
+    """A dialog of fields. `work` gets their values by key, in a thread, and the form closes with what it returns."""
 
     AUTO_FOCUS = ".entry"
     BINDINGS: ClassVar[list[BindingType]] = [
@@ -64,24 +69,24 @@ class Form(ModalScreen[object]):
         self, title: str, about: str, fields: Sequence[Field], work: Callable[[dict[str, str]], object]
     ) -> None:
         super().__init__()
-        self._heading, self._about, self._fields, self._work = title, about, fields, work
+        self._heading = title
+        self._about = about
+        self._fields = fields
+        self._work = work
         self._entries: dict[str, Choice | Input] = {}
         self._busy = False
 
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog", can_focus=False) as box:
-            box.border_title, box.border_subtitle = (
-                Text(self._heading),
-                "enter go  up/down field  left/right choose  esc cancel",
-            )
+            box.border_title = Text(self._heading)
+            box.border_subtitle = "enter go  up/down field  left/right choose  esc cancel"
             yield Static(Text(self._about))
             for field in self._fields:
-                entry = (
-                    Choice(field.choices, field.value)
-                    if field.choices
-                    else Input(field.value, compact=True, classes="entry")
-                )
-                if isinstance(entry, Input):
+                entry: Choice | Input
+                if field.choices:
+                    entry = Choice(field.choices, field.value)
+                else:
+                    entry = Input(field.value, compact=True, classes="entry")
                     entry.cursor_blink = False
                 self._entries[field.key] = entry
                 label = Static(Text(field.label), classes="label")

@@ -25,8 +25,10 @@ class Reading(ModalScreen[str]):
 
     def __init__(self, title: str, hint: str, content: RenderableType = "") -> None:
         super().__init__()
-        self._box, self._body = VerticalScroll(classes="dialog"), Static(content)
-        self._box.border_title, self._box.border_subtitle = Text(title), Text(hint)
+        self._box = VerticalScroll(classes="dialog")
+        self._body = Static(content)
+        self._box.border_title = Text(title)
+        self._box.border_subtitle = Text(hint)
 
     def compose(self) -> ComposeResult:
         with self._box:
@@ -45,7 +47,8 @@ class Help(Reading):
         for key in keys:
             table.add_row(Text(key.shown, "bold"), Text(spell(key.meaning)))
         table.add_row(Text("ctrl+p", "bold"), "Find any of these by name")
-        super().__init__("Keys", "up/down scroll  esc close", Group(table, *[Text(f"\n{legend}")] * bool(legend)))
+        content = Group(table, Text(f"\n{legend}")) if legend else Group(table)
+        super().__init__("Keys", "up/down scroll  esc close", content)
 
 
 class Tables(Reading):
@@ -69,13 +72,14 @@ class Tables(Reading):
 
 
 class Question(ModalScreen[str]):
-    """It closes with the action of the key that is pressed."""
+    """A question that a key answers. It closes with the action of that key."""
 
     BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
 
     def __init__(self, title: str, answers: dict[str, str], about: str = "") -> None:
         super().__init__()
-        self._heading, self._text = title, Text(f"{about}\n\n" * bool(about))
+        self._heading = title
+        self._text = Text(f"{about}\n\n" if about else "")
         self._text += Text("\n").join(Text.assemble((f"{key:5}", "bold"), meaning) for key, meaning in answers.items())
 
     def compose(self) -> ComposeResult:

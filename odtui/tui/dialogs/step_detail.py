@@ -35,27 +35,33 @@ def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     return table
 
 
+def _fate(row: Struct, channel: int) -> str:
+    if np.isnan(row["innovation"][channel]):
+        return "left out"
+    return "used" if used(row)[channel] else "REJECTED"
+
+
 def _measurements(view: View, row: Struct) -> RenderableType:
     rows = []
     for channel, name in enumerate(view.filter_feed.stored.layout.channels):
-        (unit, factor), innovation, sigma = (
-            view.unit(name),
-            row["innovation"][channel],
-            row["innovation_sigma"][channel],
+        if not measured(row)[channel]:
+            continue
+        unit, factor = view.unit(name)
+        innovation = row["innovation"][channel]
+        sigma = row["innovation_sigma"][channel]
+        innovation_text, sigma_text, post_fit_text = (
+            MISSING if np.isnan(value) else f"{figure(value * factor)} {unit}"
+            for value in (innovation, sigma, row["residual"][channel])
         )
-        if measured(row)[channel]:
-            sizes = [
-                MISSING if np.isnan(value) else f"{figure(value * factor)} {unit}"
-                for value in (innovation, sigma, row["residual"][channel])
-            ]
-            fate = "left out" if np.isnan(innovation) else "used" if used(row)[channel] else "REJECTED"
-            rows.append([name.replace("_", " "), *sizes[:2], figure(innovation / sigma), sizes[2], fate])
+        ratio = figure(innovation / sigma)
+        rows.append([name.replace("_", " "), innovation_text, sigma_text, ratio, post_fit_text, _fate(row, channel)])
     titles = ["Measurement", "innovation", "its σ", "ratio", "post-fit", ""]
     return _table(titles, rows) if rows else Text("Nothing was measured: this is a prediction.")
 
 
 def _orbit(view: View, row: Struct) -> Table:
-    errors, sigmas = orbit_errors(row), orbit_sigmas(row)
+    errors = orbit_errors(row)
+    sigmas = orbit_sigmas(row)
     rows = [["position σ", *map(length, sigmas[:3])], ["velocity σ", *map(speed, sigmas[3:])]]
     if view.has_truth:
         rows += [["position error", *map(length, errors[:3])], ["velocity error", *map(speed, errors[3:])]]
@@ -63,16 +69,17 @@ def _orbit(view: View, row: Struct) -> Table:
 
 
 def _states(row: Struct, names: Sequence[str]) -> Table:
-    """Each to the digits that its σ warrants."""
-    rows, sigmas = [], np.sqrt(record.variances(row))
+    """The table of states, each to the digits that its σ warrants."""
+    rows = []
+    sigmas = np.sqrt(record.variances(row))
     for index, (value, sigma) in enumerate(zip(row["state"], sigmas, strict=True)):
         name, unit, factor = state_unit(names[index])
-        shown = (
-            f"{to_its_sigma(value, sigma)} {'km' if index < 3 else 'km/s'}"
-            if index < 6
-            else f"{to_its_sigma(value * factor, sigma * factor)} {unit}"
-        )
-        rows.append([name if index < 6 else f"{index - 5} {name}", shown, f"{figure(sigma * factor)} {unit}"])
+        if index < 6:
+            shown = f"{to_its_sigma(value, sigma)} {'km' if index < 3 else 'km/s'}"
+        else:
+            name = f"{index - 5} {name}"
+            shown = f"{to_its_sigma(value * factor, sigma * factor)} {unit}"
+        rows.append([name, shown, f"{figure(sigma * factor)} {unit}"])
     return _table(["State, J2000", "estimate", "σ"], rows)
 
 
@@ -86,37 +93,52 @@ def _correlations(row: Struct) -> Iterable[Table]:
     ]
     for first in range(0, len(matrix) - 1, _COLUMNS_ACROSS):
         columns = range(first, min(first + _COLUMNS_ACROSS, len(matrix) - 1))
-        rows = ([labels[i], *(f"{matrix[i, j]:+.3f}" for j in columns if j < i)] for i in range(first + 1, len(matrix)))
+        rows = []
+        for i in range(first + 1, len(matrix)):
+            cells = [f"{matrix[i, j]:+.3f}" for j in columns if j < i]
+            rows.append([labels[i], *cells])
         yield _table(["Correlation", *(labels[j] for j in columns)], rows)
 
 
-def describe_step(view: View, row: Struct) -> Group:
-    facts, layout = view.feed.facts, view.filter_feed.stored.layout
-    station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
+def _heading(view: View, row: Struct) -> Text:
+    facts = view.feed.facts
     epoch = format_epoch(facts["epoch_et_s"] + row["time_s"])
-    considered = considered_parameters(view.filter_feed.stored.keys)
+    station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
+    if np.isfinite(row["elevation_deg"]):
+        station += f" at {row['elevation_deg']:.1f}°"
+    return Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}, by the {record.KINDS[int(row['active'])]}")
+
+
+def _consistency(view: View, row: Struct) -> Text:
+    figures = [f"NIS {figure(row['nis'])} of {row['measured']:.0f}"]
+    if view.has_truth:
+        figures.append(f"NEES {figure(row['nees'])} of 6")
+    verdict, _ = definiteness(row)
+    figures += [f"entropy {row['entropy']:.2f}", f"P {verdict}"]
+    return Text(", ".join(figures))
+
+
+def describe_step(view: View, row: Struct) -> Group:
+    stored = view.filter_feed.stored
     distance_km, speed_km_s = np.linalg.norm(row["state"][:6].reshape(2, 3), axis=1)
-    by = record.KINDS[int(row["active"])]
-    elevation = f" at {row['elevation_deg']:.1f}°" * bool(np.isfinite(row["elevation_deg"]))
-    return Group(
-        Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}{elevation}, by the {by}"),
+    parts: list[RenderableType] = [
+        _heading(view, row),
         *(Text(spell(event["text"]), "bold") for event in view.filter_feed.events if event["step"] == view.step),
         Text(f"{length(distance_km - MOON_RADIUS_KM)} above the Moon, at {speed(speed_km_s)}"),
         Text(),
         _measurements(view, row),
-        Text(
-            f"NIS {figure(row['nis'])} of {row['measured']:.0f}, "
-            + f"NEES {figure(row['nees'])} of 6, " * view.has_truth
-            + f"entropy {row['entropy']:.2f}, P {definiteness(row)[0]}"
-        ),
+        _consistency(view, row),
         Text("Eigenvalues " + " ".join(f"{value:.2e}" for value in row["eigenvalues"])),
         Text(),
         _orbit(view, row),
         Text(),
-        _states(row, layout.states),
-        *[Text(f"Considered, and so never updated: {', '.join(considered)}")] * bool(considered),
-        *(part for table in _correlations(row) for part in (Text(), table)),
-    )
+        _states(row, stored.layout.states),
+    ]
+    if considered := considered_parameters(stored.keys):
+        parts.append(Text(f"Considered, and so never updated: {', '.join(considered)}"))
+    for table in _correlations(row):
+        parts += [Text(), table]
+    return Group(*parts)
 
 
 class StepDetail(Reading):

@@ -27,10 +27,10 @@ def _styles(base: Style, dark: bool) -> list[Style]:
 
 
 def _join_blanks(grid: CellGrid) -> None:
-    """A blank takes the ink before it, which does not show, and spares two changes of colour."""
+    """Give each blank the ink before it, which does not show, and spares two changes of colour."""
     shows = (grid.codes != ord(" ")) | (grid.inks == Ink.CURSOR)
     shows[:, 1:] |= grid.inks[:, :-1] == Ink.CURSOR
-    source = np.maximum.accumulate(shows * np.arange(grid.width), axis=1)
+    source = np.maximum.accumulate(np.where(shows, np.arange(grid.width), 0), axis=1)
     grid.inks[:] = np.take_along_axis(grid.inks, source, axis=1)
 
 
@@ -39,7 +39,8 @@ class Canvas(Widget):
 
     def __init__(self, draw: Callable[[CellGrid], None], id: str) -> None:
         super().__init__(id=id)
-        self._draw, self.grid = draw, CellGrid.blank(0, 0)
+        self._draw = draw
+        self.grid = CellGrid.blank(0, 0)
 
     def on_resize(self) -> None:
         self.redraw()
@@ -50,7 +51,8 @@ class Canvas(Widget):
         grid = CellGrid.blank(self.size.height, self.size.width)
         self._draw(grid)
         _join_blanks(grid)
-        earlier, self.grid = self.grid, grid
+        earlier = self.grid
+        self.grid = grid
         if earlier.codes.shape != grid.codes.shape:
             self.refresh()
             return
@@ -68,7 +70,8 @@ class Canvas(Widget):
         styles = _styles(self.rich_style, self.app.current_theme.dark)
         if y >= self.grid.height or self.grid.width != self.size.width:
             return Strip.blank(self.size.width, styles[0])
-        text, inks = self.grid.codes[y].tobytes().decode("utf-32-le"), self.grid.inks[y]
+        text = self.grid.codes[y].tobytes().decode("utf-32-le")
+        inks = self.grid.inks[y]
         starts = [0, *(np.flatnonzero(np.diff(inks)) + 1).tolist()]
         runs = zip(starts, [*starts[1:], len(text)], strict=True)
         return Strip([Segment(text[a:b].replace("\0", ""), styles[inks[a]]) for a, b in runs], self.grid.width)

@@ -27,6 +27,12 @@ def series_ink(index: int) -> int:
 Span = tuple[str, int]  # text and its ink
 
 
+def _padded(letter: str) -> str:
+    """The letter with one code for each cell that it takes, which may be none, one or two."""
+    width = cell_len(letter)
+    return letter.ljust(width, "\0") if width else ""
+
+
 @functools.lru_cache(maxsize=1024)
 def _cells(text: str) -> Array:
     """One code for each cell; the second cell of a wide character holds 0."""
@@ -34,7 +40,7 @@ def _cells(text: str) -> Array:
     if not text.isprintable():
         text = "".join(letter if letter.isprintable() else " " for letter in text)
     if not text.isascii():
-        text = "".join((letter + "\0")[: cell_len(letter)] for letter in unicodedata.normalize("NFC", text))
+        text = "".join(_padded(letter) for letter in unicodedata.normalize("NFC", text))
     return np.frombuffer(text.encode("utf-32-le"), np.uint32)
 
 
@@ -42,9 +48,17 @@ def text_width(text: str) -> int:
     return cell_len(spell(text))
 
 
+def _first_fitting(choices: list[list[Span]], room: int) -> list[Span] | None:
+    for spans in choices:
+        if sum(text_width(text) for text, _ in spans) <= room:
+            return spans
+    return None
+
+
 class CellGrid:
     def __init__(self, codes: Array, inks: Array) -> None:
-        self.codes, self.inks = codes, inks
+        self.codes = codes
+        self.inks = inks
         self.height, self.width = codes.shape
 
     @classmethod
@@ -52,16 +66,20 @@ class CellGrid:
         return cls(np.full((height, width), ord(" "), np.uint32), np.zeros((height, width), np.uint8))
 
     def part(self, rows: slice, columns: slice = slice(None)) -> "CellGrid":
-        """Drawing on the part draws on the whole."""
+        """A view of some rows and columns. Drawing on it draws on the whole."""
         return CellGrid(self.codes[rows, columns], self.inks[rows, columns])
 
     def write(self, row: int, column: int, text: str, ink: int = Ink.PLAIN) -> int:
-        """Returns the column after the text. What does not fit ends in an ellipsis."""
-        cells, room = _cells(text), self.width - column
+        """Write text, and return the column after it. What does not fit ends in an ellipsis."""
+        cells = _cells(text)
+        room = self.width - column
         if not (0 <= row < self.height and column >= 0 and room > 0):
             return column
         if len(cells) > room:
-            cells = np.append(cells[: room - 1 - (room > 1 and cells[room - 1] == 0)], ord("…"))
+            kept = room - 1
+            if kept > 0 and cells[kept] == 0:  # a wide character must not be split
+                kept -= 1
+            cells = np.append(cells[:kept], ord("…"))
         self.codes[row, column : column + len(cells)] = cells
         self.inks[row, column : column + len(cells)] = ink
         return column + len(cells)
@@ -72,14 +90,19 @@ class CellGrid:
         return column
 
     def table(self, titles: Sequence[str], rows: Sequence[Sequence[Span]], text_columns: int = 1) -> None:
-        """Numbers are set to the right. Columns that do not fit are left off."""
+        """Draw a table. Columns after the text are set to the right, and those that do not fit are left off."""
         lines = [[(title, Ink.DIM) for title in titles], *rows]
         widths = [max(text_width(line[i][0]) for line in lines) for i in range(len(titles))]
-        gap, at = 1 + (sum(widths) + 2 * len(widths) <= self.width), 0
+        gap = 2 if sum(widths) + 2 * len(widths) <= self.width else 1
+        left = 0
         for i, width in enumerate(widths):
-            for row, line in enumerate(lines if at + width <= self.width else ()):
-                self.write(row, at + (width - text_width(line[i][0])) * (i >= text_columns), *line[i])
-            at += width + gap
+            if left + width > self.width:
+                break
+            for row, line in enumerate(lines):
+                text, ink = line[i]
+                indent = 0 if i < text_columns else width - text_width(text)
+                self.write(row, left + indent, text, ink)
+            left += width + gap
 
     def centre(self, text: str, ink: int = Ink.DIM) -> None:
         self.write((self.height - 1) // 2, max((self.width - cell_len(text)) // 2, 0), text, ink)
@@ -93,17 +116,25 @@ class CellGrid:
 
     def framed(self, titles: list[list[Span]], legends: list[list[Span]], boxed: bool) -> "CellGrid":
         """Draw a frame with the first title and legend that fit, and return its inside. Unboxed, it is one rule."""
-        if self.height < 2 + boxed or self.width < 8:
+        least_height = 3 if boxed else 2
+        if self.height < least_height or self.width < 8:
             return self.part(slice(0))
-        edges = {0: "┌┐", self.height - 1: "└┘"} if boxed else {0: "─ "}
-        if boxed:
-            self.codes[:, [0, -1]], self.inks[:, [0, -1]] = ord("│"), Ink.DIM
-        for (row, ends), choices in zip(edges.items(), (titles, legends), strict=False):
-            self.write(row, 0, ends[0] + "─" * (self.width - 2) + ends[1], Ink.DIM)
-            fitting = [
-                spans for spans in choices if sum(text_width(text) for text, _ in spans) <= self.width - 3 - boxed
-            ]
-            if spans := fitting[0] if fitting else choices[-1] if row == 0 else None:
-                line = self.part(slice(row, row + 1), slice(1, -1))
-                line.write_spans(0, 0, [(" ", Ink.PLAIN), *spans, (" ", Ink.PLAIN)])
-        return self.part(slice(1, -1), slice(1, -1)) if boxed else self.part(slice(1, None), slice(0, -1))
+        room = self.width - (4 if boxed else 3)
+        title = _first_fitting(titles, room)
+        if title is None:
+            title = titles[-1]
+        if not boxed:
+            self._rule(0, "─ ", title)
+            return self.part(slice(1, None), slice(0, -1))
+        self.codes[:, [0, -1]] = ord("│")
+        self.inks[:, [0, -1]] = Ink.DIM
+        self._rule(0, "┌┐", title)
+        self._rule(self.height - 1, "└┘", _first_fitting(legends, room))
+        return self.part(slice(1, -1), slice(1, -1))
+
+    def _rule(self, row: int, ends: str, caption: list[Span] | None) -> None:
+        """Draw a rule between two end characters, with the caption on it."""
+        self.write(row, 0, ends[0] + "─" * (self.width - 2) + ends[1], Ink.DIM)
+        if caption:
+            line = self.part(slice(row, row + 1), slice(1, -1))
+            line.write_spans(0, 0, [(" ", Ink.PLAIN), *caption, (" ", Ink.PLAIN)])

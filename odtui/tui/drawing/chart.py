@@ -52,31 +52,39 @@ def extremes(curves: Sequence[Curve], *more: float) -> Array:
 
 
 def _columns(slices: Array, count: int) -> Array:
+    """The column of each slice, where the window is `count` columns wide."""
     return slices * count // SLICES
 
 
 def _line_mask(curve: Curve, top: Array, bottom: Array, shape: tuple[int, int]) -> Array:
+    """The dots of a line, given the top and the bottom row of dots in each slice."""
     slices = np.flatnonzero(curve.filled)
-    known, columns = ~np.isnan(top[slices] + bottom[slices]), _columns(slices, shape[1])
+    known = ~np.isnan(top[slices] + bottom[slices])
+    columns = _columns(slices, shape[1])
     first, last = np.full((2, shape[1]), np.nan)
     if known.any():
         np.fmin.at(first, columns[known], top[slices][known])
         np.fmax.at(last, columns[known], bottom[slices][known])
         between = np.interp(np.arange(shape[1]), columns, np.where(known, top[slices], np.nan), np.nan, np.nan)
         first, last = (np.where(np.isnan(ends), np.round(between), ends) for ends in (first, last))
-    before_first, before_last = np.append(np.nan, first[:-1]), np.append(np.nan, last[:-1])
     rows = np.arange(shape[0])[:, None]
-    joined = (rows >= np.fmin(first, before_last + 1)) & (rows <= np.fmax(last, before_first - 1)) & ~np.isnan(first)
-    return joined if curve.style == LINE else (rows == first) & (np.arange(shape[1]) % 2 == 0)
+    if curve.style != LINE:
+        return (rows == first) & (np.arange(shape[1]) % 2 == 0)
+    # Each column's dots reach far enough to touch those of the column before.
+    highest = np.fmin(first, np.append(np.nan, last[:-1]) + 1)
+    lowest = np.fmax(last, np.append(np.nan, first[:-1]) - 1)
+    return (rows >= highest) & (rows <= lowest) & ~np.isnan(first)
 
 
 def _plot(grid: CellGrid, curve: Curve, scale: Scale) -> None:
     shape = (4 * grid.height, 2 * grid.width)
     top, bottom = (np.round((1 - scale.share(values)) * (shape[0] - 1)) for values in (curve.high, curve.low))
-    slices, ink = np.flatnonzero(~np.isnan(top + bottom)), curve.ink
+    slices = np.flatnonzero(~np.isnan(top + bottom))
+    ink = curve.ink
     if curve.mark:
         place = top[slices].astype(int) // 4, _columns(slices, grid.width)
-        grid.codes[place], grid.inks[place] = ord(curve.mark), ink
+        grid.codes[place] = ord(curve.mark)
+        grid.inks[place] = ink
         return
     if curve.style == POINTS:
         mask = np.zeros(shape, bool)
@@ -91,12 +99,17 @@ def _plot(grid: CellGrid, curve: Curve, scale: Scale) -> None:
 
 
 def _label(grid: CellGrid, curve: Curve, scale: Scale) -> None:
-    """After the curve's end, or above or below that where another label already stands."""
-    if not (curve.label and len(slices := np.flatnonzero(np.isfinite(shares := scale.share(curve.high))))):
+    """Write the label after the curve's end, or above or below that where another label already stands."""
+    if not curve.label:
         return
-    own, size = round((1 - shares[slices[-1]]) * (4 * grid.height - 1)) // 4, len(curve.label)
+    shares = scale.share(curve.high)
+    slices = np.flatnonzero(np.isfinite(shares))
+    if not len(slices):
+        return
+    end_row = round((1 - shares[slices[-1]]) * (4 * grid.height - 1)) // 4
+    size = len(curve.label)
     column = min(int(_columns(slices[-1], grid.width)) + 1, grid.width - size)
-    for row in sorted(range(grid.height), key=lambda row: abs(row - own - 0.1)):
+    for row in sorted(range(grid.height), key=lambda row: abs(row - end_row - 0.1)):  # below before above
         if not any(chr(code).isalnum() for code in grid.codes[row, max(column - 1, 0) : column + size + 1]):
             grid.write(row, column, curve.label, int(np.max(curve.ink)))
             return
@@ -104,13 +117,15 @@ def _label(grid: CellGrid, curve: Curve, scale: Scale) -> None:
 
 def _mark(grid: CellGrid, row: int, where: Array, mark: str, ink: int) -> None:
     columns = _columns(np.flatnonzero(where), grid.width)
-    grid.codes[row, columns], grid.inks[row, columns] = ord(mark), ink
+    grid.codes[row, columns] = ord(mark)
+    grid.inks[row, columns] = ink
 
 
-def _time_axis(grid: CellGrid, envelope: Envelope) -> None:
-    """Two rows: the marks, and the days."""
+def _axis_marks(grid: CellGrid, envelope: Envelope) -> None:
+    """Draw the time axis in the first row, with the marks of what happened."""
     grid.write(0, 0, "─" * grid.width, Ink.DIM)
-    latest = np.maximum.accumulate(np.arange(SLICES) * envelope.filled)  # a stretch goes on between its steps
+    own_slices = np.where(envelope.filled, np.arange(SLICES), 0)
+    latest = np.maximum.accumulate(own_slices)  # a stretch goes on between its steps
     reached = envelope.filled[latest] & (np.arange(SLICES) <= latest[-1])
     for quantity, (mark, ink, _) in MARKS.items():
         where = envelope.high[quantity] > 0
@@ -121,20 +136,32 @@ def _time_axis(grid: CellGrid, envelope: Envelope) -> None:
             silent = np.bincount(columns, ~where[latest] & reached) > np.bincount(columns) / 2
             where = silent[columns]
         _mark(grid, 0, where, mark, ink)
-    start, end = (time_s / DAY_S for time_s in envelope.window)
-    step, free = round_step(end - start, grid.width / (7 - min(math.log10(end - start), 0) * 2)), 0
+
+
+def _axis_days(grid: CellGrid, window: Window) -> None:
+    """Write round days in the first row. The first has the unit and starts at its tick; the rest are centred."""
+    start, end = (time_s / DAY_S for time_s in window)
+    label_width = 7 - min(math.log10(end - start), 0) * 2  # a span of under a day needs decimals
+    step = round_step(end - start, grid.width / label_width)
+    first_free = 0
     for count in range(math.ceil(start / step - 1e-9), math.floor(end / step + 1e-9) + 1):
-        text = f"{tick_text(count * step, step)}{' d' * (free == 0)}"
-        column = max(int((count * step - start) / (end - start) * grid.width) - (len(text) - 1) // 2 * (free > 0), 0)
-        if free <= column <= grid.width - len(text):
-            free = grid.write(1, column, text, Ink.DIM) + 1
+        text = tick_text(count * step, step)
+        column = int((count * step - start) / (end - start) * grid.width)
+        if first_free == 0:
+            text += " d"
+        else:
+            column -= (len(text) - 1) // 2
+        column = max(column, 0)
+        if first_free <= column <= grid.width - len(text):
+            first_free = grid.write(0, column, text, Ink.DIM) + 1
 
 
 def _cursor(grid: CellGrid, window: Window, time_s: float, line: str = "│") -> None:
     if window[0] <= time_s <= window[1]:
         column = min(int((time_s - window[0]) / (window[1] - window[0]) * grid.width), grid.width - 1)
         empty = np.flatnonzero(np.isin(grid.codes[:-1, column], [ord(" "), ord("╌")]))
-        grid.codes[empty, column], grid.inks[empty, column] = ord(line), Ink.PLAIN
+        grid.codes[empty, column] = ord(line)
+        grid.inks[empty, column] = Ink.PLAIN
         grid.inks[-1, column] = Ink.CURSOR
 
 
@@ -152,7 +179,7 @@ def draw_chart(
     cursor_s: float | None = None,
     mark_s: float | None = None,
 ) -> None:
-    """`envelope` gives the time axis and its marks. Where its quantity `broken` is set, a cross stands on top."""
+    """Draw curves on the envelope's time axis. Where its quantity `broken` is set, a cross stands on top."""
     rows = plot_rows(grid)
 
     def rows_of(values: Sequence[float]) -> list[int]:
@@ -164,7 +191,8 @@ def draw_chart(
     if rows < 1 or grid.width - margin < 4:
         return
     for row in range(rows):
-        grid.write(row, 0, f"{labels.get(row, ''):>{margin}}{'┤' if row in labels else '│'}", Ink.DIM)
+        axis = "┤" if row in labels else "│"
+        grid.write(row, 0, labels.get(row, "").rjust(margin) + axis, Ink.DIM)
     grid.write(rows, margin, "└", Ink.DIM)
     area = grid.part(slice(None), slice(margin + 1, None))
     for row in rows_of(guides):
@@ -174,7 +202,8 @@ def draw_chart(
     for curve in sorted(curves, key=lambda curve: curve.label):
         _label(area.part(slice(rows)), curve, scale)
     _mark(area, 0, envelope.high[broken] > 0, BROKEN, Ink.BAD)
-    _time_axis(area.part(slice(rows, None)), envelope)
+    _axis_marks(area.part(slice(rows, None)), envelope)
+    _axis_days(area.part(slice(rows + 1, None)), envelope.window)
     if mark_s is not None:
         _cursor(area.part(slice(rows + 1)), envelope.window, mark_s, "┊")
     if cursor_s is not None:

@@ -20,6 +20,7 @@ IN_SIGMA = EIGENVALUES + 6
 INNOVATION = IN_SIGMA + MAX_CHANNELS
 _EXTRAS = INNOVATION + MAX_CHANNELS
 COMPONENTS, EFFECTIVE_SIZE, BURN, DELTA_V, FROM_REFERENCE, _QUANTITIES = range(_EXTRAS, _EXTRAS + 6)
+INERTIAL, ROTATING = range(2)  # the frames of `places_of`
 
 Window = tuple[float, float]  # seconds from the epoch
 
@@ -32,15 +33,16 @@ def slices_of(times_s: Array, window: Window) -> tuple[slice, Array]:
 
 
 def places_of(records: Array, layout: record.Layout) -> Array:
-    """By spacecraft, frame and step. The frames are the inertial and the rotating."""
+    """The positions in km, indexed by spacecraft, frame and step."""
     inertial = orbits(records, layout)[:, :, :3].swapaxes(0, 1)
     return np.stack([inertial, np.einsum("kij,skj->ski", orbit_axes(-records["earth"][:, :6]), inertial)], axis=1)
 
 
 class Envelope:
     def __init__(self, window: Window, station: int | None = None) -> None:
-        """With a `station`, only its innovations are kept."""
-        self.window, self.station = window, station
+        """Make an empty envelope. With a `station`, only that station's innovations are kept."""
+        self.window = window
+        self.station = station
         self.low, self.high = np.full((2, _QUANTITIES, SLICES), np.nan)
         self.filled = np.zeros(SLICES, bool)
         self.places = np.full((1, 2, SLICES, 3), np.nan)  # by spacecraft: inertial and rotating, as each slice ends
@@ -48,13 +50,15 @@ class Envelope:
         self._approach = np.nan
 
     def add(self, records: Array, layout: record.Layout | None = None) -> None:
-        """Records in order of time, of a filter or of the smoother."""
+        """Take in a filter's or the smoother's records, which are in order of time."""
         inside, slices = slices_of(records["time_s"], self.window)
         records = records[inside]
         if not len(records):
             return
         starts = np.flatnonzero(np.diff(slices, prepend=-1))
-        slices, last = slices[starts], records[np.append(starts[1:], len(records)) - 1]
+        ends = np.append(starts[1:], len(records))
+        slices = slices[starts]
+        last = records[ends - 1]
         with np.errstate(all="ignore"):
             values = self._quantities(records)
             if layout:
@@ -65,39 +69,49 @@ class Envelope:
         self.high[:, slices] = np.fmax(self.high[:, slices], np.fmax.reduceat(values, starts, axis=1))
         if not len(self.records):
             self.records = np.zeros(SLICES, records.dtype)
-        self.filled[slices], self.records[slices] = True, last
+        self.filled[slices] = True
+        self.records[slices] = last
 
     def _quantities(self, records: Array) -> Array:
+        """The value of each quantity at each step, or NaN where it has none."""
         values = np.full((_QUANTITIES, len(records)), np.nan)
-        values[ERROR], values[SIGMA] = record.position_error_km(records), record.position_sigma_km(records)
+        values[ERROR] = record.position_error_km(records)
+        values[SIGMA] = record.position_sigma_km(records)
         values[NON_FINITE] = ~np.isfinite(values[SIGMA] + records["state"][:, 0]) | np.isinf(values[ERROR])
         if records.dtype != record.SMOOTHED:
-            flags, channels = record.flags(records), records["innovation"].shape[1]
-            values[NON_FINITE] += flags & record.NON_FINITE
-            values[INDEFINITE] = ~np.isfinite(records["entropy"]) | ~(records["eigenvalues"][:, 0] > 0)
-            values[MEASURED], values[SIGMA_POINTS], values[ENTROPY] = (
-                records["measured"],
-                record.made_with_sigma_points(records),
-                records["entropy"],
-            )
-            values[SWITCH], values[ALERT] = flags & record.SWITCHED, flags & record.ALERT
-            values[BURN] = flags & record.BURNED
-            path = records["state"] if np.isnan(records["truth"][-1, 0]) else records["truth"]
-            steps, self._approach = perilune_steps(path, self._approach)
-            values[PERILUNE, steps] = 1
-            values[EIGENVALUES:IN_SIGMA] = np.where(records["eigenvalues"] > 0, records["eigenvalues"], np.nan).T
-            shown = records["measured"] > 0 if self.station is None else records["station"] == self.station
-            innovations = np.where(shown, records["innovation"].T, np.nan)
-            values[STATION] = np.where(shown, records["station"], np.nan)
-            values[IN_SIGMA : IN_SIGMA + channels] = innovations / records["innovation_sigma"].T
-            values[INNOVATION : INNOVATION + channels] = innovations
-        if "components" in (records.dtype.names or ()):
-            values[[COMPONENTS, EFFECTIVE_SIZE]] = np.maximum([records["components"], records["effective_size"]], 1)
-        if "delta_v_km_s" in (records.dtype.names or ()):
+            self._fill_filter_quantities(values, records)
+            self._fill_innovations(values, records)
+        fields = records.dtype.names or ()
+        if "components" in fields:
+            values[COMPONENTS] = np.maximum(records["components"], 1)
+            values[EFFECTIVE_SIZE] = np.maximum(records["effective_size"], 1)
+        if "delta_v_km_s" in fields:
             sizes_km_s = np.linalg.norm(records["delta_v_km_s"], axis=1)
-            values[DELTA_V], values[FROM_REFERENCE] = (
-                np.where(sizes_km_s > 0, sizes_km_s, np.nan),
-                records["from_reference_km"],
-            )
+            values[DELTA_V] = np.where(sizes_km_s > 0, sizes_km_s, np.nan)
+            values[FROM_REFERENCE] = records["from_reference_km"]
         values[np.isinf(values)] = np.nan
         return values
+
+    def _fill_filter_quantities(self, values: Array, records: Array) -> None:
+        """Fill in the health of the covariance, and the marks of the time axis."""
+        flags = record.flags(records)
+        values[NON_FINITE] = np.logical_or(values[NON_FINITE], flags & record.NON_FINITE)
+        values[INDEFINITE] = ~np.isfinite(records["entropy"]) | ~(records["eigenvalues"][:, 0] > 0)
+        values[ENTROPY] = records["entropy"]
+        values[EIGENVALUES:IN_SIGMA] = np.where(records["eigenvalues"] > 0, records["eigenvalues"], np.nan).T
+        values[MEASURED] = records["measured"]
+        values[SIGMA_POINTS] = record.made_with_sigma_points(records)
+        values[SWITCH] = flags & record.SWITCHED
+        values[ALERT] = flags & record.ALERT
+        values[BURN] = flags & record.BURNED
+        path = records["state"] if np.isnan(records["truth"][-1, 0]) else records["truth"]
+        steps, self._approach = perilune_steps(path, self._approach)
+        values[PERILUNE, steps] = 1
+
+    def _fill_innovations(self, values: Array, records: Array) -> None:
+        channels = records["innovation"].shape[1]
+        shown = records["measured"] > 0 if self.station is None else records["station"] == self.station
+        innovations = np.where(shown, records["innovation"].T, np.nan)
+        values[STATION] = np.where(shown, records["station"], np.nan)
+        values[IN_SIGMA : IN_SIGMA + channels] = innovations / records["innovation_sigma"].T
+        values[INNOVATION : INNOVATION + channels] = innovations

@@ -23,18 +23,20 @@ def _path_mask(points: Array, shape: tuple[int, int]) -> Array:
 def draw_about_the_moon(
     grid: CellGrid, paths: Sequence[tuple[Array, int]], marks: Sequence[tuple[Array, str, int]] = ()
 ) -> None:
-    """Each path and each mark has its ink. Places are in km."""
+    """Draw the Moon, the paths and the marks, each with its ink. Places are in km."""
     places = [[place] for place, _, _ in marks]
     points = np.concatenate([*(path for path, _ in paths), *places, np.array([[-1, -1], [1, 1]]) * MOON_RADIUS_KM])
     grain_km = 2.0 ** np.floor(np.log2(np.ptp(points, axis=0).max() / 12))  # so that the picture seldom shifts
-    low, high = np.floor(points.min(axis=0) / grain_km) * grain_km, np.ceil(points.max(axis=0) / grain_km) * grain_km
+    low = np.floor(points.min(axis=0) / grain_km) * grain_km
+    high = np.ceil(points.max(axis=0) / grain_km) * grain_km
     size = np.array([2 * grid.width, 4 * grid.height]) - 1
     dot_km = ((high - low) / size).max()
 
     def dots(positions_km: Array) -> Array:
         return size / 2 + (positions_km - (low + high) / 2) * [1, -1] / dot_km
 
-    shape, moon = (size[1] + 1, size[0] + 1), dots(np.zeros(2))
+    shape = (size[1] + 1, size[0] + 1)
+    moon = dots(np.zeros(2))
     rows, columns = np.ogrid[: shape[0], : shape[1]]
     grid.dots(np.hypot(columns - moon[0], rows - moon[1]) * dot_km < MOON_RADIUS_KM, Ink.DIM)
     for path, ink in paths:
@@ -43,4 +45,6 @@ def draw_about_the_moon(
     for place, mark, ink in ((np.zeros(2), "○", Ink.PLAIN), *marks):
         column, row = dots(place)
         grid.write(round(row) // 4, round(column) // 2, mark, ink)
-    grid.write(grid.height - 1, 0, f"{length(float(f'{dot_km * size[1]:.2g}'))} high" * (grid.width > 36), Ink.DIM)
+    if grid.width > 36:
+        height_km = float(f"{dot_km * size[1]:.2g}")
+        grid.write(grid.height - 1, 0, f"{length(height_km)} high", Ink.DIM)

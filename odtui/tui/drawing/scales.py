@@ -20,7 +20,7 @@ class Scale:
     transform: Callable[[Array], Array] = np.asarray
 
     def share(self, values: Array) -> Array:
-        """From 0 at the low end to 1 at the high end; NaN for what has no place."""
+        """Where each value lies, from 0 at the low end to 1 at the high end; NaN for what has no place."""
         low, high = self.transform(np.array([self.low, self.high]))
         with np.errstate(all="ignore"):
             return np.clip((self.transform(values) - low) / (high - low), 0, 1)
@@ -34,13 +34,15 @@ def round_step(span: float, count: float) -> float:
 
 
 def tick_text(value: float, step: float) -> str:
-    """With just the digits that tell it from its neighbours."""
+    """A tick's label, with just the digits that tell it from its neighbours."""
     decimals = -math.floor(math.log10(step) + 1e-9)
     if abs(value) < step / 2:
         return "0"
     if 1e-4 <= abs(value) < 1e5:
         return f"{value:.{max(decimals, 0)}f}"
-    mantissa, exponent = f"{value:.{min(max(math.floor(math.log10(abs(value))) + decimals, 0), 12)}e}".split("e")
+    magnitude = math.floor(math.log10(abs(value)))
+    mantissa_decimals = min(max(magnitude + decimals, 0), 12)
+    mantissa, exponent = f"{value:.{mantissa_decimals}e}".split("e")
     return f"{mantissa}e{int(exponent)}"
 
 
@@ -51,10 +53,11 @@ def _extent(values: Array, default: tuple[float, float]) -> tuple[float, float]:
 
 def linear(values: Array, rows: int) -> Scale:
     low, high = _extent(values, (0, 1))
-    step = round_step(max(high - low, 1e-6 * abs(high), 1e-30) if high > low else abs(high) or 1.0, max(rows / 2.5, 2))
+    span = max(high - low, 1e-6 * abs(high), 1e-30) if high > low else (abs(high) or 1.0)
+    step = round_step(span, max(rows / 2.5, 2))
     first = math.floor(low / step)
     last = max(math.ceil(high / step), first + 1)
-    counts = sorted(range(first, last + 1), key=lambda n: n not in (first, last))
+    counts = [first, last, *range(first + 1, last)]  # the ends have first claim to a row
     return Scale(first * step, last * step, [(n * step, tick_text(n * step, step)) for n in counts])
 
 
@@ -63,9 +66,12 @@ def power_of_ten(exponent: int) -> str:
 
 
 def length_decade(exponent: int) -> str:
-    """Of km."""
-    offset, unit = (0, "km") if exponent >= 0 else (3, "m") if exponent >= -3 else (6, "mm")
-    return f"{power_of_ten(exponent + offset)} {unit}"
+    """The label of 10 to this power, in km, with the unit that suits it."""
+    if exponent >= 0:
+        return f"{power_of_ten(exponent)} km"
+    if exponent >= -3:
+        return f"{power_of_ten(exponent + 3)} m"
+    return f"{power_of_ten(exponent + 6)} mm"
 
 
 def logarithmic(values: Array, rows: int, label: Callable[[int], str] = power_of_ten) -> Scale:
@@ -73,7 +79,7 @@ def logarithmic(values: Array, rows: int, label: Callable[[int], str] = power_of
     first = math.floor(math.log10(low))
     last = max(math.ceil(math.log10(high)), first + 1)
     stride = math.ceil((last - first) / max(rows // 2, 2))
-    exponents = [last, first] * (rows < 6) or [n for n in range(first, last + 1) if n % stride == 0]
+    exponents = [last, first] if rows < 6 else [n for n in range(first, last + 1) if n % stride == 0]
     return Scale(10.0**first, 10.0**last, [(10.0**n, label(n)) for n in exponents], np.log10)
 
 
@@ -83,11 +89,16 @@ def _squeezed(values: Array) -> Array:
 
 
 def in_sigma(values: Array) -> Scale:
-    """Linear where a healthy filter lives and logarithmic beyond, so that an outlier does not flatten the rest."""
-    largest = _extent(np.abs(values), (0, 1))[1]
-    decades = [] if largest <= _LINEAR_TO else list(range(math.ceil(math.log10(largest)), 0, -1))
-    ticks = [(3.0, "3"), *((10.0**n, power_of_ten(n)) for n in decades[:1] + decades[2::2])]
-    ticks[:2] = reversed(ticks[:2])
-    signed = [(sign * value, f"{'+' if sign > 0 else '-'}{text}σ") for value, text in ticks for sign in (1, -1)]
-    top = 10.0 ** decades[0] if decades else _LINEAR_TO
+    """A scale that is linear where a healthy filter lives and logarithmic beyond, so an outlier flattens nothing."""
+    _, largest = _extent(np.abs(values), (0, 1))
+    top = _LINEAR_TO
+    ticks = [(3.0, "3")]
+    if largest > _LINEAR_TO:
+        decade = math.ceil(math.log10(largest))
+        top = 10.0**decade
+        ticks.insert(0, (top, power_of_ten(decade)))
+        ticks += [(10.0**n, power_of_ten(n)) for n in range(decade - 2, 0, -2)]
+    signed = []
+    for value, text in ticks:
+        signed += [(value, f"+{text}σ"), (-value, f"-{text}σ")]
     return Scale(-top, top, [*signed, (0.0, "0")], _squeezed)

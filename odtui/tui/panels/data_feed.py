@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.events import ALERT
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array
 from odtui.store.files import file_size
@@ -13,25 +14,35 @@ from odtui.store.run import State, StoredFilter, StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
 from odtui.tui.panels.residual_feed import ResidualFeed, Sample
 
-_BLOCK, _MOST_UNDRAWN = 2048, 64
+_BLOCK = 2048
+_MOST_UNDRAWN = 64
 
 
 class FilterFeed:
     """One filter, as far as it has been read."""
 
     def __init__(self, stored: StoredFilter, from_day: float, whole: Window) -> None:
-        self.stored, self.name = stored, stored.name
-        self.count, self.last = 0, None
-        self.scores, self.events = Scores(from_day), list[dict[str, Any]]()
+        self.stored = stored
+        self.name = stored.name
+        self.count = 0
+        self.last: Array | None = None
+        self.scores = Scores(from_day)
+        self.events = list[dict[str, Any]]()
         self.unscored = Scores(0)  # for an NIS to show before scoring starts
         self.envelope = self._whole = Envelope(whole)
         self.smoothed: Envelope | None = None
         self.residuals: ResidualFeed | None = None  # only once they have been asked for
-        self.iterations, self._iterations_read = list[dict[str, Any]](), 0
-        self._closer, self._closer_done = self._whole, 0  # the envelope that is wanted, and how far it is filled
+        self.iterations = list[dict[str, Any]]()
+        self._iterations_read = 0
+        self._closer = self._whole  # the envelope that is wanted
+        self._closer_done = 0  # how many records it has taken in
         self._events_read = self._smoothed_done = 0
         self._undrawn: list[Array] = []  # a filter that is not shown takes its records into the envelope in bulk
         self._smoothed_records: Array | None = None
+
+    @property
+    def latest_alert(self) -> dict[str, Any] | None:
+        return next((event for event in reversed(self.events) if event["kind"] == ALERT), None)
 
     def record(self, step: int | None) -> Array | None:
         """The record of a step, or the last if the filter has not got so far."""
@@ -41,8 +52,10 @@ class FilterFeed:
 
     def is_outdated(self, whole: Window, until_s: float) -> bool:
         """Whether what was read has since been rewritten, or lies beyond a replay's clock."""
-        if self.last is None or self._whole.window != whole:
-            return self._whole.window != whole
+        if self._whole.window != whole:
+            return True
+        if self.last is None:
+            return False
         now = self.stored.records.read(self.count - 1, self.count)
         return not len(now) or now["checksum"][0] != self.last["checksum"] or self.last["time_s"] > until_s
 
@@ -58,7 +71,8 @@ class FilterFeed:
         records = records[: records["time_s"].searchsorted(until_s, "right")]
         if not len(records):
             return False
-        self.count, self.last = self.count + len(records), records[-1:].copy()[0]
+        self.count = self.count + len(records)
+        self.last = records[-1:].copy()[0]
         self.scores.add(records)
         if not self.scores.sums["nis_scalars"]:
             self.unscored.add(records)
@@ -73,8 +87,11 @@ class FilterFeed:
         return True
 
     def _catch_up(self) -> None:
-        for records in [np.concatenate(self._undrawn)] if len(self._undrawn) > 1 else self._undrawn:
-            self._whole.add(records, self.stored.layout)
+        """Take the records that wait into the envelope of the whole run."""
+        if not self._undrawn:
+            return
+        records = self._undrawn[0] if len(self._undrawn) == 1 else np.concatenate(self._undrawn)
+        self._whole.add(records, self.stored.layout)
         self._undrawn = []
 
     def look(self, window: Window, station: int | None) -> bool:
@@ -83,7 +100,8 @@ class FilterFeed:
         if (self._closer.window, self._closer.station) != (window, station):
             whole = (window, station) == (self._whole.window, None)
             self._closer = self._whole if whole else Envelope(window, station)
-            self._closer_done, self.smoothed = max(self.stored.records.steps_until(window[0]) - 1, 0), None
+            self._closer_done = max(self.stored.records.steps_until(window[0]) - 1, 0)
+            self.smoothed = None
         if self._closer is not self._whole and self._closer_done < self.count:
             records = self.stored.records.read(self._closer_done, min(self._closer_done + _BLOCK, self.count))
             self._closer.add(records, self.stored.layout)
@@ -91,7 +109,8 @@ class FilterFeed:
             self._closer_done = self.count if past else self._closer_done + len(records)
             if self._closer_done < self.count:
                 return True
-        changed, self.envelope = self.envelope is not self._closer, self._closer
+        changed = self.envelope is not self._closer
+        self.envelope = self._closer
         return self._look_smoothed(window) or changed
 
     def read_residuals(self, stations: list[str], sample: Sample) -> bool:
@@ -104,7 +123,8 @@ class FilterFeed:
             self.smoothed = None
             return False
         if self.smoothed is None:
-            self._smoothed_records, self._smoothed_done = self.stored.smoothed(), 0
+            self._smoothed_records = self.stored.smoothed()
+            self._smoothed_done = 0
         if self._smoothed_records is None or self._smoothed_done >= len(self._smoothed_records):
             return False
         self.smoothed = self.smoothed or Envelope(window)
@@ -133,14 +153,9 @@ class Feed:
 
     def refresh(self, own_states: list[State], until_s: float = math.inf) -> bool:
         """Read the small files, and say whether anything changed. `own_states` are those of workers in this process."""
-        before = (
-            self.states,
-            self.facts,
-            self.activity,
-            len(self.notes),
-            [filter_feed.count for filter_feed in self.filters],
-        )
-        self.facts, self.activity = self.run.data_facts(), self.run.activity()
+        before = self._snapshot()
+        self.facts = self.run.data_facts()
+        self.activity = self.run.activity()
         duration_s = max(self.facts.get("duration_s", 0.0), 1.0)
         if not self.facts.get("growing"):
             self.whole = (0.0, duration_s)
@@ -151,18 +166,16 @@ class Feed:
             self._notes_read = offset
         from_day = self.run.options.scored_from_day
         self.filters += [FilterFeed(stored, from_day, self.whole) for stored in self.run.filters(len(self.filters))]
-        self.filters = [
-            FilterFeed(t.stored, from_day, self.whole) if t.is_outdated(self.whole, until_s) else t
-            for t in self.filters
-        ]
+        for index, filter_feed in enumerate(self.filters):
+            if filter_feed.is_outdated(self.whole, until_s):
+                self.filters[index] = FilterFeed(filter_feed.stored, from_day, self.whole)
         self.states = own_states if len(own_states) == len(self.filters) else self.run.states()[: len(self.filters)]
-        return before != (
-            self.states,
-            self.facts,
-            self.activity,
-            len(self.notes),
-            [filter_feed.count for filter_feed in self.filters],
-        )
+        return before != self._snapshot()
+
+    def _snapshot(self) -> tuple[Any, ...]:
+        """All that a refresh can change on the screen."""
+        counts = [filter_feed.count for filter_feed in self.filters]
+        return self.states, self.facts, self.activity, len(self.notes), counts
 
     def read(
         self,
@@ -177,15 +190,19 @@ class Feed:
 
         The first of those also gets its residuals of one kind, if that is given.
         """
-        deadline, changed = time.monotonic() + budget_s, False
+        deadline = time.monotonic() + budget_s
+        changed = False
         self.behind = True
-        for index in [*shown, *(index for index in range(len(self.filters)) if index not in shown)]:
+        window = window or self.whole
+        stations = self.facts.get("stations", [])
+        hidden = [index for index in range(len(self.filters)) if index not in shown]
+        for index in [*shown, *hidden]:
             filter_feed = self.filters[index]
-            sample = Sample(residuals, window or self.whole, station) if residuals and index == shown[0] else None
+            sample = Sample(residuals, window, station) if residuals and index == shown[0] else None
             while (
-                (index in shown and filter_feed.look(window or self.whole, station))
+                (index in shown and filter_feed.look(window, station))
                 or filter_feed.read(until_s)
-                or (sample and filter_feed.read_residuals(self.facts.get("stations", []), sample))
+                or (sample and filter_feed.read_residuals(stations, sample))
             ):
                 changed = True
                 if time.monotonic() > deadline:

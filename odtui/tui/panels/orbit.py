@@ -5,7 +5,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.frames import convert
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span, series_ink
-from odtui.tui.drawing.envelope import places_of
+from odtui.tui.drawing.envelope import INERTIAL, ROTATING, places_of
 from odtui.tui.drawing.plan_view import draw_about_the_moon
 from odtui.tui.panels.time_panels import open_panel
 from odtui.tui.panels.view import View
@@ -25,39 +25,63 @@ def _cloud(row: Array, rotating: bool) -> Array:
 
 def _live_links(view: View, row: Array) -> list[list[int]]:
     """The ends of each crosslink that measures at this instant, by their places in the records."""
-    ends, selected = view.feed.facts["ends"], view.feed.run.spacecraft
+    ends = view.feed.facts["ends"]
+    selected = view.feed.run.spacecraft
     stored = view.filter_feed.stored.of_spacecraft(0)
     near = stored.records.read(max(view.step - len(ends), 0), min(view.step + len(ends), view.filter_feed.count))
     heard = near["station"][(near["time_s"] == row["time_s"]) & (near["measured"] > 0) & (near["station"] >= 0)]
     exchange = {0: selected, selected: 0}
-    return [[exchange.get(end, end) for end in ends[link]] for link in heard.astype(int) if len(set(ends[link])) > 1]
+    links = [ends[link] for link in heard.astype(int)]
+    crosslinks = [link for link in links if len(set(link)) > 1]
+    return [[exchange.get(end, end) for end in link] for link in crosslinks]
 
 
 def _in_reach(places: Array) -> Array:
     return places[(np.abs(places) < _FARTHEST_KM).all(axis=1)]
 
 
-def draw_orbit(view: View, grid: CellGrid) -> None:
-    axes, frame = list(PLANES[view.plane]), "rotating" if view.rotating else "inertial"
-    plane, names = "–".join("xyz"[axis] for axis in axes), view.spacecraft or ["spacecraft"]
-    titles = [f"Orbit, {frame} frame, {plane}", f"Orbit, {frame}, {plane}", f"Orbit, {frame}"]
-    row, symbols = view.record, ["●", *(name[0].upper() for name in names[1:])]
-    cloud = np.zeros((0, 3)) if row is None else _cloud(row, view.rotating)
-    links = _live_links(view, row) if row is not None and len(names) > 1 else []
+def _titles(view: View) -> list[str]:
+    frame = "rotating" if view.rotating else "inertial"
+    plane = "–".join("xyz"[axis] for axis in PLANES[view.plane])
+    return [f"Orbit, {frame} frame, {plane}", f"Orbit, {frame}, {plane}", f"Orbit, {frame}"]
+
+
+def _legends(symbols: list[str], names: list[str], has_links: bool, has_cloud: bool) -> list[list[Span]]:
+    """The whole legend, and then ever shorter ones."""
     entries: list[Span] = [(f"  {symbol} {name}", Ink.DIM) for symbol, name in zip(symbols, names, strict=True)]
-    entries += [("  ── link", Ink.WARN)] * bool(links) + [("  + components", Ink.DIM)] * bool(len(cloud))
-    legends: list[list[Span]] = [[("○ Moon", Ink.DIM), *entries[:count]] for count in range(len(entries), 0, -1)]
-    inside = open_panel(grid, view, titles, legends)
-    if not inside or inside.height < 2 or row is None:
-        return
+    if has_links:
+        entries.append(("  ── link", Ink.WARN))
+    if has_cloud:
+        entries.append(("  + components", Ink.DIM))
+    return [[("○ Moon", Ink.DIM), *entries[:count]] for count in range(len(entries), 0, -1)]
+
+
+def _draw_plan(
+    view: View, grid: CellGrid, row: Array, symbols: list[str], links: list[list[int]], cloud: Array
+) -> None:
+    """Draw the companions' paths, the filters' paths and the links, and mark where everything is at this step."""
+    axes = list(PLANES[view.plane])
+    frame = ROTATING if view.rotating else INERTIAL
     with np.errstate(all="ignore"):
-        here = places_of(row[None], view.filter_feed.stored.layout)[:, int(view.rotating), 0][:, axes]
-    paths = [(places[int(view.rotating)][:, axes], int(Ink.DIM)) for places in view.filter_feed.envelope.places[1:]]
-    paths += [
-        (view.feed.filters[index].envelope.places[0, int(view.rotating)][:, axes], series_ink(index))
-        for index in view.shown
-    ]
+        here = places_of(row[None], view.filter_feed.stored.layout)[:, frame, 0][:, axes]
+    paths = [(places[frame][:, axes], int(Ink.DIM)) for places in view.filter_feed.envelope.places[1:]]
+    for index in view.shown:
+        paths.append((view.feed.filters[index].envelope.places[0, frame][:, axes], series_ink(index)))
     paths += [(here[ends], Ink.WARN) for ends in links]
     marks = [(place, "+", Ink.WARN) for place in cloud[:, axes]]
-    marks += [(place, symbols[i], Ink.BOLD) for i in reversed(range(len(here))) for place in _in_reach(here[i:][:1])]
-    draw_about_the_moon(inside, [(_in_reach(path), ink) for path, ink in paths], marks)
+    for spacecraft in reversed(range(len(here))):  # the selected one is on top
+        if (np.abs(here[spacecraft]) < _FARTHEST_KM).all():
+            marks.append((here[spacecraft], symbols[spacecraft], Ink.BOLD))
+    draw_about_the_moon(grid, [(_in_reach(path), ink) for path, ink in paths], marks)
+
+
+def draw_orbit(view: View, grid: CellGrid) -> None:
+    names = view.spacecraft or ["spacecraft"]
+    symbols = ["●", *(name[0].upper() for name in names[1:])]
+    row = view.record
+    cloud = np.zeros((0, 3)) if row is None else _cloud(row, view.rotating)
+    links = _live_links(view, row) if row is not None and len(names) > 1 else []
+    legends = _legends(symbols, names, has_links=bool(links), has_cloud=len(cloud) > 0)
+    inside = open_panel(grid, view, _titles(view), legends)
+    if inside and inside.height >= 2 and row is not None:
+        _draw_plan(view, inside, row, symbols, links, cloud)

@@ -15,7 +15,7 @@ USED, REJECTED, LEFT_OUT = range(3)
 
 
 class Sample(NamedTuple):
-    """What is being sampled."""
+    """Which residuals are sampled: of what kind, in what window, and of which station."""
 
     kind: str
     window: Window
@@ -26,10 +26,14 @@ class ResidualFeed:
     """Each slice of time keeps one residual of each type and fate: a spike if it has one, or else one at random."""
 
     def __init__(self, stored: StoredFilter, stations: list[str], sample: Sample) -> None:
-        self.sample, self._stored, self.done = sample, stored, 0
+        self.sample = sample
+        self._stored = stored
+        self.done = 0
         self.statistics = Residuals(stations, stored.layout.channels, kind=sample.kind)
         shape = (3, len(stored.layout.channels), SLICES)
-        self.values, self.stations, self._ranks = np.full(shape, np.nan), np.zeros(shape, int), np.full(shape, -1.0)
+        self.values = np.full(shape, np.nan)
+        self.stations = np.zeros(shape, int)
+        self._ranks = np.full(shape, -1.0)
 
     def read(self, count: int) -> bool:
         """Take in one block of the first `count` records, and say whether there was any."""
@@ -37,9 +41,12 @@ class ResidualFeed:
         if self.sample.kind == SMOOTHED_FIT:
             if (smoothed := self._stored.smoothed()) is None:
                 return False
-            count, smoothed = min(count, len(smoothed)), smoothed[self.done : min(self.done + _BLOCK, count)]
-        records = self._stored.records.read(self.done, min(self.done + _BLOCK, count)) if self.done < count else None
-        if records is None or not len(records):
+            count = min(count, len(smoothed))
+            smoothed = smoothed[self.done : min(self.done + _BLOCK, count)]
+        if self.done >= count:
+            return False
+        records = self._stored.records.read(self.done, min(self.done + _BLOCK, count))
+        if not len(records):
             return False
         self.done += len(records)
         self.statistics.add(records, smoothed)
@@ -49,18 +56,19 @@ class ResidualFeed:
         return True
 
     def _keep(self, records: Array, slices: Array, values: Array, sigmas: Array) -> None:
-        shown = np.isfinite(values) & (
-            self.sample.station is None or records["station"][:, None] == self.sample.station
-        )
+        """Put each residual in its slice, if it outranks the one that is there."""
+        shown = np.isfinite(values)
+        if self.sample.station is not None:
+            shown &= records["station"][:, None] == self.sample.station
         steps, channels = np.nonzero(shown)
-        fates = np.where(used(records), USED, np.where(np.isnan(records["innovation"]), LEFT_OUT, REJECTED))[shown]
+        unused_fates = np.where(np.isnan(records["innovation"]), LEFT_OUT, REJECTED)
+        fates = np.where(used(records), USED, unused_fates)[shown]
         sizes = np.abs(values[shown] / sigmas[shown])
         ranks = np.where(sizes > _SPIKE_SIGMA, sizes, sizes * 1e6 % 1)  # the late digits of a residual are random
-        order = np.argsort(ranks)
-        order = order[ranks[order] > self._ranks[fates, channels, slices[steps]][order]]
-        place = fates[order], channels[order], slices[steps][order]
-        self.values[place], self.stations[place], self._ranks[place] = (
-            values[shown][order],
-            records["station"][steps][order],
-            ranks[order],
-        )
+        ranks_to_beat = self._ranks[fates, channels, slices[steps]]
+        order = np.argsort(ranks)  # of several in one place, the highest is written last
+        winners = order[ranks[order] > ranks_to_beat[order]]
+        place = fates[winners], channels[winners], slices[steps][winners]
+        self.values[place] = values[shown][winners]
+        self.stations[place] = records["station"][steps][winners]
+        self._ranks[place] = ranks[winners]

@@ -15,7 +15,9 @@ from odtui.units import counted, figure, length
 
 
 def draw_station_keeping_page(view: View, grid: CellGrid) -> None:
-    envelope, top, row = view.filter_feed.envelope, grid.height // 2, view.record
+    envelope = view.filter_feed.envelope
+    top = grid.height // 2
+    row = view.record
     now = "" if row is None else f": {length(float(row['from_reference_km']))}"
     if inside := open_panel(grid.part(slice(top)), view, [f"Distance from the reference{now}"], filter_legend(view)):
         curves = curves_shown(view, quantities.FROM_REFERENCE)

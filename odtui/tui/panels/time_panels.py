@@ -18,39 +18,49 @@ def open_panel(
     inside = grid.framed([[(title, Ink.BOLD), verdict] for title in titles], legends, boxed=not view.compact)
     if not view.filter_feed.count:
         inside.centre("fitting" if view.filter_feed.iterations else "no steps yet")
-    return inside if view.filter_feed.count else None
+        return None
+    return inside
+
+
+def _series_legend(names: list[str]) -> list[Span]:
+    """Each name in the ink of its series, with spaces between."""
+    return [(name if i == 0 else f" {name}", series_ink(i)) for i, name in enumerate(names)]
 
 
 def filter_legend(view: View) -> list[list[Span]]:
-    filters = view.feed.filters
-    return [
-        [(f"{' ' * bool(i)}{i + 1} {filter_feed.name}", series_ink(i)) for i, filter_feed in enumerate(filters)]
-    ] * view.overlay
+    """The legends to choose from: one that names the filters if they are overlaid, and otherwise none."""
+    if not view.overlay:
+        return []
+    return [_series_legend([f"{number} {each.name}" for number, each in enumerate(view.feed.filters, start=1)])]
 
 
 def station_legend(view: View) -> list[Span]:
-    return [(f"{' ' * bool(i)}{station}", series_ink(i)) for i, station in enumerate(view.stations)]
+    return _series_legend(view.stations)
+
+
+def station_suffix(view: View) -> str:
+    """The end of a title that names the chosen station, if one is chosen."""
+    return "" if view.station is None else f", {view.stations[view.station]}"
 
 
 def curves_shown(view: View, quantity: int, style: int = LINE, factor: float = 1.0) -> list[Curve]:
-    """One for each filter shown. Overlaid, each ends in its number, so that colour is not the only sign."""
-    window = view.filter_feed.envelope.window
-    return [
-        curve_of(
-            envelope, quantity, series_ink(index), style, factor, str(index + 1) * (view.overlay and style == LINE)
-        )
-        for index in view.shown
-        if (envelope := view.feed.filters[index].envelope).window == window
-    ]
+    """A curve for each filter shown. Overlaid, each line ends in its number, so that colour is not the only sign."""
+    curves = []
+    for index in view.shown:
+        envelope = view.feed.filters[index].envelope
+        if envelope.window == view.filter_feed.envelope.window:
+            label = str(index + 1) if view.overlay and style == LINE else ""
+            curves.append(curve_of(envelope, quantity, series_ink(index), style, factor, label))
+    return curves
 
 
 def _innovation_curves(view: View, factor: float) -> list[Curve]:
-    envelope, channels = view.filter_feed.envelope, len(view.filter_feed.stored.layout.channels)
-    shown = (
-        range(quantities.IN_SIGMA, quantities.IN_SIGMA + channels)
-        if view.channel is None
-        else [quantities.INNOVATION + view.channel]
-    )
+    envelope = view.filter_feed.envelope
+    channels = len(view.filter_feed.stored.layout.channels)
+    if view.channel is None:
+        shown = [quantities.IN_SIGMA + channel for channel in range(channels)]
+    else:
+        shown = [quantities.INNOVATION + view.channel]
     if view.overlay:
         return [curve for quantity in shown for curve in curves_shown(view, quantity, POINTS, factor)]
     by_station = Ink.SERIES + np.fmax(envelope.high[quantities.STATION], 0).astype(int) % SERIES_INKS
@@ -58,17 +68,24 @@ def _innovation_curves(view: View, factor: float) -> list[Curve]:
     return [curve_of(envelope, quantity, by_station, POINTS, factor) for quantity in shown]
 
 
+def _sigma_guides(scale: scales.Scale, rows: int) -> list[float]:
+    """Guides at ±3σ, if they get rows of their own: otherwise they would seem to mark the ends of the scale."""
+    own_rows = scale.high < 10 or (1 - scale.share(np.array(3.0))) * rows > 1
+    return [3.0, -3.0] if own_rows else []
+
+
 def draw_innovations(view: View, grid: CellGrid) -> None:
-    unit, factor, name = "σ", 1.0, ""
-    if view.channel is not None:
+    source = station_suffix(view)
+    if view.channel is None:
+        factor = 1.0
+        titles = [f"Innovations in σ{source}", f"Innov., σ{source}"]
+    else:
         channel = view.filter_feed.stored.layout.channels[view.channel]
-        name, (unit, factor) = channel.replace("_", " "), view.unit(channel)
-    source = f", {view.stations[view.station]}" if view.station is not None else ""
-    titles = [
-        f"Innovations{' of ' * bool(name)}{name} in {unit}{source}",
-        f"Innov., {name + ', ' if name else ''}{unit}{source}",
-    ]
-    if not (inside := open_panel(grid, view, titles, filter_legend(view) if view.overlay else [station_legend(view)])):
+        name = channel.replace("_", " ")
+        unit, factor = view.unit(channel)
+        titles = [f"Innovations of {name} in {unit}{source}", f"Innov., {name}, {unit}{source}"]
+    legends = filter_legend(view) if view.overlay else [station_legend(view)]
+    if not (inside := open_panel(grid, view, titles, legends)):
         return
     curves = _innovation_curves(view, factor)
     values = extremes(curves)
@@ -79,26 +96,35 @@ def draw_innovations(view: View, grid: CellGrid) -> None:
         inside = inside.part(slice(1, None))
     if view.channel is None:
         scale = scales.in_sigma(values)
-        own_rows = scale.high < 10 or (1 - scale.share(np.array(3.0))) * plot_rows(inside) > 1
-        guides = [3.0, -3.0] if own_rows else []  # or else they would seem to mark the ends of the scale
+        guides = _sigma_guides(scale, plot_rows(inside))
     else:
-        scale, guides = scales.linear(np.append(values, -values), plot_rows(inside)), [0.0]
+        scale = scales.linear(np.append(values, -values), plot_rows(inside))
+        guides = [0.0]
     draw_chart(inside, view.filter_feed.envelope, curves, scale, guides, cursor_s=view.cursor_s, mark_s=view.mark_s)
 
 
 def draw_error(view: View, grid: CellGrid) -> None:
-    filter_feed, ink = view.filter_feed, series_ink(view.selected)
-    known = not np.isnan(filter_feed.envelope.high[quantities.ERROR]).all() or not filter_feed.count
-    quantity, factor = (quantities.ERROR, 1.0) if known else (quantities.SIGMA, 3.0)
-    bounds = [curve_of(filter_feed.envelope, quantities.SIGMA, Ink.PLAIN, DOTTED, 3.0)] * known
-    legend = [("── error  ", ink), ("┄┄ 3σ", Ink.PLAIN)] if known else [("── 3σ; there is no truth", ink)]
-    curves = [*bounds, *curves_shown(view, quantity, LINE, factor)]
+    filter_feed = view.filter_feed
+    ink = series_ink(view.selected)
+    error_known = not np.isnan(filter_feed.envelope.high[quantities.ERROR]).all() or not filter_feed.count
+    if error_known:
+        title = "Position error and 3σ"
+        legend = [("── error  ", ink), ("┄┄ 3σ", Ink.PLAIN)]
+        quantity = quantities.ERROR
+        factor = 1.0
+        curves = [curve_of(filter_feed.envelope, quantities.SIGMA, Ink.PLAIN, DOTTED, 3.0)]
+    else:
+        title = "Position 3σ"
+        legend = [("── 3σ; there is no truth", ink)]
+        quantity = quantities.SIGMA
+        factor = 3.0
+        curves = []
+    curves += curves_shown(view, quantity, LINE, factor)
     if filter_feed.smoothed and filter_feed.smoothed.window == filter_feed.envelope.window:
         smoothed_ink = series_ink(view.selected + 3)
         curves.append(curve_of(filter_feed.smoothed, quantity, smoothed_ink, LINE, factor, "s"))
         legend.append(("  s smoothed", smoothed_ink))
-    titles = ["Position error and 3σ" if known else "Position 3σ"]
-    if inside := open_panel(grid, view, titles, [*filter_legend(view), legend]):
+    if inside := open_panel(grid, view, [title], [*filter_legend(view), legend]):
         values = np.concatenate([curve.high for curve in curves])
         values = values[values > 1e-9]  # a filter may start on the truth
         scale = scales.logarithmic(values, plot_rows(inside), scales.length_decade)
@@ -113,19 +139,22 @@ def definiteness(row: Array) -> Span:
 
 
 def draw_eigenvalues(view: View, grid: CellGrid) -> None:
-    verdict = ("", 0) if (row := view.record) is None else definiteness(row)
-    titles = [f"{title}{': ' * bool(verdict[0])}" for title in ("Eigenvalues of P", "Eigenvalues", "Eigen")]
+    titles = ["Eigenvalues of P", "Eigenvalues", "Eigen"]
+    verdict: Span = ("", Ink.PLAIN)
+    if (row := view.record) is not None:
+        verdict = definiteness(row)
+        titles = [f"{title}: " for title in titles]
     legends: list[list[Span]] = [
         [(f"of {words}", Ink.DIM)] for words in ("position and velocity, in km and s", "P, in km and s")
     ]
     if inside := open_panel(grid, view, titles, legends, verdict):
         rows = plot_rows(inside)
-        middle = [
-            curve_of(view.filter_feed.envelope, quantities.EIGENVALUES + i, Ink.DIM, DOTTED)
-            for i in range(1, 5)
-            if rows > 6
-        ]
-        curves = [*middle, *curves_shown(view, quantities.EIGENVALUES), *curves_shown(view, quantities.EIGENVALUES + 5)]
+        curves = []
+        if rows > 6:  # there is room for the four between the least and the greatest
+            envelope = view.filter_feed.envelope
+            curves += [curve_of(envelope, quantities.EIGENVALUES + i, Ink.DIM, DOTTED) for i in range(1, 5)]
+        curves += curves_shown(view, quantities.EIGENVALUES)
+        curves += curves_shown(view, quantities.EIGENVALUES + 5)
         scale = scales.logarithmic(extremes(curves), rows)
         draw_chart(
             inside, view.filter_feed.envelope, curves, scale, broken=quantities.INDEFINITE, cursor_s=view.cursor_s
@@ -133,12 +162,15 @@ def draw_eigenvalues(view: View, grid: CellGrid) -> None:
 
 
 def _draw_components(view: View, grid: CellGrid) -> None:
-    envelope, ink, row = view.filter_feed.envelope, series_ink(view.selected), view.record
+    envelope = view.filter_feed.envelope
+    ink = series_ink(view.selected)
+    row = view.record
     name = "Particles" if row is not None and row["active"] == record.PF else "Components"
     titles = [name]
     if row is not None:
-        count, size = max(float(row["components"]), 1), max(float(row["effective_size"]), 1)
-        heaviest = f", heaviest {row['heaviest'][0, 3]:.0%}" * bool(count > 1)
+        count = max(float(row["components"]), 1)
+        size = max(float(row["effective_size"]), 1)
+        heaviest = f", heaviest {row['heaviest'][0, 3]:.0%}" if count > 1 else ""
         titles = [
             f"{name}: {count:,.0f}{more}" for more in (f", effective {size:.0f}{heaviest}", f", eff. {size:.0f}", "")
         ]
@@ -152,19 +184,22 @@ def _draw_components(view: View, grid: CellGrid) -> None:
 
 
 def draw_entropy(view: View, grid: CellGrid) -> None:
-    """A mixture's components take its place, or half of it where there is room."""
+    """Draw the entropy. A mixture's components take its place, or half of it where there is room."""
     if record.MIXTURE in view.filter_feed.stored.layout.extras and not view.overlay:
-        top = grid.height // 2 if grid.height >= 18 else 0
-        _draw_components(view, grid.part(slice(top, None)))
-        if not top:
+        if grid.height < 18:
+            _draw_components(view, grid)
             return
-        grid = grid.part(slice(top))
+        half = grid.height // 2
+        _draw_components(view, grid.part(slice(half, None)))
+        grid = grid.part(slice(half))
     thresholds = view.filter_feed.stored.details.get("entropy_thresholds", [])
-    marks: list[Span] = [
-        span for mark, ink, meaning in reversed(MARKS.values()) for span in ((mark, ink), (f" {meaning} ", Ink.DIM))
-    ]
+    marks: list[Span] = []
+    for mark, ink, meaning in reversed(MARKS.values()):
+        marks += [(mark, ink), (f" {meaning} ", Ink.DIM)]
     legends = [marks[:count] for count in (12, 10, 8, 6, 4)]
-    titles = ["Entropy, nats, and thresholds"] * bool(thresholds) + ["Entropy, nats"]
+    titles = ["Entropy, nats"]
+    if thresholds:
+        titles.insert(0, "Entropy, nats, and thresholds")
     if inside := open_panel(grid, view, titles, legends):
         curves = curves_shown(view, quantities.ENTROPY)
         values = extremes(curves, *thresholds)

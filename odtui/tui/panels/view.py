@@ -28,8 +28,12 @@ class Replay:
     _wall_s: float = field(default_factory=time.monotonic)
 
     def tick(self) -> float:
-        elapsed_s, self._wall_s = time.monotonic() - self._wall_s, time.monotonic()
-        self.now_s += 0.0 if self.paused else math.inf if self.speed == math.inf else elapsed_s * self.speed
+        """Advance the clock by the wall time since the last tick, and return the mission time."""
+        wall_s = time.monotonic()
+        elapsed_s = wall_s - self._wall_s
+        self._wall_s = wall_s
+        if not self.paused:
+            self.now_s += math.inf if self.speed == math.inf else elapsed_s * self.speed
         return self.now_s
 
 
@@ -58,24 +62,26 @@ class View:
 
     @property
     def spacecraft(self) -> list[str]:
-        """As they stand in the records, so the selected one is first. Empty where there is only one."""
-        names, selected = list(self.feed.facts.get("spacecraft", ())), self.feed.run.spacecraft
+        """The spacecraft's names as the records order them, the selected one first. Empty if there is only one."""
+        names = list(self.feed.facts.get("spacecraft", ()))
+        selected = self.feed.run.spacecraft
         if names:
             names[0], names[selected] = names[selected], names[0]
         return names
 
     @property
     def residuals_shown(self) -> str | None:
-        return self.residuals if self.page == "residuals" or (self.page == "overview" and not self.has_truth) else None
+        """The kind of residuals on the screen, if any are."""
+        if self.page == "residuals" or (self.page == "overview" and not self.has_truth):
+            return self.residuals
+        return None
 
     def unit(self, channel: str) -> tuple[str, float]:
         """What a type's residuals are shown in, and how many of that make one of the engine's."""
         hz_per_km_s = self.feed.facts.get("doppler_hz_per_km_s")
-        return (
-            ("mHz", 1e3 * hz_per_km_s)
-            if channel == "range_rate" and hz_per_km_s
-            else SMALL_UNITS[CHANNEL_UNITS[channel]]
-        )
+        if channel == "range_rate" and hz_per_km_s:
+            return "mHz", 1e3 * hz_per_km_s
+        return SMALL_UNITS[CHANNEL_UNITS[channel]]
 
     @property
     def filter_feed(self) -> FilterFeed:
@@ -87,7 +93,7 @@ class View:
 
     @property
     def to_resume(self) -> list[int]:
-        """What the space bar would resume. It leaves alone what was stopped or is held, unless nothing else waits."""
+        """The filters that the space bar would resume. Stopped or held ones count only if no other waits."""
         states = self.feed.states
         if self.state.status == FAILED or (self.state.held and self.state.status == PAUSED):
             return [self.selected]
@@ -96,23 +102,27 @@ class View:
         for statuses in ((PAUSED, INTERRUPTED), (STOPPED,)):
             if found := [i for i, state in enumerate(states) if state.status in statuses and not state.held]:
                 return found
-        return [self.selected] * self.state.held
+        return [self.selected] if self.state.held else []
 
     @property
     def shown(self) -> list[int]:
-        """The selected filter is last, so that it is drawn on top."""
+        """The filters to draw. The selected one is last, so that it is drawn on top."""
+        if not self.overlay:
+            return [self.selected]
         others = [index for index in range(len(self.feed.filters)) if index != self.selected]
-        return [*others * self.overlay, self.selected]
+        return [*others, self.selected]
 
     @property
     def stations(self) -> list[str]:
-        """None take part where the state is measured directly."""
+        """The stations' names. There are none where the state is measured directly."""
         facts = self.feed.facts
         return list(facts["stations"]) if "range" in facts.get("channels", ()) else []
 
     @property
     def step(self) -> int:
-        return min(self.filter_feed.count - 1, self.filter_feed.count if self.cursor is None else self.cursor)
+        """The step at the cursor, or else the newest."""
+        newest = self.filter_feed.count - 1
+        return newest if self.cursor is None else min(newest, self.cursor)
 
     @property
     def record(self) -> Array | None:
@@ -146,22 +156,27 @@ class View:
         self.go_to(max(step, self.step + 1) if direction > 0 else min(step, self.step - 1))
 
     def jump(self, direction: int) -> bool:
-        """To the next or the previous event, if there is one. Passes are too many to stop at."""
-        here = self.step if self.cursor is not None else -1 if direction > 0 else self.filter_feed.count
+        """Move to the next or the previous event, and say whether there was one. Passes are too many to stop at."""
         steps = [event["step"] for event in self.filter_feed.events if event["kind"] != events.PASS]
-        steps = [step for step in steps if (step - here) * direction > 0]
-        if steps:
-            self.go_to(steps[0 if direction > 0 else -1])
-        return bool(steps)
+        if direction > 0:
+            here = -1 if self.cursor is None else self.step
+            ahead = [step for step in steps if step > here]
+        else:
+            here = self.filter_feed.count if self.cursor is None else self.step
+            ahead = [step for step in reversed(steps) if step < here]
+        if ahead:
+            self.go_to(ahead[0])
+        return bool(ahead)
 
     def zoom(self, factor: float) -> None:
         span_s = max(self.span_s * factor, _NARROWEST_S)
         self._show(self.time_s - span_s / 2, span_s)
 
     def pan(self, direction: int) -> None:
-        """The cursor goes along, and the window stops where the records do."""
+        """Move the window and the cursor by half the window's span. The window stops where the records do."""
         if self.window:
-            span_s, time_s = self.span_s, self.time_s
+            span_s = self.span_s
+            time_s = self.time_s
             self._show(self.window[0] + direction * span_s / 2, span_s)
             self.go_to(self.filter_feed.stored.records.steps_until(time_s + direction * span_s / 2) - 1)
 

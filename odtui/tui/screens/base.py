@@ -16,6 +16,7 @@ from odtui.tui.dialogs.messages import Help, Leaving, Tables
 from odtui.tui.keys import Key
 from odtui.tui.open_runs import OpenRuns
 
+_BAR_WIDTH = 24
 _FRAMES_BEHIND_A_DIALOG = 3.5  # so that every fourth is drawn
 
 
@@ -25,7 +26,8 @@ class KeyedScreen(Screen[None]):
 
     def __init__(self, open_runs: OpenRuns, frame_s: float) -> None:
         super().__init__()
-        self.open_runs, self.frame_s = open_runs, frame_s
+        self.open_runs = open_runs
+        self.frame_s = frame_s
 
     def tell(self, text: object, fault: bool = False) -> None:
         if text:
@@ -63,7 +65,9 @@ class WorkScreen(KeyedScreen):
 
     def __init__(self, open_runs: OpenRuns, frame_s: float, stored: Stored) -> None:
         super().__init__(open_runs, frame_s)
-        self.stored, self._phase, self._phase_began_s = stored, "", time.monotonic()
+        self.stored = stored
+        self._phase = ""
+        self._phase_began_s = time.monotonic()
         self._drawn_behind_s = 0.0
         open_runs.hold(stored)
 
@@ -71,22 +75,30 @@ class WorkScreen(KeyedScreen):
         self.call_after_refresh(self.open_runs.start)  # loading the engine would hold up the first screen
 
     def may_draw(self) -> bool:
-        """Behind a dialog it draws less often, since any change there sends the whole screen."""
+        """Whether to draw now. Behind a dialog it is less often, since any change there sends the whole screen."""
         if self.is_active:
             return True
-        if due := self.is_current and time.monotonic() - self._drawn_behind_s > _FRAMES_BEHIND_A_DIALOG * self.frame_s:
+        waited_s = time.monotonic() - self._drawn_behind_s
+        if self.is_current and waited_s > _FRAMES_BEHIND_A_DIALOG * self.frame_s:
             self._drawn_behind_s = time.monotonic()
-        return due
+            return True
+        return False
 
     def phase_text(self, activity: dict[str, Any]) -> str:
         """What the owner is doing before the work proper, with a clock to show that it is alive."""
         if (phase := activity.get("phase", "")) != self._phase:
-            self._phase, self._phase_began_s = phase, time.monotonic()
+            self._phase = phase
+            self._phase_began_s = time.monotonic()
         text = PHASES.get(phase)
-        if text and phase in (COMPILING, SIMULATING):
-            done = round(24 * (share := activity.get("share", 0)))
-            text = f"{text.partition(',')[0].rstrip('.')} {'━' * done}{'┄' * (24 - done)} {share:.0%} after"
-        return f"{text} {time.monotonic() - self._phase_began_s:.0f} s" if text else ""
+        if not text:
+            return ""
+        if phase in (COMPILING, SIMULATING):
+            share = activity.get("share", 0)
+            done = round(_BAR_WIDTH * share)
+            bar = "━" * done + "┄" * (_BAR_WIDTH - done)
+            first_clause = text.partition(",")[0].rstrip(".")
+            text = f"{first_clause} {bar} {share:.0%} after"
+        return f"{text} {time.monotonic() - self._phase_began_s:.0f} s"
 
     def send(self, *commands: dict[str, Any]) -> None:
         with self.faults_told():

@@ -9,7 +9,7 @@ from odtui.tui.screens.display import Display
 
 
 def _next(value: int | None, count: int) -> int | None:
-    """None, 0, 1 and so on, and None again."""
+    """The value after this one in the cycle None, 0, 1 and so on up to `count` - 1."""
     following = 0 if value is None else value + 1
     return following if following < count else None
 
@@ -18,9 +18,9 @@ class Browsing(Display):
     _enlarged: str | None = None
 
     def action_page(self, name: str = "") -> None:
-        pages = len(PAGES) - (
-            STATION_KEEPING not in self.view.filter_feed.stored.layout.extras or self.feed.run.spacecraft > 0
-        )
+        """Turn to the page of this name, or else to the next."""
+        keeps_station = STATION_KEEPING in self.view.filter_feed.stored.layout.extras and self.feed.run.spacecraft == 0
+        pages = len(PAGES) if keeps_station else len(PAGES) - 1
         self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % pages]
         self.set_class(self.view.page != PAGES[0], "paged")
         self.changed()
@@ -33,7 +33,8 @@ class Browsing(Display):
         self.changed()
 
     def action_parameter(self) -> None:
-        self.view.parameter += self.view.page == "state"
+        if self.view.page == "state":
+            self.view.parameter += 1
         self.action_page("state")
 
     def action_passes(self) -> None:
@@ -43,8 +44,11 @@ class Browsing(Display):
     def action_mark(self) -> None:
         view = self.view
         view.go_to(view.step)
-        view.mark_s = None if view.mark_s == view.time_s else view.time_s
-        self.tell("Marked. Move the cursor to the other end of the span, and press k." * (view.mark_s is not None))
+        if view.mark_s == view.time_s:
+            view.mark_s = None
+        else:
+            view.mark_s = view.time_s
+            self.tell("Marked. Move the cursor to the other end of the span, and press k.")
         self.changed()
 
     def action_select(self, direction: int) -> None:
@@ -52,14 +56,14 @@ class Browsing(Display):
         self.changed()
 
     def action_spacecraft(self) -> None:
-        """One whose orbit is known has no estimate to show."""
+        """Select the next spacecraft. One whose orbit is known is skipped: it has no estimate to show."""
         companions = self.stored.options.companions
         choices = [0, *(i for i, each in enumerate(companions.values(), start=1) if each.orbit != "known")]
         if len(choices) == 1:
             self.tell("Only one spacecraft is estimated in this run.")
             return
         chosen = choices[(choices.index(self.feed.run.spacecraft) + 1) % len(choices)]
-        self.feed.turn_to([None, *companions][chosen])
+        self.feed.turn_to(None if chosen == 0 else list(companions)[chosen - 1])
         if self.view.page == PAGES[-1]:  # only the first keeps station
             self.action_page(PAGES[0])
         self.changed()
@@ -105,7 +109,8 @@ class Browsing(Display):
 
     def action_enlarge_next(self) -> None:
         names = list(PANELS)
-        self.action_enlarge(names[min(names.index(self._enlarged) + 1, len(names) - 1) if self._enlarged else 0])
+        following = names.index(self._enlarged) + 1 if self._enlarged else 0
+        self.action_enlarge(names[min(following, len(names) - 1)])  # naming the last again brings all back
 
     def action_overlay(self) -> None:
         self.view.overlay = not self.view.overlay

@@ -39,10 +39,22 @@ _HINTS = {
     "z": "zoom",
     "s": "step",
     "left/right": "cursor",
+    "enter": "details",
+    "r": "retune",
+    "o": "overlay",
+    "t": "tables",
+    "d": "detach",
 }
-_HINTS |= {"enter": "details", "r": "retune", "o": "overlay", "t": "tables", "d": "detach"}
-_CURSOR_HINTS = {"left/right": "move", ", .": "one step", "enter": "details", "r": "retune", "esc": "leave"}
-_CURSOR_HINTS |= {"n b": "events", "[ ]": "zoom", "< >": "pan"}
+_CURSOR_HINTS = {
+    "left/right": "move",
+    ", .": "one step",
+    "enter": "details",
+    "r": "retune",
+    "esc": "leave",
+    "n b": "events",
+    "[ ]": "zoom",
+    "< >": "pan",
+}
 _PAGE_HINTS = {
     "residuals": {
         "w": "next page",
@@ -55,17 +67,24 @@ _PAGE_HINTS = {
     },
     "state": {"w": "next page", "j": "parameter", "e": "export"},
 }
-_HELD_KEYS, _ALERT_KEYS = "space resume  s step  x stop", "r retune  k leave out  a recover  enter details"
+_HELD_KEYS = "space resume  s step  x stop"
+_ALERT_KEYS = "r retune  k leave out  a recover  enter details"
 
 
 def _draw_innovations_or_iterations(view: View, grid: CellGrid) -> None:
     last = view.filter_feed.last
     fitted = view.filter_feed.iterations and (last is None or last["active"] == BATCH)
-    (text_panels.draw_iterations if fitted else time_panels.draw_innovations)(view, grid)
+    if fitted:
+        text_panels.draw_iterations(view, grid)
+    else:
+        time_panels.draw_innovations(view, grid)
 
 
 def _draw_error_or_residuals(view: View, grid: CellGrid) -> None:
-    (time_panels.draw_error if view.has_truth else draw_residuals)(view, grid)
+    if view.has_truth:
+        time_panels.draw_error(view, grid)
+    else:
+        draw_residuals(view, grid)
 
 
 class Display(WorkScreen):
@@ -91,7 +110,8 @@ class Display(WorkScreen):
         self._page = Canvas(self._draw_page, "page")
         self._status = Canvas(functools.partial(text_panels.draw_status, view), "status")
         self._runs = Canvas(functools.partial(text_panels.draw_runs, view), "runs")
-        self._hints, self._banner = Canvas(self._draw_hints, "hints"), Static(id="banner")
+        self._hints = Canvas(self._draw_hints, "hints")
+        self._banner = Static(id="banner")
         self._banner_text = ""
         self._held: set[int] = set()
         self._alerts: int | None = None  # how many have been rung for
@@ -118,7 +138,8 @@ class Display(WorkScreen):
         view = self.view
         until_s = view.replay.tick() if view.replay else math.inf
         if until_s >= self.feed.whole[1]:
-            view.replay, until_s = None, math.inf
+            view.replay = None
+            until_s = math.inf
         with self.faults_told():
             self._stale |= self.feed.refresh(self.open_runs.own_states(self.stored), until_s)
         self._read()
@@ -128,7 +149,7 @@ class Display(WorkScreen):
             self.redraw()
 
     def looked(self) -> None:
-        """For what should happen once the run has changed."""
+        """Called after each look, for a subclass to act on what has changed."""
 
     def _read(self) -> None:
         view = self.view
@@ -154,23 +175,32 @@ class Display(WorkScreen):
         fresh = held - self._held
         if self.is_active:  # a dialog is about the filter that was selected when it opened
             self._held = held
-            if fresh and not (self.view.selected in held - fresh or self.view.replay):
-                self.view.selected, self.view.cursor = min(fresh), None
+            already_at_an_alert = self.view.selected in held - fresh
+            if fresh and not already_at_an_alert and not self.view.replay:
+                self.view.selected = min(fresh)
+                self.view.cursor = None
         if not self.feed.behind:
-            alerts = sum(
-                event["kind"] == events.ALERT
-                and event["step"] > filter_feed.stored.details.get("branch", {}).get("step", -1)
-                for filter_feed in self.feed.filters
-                if filter_feed.scores.sums["alerts"]
-                for event in filter_feed.events
-            )
-            if alerts > (alerts if self._alerts is None else self._alerts) or (fresh and self._alerts is None):
+            alerts = self._count_alerts()
+            first_look = self._alerts is None
+            more_alerts = self._alerts is not None and alerts > self._alerts
+            if more_alerts or (first_look and fresh):
                 self.app.bell()
             self._alerts = alerts
 
+    def _count_alerts(self) -> int:
+        """The alerts of all filters, less those that a branch has inherited."""
+        count = 0
+        for filter_feed in self.feed.filters:
+            if filter_feed.scores.sums["alerts"]:
+                branched_at = filter_feed.stored.details.get("branch", {}).get("step", -1)
+                steps = [event["step"] for event in filter_feed.events if event["kind"] == events.ALERT]
+                count += len([step for step in steps if step > branched_at])
+        return count
+
     def _banner_parts(self) -> tuple[str, str]:
         """What needs the user's eye, and the keys that answer it."""
-        state, name = self.view.state, self.view.filter_feed.name
+        state = self.view.state
+        name = self.view.filter_feed.name
         if self.view.replay:
             return "", ""
         if state.held:
@@ -179,30 +209,39 @@ class Display(WorkScreen):
             return f"{name} failed: {state.message.rstrip('.')}.", "space try again   r retune   enter details"
         if state.status == INTERRUPTED:
             return "No process is running this any more.", "space resume"
-        return self.phase_text(self.feed.activity) if state.status == RUNNING else "", ""
+        if state.status == RUNNING:
+            return self.phase_text(self.feed.activity), ""
+        return "", ""
+
+    def _update_banner(self) -> None:
+        text, keys = self._banner_parts()
+        if text + keys == self._banner_text:
+            return
+        content = Text(spell(text))
+        if keys:
+            content.append(f"\n{keys}", "bold")
+        showed_progress = self._banner_text and not self.has_class("alarmed")
+        shows_progress = text and not keys
+        self._banner.update(content, layout=not (showed_progress and shows_progress))
+        self._banner_text = text + keys
+        self.set_class(bool(keys), "alarmed")
+        self.set_class(bool(text), "bannered")
+
+    def _size_runs_table(self) -> None:
+        filter_rows = min(len(self.feed.filters), max((self.size.height + 1) // 5, 1))
+        rows = filter_rows + (1 if self.view.compact else 3)  # the titles, and the box
+        if self._runs.styles.height is None or self._runs.styles.height.value != rows:
+            self._runs.styles.height = rows
 
     def redraw(self) -> None:
         if not self.may_draw():
             return
-        self._stale, self._drawn_s = False, time.monotonic()
-        text, keys = self._banner_parts()
-        if text + keys != self._banner_text:
-            self._banner.update(
-                Text(spell(text)).append(f"\n{keys}" * bool(keys), "bold"),
-                layout=not (self._banner_text and text and not keys and not self.has_class("alarmed")),
-            )
-            self._banner_text = text + keys
-            self.set_class(bool(keys), "alarmed")
-            self.set_class(bool(text), "bannered")
-        rows = min(len(self.feed.filters), max((self.size.height + 1) // 5, 1)) + (1 if self.view.compact else 3)
-        if self._runs.styles.height is None or self._runs.styles.height.value != rows:
-            self._runs.styles.height = rows
-        for canvas in (
-            self._status,
-            self._runs,
-            *(self._panels if self.view.page == PAGES[0] else [self._page]),
-            self._hints,
-        ):
+        self._stale = False
+        self._drawn_s = time.monotonic()
+        self._update_banner()
+        self._size_runs_table()
+        body = self._panels if self.view.page == PAGES[0] else [self._page]
+        for canvas in (self._status, self._runs, *body, self._hints):
             canvas.redraw()
 
     def changed(self) -> None:
@@ -215,10 +254,16 @@ class Display(WorkScreen):
         view = self.view
         resuming = view.replay.paused if view.replay else view.to_resume
         hints = _HINTS | {"space": "resume" if resuming else "pause"}
-        hints = ({"space": "", "C": "spacecraft"} if view.spacecraft else {}) | hints
-        hints = hints if view.cursor is None else _CURSOR_HINTS
-        text_panels.draw_hints(_PAGE_HINTS[view.page] | hints if view.page in _PAGE_HINTS else hints, grid)
+        if view.cursor is not None:
+            hints = _CURSOR_HINTS
+        elif view.spacecraft:
+            hints = {"space": hints["space"], "C": "spacecraft"} | hints
+        text_panels.draw_hints(_PAGE_HINTS.get(view.page, {}) | hints, grid)
 
     def _draw_page(self, grid: CellGrid) -> None:
-        drawers = (draw_residual_page, draw_state_page, draw_station_keeping_page)
-        drawers[max(PAGES.index(self.view.page) - 1, 0)](self.view, grid)
+        if self.view.page == "state":
+            draw_state_page(self.view, grid)
+        elif self.view.page == "station_keeping":
+            draw_station_keeping_page(self.view, grid)
+        else:
+            draw_residual_page(self.view, grid)

@@ -38,34 +38,46 @@ def _line(name: str, about: str, indent: int, width: int, most_lines: int | None
     return Text.assemble("  ", (name.ljust(indent), "bold"), "  ", f"\n{' ' * (indent + 4)}".join(lines))
 
 
-def _options(width: int, height: int) -> list[Option]:
-    """A scenario has one line, unless there is room to spare."""
+def _descriptions(paths: dict[str, Path]) -> dict[str, str]:
+    """The description of each file that is a scenario, by name."""
+    return {name: about for name, path in paths.items() if (about := read_description(path)) is not None}
+
+
+def _scenario_options(width: int, roomy: bool) -> dict[str, list[Option]]:
+    """The scenarios, by topic. Each has one line, unless there is room to spare."""
     own = {path.name: path for pattern in ("*.yaml", "*.yml") for path in sorted(Path().glob(pattern))[:_LISTED]}
-    files = {"In this folder": own} | {
-        topic: {name: CONFIGS / f"{name}.yaml" for name in names} for topic, names in BUNDLED.items()
-    }
-    scenarios = {
-        topic: {name: about for name, path in paths.items() if (about := read_description(path)) is not None}
-        for topic, paths in files.items()
-    }
-    indent, roomy = min(max(len(name) for names in scenarios.values() for name in names), 30), height >= 36
-    groups = {
-        topic: [
-            Option(_line(name, about, indent, width, None if roomy else 1), f"scenario {name}")
-            for name, about in listed.items()
+    scenarios = {"In this folder": _descriptions(own)}
+    for topic, names in BUNDLED.items():
+        scenarios[topic] = _descriptions({name: CONFIGS / f"{name}.yaml" for name in names})
+    indent = min(max(len(name) for listed in scenarios.values() for name in listed), 30)
+    most_lines = None if roomy else 1
+    groups = {}
+    for topic, listed in scenarios.items():
+        groups[topic] = [
+            Option(_line(name, about, indent, width, most_lines), f"scenario {name}") for name, about in listed.items()
         ]
-        for topic, listed in scenarios.items()
-    }
+    return groups
+
+
+def _stored_options(width: int) -> list[Option]:
     rows = [overview(path) for path in stored_paths()[:_LISTED]]
     indent = min(max((len(row["id"]) for row in rows), default=0), 40)
-    groups["Stored runs and studies"] = [
+    return [
         Option(_line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width), f"stored {row['folder']}")
         for row in rows
     ]
+
+
+def _options(width: int, height: int) -> list[Option]:
+    """The whole list: each group that has members, under its heading."""
+    roomy = height >= 36
+    groups = _scenario_options(width, roomy)
+    groups["Stored runs and studies"] = _stored_options(width)
     options: list[Option] = []
     for topic, members in groups.items():
-        heading = Option(Text("\n" * bool(roomy and options) + topic, "italic"), disabled=True)
-        options += [heading, *members] if members else []
+        if members:
+            heading = f"\n{topic}" if roomy and options else topic
+            options += [Option(Text(heading, "italic"), disabled=True), *members]
     return options
 
 
@@ -76,7 +88,8 @@ class Launcher(KeyedScreen):
     class Chosen(Message):
         def __init__(self, stored: Stored, owner: Owner | None = None) -> None:
             super().__init__()
-            self.stored, self.owner = stored, owner
+            self.stored = stored
+            self.owner = owner
 
     def compose(self) -> ComposeResult:
         yield Static(Text.assemble((" odtui", "bold"), "  orbit determination near the Moon"), id="title")
@@ -91,8 +104,12 @@ class Launcher(KeyedScreen):
         self.query_one(OptionList).set_options(options).highlighted = min(highlighted, len(options) - 1)
 
     def _choice(self) -> tuple[str, str]:
+        """The kind of what is highlighted, "scenario" or "stored", and its name. Both are empty if nothing is."""
         option = self.query_one(OptionList).highlighted_option
-        return (option.id or "" if option else "").partition(" ")[::2]
+        if option is None or option.id is None:
+            return "", ""
+        kind, _, name = option.id.partition(" ")
+        return kind, name
 
     def on_option_list_option_selected(self) -> None:
         self.action_open()

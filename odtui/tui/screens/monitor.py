@@ -21,7 +21,7 @@ class Monitor(Browsing):
     BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
 
     def __init__(self, open_runs: OpenRuns, frame_s: float, run: StoredRun, replay_speed: float | None = None) -> None:
-        """With a `replay_speed`, a finished run is replayed; below zero, at the default pace."""
+        """Show a run. With a `replay_speed`, a finished run is replayed; below zero, at the default pace."""
         super().__init__(open_runs, frame_s, run)
         self._was_running = False
         self._branch_to_come: int | None = None
@@ -33,14 +33,25 @@ class Monitor(Browsing):
         return default_speed(self.feed.whole[1])
 
     def looked(self) -> None:
-        view, statuses = self.view, {state.status for state in self.feed.states}
+        self._turn_to_new_branch()
+        self._show_tables_at_the_end()
+
+    def _turn_to_new_branch(self) -> None:
+        """Select the branch that the user asked for, once it exists and no dialog is open."""
         if self._branch_to_come is not None and self._branch_to_come < len(self.feed.filters) and self.is_active:
-            view.selected, view.overlay, view.cursor, self._branch_to_come = self._branch_to_come, True, None, None
+            self.view.selected = self._branch_to_come
+            self.view.overlay = True
+            self.view.cursor = None
+            self._branch_to_come = None
+
+    def _show_tables_at_the_end(self) -> None:
+        statuses = {state.status for state in self.feed.states}
         if RUNNING in statuses:
             self._was_running = True
         elif self._was_running and not self.feed.behind:
             self._was_running = False
-            if FINISHED in statuses <= {FINISHED, FAILED} and view.cursor is None and self.is_active:
+            ended = FINISHED in statuses and statuses <= {FINISHED, FAILED}
+            if ended and self.view.cursor is None and self.is_active:
                 self.redraw()
                 self.action_tables()
 
@@ -81,10 +92,10 @@ class Monitor(Browsing):
 
     def action_step(self) -> None:
         if replay := self.view.replay:
-            following = self.view.filter_feed.stored.records.read(
-                self.view.filter_feed.count, self.view.filter_feed.count + 1
-            )
-            replay.paused, replay.now_s = True, float(following["time_s"][0]) if len(following) else math.inf
+            filter_feed = self.view.filter_feed
+            following = filter_feed.stored.records.read(filter_feed.count, filter_feed.count + 1)
+            replay.paused = True
+            replay.now_s = float(following["time_s"][0]) if len(following) else math.inf
             self.changed()
         else:
             self._command_selected("step")
@@ -92,11 +103,18 @@ class Monitor(Browsing):
     def action_stop_one(self) -> None:
         self._command_selected("stop")
 
+    def _scaled_speed(self, speed: float | None, factor: float) -> float:
+        """The speed times the factor, to three digits; or infinity, where that is too fast to pace."""
+        fastest = self._default_speed * _FASTEST_PACE
+        scaled = (speed or 2 * fastest) * factor
+        if factor and scaled <= 1.01 * fastest:
+            return max(float(f"{scaled:.3g}"), 1.0)
+        return math.inf
+
     def action_speed(self, factor: float) -> None:
-        """A factor of 0 means no pacing."""
-        replay, fastest = self.view.replay, self._default_speed * _FASTEST_PACE
-        speed = (replay.speed if replay else self.feed.activity.get("speed")) or 2 * fastest
-        speed = max(float(f"{speed * factor:.3g}"), 1.0) if factor and speed * factor <= 1.01 * fastest else math.inf
+        """Multiply the speed by a factor. A factor of 0 means no pacing."""
+        replay = self.view.replay
+        speed = self._scaled_speed(replay.speed if replay else self.feed.activity.get("speed"), factor)
         if replay:
             replay.tick()
             replay.speed = speed
@@ -110,18 +128,21 @@ class Monitor(Browsing):
     def action_replay(self) -> None:
         if not (self.view.replay or self._has_steps()):
             return
-        self.view.replay, self.view.cursor = None if self.view.replay else Replay(self._default_speed), None
+        self.view.replay = None if self.view.replay else Replay(self._default_speed)
+        self.view.cursor = None
         self.look()
         self.changed()
 
     def _has_steps(self) -> bool:
+        """Whether the selected filter has made a step. If not, the user is told."""
         if not self.view.filter_feed.count:
             self.tell(f"{self.view.filter_feed.name} has made no step yet.")
         return self.view.filter_feed.count > 0
 
     def _branch(self, command: Any) -> None:
         if command:
-            self._branch_to_come, self.view.mark_s = len(self.feed.filters), None
+            self._branch_to_come = len(self.feed.filters)
+            self.view.mark_s = None
             self.send(command)
 
     def action_retune(self) -> None:

@@ -30,11 +30,13 @@ from odtui.tui.screens.monitor import Monitor
 from odtui.units import MISSING, duration, figure, length
 
 _HINTS = {"enter": "rerun a trial", "space": "stop/go", "t": "tables", "e": "export", "d": "detach"}
-_COLUMNS = {"step": 8, "trials": 7, "RMSE": 10, "σ": 9, "NIS": 7, "diverged": 8, "time": 8}
+_COLUMNS = {"step": 8, "trials": 8, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 9}  # and their widths
+_STATUS_INKS = {RUNNING: Ink.GOOD, FINISHED: Ink.PLAIN}
 
 
 def _cells(group: Group) -> list[str]:
-    row, step = group.summary(), f"{group.step_s:,g} s" if group.step_s else MISSING
+    row = group.summary()
+    step = f"{group.step_s:,g} s" if group.step_s else MISSING
     scores = [
         length(row["position_rmse_km"]),
         length(row["position_sigma_km"]),
@@ -50,9 +52,12 @@ class StudyScreen(WorkScreen):
 
     def __init__(self, open_runs: OpenRuns, frame_s: float, study: StoredStudy) -> None:
         super().__init__(open_runs, frame_s, study)
-        self.study, self.pool, self._state = study, Pool(study), study.status()
+        self.study = study
+        self.pool = Pool(study)
+        self._state = study.status()
         self._table: DataTable[Text] = DataTable(cursor_type="row", cell_padding=0)
-        self._head, self._shown = Canvas(self._draw_head, "head"), [-1] * len(self.pool.groups)
+        self._head = Canvas(self._draw_head, "head")
+        self._shown = [-1] * len(self.pool.groups)
         self._first_result: tuple[float, int] | None = None
 
     def compose(self) -> ComposeResult:
@@ -61,7 +66,7 @@ class StudyScreen(WorkScreen):
     def on_mount(self) -> None:
         self._table.add_column(Text(" filter"))
         for title, width in _COLUMNS.items():
-            self._table.add_column(Text(spell(title), justify="right"), width=width + 1 - (title == "step"))
+            self._table.add_column(Text(spell(title), justify="right"), width=width)
         for group in self.pool.groups:
             self._table.add_row(Text(f" {group.name}"), *(Text() for _ in _COLUMNS))
         self.set_interval(max(self.frame_s, 0.5), self.look)
@@ -70,10 +75,16 @@ class StudyScreen(WorkScreen):
     def look(self) -> None:
         if not self.may_draw():
             return
-        was, live = self._state, self.study.is_live
+        was = self._state
+        live = self.study.is_live
         if self.pool.refresh() and not self._first_result:
             self._first_result = time.monotonic(), self.pool.count
-        self._state = RUNNING if live else FINISHED if self.pool.count >= self.pool.total else self.study.status()
+        if live:
+            self._state = RUNNING
+        elif self.pool.count >= self.pool.total:
+            self._state = FINISHED
+        else:
+            self._state = self.study.status()
         for row, group in enumerate(self.pool.groups):
             if self._shown[row] != (count := len(group.numbers)):
                 self._shown[row] = count
@@ -83,26 +94,30 @@ class StudyScreen(WorkScreen):
         if (was, self._state) == (RUNNING, FINISHED) and self.is_active:
             self.action_tables()
 
+    def _rate_text(self) -> str:
+        """How fast results have come since the first, or nothing until there are more."""
+        if not self._first_result:
+            return ""
+        first_s, first_count = self._first_result
+        count = self.pool.count - first_count
+        return f"{count / (time.monotonic() - first_s):,.1f} results a second" if count else ""
+
     def _draw_head(self, grid: CellGrid) -> None:
-        pool, activity, running = self.pool, self.study.activity(), self._state == RUNNING
-        status = (self._state.upper(), Ink.GOOD if running else Ink.PLAIN if self._state == FINISHED else Ink.WARN)
-        grid.write_spans(
-            0,
-            1,
-            [
-                (f"{self.study.name} study", Ink.BOLD),
-                (f"  {pool.count:,} of {pool.total:,} results  ", Ink.PLAIN),
-                status,
-            ],
-        )
+        pool = self.pool
+        activity = self.study.activity()
+        heading = [
+            (f"{self.study.name} study", Ink.BOLD),
+            (f"  {pool.count:,} of {pool.total:,} results  ", Ink.PLAIN),
+            (self._state.upper(), _STATUS_INKS.get(self._state, Ink.WARN)),
+        ]
+        grid.write_spans(0, 1, heading)
         width = max(grid.width - 2, 0)
         done = width * pool.count // pool.total
         grid.write_spans(1, 1, [("█" * done, Ink.SERIES), ("░" * (width - done), Ink.DIM)])
-        note = self.phase_text(activity) if running else activity.get("error") or ""
-        if running and not note and self._first_result:
-            since_s, count = time.monotonic() - self._first_result[0], pool.count - self._first_result[1]
-            note = f"{count / since_s:,.1f} results a second" if count else ""
-        grid.write(2, 1, note, Ink.PLAIN if running else Ink.BAD)
+        if self._state == RUNNING:
+            grid.write(2, 1, self.phase_text(activity) or self._rate_text())
+        else:
+            grid.write(2, 1, activity.get("error") or "", Ink.BAD)
 
     def action_pause(self) -> None:
         with self.faults_told():
@@ -119,8 +134,11 @@ class StudyScreen(WorkScreen):
         self.action_rerun()
 
     def action_rerun(self) -> None:
-        group, first = self.pool.groups[self._table.cursor_row], self.study.options.seed
-        worst = first + (int(group.numbers[np.nan_to_num(group.rmse_km).argmax()]) if len(group.numbers) else 0)
+        group = self.pool.groups[self._table.cursor_row]
+        first = self.study.options.seed
+        worst = first
+        if len(group.numbers):
+            worst += int(group.numbers[np.nan_to_num(group.rmse_km).argmax()])
         last = first + self.study.trials - 1
 
         def work(values: dict[str, str]) -> Session:
@@ -136,7 +154,6 @@ class StudyScreen(WorkScreen):
         if session:
             self.open_runs.hold(session.run, session)
             monitor = Monitor(self.open_runs, self.frame_s, session.run)
-            monitor.view.selected = list(self.study.options.filters).index(
-                self.pool.groups[self._table.cursor_row].name
-            )
+            group = self.pool.groups[self._table.cursor_row]
+            monitor.view.selected = list(self.study.options.filters).index(group.name)
             self.app.push_screen(monitor)
