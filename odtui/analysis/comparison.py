@@ -27,7 +27,7 @@ _KERNEL_SAMPLES = 2000
 
 
 class Orbit(NamedTuple):
-    """Moon-centred J2000, at some times. What is unknown is NaN."""
+    """States and covariances in Moon-centred J2000, at some times. What is unknown is NaN."""
 
     states: Array
     covariances: Array
@@ -44,23 +44,22 @@ class FileSource:
 
     @property
     def times_et_s(self) -> Array:
-        arcs = self.trajectory.arcs
-        return np.unique(
-            np.concatenate(
-                [
-                    arc.times_et_s if isinstance(arc, Arc) else np.linspace(*arc.span_et_s, _KERNEL_SAMPLES)
-                    for arc in arcs
-                ]
-            )
-        )
+        times = [
+            arc.times_et_s if isinstance(arc, Arc) else np.linspace(*arc.span_et_s, _KERNEL_SAMPLES)
+            for arc in self.trajectory.arcs
+        ]
+        return np.unique(np.concatenate(times))
 
     def at(self, times_et_s: Array, notes: list[str]) -> Orbit:
-        states, covariances = self.trajectory.states_at(times_et_s), np.full((len(times_et_s), 6, 6), np.nan)
+        states = self.trajectory.states_at(times_et_s)
+        covariances = np.full((len(times_et_s), 6, 6), np.nan)
         notes += self.trajectory.notes
         if sparse := self.trajectory.sparse_stretches(times_et_s):
             states[self.trajectory.unreliable(times_et_s)] = np.nan
             notes.append(f"{self.name} is {sparse}; those times are left out")
-        for arc in (arc for arc in self.trajectory.arcs if isinstance(arc, Arc) and arc.covariances):
+        for arc in self.trajectory.arcs:
+            if not isinstance(arc, Arc) or not arc.covariances:
+                continue
             known = sorted(arc.covariances, key=lambda each: each.time_et_s)
             known_et_s = np.array([each.time_et_s for each in known])
             inside = np.flatnonzero((times_et_s >= known_et_s[0] - _SAME_S) & (times_et_s <= known_et_s[-1] + _SAME_S))
@@ -74,11 +73,11 @@ class FileSource:
 
 class RunSource:
     def __init__(self, run: StoredRun, stored: StoredFilter, smooth: bool) -> None:
-        self.name, self._run, self._stored = (
-            f"{run.options.spacecraft} by " * bool(run.spacecraft) + f"{stored.name} of {run.id}",
-            run,
-            stored,
-        )
+        self.name = f"{stored.name} of {run.id}"
+        if run.spacecraft:
+            self.name = f"{run.options.spacecraft} by {self.name}"
+        self._run = run
+        self._stored = stored
         if not len(stored.records):
             raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to compare. Resume it.")
         chunks = stored.records.chunks()
@@ -89,8 +88,10 @@ class RunSource:
         parts = [(each["time_s"].copy(), each["state"][:, :6].copy(), record.covariances(each, 6)) for each in chunks]
         times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
         kept = np.diff(times_s, append=np.inf) > 0  # of several steps at one instant, the last knows most
-        self._epoch_et_s, self._times_s = run.data_facts()["epoch_et_s"], times_s[kept]
-        self._orbit, self.times_et_s = Orbit(states[kept], covariances[kept]), self._epoch_et_s + self._times_s
+        self._epoch_et_s = run.data_facts()["epoch_et_s"]
+        self._times_s = times_s[kept]
+        self._orbit = Orbit(states[kept], covariances[kept])
+        self.times_et_s = self._epoch_et_s + self._times_s
         self.span_et_s = (float(self.times_et_s[0]), float(self.times_et_s[-1]))
 
     def at(self, times_et_s: Array, notes: list[str]) -> Orbit:
@@ -102,12 +103,12 @@ class RunSource:
 
             ahead = duration(times_s[-1] - self._times_s[-1])
             notes.append(f"the two do not overlap, so {self.name} is predicted {ahead} on, over the other's span")
-            records = np.concatenate(
-                [*predicted_records(self._run, self._stored, np.maximum(times_s, self._times_s[-1]))]
-            )
+            ahead_s = np.maximum(times_s, self._times_s[-1])
+            records = np.concatenate(list(predicted_records(self._run, self._stored, ahead_s)))
             return Orbit(records["state"][:, :6], record.covariances(records, 6))
         latest = np.maximum(np.searchsorted(self._times_s, times_s + _SAME_S, "right") - 1, 0)
-        states, between = self._orbit.states[latest], np.abs(times_s - self._times_s[latest]) > _SAME_S
+        states = self._orbit.states[latest]
+        between = np.abs(times_s - self._times_s[latest]) > _SAME_S
         if between.any():
             from odtui.analysis.prediction import propagated_between
 
@@ -122,7 +123,7 @@ Source = FileSource | RunSource
 
 @dataclass(frozen=True)
 class Comparison:
-    """The first less the second, in the axes of the second."""
+    """The first orbit less the second, in the axes of the second."""
 
     names: tuple[str, str]
     times_et_s: Array
@@ -166,17 +167,20 @@ class Comparison:
 
 
 def _common_times(a: Source, b: Source) -> tuple[Array, bool]:
-    """A run's own steps if there is one, and whether the earlier must be predicted to reach them."""
-    start, end = max(a.span_et_s[0], b.span_et_s[0]), min(a.span_et_s[1], b.span_et_s[1])
-    earlier, later = sorted((a, b), key=lambda source: source.span_et_s[::-1])
-    if end <= start + EDGE_S < later.span_et_s[1] and isinstance(earlier, RunSource):
+    """The times to compare at, a run's own if possible, and whether the earlier must be predicted to reach them."""
+    start = max(a.span_et_s[0], b.span_et_s[0])
+    end = min(a.span_et_s[1], b.span_et_s[1])
+    earlier, later = sorted((a, b), key=lambda source: (source.span_et_s[1], source.span_et_s[0]))
+    are_apart = end <= start + EDGE_S < later.span_et_s[1]
+    if are_apart and isinstance(earlier, RunSource):
         if later.span_et_s[1] - earlier.span_et_s[1] > MAX_PREDICTED_DAYS * DAY_S:
             raise InputError(f"{a.name} and {b.name} are over a year apart, too far to predict. Choose nearer ones.")
         return later.times_et_s[later.times_et_s >= later.span_et_s[0] - EDGE_S], True
-    for source in sorted((a, b), key=lambda source: isinstance(source, FileSource)):
-        if len(
-            times := source.times_et_s[(source.times_et_s >= start - _SAME_S) & (source.times_et_s <= end + _SAME_S)]
-        ):
+    runs_first = sorted((a, b), key=lambda source: isinstance(source, FileSource))
+    for source in runs_first:
+        times = source.times_et_s
+        times = times[(times >= start - _SAME_S) & (times <= end + _SAME_S)]
+        if len(times):
             return times, False
     raise InputError(
         f"{earlier.name} covers {describe_span(*earlier.span_et_s)}, and {later.name} "
@@ -186,12 +190,15 @@ def _common_times(a: Source, b: Source) -> tuple[Array, bool]:
 
 
 def compare(a: Source, b: Source) -> Comparison:
-    (times_et_s, predicted), notes = _common_times(a, b), list[str]()
-    first, second = a.at(times_et_s, notes), b.at(times_et_s, notes)
+    times_et_s, predicted = _common_times(a, b)
+    notes: list[str] = []
+    first = a.at(times_et_s, notes)
+    second = b.at(times_et_s, notes)
     known = np.isfinite(first.states - second.states).all(axis=1)
     if not known.any():
         raise InputError(f"{a.name} and {b.name} have no time at which both have a state. {'; '.join(notes)}")
-    notes += [f"at {counted((~known).sum(), 'time')} one of them has no state"] * (not known.all())
+    if not known.all():
+        notes.append(f"at {counted((~known).sum(), 'time')} one of them has no state")
     states = second.states[known]
     sigma_a, sigma_b = (
         sigmas_of(covariances_in_orbit_axes(states, each.covariances[known])) for each in (first, second)
@@ -205,18 +212,20 @@ def compare(a: Source, b: Source) -> Comparison:
 def open_sources(
     references: list[str], filters: list[str], smooth: bool, spacecraft: str | None = None
 ) -> list[Source]:
-    """One filter's name serves every run; with more, each run has its own."""
+    """Open each file or stored run. One filter's name serves every run; with more, each run has its own."""
     runs = [reference for reference in references if not Path(reference).is_file()]
     if len(filters) > len(runs):
         raise InputError(
             f"--filter: there are more of these than stored runs, which are {len(runs)}. Give one for each."
         )
-    names, sources = itertools.cycle(filters or [""]), list[Source]()
+    names = itertools.cycle(filters or [""])
+    sources: list[Source] = []
     for reference in references:
         if reference not in runs:
             sources.append(FileSource(reference, read_trajectory([Path(reference)])))
         elif isinstance(run := find(reference), StoredRun):
-            name, run = next(names), run.of_spacecraft(spacecraft)
+            name = next(names)
+            run = run.of_spacecraft(spacecraft)
             sources.append(RunSource(run, run.filter(name) if name else run.filters()[0], smooth))
         else:
             raise InputError(f"{run.id}: a study keeps no steps, so it cannot be compared. Name a run.")

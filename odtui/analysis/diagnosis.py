@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odtui.analysis.residuals import Residuals
-from odtui.arrays import Array
+from odtui.arrays import Array, Struct
 from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.companions import exchanged
@@ -19,7 +19,8 @@ LOOK_BACK_STEPS = 2000
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
 _TOO_WIDE_KM = 500.0  # and one at which a cloud curves round the Moon at perilune
 
-_MISFIT, _FIT = 4.0, 2.5  # σ, of the median innovation
+_MISFIT = 4.0  # σ: a median innovation above this misfits
+_FIT = 2.5  # σ: and one below this fits
 _FAR_FROM_START = 10.0  # in σ of the a priori
 
 
@@ -30,8 +31,18 @@ class Suspect(NamedTuple):
     type: str | None = None
 
     def __str__(self) -> str:
-        values = {None: "values", "frequency": "frequencies"}.get(self.type, f"{self.type}s".replace("_", " "))
-        return f"the {values}" + f" of {self.station}" * bool(self.station)
+        if self.station:
+            return f"the {self.plural} of {self.station}"
+        return f"the {self.plural}"
+
+    @property
+    def plural(self) -> str:
+        """What values of this type are called."""
+        if self.type is None:
+            return "values"
+        if self.type == "frequency":
+            return "frequencies"
+        return f"{self.type}s".replace("_", " ")
 
     @property
     def remedy(self) -> str:
@@ -48,100 +59,169 @@ class Diagnosis(NamedTuple):
 
 
 def _innovations_seen(settings: FilterSettings, history: Array, trouble: Array) -> str:
-    measured = history[history["measured"] > 0][-max(int((trouble["measured"] > 0).sum()), REJECTIONS_ALERT - 1) :]
+    """Words for the latest innovations of the type that fits worst."""
+    count = max(int((trouble["measured"] > 0).sum()), REJECTIONS_ALERT - 1)
+    measured = history[history["measured"] > 0][-count:]
     sizes = np.abs(measured["innovation"] / measured["innovation_sigma"])
     worst = int(np.nansum(sizes, axis=0).argmax())
     own = sizes[~np.isnan(sizes[:, worst]), worst]
-    rejected, channel = int((own > settings.gate_sigma).sum()), settings.channels[worst].replace("_", " ")
+    rejected = int((own > settings.gate_sigma).sum())
+    channel = settings.channels[worst].replace("_", " ")
     outcome = f"{rejected or 'none'} {'was' if rejected == 1 else 'were'} rejected"
     return f"the last {len(own)} {channel} innovations average {figure(own.mean(), 2)}σ, and {outcome}"
 
 
 def _misfits(settings: FilterSettings, records: Array, stations: list[str]) -> tuple[list[Suspect], list[Suspect]]:
     """The stations and types whose innovations are too large in these records, and those whose are not."""
-    sizes, bad, good = np.abs(records["innovation"] / records["innovation_sigma"]), [], []
+    sizes = np.abs(records["innovation"] / records["innovation_sigma"])
+    bad = []
+    good = []
     for station in np.unique(records["station"][records["station"] >= 0]).astype(int):
-        for own, name in zip(sizes[records["station"] == station].T, settings.channels, strict=True):
-            if len(own := own[~np.isnan(own)]) > 1:
-                bad += [Suspect(stations[station], name)] * bool(np.median(own) > _MISFIT)
-                good += [Suspect(stations[station], name)] * bool(np.median(own) < _FIT and own[-1] < _MISFIT)
+        for column, name in zip(sizes[records["station"] == station].T, settings.channels, strict=True):
+            own = column[~np.isnan(column)]
+            if len(own) < 2:
+                continue
+            if np.median(own) > _MISFIT:
+                bad.append(Suspect(stations[station], name))
+            elif np.median(own) < _FIT and own[-1] < _MISFIT:
+                good.append(Suspect(stations[station], name))
     return bad, good
 
 
-def _blame_data(
-    settings: FilterSettings, trouble: Array, last_fitted: str | None, stations: list[str]
-) -> tuple[str, Suspect] | None:
-    """Where one station or one type misfits, and not the rest."""
-    bad, good = _misfits(settings, trouble, stations)
-    sources, types = {each.station for each in bad}, {each.type for each in bad}
-    if not bad or (len(sources) > 1 and len(types) > 1):
+def _in_common(misfits: list[Suspect]) -> Suspect | None:
+    """The station, the type or both that all these share; None if they share neither."""
+    stations = {each.station for each in misfits}
+    types = {each.type for each in misfits}
+    if len(stations) != 1 and len(types) != 1:
         return None
-    suspect = Suspect(*(next(iter(names)) if len(names) == 1 else None for names in (sources, types)))
-    peers = [each.station for each in good if each.type in types and each.station not in sources]
-    others = [Suspect(None, each.type) for each in good if each.type not in types]
-    if suspect.station and peers:
-        unseen = " Or suspect a companion that the others do not see: its orbit, or a burn." * bool(settings.companions)
-        return f"Only {suspect} misfit, while those of {peers[0]} fit. {suspect.remedy}{unseen}", suspect
-    if suspect.station and last_fitted not in (None, suspect.station):
-        causes = "its bias, noise or place" + ", a new carrier (carrier_per_pass)" * (suspect.type == "frequency")
-        only = f", and only its {str(Suspect(None, suspect.type))[4:]} misfit" * bool(others)
-        seen = f"They fitted until {suspect.station} took over{only}."
-        return f"{seen} Suspect {causes}, or an unannounced burn. {suspect.remedy}", suspect
-    if others and last_fitted is None:
+    return Suspect(stations.pop() if len(stations) == 1 else None, types.pop() if len(types) == 1 else None)
+
+
+def _advise_on_station(settings: FilterSettings, suspect: Suspect, peer: Suspect) -> str:
+    """Advice for a station that misfits while another fits."""
+    advice = f"Only {suspect} misfit, while those of {peer.station} fit. {suspect.remedy}"
+    if settings.companions:
+        advice += " Or suspect a companion that the others do not see: its orbit, or a burn."
+    return advice
+
+
+def _advise_on_handover(suspect: Suspect, other_types_fit: bool) -> str:
+    """Advice for a station that has misfitted since it took over."""
+    seen = f"They fitted until {suspect.station} took over"
+    if other_types_fit:
+        seen += f", and only its {suspect.plural} misfit"
+    causes = "its bias, noise or place"
+    if suspect.type == "frequency":
+        causes += ", a new carrier (carrier_per_pass)"
+    return f"{seen}. Suspect {causes}, or an unannounced burn. {suspect.remedy}"
+
+
+def _advise_on_type(suspect: Suspect, fitting: Suspect, trouble: Array, fitted: Array) -> str | None:
+    """Advice for a type that misfits while another fits, if that points to the data."""
+    if not len(fitted):
         return (
-            f"Only {suspect} misfit, and from the start. Check their noise, units, sign and two_way. {suspect.remedy}",
-            suspect,
+            f"Only {suspect} misfit, and from the start. Check their noise, units, sign and two_way. {suspect.remedy}"
         )
-    if others and suspect.type == "range" and trouble["rejected"].sum() > 2:  # a burn would show in the rates first
-        return f"Only {suspect} misfit, while {others[0]} fit, so the fault is in the data. {suspect.remedy}", suspect
+    if suspect.type == "range" and trouble["rejected"].sum() > 2:  # a burn would show in the rates first
+        return f"Only {suspect} misfit, while the {fitting.plural} fit, so the fault is in the data. {suspect.remedy}"
     return None
 
 
-def _explain(settings: FilterSettings, history: Array, trouble: Array, stations: list[str]) -> tuple[str, int, Suspect]:
+def _took_over(station: str, fitted: Array, stations: list[str]) -> bool:
+    """Whether the last measurement that fitted came from elsewhere than this station."""
+    if not len(fitted):
+        return False
+    last = int(fitted["station"][-1])
+    return last < 0 or stations[last] != station
+
+
+def _blame_data(
+    settings: FilterSettings, trouble: Array, fitted: Array, stations: list[str]
+) -> tuple[str, Suspect] | None:
+    """The advice and the suspect, where one station or one type misfits and the rest do not."""
+    bad, good = _misfits(settings, trouble, stations)
+    suspect = _in_common(bad)
+    if suspect is None:
+        return None
+    bad_types = {each.type for each in bad}
+    of_other_types = [each for each in good if each.type not in bad_types]
+    if suspect.station:
+        for peer in good:
+            if peer.type in bad_types and peer.station != suspect.station:
+                return _advise_on_station(settings, suspect, peer), suspect
+        if _took_over(suspect.station, fitted, stations):
+            return _advise_on_handover(suspect, bool(of_other_types)), suspect
+    if of_other_types and (advice := _advise_on_type(suspect, of_other_types[0], trouble, fitted)):
+        return advice, suspect
+    return None
+
+
+def _blame_gap(history: Array, trouble: Array) -> tuple[str, int] | None:
+    """The advice and the steps to go back, where σ grew too wide for this filter in a gap of the tracking."""
     recent = history[-len(trouble) - CALM_STEPS_TO_RECOVER :]
-    sigmas = np.where(recent["measured"] == 0, record.position_sigma_km(recent), 0.0)
-    kind, widest = history["active"][-1], float(np.nanmax(sigmas, initial=0.0))
-    if widest > (_WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM):
-        # The harm was done by the predictions and first updates, whose innovations fitted.
-        before = np.flatnonzero(history["measured"][: len(history) - len(recent) + int(np.nanargmax(sigmas))])
+    sigmas_km = np.where(recent["measured"] == 0, record.position_sigma_km(recent), 0.0)
+    widest_km = float(np.nanmax(sigmas_km, initial=0.0))
+    kind = history["active"][-1]
+    limit_km = _WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
+    if widest_km <= limit_km:
+        return None
+    if kind in record.MIXTURES:
+        remedy = "so few components. Raise mixture.max_components, or particles"
+    elif kind in record.WITH_JACOBIANS and widest_km < _TOO_WIDE_KM:
+        remedy = "a linearised update. Try ukf"
+    else:
         remedy = "one Gaussian. Try gmm"
-        if kind in record.MIXTURES:
-            remedy = "so few components. Raise mixture.max_components, or particles"
-        elif kind in record.WITH_JACOBIANS and widest < _TOO_WIDE_KM:
-            remedy = "a linearised update. Try ukf"
-        advice = f"Position σ was {length(widest)} when tracking resumed, too wide for {remedy}."
-        return advice, len(history) - 1 - int(before[-1] if len(before) else 0), Suspect()
-    fitted = history[: len(history) - len(trouble)]
-    fitted = fitted["station"][fitted["measured"] > 0]
-    last_fitted = (stations[int(fitted[-1])] if fitted[-1] >= 0 else "") if len(fitted) else None
-    if blamed := _blame_data(settings, trouble, last_fitted, stations):
-        return blamed[0], len(trouble), blamed[1]
-    if kind == record.LKF and len(fitted):
-        return "The estimate may have drifted too far from its reference path. Try ekf.", len(trouble), Suspect()
-    heard, carrier = np.unique(trouble["station"][trouble["measured"] > 0]), "frequency" in settings.channels
+    advice = f"Position σ was {length(widest_km)} when tracking resumed, too wide for {remedy}."
+    # The harm was done by the predictions and first updates, whose innovations fitted. So go back to before the gap.
+    widest_at = len(history) - len(recent) + int(np.nanargmax(sigmas_km))
+    last_measured = int(np.flatnonzero(history["measured"][:widest_at]).max(initial=0))
+    return advice, len(history) - 1 - last_measured
+
+
+def _general_advice(settings: FilterSettings, last: Struct, trouble: Array, fitted: Array, stations: list[str]) -> str:
+    """Advice for when neither a gap nor a part of the data stands out."""
+    has_carrier = "frequency" in settings.channels
     if not len(fitted):
         advice = "They have never fitted. Check the start and its σ, and the data's two_way, sign and time system."
-        advice += " The carrier starts from the first value: if that is wild, exclude it." * carrier
-    elif len(heard) == 1 and heard[0] != fitted[-1]:
-        advice = (
-            f"They fitted until {stations[int(heard[0])]} took over. Suspect its bias or place, or an unannounced burn."
-        )
-    elif history["rejected"][-1] and carrier and not np.isnan(history["innovation"][-1, FREQUENCY]):
-        advice = "They fitted until just before. Suspect a new carrier (carrier_per_pass), or an unannounced burn."
-    elif history["rejected"][-1]:
-        advice = "They fitted until just before. An unannounced burn or a fault in the data would do this."
-        advice += " Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else " Try adaptive."
-    else:
-        advice = "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
-    return advice, len(trouble), Suspect()
+        if has_carrier:
+            advice += " The carrier starts from the first value: if that is wild, exclude it."
+        return advice
+    if last["active"] == record.LKF:
+        return "The estimate may have drifted too far from its reference path. Try ekf."
+    heard = np.unique(trouble["station"][trouble["measured"] > 0])
+    if len(heard) == 1 and heard[0] != fitted["station"][-1]:
+        station = stations[int(heard[0])]
+        return f"They fitted until {station} took over. Suspect its bias or place, or an unannounced burn."
+    if not last["rejected"]:
+        return "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
+    if has_carrier and not np.isnan(last["innovation"][FREQUENCY]):
+        return "They fitted until just before. Suspect a new carrier (carrier_per_pass), or an unannounced burn."
+    remedy = "Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else "Try adaptive."
+    return f"They fitted until just before. An unannounced burn or a fault in the data would do this. {remedy}"
+
+
+def _explain(settings: FilterSettings, history: Array, trouble: Array, stations: list[str]) -> tuple[str, int, Suspect]:
+    """Why the innovations may be too large: the advice, the steps to go back, and the suspect."""
+    if gap := _blame_gap(history, trouble):
+        advice, steps_back = gap
+        return advice, steps_back, Suspect()
+    before = history[: len(history) - len(trouble)]
+    fitted = before[before["measured"] > 0]
+    if blamed := _blame_data(settings, trouble, fitted, stations):
+        advice, suspect = blamed
+        return advice, len(trouble), suspect
+    return _general_advice(settings, history[-1], trouble, fitted, stations), len(trouble), Suspect()
 
 
 def _repeated_adaptation(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
-    """Once it has followed a bad station, every other misfits in turn. So it is the first time that tells."""
+    """Diagnose a filter that keeps adapting.
+
+    Once it has followed a bad station, every other misfits in turn. So it is the first time that tells.
+    """
     adapted = np.flatnonzero(record.flags(history) & record.ADAPTED)[-2 * int(ADAPTATIONS_ALERT) :]
     seen = f"it has had to adapt {len(adapted)} times in {duration(np.ptp(history['time_s'][adapted]))}"
     began = int(np.searchsorted(history["time_s"], history["fitted_s"][max(adapted[0] - 1, 0)], "right"))
-    bad = _misfits(settings, history[began : adapted[0]], stations)[0]
+    bad, _ = _misfits(settings, history[began : adapted[0]], stations)
     real = "If the burns are real, give it more process noise."
     if len({each.station for each in bad}) != 1:
         return Diagnosis("adaptations", seen, f"Suspect the data, or a missing force. {real}", len(history) - began)
@@ -151,50 +231,62 @@ def _repeated_adaptation(settings: FilterSettings, history: Array, stations: lis
 
 
 def _lost_companion(settings: FilterSettings, history: Array) -> str | None:
-    """Its sigma points may fall on the Moon, or take the digits of the rest."""
+    """Advice if a companion's σ is so wide that its sigma points may hit the Moon, or take the digits of the rest."""
     layout = settings.layout
     for spacecraft, name in enumerate(layout.companions, start=1):
-        sigmas_km = record.position_sigma_km(exchanged(history, layout, spacecraft, False))
-        if (widest := float(sigmas_km[np.isfinite(sigmas_km)].max(initial=0.0))) > _TOO_WIDE_KM:
+        sigmas_km = record.position_sigma_km(exchanged(history, layout, spacecraft, with_eigenvalues=False))
+        widest = float(sigmas_km[np.isfinite(sigmas_km)].max(initial=0.0))
+        if widest > _TOO_WIDE_KM:
             return f"The position σ of {name} had grown to {length(widest)}. Track it, or set its orbit to known."
     return None
 
 
+def _since_last_fit(history: Array) -> Array:
+    """The records after the innovations last fitted, and at least the last one."""
+    fitted_s = history["fitted_s"][-1]
+    if fitted_s > 0:
+        first = int(np.searchsorted(history["time_s"], fitted_s, "right"))
+        return history[min(first, len(history) - 1) :]
+    return history
+
+
+def _indefinite_covariance(settings: FilterSettings, history: Array, trouble: Array) -> Diagnosis:
+    widest_km = float(np.nanmax(record.position_sigma_km(history), initial=0.0))
+    if len(history) < LOOK_BACK_STEPS:  # the history reaches back to the start
+        widest_km = max(widest_km, math.sqrt(settings.initial_covariance[:3, :3].trace()))
+    if widest_km > _WIDE_KM and history["active"][-1] == record.EKF:
+        steps_back = len(history) - 1
+        advice = (
+            f"Position σ was {length(widest_km)}, so wide beside the noise that the updates lost its digits. "
+            "Try ud or start: batch, or start from a smaller σ."
+        )
+    else:
+        steps_back = len(trouble)
+        advice = "Its σ span more than a double can hold. Add process noise, or start from a smaller σ."
+    advice = _lost_companion(settings, history) or advice
+    return Diagnosis("indefinite", "the covariance is not positive definite", advice, steps_back)
+
+
 def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> Diagnosis:
-    """`history` ends with the record that raised the alert."""
-    flags, fitted_s = record.flags(history)[-1], history["fitted_s"][-1]
-    trouble = history[min(np.searchsorted(history["time_s"], fitted_s, "right") * (fitted_s > 0), len(history) - 1) :]
+    """Explain the alert that the last record of `history` raised."""
+    flags = record.flags(history)[-1]
+    trouble = _since_last_fit(history)
     if flags & record.NON_FINITE:
         advice = "It cannot go on from here. "
         advice += _lost_companion(settings, history) or "Go back, and look for extreme values of σ, noise or data."
         return Diagnosis("non_finite", "the estimate or its covariance is no longer finite", advice, len(trouble))
     if flags & record.INDEFINITE:
-        advice = "Its σ span more than a double can hold. Add process noise, or start from a smaller σ."
-        back, start_km = len(trouble), math.sqrt(settings.initial_covariance[:3, :3].trace())
-        widest = max(
-            float(np.nanmax(record.position_sigma_km(history), initial=0.0)),
-            start_km * (len(history) < LOOK_BACK_STEPS),
-        )
-        if widest > _WIDE_KM and history["active"][-1] == record.EKF:
-            back, advice = (
-                len(history) - 1,
-                (
-                    f"Position σ was {length(widest)}, so wide beside the noise that the updates lost its digits. "
-                    "Try ud or start: batch, or start from a smaller σ."
-                ),
-            )
-        advice = _lost_companion(settings, history) or advice
-        return Diagnosis("indefinite", "the covariance is not positive definite", advice, back)
+        return _indefinite_covariance(settings, history, trouble)
     if flags & record.ADAPTING:
         return _repeated_adaptation(settings, history, stations)
     cause = "rejections" if flags & record.REJECTING else "innovations"
-    return Diagnosis(
-        cause, _innovations_seen(settings, history, trouble), *_explain(settings, history, trouble, stations)
-    )
+    seen = _innovations_seen(settings, history, trouble)
+    advice, steps_back, suspect = _explain(settings, history, trouble, stations)
+    return Diagnosis(cause, seen, advice, steps_back, suspect)
 
 
 def describe_fit(last: dict[str, Any]) -> str:
-    """From a batch's last iteration."""
+    """Words for how a batch ended, from its last iteration."""
     outcome = "converged" if last["action"] == "converged" else "gave up"
     values = f"{last['used']:,} values used and {last['edited']:,} edited, weighted RMS {figure(last['weighted_rms'])}"
     return (
@@ -205,6 +297,7 @@ def describe_fit(last: dict[str, Any]) -> str:
 def diagnose_fit(
     last: dict[str, Any], chunks: Iterable[Array], stations: list[str], channels: tuple[str, ...]
 ) -> tuple[str, Suspect]:
+    """Words for a batch that does not fit, from its last iteration and its records, and the data to suspect."""
     if last["action"] != "converged":
         seen = (
             f"did not converge in {counted(last['iteration'], 'iteration')}, on the data to day {last['arc_days']:.3g}."
@@ -217,7 +310,8 @@ def diagnose_fit(
     rows = sorted(residuals.by_station(), key=lambda row: -(row["rms_sigma"] or 0.0))
     seen = f"does not fit: its weighted RMS is {figure(last['weighted_rms'])}."
     worst = Suspect(rows[0]["station"], rows[0]["type"] if rows[0]["type"] in LINK_CHANNELS else None)
-    if (moved := max(map(abs, last["search"]["offset"][:6]))) > _FAR_FROM_START:
+    moved = max(abs(offset) for offset in last["search"]["offset"][:6])
+    if moved > _FAR_FROM_START:
         advice = f"It ends {figure(moved, 2)}σ from the start, so the start's σ may be holding it back. Widen "
         advice += f"initial_sigma, or leave out use_covariance. If that does not help, suspect {worst}, or a burn."
         return f"{seen} {advice}", worst

@@ -18,8 +18,15 @@ from odtui.estimation.settings import FilterSettings
 from odtui.planning.problem import Dataset
 from odtui.units import length, speed
 
-ALERT, WARNING, SWITCH, ADAPTATION, NOTE = "alert", "warning", "switch", "adaptation", "note"
-PASS, PERILUNE, MIXTURE, BURN = "pass", "perilune", "mixture", "burn"
+ALERT = "alert"
+WARNING = "warning"
+SWITCH = "switch"
+ADAPTATION = "adaptation"
+NOTE = "note"
+PASS = "pass"
+PERILUNE = "perilune"
+MIXTURE = "mixture"
+BURN = "burn"
 _RULES = {
     settings.BY_TIME: "time",
     settings.BY_DISTANCE: "distance",
@@ -42,53 +49,75 @@ class EventFinder:
     iterations: Callable[[], list[dict[str, Any]]]
 
     def events(self, first_step: int, records: Array) -> Iterator[dict[str, Any]]:
-        """In order of step. An alert is the last event of its step."""
+        """The events of these records, in order of step. An alert is the last event of its step."""
         if not len(records):
             return
-        flags, before = record.flags(records), self.read(max(first_step - 1, 0), first_step)
-        passes, perilunes = self.dataset.steps["new_pass"][first_step:][: len(records)], np.zeros(len(records), bool)
-        with np.errstate(over="ignore", invalid="ignore"):
-            approach = perilune_steps(before["state"], np.nan)[1] if len(before) else np.nan
-            perilunes[perilune_steps(records["state"], approach)[0]] = True
-        passes = passes & (records["station"] >= 0)
-        fitted = (first_step + np.arange(len(records)) == 0) & (records["active"][0] == record.BATCH)
-        for k in np.flatnonzero(flags | passes | perilunes | fitted).tolist():
-            row, step, flagged = records[k], first_step + k, int(flags[k])
-            found = [note(f"{self.dataset.stations[int(row['station'])]} begins a pass", PASS)] if passes[k] else []
-            if fitted[k]:
-                found.insert(0, note(describe_fit(self.iterations()[-1])))
+        flags = record.flags(records)
+        passes = self.dataset.steps["new_pass"][first_step : first_step + len(records)] & (records["station"] >= 0)
+        perilunes = self._perilunes(first_step, records)
+        begins_batch = np.zeros(len(records), bool)
+        begins_batch[0] = first_step == 0 and records["active"][0] == record.BATCH
+        for k in np.flatnonzero(flags | passes | perilunes | begins_batch).tolist():
+            row = records[k]
+            found = []
+            if begins_batch[k]:
+                found.append(note(describe_fit(self.iterations()[-1])))
+            if passes[k]:
+                found.append(note(f"{self.dataset.stations[int(row['station'])]} begins a pass", PASS))
             if perilunes[k]:
                 found.append(note(f"past perilune, at {length(math.hypot(*row['state'][:3]))}", PERILUNE))
-            if flagged & record.SWITCHED:
-                found.append(self._switch(row, flagged))
-            if flagged:
-                found += [note(text, kind) for flag, kind, text in self._notes(row) if flagged & flag]
-            if flagged & (record.SPLIT | record.MERGED | record.RESAMPLED):
-                found.append(note(self._mixture(row, flagged), MIXTURE))
-            if flagged & record.BURNED:
-                found.append(self._burn(row))
-            if flagged & record.PLANNED:
-                found.append(self._planned(row["planned_km_s"]))
-            if flagged & record.OUTLIER:
-                found.append(self._outlier(row))
-            if flagged & record.UNFITTED:
-                found.append(self._unfitted(itertools.chain(self._stored(first_step), [records])))
-            elif flagged & record.LEFT_ORBIT:
-                found.append(self._left_orbit(row, step))
-            elif flagged & record.ALERT:
-                earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
-                found.append(self._alert(np.concatenate([earlier, records[: k + 1]]), step))
-            yield from ({"step": step, "time_s": row["time_s"], **event} for event in found)
+            found.extend(self._flagged_events(row, int(flags[k])))
+            if alert := self._alert_at(first_step, records, k, int(flags[k])):
+                found.append(alert)
+            for event in found:
+                yield {"step": first_step + k, "time_s": row["time_s"], **event}
 
-    def _notes(self, row: Struct) -> list[tuple[int, str, str]]:
-        return [
-            (record.ADAPTED, ADAPTATION, f"covariance widened by {speed(row['widened_km_s'])} to fit the innovations"),
-            (record.RELAXED, ADAPTATION, "innovations fit again: process noise is back to its set value"),
-            (record.RECOVERED, NOTE, "recovered: the innovations fit again"),
-        ]
+    def _perilunes(self, first_step: int, records: Array) -> Array:
+        """Whether each record is the first after a perilune."""
+        before = self.read(max(first_step - 1, 0), first_step)
+        approach = math.nan
+        with np.errstate(over="ignore", invalid="ignore"):
+            if len(before):
+                _, approach = perilune_steps(before["state"], approach)
+            steps, _ = perilune_steps(records["state"], approach)
+        perilunes = np.zeros(len(records), bool)
+        perilunes[steps] = True
+        return perilunes
+
+    def _flagged_events(self, row: Struct, flags: int) -> Iterator[dict[str, Any]]:
+        """The events that one record flags, other than an alert."""
+        if flags & record.SWITCHED:
+            yield self._switch(row, flags)
+        if flags & record.ADAPTED:
+            yield note(f"covariance widened by {speed(row['widened_km_s'])} to fit the innovations", ADAPTATION)
+        if flags & record.RELAXED:
+            yield note("innovations fit again: process noise is back to its set value", ADAPTATION)
+        if flags & record.RECOVERED:
+            yield note("recovered: the innovations fit again")
+        if flags & (record.SPLIT | record.MERGED | record.RESAMPLED):
+            yield note(self._mixture(row, flags), MIXTURE)
+        if flags & record.BURNED:
+            yield self._burn(row)
+        if flags & record.PLANNED:
+            yield self._planned(row["planned_km_s"])
+        if flags & record.OUTLIER:
+            yield self._outlier(row)
+
+    def _alert_at(self, first_step: int, records: Array, k: int, flags: int) -> dict[str, Any] | None:
+        """The alert that record `k` of these raises, if any."""
+        step = first_step + k
+        if flags & record.UNFITTED:
+            return self._unfitted(itertools.chain(self._stored(first_step), [records]))
+        if flags & record.LEFT_ORBIT:
+            return self._left_orbit(records[k], step)
+        if flags & record.ALERT:
+            earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
+            return self._divergence(np.concatenate([earlier, records[: k + 1]]), step)
+        return None
 
     def _burn(self, row: Struct) -> dict[str, Any]:
-        if not (self.settings.keeps_station and (size_km_s := math.hypot(*row["delta_v_km_s"]))):
+        size_km_s = math.hypot(*row["delta_v_km_s"]) if self.settings.keeps_station else 0.0
+        if not size_km_s:
             return note("announced burn applied")
         text = f"burn of {speed(size_km_s)}, {length(row['from_reference_km'])} from the reference"
         return {"kind": BURN, "text": text, "delta_v_m_s": 1e3 * size_km_s}
@@ -96,9 +125,9 @@ class EventFinder:
     def _planned(self, delta_v_km_s: Array) -> dict[str, Any]:
         if np.isnan(delta_v_km_s).any():
             return note("no burn was found that reaches the reference, so none is made", WARNING)
-        return note(
-            f"planned a burn of {speed(math.hypot(*delta_v_km_s))}" if delta_v_km_s.any() else "no burn is needed"
-        )
+        if not delta_v_km_s.any():
+            return note("no burn is needed")
+        return note(f"planned a burn of {speed(math.hypot(*delta_v_km_s))}")
 
     def _left_orbit(self, row: Struct, step: int) -> dict[str, Any]:
         apart = length(row["from_reference_km"])
@@ -113,17 +142,27 @@ class EventFinder:
             return "merged back to one Gaussian"
         return f"split, leaving {row['components']:,.0f} components"
 
+    def _why_switched(self, row: Struct) -> str:
+        switching = self.settings.switching
+        value = float(row["switch_value"])
+        if switching.by == settings.BY_TIME:
+            return "at the set time"
+        if switching.by == settings.BY_DISTANCE:
+            return f"{value:,.0f} km from the Moon"
+        if switching.by == settings.BY_ENTROPY:
+            limit = switching.enter if row["side"] else switching.leave
+            return f"entropy {value:.2f} is {'above' if limit.above else 'below'} {limit.value:.2f}"
+        if switching.by == settings.BY_NONLINEARITY:
+            return f"linearising errs by {'' if row['side'] else 'at most '}{value:.2g}σ"
+        return "as set"
+
     def _switch(self, row: Struct, flags: int) -> dict[str, Any]:
-        switching, value, kind = self.settings.switching, float(row["switch_value"]), KINDS[int(row["active"])]
-        limit = switching.enter if row["side"] else switching.leave
-        cause = {
-            settings.BY_TIME: "at the set time",
-            settings.BY_DISTANCE: f"{value:,.0f} km from the Moon",
-            settings.BY_ENTROPY: f"entropy {value:.2f} is {'above' if limit.above else 'below'} {limit.value:.2f}",
-            settings.BY_NONLINEARITY: f"linearising errs by {'' if row['side'] else 'at most '}{value:.2g}σ",
-        }.get(switching.by, "as set")
-        text = f"switched to {kind}: {cause}" + "; covariance reset" * bool(flags & record.RESET)
-        return {"kind": SWITCH, "text": text, "to": kind, "cause": _RULES.get(switching.by), "value": value}
+        kind = KINDS[int(row["active"])]
+        text = f"switched to {kind}: {self._why_switched(row)}"
+        if flags & record.RESET:
+            text += "; covariance reset"
+        rule = _RULES.get(self.settings.switching.by)
+        return {"kind": SWITCH, "text": text, "to": kind, "cause": rule, "value": float(row["switch_value"])}
 
     def _outlier(self, row: Struct) -> dict[str, Any]:
         sizes = row["innovation"] / row["innovation_sigma"]
@@ -135,13 +174,14 @@ class EventFinder:
         return note(f"rejected {what}{source}", WARNING)
 
     def _stored(self, stop: int) -> Iterator[Array]:
+        """The stored records before a step, in chunks."""
         return (self.read(first, min(first + LOOK_BACK_STEPS, stop)) for first in range(0, stop, LOOK_BACK_STEPS))
 
     def _unfitted(self, chunks: Iterable[Array]) -> dict[str, Any]:
         text, suspect = diagnose_fit(self.iterations()[-1], chunks, self.dataset.stations, self.settings.channels)
         return {"kind": ALERT, "text": f"{self.name} {text}", "cause": "no_fit", "began_step": 0, **suspect._asdict()}
 
-    def _alert(self, history: Array, step: int) -> dict[str, Any]:
+    def _divergence(self, history: Array, step: int) -> dict[str, Any]:
         found = diagnose(self.settings, history, self.dataset.stations)
         text = f"{self.name} diverged on day {history['time_s'][-1] / DAY_S:.2f}: {found.seen}. {found.advice}"
         began = max(step - found.steps_back, 0)

@@ -25,7 +25,7 @@ _TRIAL = np.dtype(
 
 
 def _number(value: float | None) -> float:
-    """JSON has no infinity, so a sum that overflowed was stored as null."""
+    """A stored sum as a number. JSON has no infinity, so a sum that overflowed was stored as null."""
     return math.inf if value is None else value
 
 
@@ -36,7 +36,9 @@ class Group:
         self, step_s: float | None, name: str, planned: int, companions: Mapping[str, str] | None = None
     ) -> None:
         """`companions` has how each one's orbit is taken."""
-        self.step_s, self.name, self._orbits = step_s, name, companions or {}
+        self.step_s = step_s
+        self.name = name
+        self._orbits = companions or {}
         self.companions = {each: Group(step_s, name, planned) for each in self._orbits}
         self._failures: dict[int, str] = {}  # by seed
         self._trials = np.zeros(planned, _TRIAL)
@@ -50,7 +52,8 @@ class Group:
             self.companions[name].add(result | own | {"companions": {}})
         smoothed = result.get("smoothed", {})
         values = [*(result["sums"].get(key, 0) for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
-        self._trials[result["trial"]] = tuple(map(_number, values + [smoothed.get(key, 0) for key in SMOOTHED_SUMS]))
+        values += [smoothed.get(key, 0) for key in SMOOTHED_SUMS]
+        self._trials[result["trial"]] = tuple(map(_number, values))
         for passage, entry in enumerate(result["perilunes"]):
             if passage == len(self._perilunes):
                 self._perilunes.append(np.zeros((len(self._trials), 3)))
@@ -71,7 +74,7 @@ class Group:
 
     @property
     def rmse_km(self) -> Array:
-        """One value a trial; NaN where it has none."""
+        """The position RMSE of each trial; NaN where it has none."""
         trials = self.trials
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.sqrt(trials["position_squares"] / trials["compared"])
@@ -90,12 +93,20 @@ class Group:
             }
             for passage in self._perilunes
         ]
-        return (
-            error_figures(sums) | {"perilunes": perilunes} | (smoothed_figures(smoothed) if smoothed["scored"] else {})
-        )
+        summary = error_figures(sums) | {"perilunes": perilunes}
+        if smoothed["scored"]:
+            summary |= smoothed_figures(smoothed)
+        return summary
+
+    def _first_failure(self) -> str | None:
+        if not self._failures:
+            return None
+        seed = min(self._failures)
+        return f"with seed {seed}, {self._failures[seed]}"
 
     def summary(self) -> dict[str, Any]:
-        trials, sums = self.numbers, self._sums()
+        trials = self.numbers
+        sums = self._sums()
         summary = {
             "filter": self.name,
             "step_s": self.step_s,
@@ -104,7 +115,7 @@ class Group:
             **(station_keeping_figures(sums, len(trials)) if sums["kept_days"] else {}),
             "diverged": int(self.diverged.sum()),
             "failed": int(sums["failed"]),
-            "message": "with seed {}, {}".format(*min(self._failures.items())) if self._failures else None,
+            "message": self._first_failure(),
             "measurements_scored": int(sums["nis_scalars"]),
             "switches": int(sums["switches"]),
             "divergence_alerts": int(sums["alerts"]),
@@ -120,7 +131,9 @@ class Group:
 
 class Pool:
     def __init__(self, study: StoredStudy) -> None:
-        self.study, self._offset, self.count = study, 0, 0
+        self.study = study
+        self._offset = 0
+        self.count = 0
         orbits = {name: each.orbit for name, each in study.options.companions.items()}
         self.groups = [Group(step_s, name, study.trials, orbits) for step_s, name in study.groups]
         self.refresh()
@@ -134,7 +147,8 @@ class Pool:
         before = self.count
         for group, result, offset in self.study.read(self._offset):
             self.groups[group].add(result)
-            self._offset, self.count = offset, self.count + 1
+            self._offset = offset
+            self.count += 1
         return self.count > before
 
     def summary(self) -> dict[str, Any]:

@@ -25,9 +25,13 @@ from odtui.tracking.trajectory import propagate_truth
 
 _SPACING = 0.15  # of the time to turn through a radian at perilune, which keeps an OEM good to millimetres
 _SPACINGS_S = (60.0, 120.0, 300.0, 600.0)
-_PLAIN_TWINS = {record.CKF: record.CKF, record.SRCKF: record.CKF} | dict.fromkeys(
-    (record.UKF, *record.MIXTURES), record.UKF
-)
+# The filter that predicts for each kind, where that is not the EKF.
+_PLAIN_TWINS = {
+    record.CKF: record.CKF,
+    record.SRCKF: record.CKF,
+    record.UKF: record.UKF,
+    **dict.fromkeys(record.MIXTURES, record.UKF),
+}
 
 
 def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
@@ -38,23 +42,27 @@ def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
 
 
 def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
-    """Evenly spaced after the last step, and closely enough to be interpolated."""
+    """Times after the last step, evenly spaced and close enough to be interpolated."""
     if not 0 < days <= MAX_PREDICTED_DAYS:
         raise InputError(f"--predict-days {days:g}: this is out of range. Give above 0 and up to {MAX_PREDICTED_DAYS}.")
     last = stored.records.read(len(stored.records) - 1)[0]
     momentum = np.linalg.norm(np.cross(last["state"][:3], last["state"][3:6]))
     radian_s = max(momentum**2 / (2 * MOON_GM), MOON_RADIUS_KM) ** 1.5 / math.sqrt(MOON_GM)
-    spacing_s = max([_SPACINGS_S[0], *(each for each in _SPACINGS_S if each <= _SPACING * radian_s)])
+    spacing_s = max((each for each in _SPACINGS_S if each <= _SPACING * radian_s), default=_SPACINGS_S[0])
     return last["time_s"] + np.append(np.arange(spacing_s, days * DAY_S - 1.0, spacing_s), days * DAY_S)
 
 
 def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> Iterator[Array]:
-    """From the last step, with the filter's own forces, announced burns and process noise. A batch has no noise."""
+    """Predict from the last step, with the filter's forces, announced burns and process noise.
+
+    A batch has no process noise.
+    """
     if stored.is_known:
         raise InputError(
             f"{run.id}: {run.options.spacecraft} has a known orbit, and so no estimate to predict. Solve for it."
         )
-    (dataset, plan), last = _plan(run, stored), stored.of_spacecraft(0).records.read(len(stored.records) - 1)
+    dataset, plan = _plan(run, stored)
+    last = stored.of_spacecraft(0).records.read(len(stored.records) - 1)
     settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
         companions = tuple(replace(each, noise=NO_NOISE) for each in settings.companions)
@@ -65,25 +73,29 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
     last["side"] = 0
     model, burns = joint_model(plan, dataset, duration_s=float(times_s[-1]))
     steps = blank_steps(np.append(last["time_s"], times_s))
-    kalman, done = KalmanFilter(settings, model, steps, last["state"][0, :6], burns), 1
+    kalman = KalmanFilter(settings, model, steps, last["state"][0, :6], burns)
+    done = 1
     while done < len(steps):
         chunk = kalman.advance(done, CHUNK_STEPS, lambda _, last=last: last)  # type: ignore[misc]
         if chunk.failure:
             raise InputError(f"{run.id}: {stored.name} cannot be predicted so far: {chunk.failure}. Predict less.")
-        done, last = done + len(chunk.records), chunk.records[-1:]
+        done += len(chunk.records)
+        last = chunk.records[-1:]
         if settings.companions:
             chunk.records["companion_truth"] = np.nan
         yield exchanged(chunk.records, settings.layout, stored.spacecraft) if stored.spacecraft else chunk.records
 
 
 def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, states: Array, to_s: Array) -> Array:
-    """Each state, a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
+    """Carry each state a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
     dataset, plan = _plan(run, stored)
     dynamics = flown_dynamics(stored, plan)
     if "reflectivity" in stored.layout.states and not stored.is_known:
         last = stored.records.read(len(stored.records) - 1)[0]
         dynamics = replace(dynamics, reflectivity=last["state"][stored.layout.states.index("reflectivity")])
-    model, burns, steps = force_model(dynamics, dataset), burn_table(dynamics), blank_steps(to_s)
+    model = force_model(dynamics, dataset)
+    burns = burn_table(dynamics)
+    steps = blank_steps(to_s)
     for k, time_s in enumerate(from_s):
         propagate_truth(model, states[k], steps[k : k + 1], burns[burns["time_s"] > time_s], time_s)
     return steps["truth"]

@@ -13,7 +13,9 @@ from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.steps import PASS_SILENCE_S
 
-PRE_FIT, POST_FIT, SMOOTHED_FIT = "pre-fit", "post-fit", "smoothed"
+PRE_FIT = "pre-fit"
+POST_FIT = "post-fit"
+SMOOTHED_FIT = "smoothed"
 RESIDUAL_KINDS = (POST_FIT, PRE_FIT, SMOOTHED_FIT)
 HISTOGRAM_EDGES = np.linspace(-6, 6, 49)  # in σ; the bins at the ends hold all beyond them
 _WHITE_SIGMA = 3.0  # of the autocorrelation, which is about 1/√n
@@ -49,34 +51,45 @@ def used(records: Array) -> Array:
 
 
 def values_and_sigmas(records: Array, kind: str, smoothed: Array | None) -> tuple[Array, Array]:
-    """A pre-fit residual is judged by the σ of its prediction, and the others by that of the noise."""
+    """The residuals of one kind, and their σ: that of the prediction for pre-fit ones, or else that of the noise."""
     if kind == PRE_FIT:
         return records["innovation"], records["innovation_sigma"]
-    return (records if smoothed is None else smoothed)["residual"][:, : records["residual"].shape[1]], records[
-        "noise_sigma"
-    ]
+    fitted = records if smoothed is None else smoothed
+    channels = records["residual"].shape[1]
+    return fitted["residual"][:, :channels], records["noise_sigma"]
 
 
 class Residuals:
-    """A pass ends where a station is silent for half an hour, and for longer than a step and a half."""
+    """Sums of residuals by station, type and pass.
+
+    A pass ends where a station is silent for half an hour, and for longer than a step and a half.
+    """
 
     def __init__(
         self, stations: Sequence[str], channels: Sequence[str], from_day: float = 0.0, kind: str = POST_FIT
     ) -> None:
-        self.stations, self.channels, self._from_s, self._kind = stations, channels, from_day * DAY_S - ROUNDING_S, kind
+        self.stations = stations
+        self.channels = channels
+        self._from_s = from_day * DAY_S - ROUNDING_S
+        self._kind = kind
         self._passes: dict[tuple[int, int], list[Array]] = {}  # by station and channel
         self._last_s = self._longest_step_s = 0.0
         self.histogram = np.zeros((len(channels), len(HISTOGRAM_EDGES) - 1), int)
 
     def add(self, records: Array, smoothed: Array | None = None) -> None:
-        """`smoothed` has the smoother's records of the same steps."""
+        """Add the next records. `smoothed` has the smoother's records of the same steps."""
         if not len(records):
             return
         values, sigmas = values_and_sigmas(records, self._kind, smoothed)
-        times_s, stations = records["time_s"], records["station"]
-        steps_s = np.maximum(np.maximum.accumulate(np.diff(times_s, prepend=self._last_s)), self._longest_step_s)
-        self._last_s, self._longest_step_s = times_s[-1], steps_s[-1]
-        present, kept = measured(records) & (times_s >= self._from_s)[:, None], used(records)
+        times_s = records["time_s"]
+        stations = records["station"]
+        steps_s = np.diff(times_s, prepend=self._last_s)
+        longest_steps_s = np.maximum(np.maximum.accumulate(steps_s), self._longest_step_s)
+        silences_s = np.maximum(1.5 * longest_steps_s, PASS_SILENCE_S)
+        self._last_s = times_s[-1]
+        self._longest_step_s = longest_steps_s[-1]
+        present = measured(records) & (times_s >= self._from_s)[:, None]
+        kept = used(records)
         excluded = np.isnan(records["innovation"])
         for station in np.unique(stations[present.any(axis=1)]).astype(int).tolist():
             for channel in range(len(self.channels)):
@@ -84,9 +97,7 @@ class Residuals:
                 if len(own):
                     columns = (each[own, channel] for each in (values, sigmas, kept, excluded))
                     with np.errstate(all="ignore"):
-                        self._add_series(
-                            station, channel, times_s[own], np.maximum(1.5 * steps_s[own], PASS_SILENCE_S), *columns
-                        )
+                        self._add_series(station, channel, times_s[own], silences_s[own], *columns)
 
     def _add_series(
         self,
@@ -100,15 +111,18 @@ class Residuals:
         excluded: Array,
     ) -> None:
         passes = self._passes.setdefault((station, channel), [])
-        new = np.diff(times_s, prepend=passes[-1]["last_s"] if passes else -np.inf) > silences_s
-        for part in np.split(np.arange(len(times_s)), np.flatnonzero(new[1:]) + 1):
-            if new[part[0]]:
+        last_heard_s = passes[-1]["last_s"] if passes else -np.inf
+        begins_pass = np.diff(times_s, prepend=last_heard_s) > silences_s
+        for part in np.split(np.arange(len(times_s)), np.flatnonzero(begins_pass[1:]) + 1):
+            if begins_pass[part[0]]:
                 passes.append(np.zeros((), _SUMS))
                 passes[-1]["first_s"] = times_s[part[0]]
-            sums, known = passes[-1], part[kept[part] & np.isfinite(values[part])]
-            own, sizes = values[known], values[known] / sigmas[known]
+            sums = passes[-1]
+            known = part[kept[part] & np.isfinite(values[part])]
+            own = values[known]
+            sizes = values[known] / sigmas[known]
             chain = np.append(sums["last"], sizes) if sums["known"] else sizes
-            for name, value in {
+            added = {
                 "used": kept[part].sum(),
                 "excluded": excluded[part].sum(),
                 "rejected": (~kept[part] & ~excluded[part]).sum(),
@@ -118,17 +132,23 @@ class Residuals:
                 "in_sigma": sizes @ sizes,
                 "lagged": chain[1:] @ chain[:-1],
                 "pairs": len(chain[1:]),
-            }.items():
+            }
+            for name, value in added.items():
                 sums[name] += value
-            sums["last_s"], sums["last"] = times_s[part[-1]], chain[-1] if len(chain) else 0.0
+            sums["last_s"] = times_s[part[-1]]
+            sums["last"] = chain[-1] if len(chain) else 0.0
             self.histogram[channel] += np.bincount(
                 np.searchsorted(HISTOGRAM_EDGES[1:-1], sizes), minlength=self.histogram.shape[1]
             )
 
     def _row(self, station: int, channel: int, passes: list[Array]) -> dict[str, Any]:
         sums = {name: float(sum(each[name] for each in passes)) for name in _SUMS.names or ()}
-        lag = ratio(sums["lagged"] * sums["known"], sums["in_sigma"] * sums["pairs"]) if sums["pairs"] > 2 else None
-        can_fail = sums["pairs"] > _WHITE_SIGMA**2
+        lag = None
+        white = None
+        if sums["pairs"] > 2:
+            lag = ratio(sums["lagged"] * sums["known"], sums["in_sigma"] * sums["pairs"])
+        if lag is not None and sums["pairs"] > _WHITE_SIGMA**2:  # with fewer pairs, the test could not fail
+            white = abs(lag) < _WHITE_SIGMA / math.sqrt(sums["pairs"])
         return {
             "station": self.stations[station] if station >= 0 else None,
             "type": self.channels[channel],
@@ -136,8 +156,8 @@ class Residuals:
             "mean": ratio(sums["sum"], sums["known"]),
             "rms": root_mean(sums["squares"], sums["known"]),
             "rms_sigma": root_mean(sums["in_sigma"], sums["known"]),
-            "autocorrelation": lag and min(max(lag, -1.0), 1.0),
-            "white": None if lag is None or not can_fail else abs(lag) < _WHITE_SIGMA / math.sqrt(sums["pairs"]),
+            "autocorrelation": None if lag is None else min(max(lag, -1.0), 1.0),
+            "white": white,
         }
 
     def by_station(self) -> list[dict[str, Any]]:
@@ -154,17 +174,21 @@ class Residuals:
 
 
 def residuals_of(run: StoredRun, stored: StoredFilter, kind: str = POST_FIT) -> Residuals:
-    """Over the scored span. A filter that has not been smoothed has none of that kind."""
+    """A stored filter's residuals over the scored span. A filter that has not been smoothed has none of that kind."""
     residuals = Residuals(
         run.data_facts().get("stations", ()), stored.layout.channels, run.options.scored_from_day, kind
     )
-    smoothed, done = stored.smoothed() if kind == SMOOTHED_FIT else None, 0
-    for records in stored.records.chunks(0, None if kind != SMOOTHED_FIT else 0 if smoothed is None else len(smoothed)):
-        residuals.add(records, None if smoothed is None else smoothed[done : done + len(records)])
-        done += len(records)
+    if kind != SMOOTHED_FIT:
+        for records in stored.records.chunks():
+            residuals.add(records)
+    elif (smoothed := stored.smoothed()) is not None:
+        done = 0
+        for records in stored.records.chunks(0, len(smoothed)):
+            residuals.add(records, smoothed[done : done + len(records)])
+            done += len(records)
     return residuals
 
 
 def expected_counts(total: float, sizes: Array) -> Array:
-    """In a bin of the histogram at each size, were the residuals just the noise."""
+    """The count in a bin of the histogram at each size, were the residuals just the noise."""
     return total * (HISTOGRAM_EDGES[1] - HISTOGRAM_EDGES[0]) * np.exp(-(sizes**2) / 2) / math.sqrt(2 * math.pi)

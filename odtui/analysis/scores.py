@@ -34,7 +34,7 @@ def root_mean(total: float, count: float) -> float | None:
 
 
 def error_figures(sums: dict[str, float]) -> dict[str, Any]:
-    """Of one spacecraft."""
+    """The errors, σ and NEES of one spacecraft."""
     return {
         "position_rmse_km": root_mean(sums["position_squares"], sums["compared"]),
         "velocity_rmse_km_s": root_mean(sums["velocity_squares"], sums["compared"]),
@@ -85,7 +85,9 @@ class Scores:
 
     def add_estimates(self, records: Array) -> Array:
         """Add error and σ, which smoothed records have too. Returns which records are scored."""
-        sums, variance, truth = self.sums, record.position_variance(records), records["truth"].copy()
+        sums = self.sums
+        variance = record.position_variance(records)
+        truth = records["truth"].copy()
         with np.errstate(over="ignore", invalid="ignore"):
             state = records["state"][:, :6].copy()  # each pass over the records themselves is slow
             squares = np.square(state - truth)
@@ -94,8 +96,10 @@ class Scores:
             position = np.where(compared, squares[:, 0] + squares[:, 1] + squares[:, 2], 0.0)
             steps, self._approach = perilune_steps(truth, self._approach)
             for k in steps:
-                until = [sums["position_squares"] + position[:k].sum(), sums["compared"] + compared[:k].sum()]
-                self.perilunes.append([float(value) for value in (records["time_s"][k] / DAY_S, *until)])
+                day = records["time_s"][k] / DAY_S
+                squares_so_far = sums["position_squares"] + position[:k].sum()
+                compared_so_far = sums["compared"] + compared[:k].sum()
+                self.perilunes.append([float(day), float(squares_so_far), float(compared_so_far)])
             sums["position_squares"] += float(position.sum())
             sums["velocity_squares"] += float((squares[:, 3] + squares[:, 4] + squares[:, 5])[compared].sum())
         sums["steps"] += len(records)
@@ -107,20 +111,23 @@ class Scores:
     def add(self, records: Array) -> None:
         if not len(records):
             return
-        scored, flags = self.add_estimates(records), record.flags(records)
-        with_nees, with_nis = scored & np.isfinite(records["nees"]), scored & np.isfinite(records["nis"])
-        for name, values in {
+        scored = self.add_estimates(records)
+        flags = record.flags(records)
+        with_nees = scored & np.isfinite(records["nees"])
+        with_nis = scored & np.isfinite(records["nis"])
+        added = {
             "nees": records["nees"][with_nees],
             "nees_steps": with_nees,
             "nis": records["nis"][with_nis],
             "nis_scalars": records["measured"][with_nis],
             "used": records["measured"] - records["rejected"],
             "rejected": records["rejected"],
-            "switches": flags & record.SWITCHED > 0,
+            "switches": (flags & record.SWITCHED) > 0,
             "sigma_point_steps": record.made_with_sigma_points(records),
-            "alerts": flags & record.ALERT > 0,
-            "adaptations": flags & record.ADAPTED > 0,
-        }.items():
+            "alerts": (flags & record.ALERT) > 0,
+            "adaptations": (flags & record.ADAPTED) > 0,
+        }
+        for name, values in added.items():
             self.sums[name] += float(values.sum())
         if "delta_v_km_s" in (records.dtype.names or ()):
             sizes_km_s = np.linalg.norm(records["delta_v_km_s"], axis=1)
@@ -132,14 +139,15 @@ class Scores:
 
 
 class JointScores:
-    """Of each spacecraft of one filter, the first first."""
+    """The scores of each spacecraft of one filter: the first, and then its companions."""
 
     def __init__(self, from_day: float, layout: record.Layout) -> None:
-        self._layout, self.each = layout, [Scores(from_day) for _ in range(1 + len(layout.companions))]
+        self._layout = layout
+        self.each = [Scores(from_day) for _ in range(1 + len(layout.companions))]
 
     def add(self, records: Array) -> None:
         for spacecraft, scores in enumerate(self.each):
-            scores.add(exchanged(records, self._layout, spacecraft, False) if spacecraft else records)
+            scores.add(exchanged(records, self._layout, spacecraft, with_eigenvalues=False) if spacecraft else records)
 
 
 def score_smoothed(smoothed: Array, from_day: float) -> dict[str, float]:

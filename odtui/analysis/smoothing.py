@@ -15,25 +15,24 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     """Smooth a filter as far as it has got, unless that is already done, and keep the result."""
     if (known := stored.smoothed()) is not None:
         return known
-    steps, dataset = len(stored.records), run.dataset()
+    steps = len(stored.records)
+    dataset = run.dataset()
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
     if plan_filter(run.scenario, dataset, stored.name, stored.keys).settings.stable == PF:
         raise InputError(f"{run.id}: {stored.name} cannot be smoothed: {CANNOT_SMOOTH}. Use gmm.")
-    whole, writable = stored.of_spacecraft(0), os.access(stored.path, os.W_OK)
-    smoothed = smooth(
-        build_segments(
-            run.scenario,
-            dataset,
-            stored.name,
-            stored.segments,
-            stored.iterations.entries(),
-            whole.records.read,
-            solve_all=True,
-        ),
-        steps,
-        stored.path if writable else None,
+    whole = stored.of_spacecraft(0)
+    writable = os.access(stored.path, os.W_OK)
+    segments = build_segments(
+        run.scenario,
+        dataset,
+        stored.name,
+        stored.segments,
+        stored.iterations.entries(),
+        whole.records.read,
+        solve_all=True,
     )
+    smoothed = smooth(segments, steps, stored.path if writable else None)
     if writable:
         stored.save_smoothed(smoothed, steps)
     return smoothed[stored.spacecraft]

@@ -21,7 +21,7 @@ def in_orbit_axes(states: Array, differences: Array) -> Array:
 
 
 def covariances_in_orbit_axes(states: Array, covariances: Array) -> Array:
-    """Any parameters are left as they are."""
+    """Covariances along the axes of each state's orbit. Any parameters are left as they are."""
     turn = np.broadcast_to(np.eye(covariances.shape[-1]), covariances.shape).copy()
     with np.errstate(all="ignore"):
         turn[..., :3, :3] = turn[..., 3:6, 3:6] = orbit_axes(states[..., :6])
@@ -42,25 +42,27 @@ def orbit_sigmas(records: Array) -> Array:
 
 
 def correlations(row: Array) -> Array:
-    """Of every state of one record, with position and velocity in the orbit's axes."""
+    """The correlations of every state of one record, with position and velocity in the orbit's axes."""
     covariance = covariances_in_orbit_axes(row["state"], record.covariances(row))
     with np.errstate(all="ignore"):
         return covariance / np.outer(sigmas_of(covariance), sigmas_of(covariance))
 
 
 def elements(state: Array, time_et_s: float, kernels: tuple[str, ...]) -> dict[str, float]:
-    """Osculating, about the Moon, from its equator and prime meridian as they stand at that time."""
+    """Osculating elements about the Moon, from its equator and prime meridian as they stand at that time."""
     if not np.isfinite(state).all() or not np.cross(state[:3], state[3:]).any():
         return {}
     with spice(kernels) as toolkit:
         turned = (state.reshape(2, 3) @ toolkit.pxform("J2000", "MOON_PA", time_et_s).T).ravel()
-        perilune_km, eccentricity, *angles, _, _, _, anomaly, axis_km, period_s = toolkit.oscltx(
-            turned, time_et_s, MOON_GM
-        )
-    names = ("inclination_deg", "node_deg", "argument_of_perilune_deg", "true_anomaly_deg")
-    found = {"semi_major_axis_km": axis_km, "eccentricity": eccentricity, "perilune_km": perilune_km}
-    return (
-        found
-        | dict(zip(names, map(math.degrees, [*angles, anomaly]), strict=True))
-        | {"period_s": period_s or math.nan}
-    )
+        conic = toolkit.oscltx(turned, time_et_s, MOON_GM)
+    perilune_km, eccentricity, inclination, node, argument, _, _, _, anomaly, axis_km, period_s = conic
+    return {
+        "semi_major_axis_km": axis_km,
+        "eccentricity": eccentricity,
+        "perilune_km": perilune_km,
+        "inclination_deg": math.degrees(inclination),
+        "node_deg": math.degrees(node),
+        "argument_of_perilune_deg": math.degrees(argument),
+        "true_anomaly_deg": math.degrees(anomaly),
+        "period_s": period_s or math.nan,
+    }

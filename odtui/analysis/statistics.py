@@ -23,39 +23,63 @@ def mean_interval(values: Array) -> tuple[float, float]:
 
 
 def rmse_interval(rmse: Array) -> tuple[float, float]:
-    """For the pooled RMSE, from each trial's."""
+    """The interval of the pooled RMSE, from each trial's RMSE."""
     with np.errstate(over="ignore"):
         low, high = np.sqrt(np.maximum(mean_interval(rmse**2), 0))
     return float(low), float(high)
 
 
 def chi_square_bounds(degrees: float) -> tuple[float, float]:
-    """For the mean of so many squared standard normals."""
+    """The bounds on the mean of so many squared standard normals."""
+    if not degrees:
+        return math.nan, math.nan
     tail = (1 - CONSISTENCY_LEVEL) / 2
-    return (chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees) if degrees else (math.nan, math.nan)
+    return chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees
 
 
 def consistency(scores: dict[str, Any], trials: int) -> dict[str, Any]:
-    """Innovations are white, so every scalar counts. Errors are not, so a whole trial counts as one draw of six."""
-    found: dict[str, Any] = {}
-    over = under = False
+    """The bounds on the mean NIS and NEES, and a verdict.
+
+    Innovations are white, so every scalar counts. Errors are not, so a whole trial counts as one draw of six.
+    """
+    bounds: dict[str, Any] = {}
+    too_large = too_small = False
     for name, degrees in (("nis", scores["measurements_scored"]), ("nees", 6 * trials)):
-        if (mean := scores[f"mean_{name}"]) is not None:
-            found[f"{name}_low"], found[f"{name}_high"] = low, high = chi_square_bounds(degrees)
-            over, under = over or mean > high, under or mean < low
-    verdict = "overconfident" if over else "cautious" if under else "consistent"
-    return found | {"verdict": verdict if found else None}
+        mean = scores[f"mean_{name}"]
+        if mean is None:
+            continue
+        low, high = chi_square_bounds(degrees)
+        bounds |= {f"{name}_low": low, f"{name}_high": high}
+        too_large = too_large or mean > high
+        too_small = too_small or mean < low
+    if not bounds:
+        verdict = None
+    elif too_large:
+        verdict = "overconfident"
+    elif too_small:
+        verdict = "cautious"
+    else:
+        verdict = "consistent"
+    return bounds | {"verdict": verdict}
 
 
 def paired_difference(own: Array, other: Array) -> dict[str, Any]:
-    """Of two filters' RMSE on the same trials."""
+    """The mean difference of two filters' RMSE on the same trials, its interval, and a verdict."""
     with np.errstate(invalid="ignore"):
         differences = own - other
         low, high = mean_interval(differences)
+        if high < 0:
+            verdict = "better"
+        elif low > 0:
+            verdict = "worse"
+        elif differences.any():
+            verdict = "unclear"
+        else:
+            verdict = "equal"
         return {
             "difference_km": float(differences.mean()),
             "difference_low_km": low,
             "difference_high_km": high,
             "better_share": float((differences < 0).mean()),
-            "verdict": "better" if high < 0 else "worse" if low > 0 else "unclear" if differences.any() else "equal",
+            "verdict": verdict,
         }

@@ -16,6 +16,7 @@ from odtui.analysis.scores import (
     station_keeping_figures,
 )
 from odtui.analysis.state import orbit_sigmas
+from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.planning.filters import asks_for_smoothing
@@ -23,38 +24,62 @@ from odtui.store.files import plain
 from odtui.store.run import INTERRUPTED, State, StoredFilter, StoredRun
 
 
-def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
-    """The keys that the first spacecraft and each companion have alike."""
-    sums, smoothed = scores.sums, stored.smoothed()
-    last = next(iter(stored.records.read(max(int(sums["steps"]) - 1, 0), int(sums["steps"]))), None)
-    summary, layout, parameters = error_figures(sums), stored.layout, {}
-    if smoothed is not None or asks_for_smoothing(stored.keys):
-        summary |= smoothed_figures(score_smoothed(np.zeros(0) if smoothed is None else smoothed, scores.from_day))
-    if last is not None:
-        with np.errstate(invalid="ignore"):
-            sigmas = np.sqrt(record.variances(last))
-        size = layout.blocks[1] if len(layout.blocks) > 1 else 0  # the other spacecraft's own are listed with them
-        own = [i for i in layout.parameters if not size <= i < size * len(layout.blocks)]
-        if stored.spacecraft:
-            own = [i for i in own if i < size and not stored.is_known]
-        parameters = {layout.states[i]: {"value": last["state"][i], "sigma": sigmas[i]} for i in own}
-    return summary | {
-        "final_position_error_km": None if last is None else record.position_error_km(last),
-        "final_state": None if last is None else last["state"][:6],
-        "final_day": None if last is None else last["time_s"] / DAY_S,
-        "final_sigma_rtn": None if last is None else orbit_sigmas(last),
-        "parameters": parameters,
-        "perilunes": [{"day": day, "position_rmse_km": root_mean(*until)} for day, *until in scores.perilunes],
+def _own_parameters(stored: StoredFilter) -> list[int]:
+    """Where this spacecraft's parameters are in the state. The first also has those that belong to no spacecraft."""
+    layout = stored.layout
+    block_size = layout.blocks[1] if len(layout.blocks) > 1 else 0
+    if not stored.spacecraft:
+        of_companions = range(block_size, block_size * len(layout.blocks))
+        return [i for i in layout.parameters if i not in of_companions]
+    if stored.is_known:
+        return []
+    return [i for i in layout.parameters if i < block_size]
+
+
+def _final_estimate(stored: StoredFilter, last: Struct) -> dict[str, Any]:
+    with np.errstate(invalid="ignore"):
+        sigmas = np.sqrt(record.variances(last))
+    names = stored.layout.states
+    return {
+        "final_position_error_km": record.position_error_km(last),
+        "final_state": last["state"][:6],
+        "final_day": last["time_s"] / DAY_S,
+        "final_sigma_rtn": orbit_sigmas(last),
+        "parameters": {names[i]: {"value": last["state"][i], "sigma": sigmas[i]} for i in _own_parameters(stored)},
     }
 
 
+def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
+    """The keys that the first spacecraft and each companion have alike."""
+    summary = error_figures(scores.sums)
+    smoothed = stored.smoothed()
+    if smoothed is not None:
+        summary |= smoothed_figures(score_smoothed(smoothed, scores.from_day))
+    elif asks_for_smoothing(stored.keys):
+        summary |= smoothed_figures(Scores(scores.from_day).sums)  # the keys, with no values yet
+    steps = int(scores.sums["steps"])
+    last = stored.records.read(max(steps - 1, 0), steps)
+    if len(last):
+        summary |= _final_estimate(stored, last[0])
+    else:
+        summary |= dict.fromkeys(("final_position_error_km", "final_state", "final_day", "final_sigma_rtn"))
+        summary["parameters"] = {}
+    summary["perilunes"] = [
+        {"day": day, "position_rmse_km": root_mean(squares, count)} for day, squares, count in scores.perilunes
+    ]
+    return summary
+
+
 def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: dict[str, Any]) -> dict[str, Any]:
-    from_day, stations = run.options.scored_from_day, facts.get("stations", [])
-    scores, residuals = JointScores(from_day, stored.layout), Residuals(stations, stored.layout.channels, from_day)
+    from_day = run.options.scored_from_day
+    stations = facts.get("stations", [])
+    scores = JointScores(from_day, stored.layout)
+    residuals = Residuals(stations, stored.layout.channels, from_day)
     for records in stored.records.chunks():
         residuals.add(records)
         scores.add(records)
-    sums, by_link = scores.each[0].sums, residuals.by_station()
+    sums = scores.each[0].sums
+    by_link = residuals.by_station()
     if sums["steps"] < state.steps:
         state = State(
             INTERRUPTED, cpu_s=state.cpu_s, message=f"record {sums['steps']:.0f} is damaged; `odtui resume` remakes it"
@@ -93,7 +118,7 @@ def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: di
 
 
 def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, Any]:
-    """`states` are the owner's own, which a full disk may have kept from the store."""
+    """Summarise every filter. `states` are the owner's own, which a full disk may have kept from the store."""
     facts = run.data_facts()
     filters = [
         filter_summary(run, stored, state, facts)

@@ -44,7 +44,8 @@ def comparison_report(comparison: Comparison) -> Report:
 def _draw(comparison: Comparison, figure: "FigureBase") -> None:
     from odtui.report.figures.plotting import COLOURS
 
-    days, panels = (comparison.times_et_s - comparison.times_et_s[0]) / DAY_S, figure.subplots(3, sharex=True)
+    days = (comparison.times_et_s - comparison.times_et_s[0]) / DAY_S
+    panels = figure.subplots(3, sharex=True)
     for i, (axes, axis) in enumerate(zip(panels, AXES, strict=True)):
         axes.plot(days, 1e3 * comparison.differences[:, i], color="black", label="A less B")
         for name, sigmas, colour in zip("AB", comparison.sigmas, COLOURS, strict=False):

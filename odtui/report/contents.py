@@ -30,42 +30,51 @@ def summary_of(stored: Stored) -> dict[str, Any]:
 
 
 def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[str]:
-    """Of a run's filters or a study's groups."""
+    """Notes on the filters of a run, or the groups of a study, that met trouble or never switched."""
     for row in rows:
-        name = row["filter"] + (f" at {row['step_s']:,g} s" if row.get("step_s") else "")
+        name = row["filter"]
+        if row.get("step_s"):
+            name += f" at {row['step_s']:,g} s"
         if row["message"]:
             outcome = row.get("status") or f"failed in {counted(row['failed'], 'trial')}"
             yield f"{name} {outcome}: {row['message'].removeprefix(name + ' ')}"
-        if (
-            row["filter"] in hybrids
-            and not row["switches"]
-            and row.get("status", FINISHED) == FINISHED
-            and row["cpu_s"]
-        ):
+        has_finished = row.get("status", FINISHED) == FINISHED and row["cpu_s"]
+        if has_finished and row["filter"] in hybrids and not row["switches"]:
             yield f"{name} never switched"
 
 
+def _lead(stored: Stored, pool: Pool | None, summary: dict[str, Any]) -> list[str]:
+    """The lines under the title, which say what was run."""
+    options = stored.options
+    if pool:
+        about = f"Study {stored.id}, {counted(pool.study.trials, 'trial')} from seed {options.seed}."
+        if pool.count < pool.total:
+            about += f" It is {summary['status']}, with {pool.count:,} of {pool.total:,} results."
+    elif options.is_seeded:
+        about = f"Run {stored.id}, seed {options.seed}."
+    else:
+        about = f"Run {stored.id}."
+    if options.scored_from_day:
+        about += f" Scored from day {options.scored_from_day:g}."
+    return [options.description, about] if options.description else [about]
+
+
 def make_report(stored: Stored, in_full: bool = True, states: list[State] | None = None) -> Report:
-    """`states` are those of a run's owner, if that is this process."""
-    options, notes, pool = stored.options, [], None
+    """The report of a run or a study. `states` are those of a run's owner, if that is this process."""
+    notes = []
+    pool = None
     if isinstance(stored, StoredRun):
         summary = run_summary(stored, states)
-        tables, rows, about = (
-            run_tables(stored, summary, in_full),
-            summary["filters"],
-            f"Run {stored.id}" + f", seed {options.seed}" * options.is_seeded + ".",
-        )
+        tables = run_tables(stored, summary, in_full)
+        rows = summary["filters"]
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
     else:
         pool = Pool(stored)
         summary = pool.summary()
-        tables, rows = study_tables(pool, in_full), summary["groups"]
-        about = f"Study {stored.id}, {counted(stored.trials, 'trial')} from seed {options.seed}."
-        if pool.count < pool.total:
-            about += f" It is {summary['status']}, with {pool.count:,} of {pool.total:,} results."
-    notes += [*_troubles(rows, options.hybrids), *summary["notes"]]
-    scored = f" Scored from day {options.scored_from_day:g}." * bool(options.scored_from_day)
-    lead = [options.description] * bool(options.description) + [about + scored]
+        tables = study_tables(pool, in_full)
+        rows = summary["groups"]
+    notes += [*_troubles(rows, stored.options.hybrids), *summary["notes"]]
+    lead = _lead(stored, pool, summary)
     shown = [table for table in tables if table and table.rows]
     return Report(printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary, pool)

@@ -35,26 +35,24 @@ _LATEX |= {"Δ": r"$\Delta$", "±": r"$\pm$", "−": "$-$", "µ": r"$\mu$", "…
 
 
 def _html_table(table: Table) -> str:
-    kinds = [' class="text"' * column.is_text for column in table.shown_columns]
+    kinds = [' class="text"' if column.is_text else "" for column in table.shown_columns]
 
     def row(tag: str, cells: Sequence[str]) -> str:
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
-            + "</tr>\n"
-        )
+        inner = "".join(f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+        return f"<tr>{inner}</tr>\n"
 
     body = "".join(row("td", cells) for cells in table.texts())
     head = row("th", [column.title for column in table.shown_columns])
     text = f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
     if len(table.rows) > _FOLDED_ROWS:
         text = f"<details><summary>{len(table.rows):,} rows</summary>{text}</details>"
-    note = f'<p class="note">{html.escape(table.note)}</p>' * bool(table.note)
-    return f"<section><h2>{html.escape(table.title)}</h2>{text}{note}</section>"
+    if table.note:
+        text += f'<p class="note">{html.escape(table.note)}</p>'
+    return f"<section><h2>{html.escape(table.title)}</h2>{text}</section>"
 
 
 def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
-    """`pictures` are captions and PNG data."""
+    """A page that needs no other file. `pictures` are captions and PNG data."""
     title = html.escape(report.title)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -64,7 +62,8 @@ def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
         *map(_html_table, report.tables),
     ]
     for caption, data in pictures:
-        source, caption = f"data:image/png;base64,{base64.b64encode(data).decode()}", html.escape(caption)
+        source = f"data:image/png;base64,{base64.b64encode(data).decode()}"
+        caption = html.escape(caption)
         parts.append(f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>')
     return "\n".join([*parts, "</body></html>\n"])
 
@@ -77,10 +76,8 @@ def _markdown(text: str) -> str:
 def as_markdown(report: Report) -> str:
     parts = [f"# {_markdown(report.title)}", *map(_markdown, report.lead + report.notes)]
     for table in report.tables:
-        rows = [
-            [_markdown(cell) for cell in row]
-            for row in ([column.title for column in table.shown_columns], *table.texts())
-        ]
+        titles = [column.title for column in table.shown_columns]
+        rows = [[_markdown(cell) for cell in row] for row in (titles, *table.texts())]
         rows.insert(1, [":--" if column.is_text else "--:" for column in table.shown_columns])
         parts += [f"## {table.title}", "\n".join(f"| {' | '.join(row)} |" for row in rows), _markdown(table.note)]
     return "\n\n".join(filter(None, parts)) + "\n"
@@ -90,21 +87,27 @@ def _latex(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text).translate(str.maketrans(_LATEX))
 
 
+def _latex_row(cells: Sequence[str]) -> str:
+    return " & ".join(map(_latex, cells)) + r" \\"
+
+
+def _latex_table(table: Table) -> list[str]:
+    alignment = "".join("l" if column.is_text else "r" for column in table.shown_columns)
+    caption = _latex(f"{table.title}. {table.note}".strip())
+    head = [r"\toprule", _latex_row([column.title for column in table.shown_columns]), r"\midrule"]
+    lines = [rf"\begin{{longtable}}{{{alignment}}}", rf"\caption{{{caption}}} \\"]
+    lines += [*head, r"\endfirsthead", *head, r"\endhead"]
+    lines += [_latex_row(cells) for cells in table.texts()]
+    return [*lines, r"\bottomrule", r"\end{longtable}", ""]
+
+
 def as_latex(report: Report) -> str:
     """A whole document. Each table can be lifted out of it, given the packages booktabs and longtable."""
     lines = [r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepackage[margin=2cm]{geometry}"]
     lines += [r"\usepackage{booktabs,longtable}", r"\begin{document}", rf"\section*{{{_latex(report.title)}}}"]
     lines += [_latex(line) + "\n" for line in report.lead + report.notes]
     for table in report.tables:
-        head, *rows = (
-            " & ".join(map(_latex, row)) + r" \\" for row in ([c.title for c in table.shown_columns], *table.texts())
-        )
-        lines.append(
-            rf"\begin{{longtable}}{{{''.join('l' if column.is_text else 'r' for column in table.shown_columns)}}}"
-        )
-        lines.append(rf"\caption{{{_latex(f'{table.title}. {table.note}'.strip())}}} \\")
-        lines += [r"\toprule", head, r"\midrule", r"\endfirsthead", r"\toprule", head, r"\midrule", r"\endhead"]
-        lines += [*rows, r"\bottomrule", r"\end{longtable}", ""]
+        lines += _latex_table(table)
     return "\n".join([*lines, r"\end{document}", ""])
 
 
@@ -112,16 +115,13 @@ def as_csv(report: Report) -> str:
     """Every table in one rectangle, told apart by the first column, with all digits."""
     rows = [{"table": table.name, **row} for table in report.tables for row in plain(table.values())]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list({key: None for row in rows for key in row}), lineterminator="\n")
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    writer = csv.DictWriter(text, header, lineterminator="\n")
     writer.writeheader()
     writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
 def as_json(report: Report) -> str:
-    return (
-        json.dumps(
-            plain(report.summary | {"tables": {table.name: table.values() for table in report.tables}}), indent=2
-        )
-        + "\n"
-    )
+    tables = {table.name: table.values() for table in report.tables}
+    return json.dumps(plain(report.summary | {"tables": tables}), indent=2) + "\n"

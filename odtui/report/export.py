@@ -42,7 +42,7 @@ class Export:
     predict_days: float = 0.0
 
     def write(self, path: Path) -> list[str]:
-        """Returns what the user should know of the file."""
+        """Write the format that the name asks for. Returns what the user should know of the file."""
         suffix = path.suffix.lower()
         if suffix not in EXPORT_SUFFIXES:
             raise InputError(
@@ -54,23 +54,33 @@ class Export:
         if suffix in _OEM_SUFFIXES:
             return self._write_oem(path)
         if suffix == ".yaml":
-            document = scenario_of_filter(self.run.scenario, self.stored.name, self.stored.keys)
-            with replacing(path) as scratch:
-                scratch.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=None), encoding="utf-8")
+            self._write_scenario(path)
             return ["It is a scenario that runs this filter from the start, with the keys that it ended with."]
         if suffix == ".csv":
-            tables = map(self._columns, self._blocks())
-            first = next(tables)
-            rows = (row for table in itertools.chain([first], tables) for row in zip(*table.values(), strict=True))
-            write_csv(path, list(first), rows)
+            self._write_csv(path)
         else:
-            arrays = self.arrays()
-            with replacing(path) as scratch, scratch.open("wb") as file:
-                np.savez(file, allow_pickle=False, **arrays)
+            self._write_npz(path)
         return []
 
+    def _write_scenario(self, path: Path) -> None:
+        document = scenario_of_filter(self.run.scenario, self.stored.name, self.stored.keys)
+        with replacing(path) as scratch:
+            scratch.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=None), encoding="utf-8")
+
+    def _write_csv(self, path: Path) -> None:
+        tables = map(self._columns, self._blocks())
+        first = next(tables)
+        rows = (row for table in itertools.chain([first], tables) for row in zip(*table.values(), strict=True))
+        write_csv(path, list(first), rows)
+
+    def _write_npz(self, path: Path) -> None:
+        arrays = self.arrays()
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
     def arrays(self) -> dict[str, Array]:
-        blocks, layout = list(self._blocks()), self.stored.layout
+        blocks = list(self._blocks())
+        layout = self.stored.layout
         labels = {
             "state_names": layout.states,
             "channels": layout.channels,
@@ -96,9 +106,8 @@ class Export:
         if self.predict_days:
             from odtui.analysis.prediction import predicted_records, prediction_times_s
 
-            yield from predicted_records(
-                self.run, self.stored, prediction_times_s(self.run, self.stored, self.predict_days)
-            )
+            times_s = prediction_times_s(self.run, self.stored, self.predict_days)
+            yield from predicted_records(self.run, self.stored, times_s)
 
     @property
     def _frame(self) -> str:
@@ -106,7 +115,8 @@ class Export:
 
     def _estimate(self, records: Array, size: int | None = None) -> tuple[Array, Array]:
         """States and covariances, in the frame asked for."""
-        states, covariances = records["state"][:, :size].copy(), record.covariances(records, size)
+        states = records["state"][:, :size].copy()
+        covariances = record.covariances(records, size)
         with np.errstate(invalid="ignore", over="ignore"):
             states[:, :6] = convert(states[:, :6], records["earth"], self.center, self.rotating)
             if self.rotating:
@@ -116,7 +126,10 @@ class Export:
         return states, covariances
 
     def _blocks(self) -> Iterator[dict[str, Array]]:
-        (chunks, smoothed), facts, done = self._sources(), self.run.data_facts(), 0
+        """The arrays to export, by name, for each chunk of records."""
+        chunks, smoothed = self._sources()
+        facts = self.run.data_facts()
+        done = 0
         made = len(self.stored.records)
         for records in itertools.chain(chunks, self._predicted()):
             state, covariance = self._estimate(records)
@@ -129,7 +142,7 @@ class Export:
                 "position_sigma_km": record.position_sigma_km(records),
                 "station": np.array([*facts["stations"], ""])[records["station"].astype(int)],
                 "active": np.array(record.KINDS)[records["active"].astype(int)],
-                "alert": record.flags(records) & record.ALERT > 0,
+                "alert": (record.flags(records) & record.ALERT) > 0,
                 **{key: records[key].astype(int) for key in ("measured", "rejected")},
                 **{
                     key: records[key]
@@ -144,20 +157,28 @@ class Export:
             block |= {"residual": records["residual"], "used": used(records), "elevation_deg": records["elevation_deg"]}
             if smoothed is not None:
                 block["smoothed_residual"] = part["residual"][:, : len(self.stored.layout.channels)]
-            whole = converted(records, self.stored.layout.dtype, {"from_reference_km": np.nan})  # a prediction has less
-            if record.MIXTURE in self.stored.layout.extras:
-                block |= {key: np.maximum(whole[key], 1) for key in ("components", "effective_size")}
-            if record.STATION_KEEPING in self.stored.layout.extras:
-                block |= {key: whole[key] for key in ("delta_v_km_s", "from_reference_km")}
+            block |= self._extras(records)
             if self.predict_days:
                 block["predicted"] = np.full(len(records), done >= made)
             done += len(records)
             yield block
 
-    def _columns(self, block: dict[str, Array]) -> dict[str, list[Any]]:
-        layout, times = self.stored.layout, block["et_s"].tolist()
+    def _extras(self, records: Array) -> dict[str, Array]:
+        """The arrays that only a mixture has, or only a filter that keeps station."""
+        layout = self.stored.layout
+        whole = converted(records, layout.dtype, {"from_reference_km": np.nan})  # a prediction has less
+        extras: dict[str, Array] = {}
+        if record.MIXTURE in layout.extras:
+            extras |= {key: np.maximum(whole[key], 1) for key in ("components", "effective_size")}
+        if record.STATION_KEEPING in layout.extras:
+            extras |= {key: whole[key] for key in ("delta_v_km_s", "from_reference_km")}
+        return extras
+
+    def _titles(self) -> dict[str, list[str]]:
+        """The CSV titles of each array that takes several columns."""
+        layout = self.stored.layout
         states = [name.replace(" ", "_") for name in layout.states]
-        titles = {
+        return {
             "state": states,
             "covariance": [f"sigma_{name}" for name in states],
             "truth": [f"true_{name}" for name in ORBIT_STATES],
@@ -171,15 +192,21 @@ class Export:
             "delta_v_km_s": [f"delta_v{axis}_km_s" for axis in "xyz"],
             "used": [f"used_{name}" for name in layout.channels],
         }
+
+    def _columns(self, block: dict[str, Array]) -> dict[str, list[Any]]:
+        """A block as CSV columns, by title. Of a covariance, only the σ are kept."""
+        titles = self._titles()
+        times = block["et_s"].tolist()
         columns = {"et_s": times, "utc": [format_epoch(time, "UTC", 6) for time in times]}
         columns |= {"center": [self.center] * len(times), "frame": [self._frame] * len(times)}
         for key, values in block.items():
             if values.ndim == 3:
                 with np.errstate(invalid="ignore"):
                     values = np.sqrt(np.diagonal(values, axis1=1, axis2=2))
-            columns |= (
-                dict(zip(titles[key], values.T.tolist(), strict=True)) if key in titles else {key: values.tolist()}
-            )
+            if key in titles:
+                columns |= dict(zip(titles[key], values.T.tolist(), strict=True))
+            else:
+                columns[key] = values.tolist()
         return columns
 
     def _write_oem(self, path: Path) -> list[str]:
@@ -197,14 +224,15 @@ class Export:
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
         write_oem(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
-        return [f"{(~finite).sum():,} steps are not finite, and are left out."] * (not finite.all())
+        if finite.all():
+            return []
+        return [f"{(~finite).sum():,} steps are not finite, and are left out."]
 
     def _oem_segments(self, times_s: Array, states: Array, covariances: Array) -> list[OemSegment]:
         dataset = self.run.dataset()
         assert dataset, "a filter that has made a step has data"
-        dynamics = flown_dynamics(
-            self.stored, plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys)
-        )
+        plan = plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys)
+        dynamics = flown_dynamics(self.stored, plan)
         parts = [(times_s, states)]
         if dynamics.burns:
             from odtui.planning.builder import burn_table, force_model

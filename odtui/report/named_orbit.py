@@ -30,12 +30,14 @@ def family_rows(families: tuple[str, ...], progress: Progress) -> list[dict[str,
 
 
 def family_summary(rows: list[dict[str, Any]]) -> Table:
+    def span(key: str, form: str) -> Column:
+        return Column(key, key, lambda ends: f"{ends[0]:{form}} to {ends[1]:{form}}")
+
     columns = [
         Column("family", "family", str),
-        *(
-            Column(key, key, lambda ends, form=form: f"{ends[0]:{form}} to {ends[1]:{form}}")  # type: ignore[misc]
-            for key, form in (("period_days", ".2f"), ("perilune_km", ",.0f"), ("jacobi", ".4f"))
-        ),
+        span("period_days", ".2f"),
+        span("perilune_km", ",.0f"),
+        span("jacobi", ".4f"),
     ]
     note = f"A perilune under {MOON_RADIUS_KM:,.0f} km cannot be flown. Try: odtui orbit l2_south_halo --resonance 9:2"
     return Table("families", "Periodic orbits", columns, rows, note)
@@ -51,19 +53,20 @@ def orbit_facts(family: str, orbit: Orbit, phase: float) -> dict[str, Any]:
 
 
 def outline_km(orbit: Orbit) -> Array:
-    """About the Moon, in the rotating frame. The phases crowd towards perilune."""
+    """Points of an orbit about the Moon, in the rotating frame. The phases crowd towards perilune."""
     evenly = np.linspace(-1, 1, 801)
     return (orbit.path(0.5 + 0.5 * evenly**3)[:, :3] - MOON) * CR3BP_LENGTH_KM
 
 
 def flown_facts(scenario: Scenario, name: str, output: Path | None, progress: Progress) -> dict[str, Any]:
-    """Of its reference path, which is written to `output` if there is one."""
+    """The start and the eclipses of a scenario's reference path, which is written to `output` if there is one."""
     span, model, patches = reference_in_its_model(scenario, progress)
     times_s = np.arange(0, span.duration_s + 1, _SAMPLE_S)
     states = states_along(model, patches, times_s)
     if output:
         rates = np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)
         turns = np.cumsum(np.maximum(rates / _OEM_SPACING, 1 / 1800) * _SAMPLE_S)
-        kept = np.union1d(np.unique(turns.astype(int), return_index=True)[1], len(times_s) - 1)
+        _, first_of_each_turn = np.unique(turns.astype(int), return_index=True)
+        kept = np.union1d(first_of_each_turn, len(times_s) - 1)
         write_oem(output, name, "MOON", [OemSegment(span.epoch_et_s + times_s[kept], states[kept])])
     return {"initial_state": states[0], "eclipses": eclipses(model, times_s, states[:, :3])}

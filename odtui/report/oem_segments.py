@@ -14,10 +14,15 @@ _APART_S = 1e-3
 
 
 def _filled_times_s(own_s: Array, start_s: float, end_s: float) -> Array:
-    """The ends of a segment, and as many other times as it lacks."""
-    times_s = np.concatenate([own_s, [edge for edge in (start_s, end_s) if not (abs(own_s - edge) < 1e-6).any()]])
-    while len(times_s := np.unique(times_s)) < _LEAST_STATES and (gaps := np.diff(times_s)).max(initial=0) > _APART_S:
-        times_s = np.append(times_s, times_s[gaps.argmax()] + gaps.max() / 2)
+    """The times to add to a segment: its ends, and as many others as it lacks."""
+    missing_ends_s = [end for end in (start_s, end_s) if not (abs(own_s - end) < 1e-6).any()]
+    times_s = np.unique(np.concatenate([own_s, missing_ends_s]))
+    while len(times_s) < _LEAST_STATES:
+        gaps = np.diff(times_s)
+        if gaps.max(initial=0) <= _APART_S:
+            break
+        middle_s = times_s[gaps.argmax()] + gaps.max() / 2
+        times_s = np.unique(np.append(times_s, middle_s))
     return np.setdiff1d(times_s, own_s)
 
 
@@ -29,17 +34,16 @@ def bridge_burns(times_s: Array, states: Array, burns: Array, model: Model) -> l
     inner_s = np.unique(burns["time_s"][(burns["time_s"] > times_s[0]) & (burns["time_s"] <= times_s[-1])])
     segments = []
     for number, (start_s, end_s) in enumerate(itertools.pairwise([times_s[0], *inner_s, times_s[-1]])):
-        first, stop = np.searchsorted(times_s, [start_s, end_s if number < len(inner_s) else np.inf])
+        is_last = number == len(inner_s)
+        first, stop = np.searchsorted(times_s, [start_s, np.inf if is_last else end_s])
         added_s = _filled_times_s(times_s[first:stop], start_s, end_s)
         added = blank_steps(added_s)
         for k, time_s in enumerate(added_s):
             near = first + np.abs(times_s[first:stop] - time_s).argmin() if stop > first else first - 1
             passed = burns[(burns["time_s"] > times_s[near]) & (burns["time_s"] <= start_s)]
             propagate_truth(model, states[near], added[k : k + 1], passed, times_s[near])
-        all_s, all_states = (
-            np.concatenate([times_s[first:stop], added_s]),
-            np.concatenate([states[first:stop], added["truth"]]),
-        )
+        all_s = np.concatenate([times_s[first:stop], added_s])
+        all_states = np.concatenate([states[first:stop], added["truth"]])
         order = np.argsort(all_s)
         order = order[np.isfinite(all_states[order, 0])]  # a lost estimate may go through the Moon
         segments.append((all_s[order], all_states[order]))

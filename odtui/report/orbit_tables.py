@@ -37,15 +37,16 @@ def _residual_columns(hz_per_km_s: float) -> list[Column]:
 
 
 def residual_tables(run: StoredRun, rows: Rows, in_full: bool) -> list[Table]:
-    """After the fit; and in full, also before it, against the smoothed path, and for each pass."""
-    columns, filters = _residual_columns(run.data_facts().get("doppler_hz_per_km_s", 0.0)), run.filters()
+    """The residuals after the fit and against the smoothed path; in full, also before the fit and for each pass."""
+    columns = _residual_columns(run.data_facts().get("doppler_hz_per_km_s", 0.0))
+    filters = run.filters()
 
     def table(name: str, title: str, found: list[Rows], more: Sequence[Column] = (), note: str = "") -> Table:
         named = [{"filter": stored.name, **row} for stored, own in zip(filters, found, strict=False) for row in own]
-        left_out = any(row["excluded"] for row in named)
-        return Table(
-            name, title, [FILTER, *more, *(each for each in columns if left_out or each.key != "excluded")], named, note
-        )
+        shown = columns
+        if not any(row["excluded"] for row in named):
+            shown = [column for column in columns if column.key != "excluded"]
+        return Table(name, title, [FILTER, *more, *shown], named, note)
 
     tables = [table("residuals", "Post-fit residuals", [row["residuals"] for row in rows], note=_WHITE_NOTE)]
     smoothed = [residuals_of(run, stored, SMOOTHED_FIT).by_station() for stored in filters]
@@ -57,14 +58,8 @@ def residual_tables(run: StoredRun, rows: Rows, in_full: bool) -> list[Table]:
         before = [residuals_of(run, stored, PRE_FIT).by_station() for stored in filters]
         days = [Column(key, title, "{:.3f}".format) for key, title in (("from_day", "from day"), ("to_day", "to"))]
         tables.append(table("prefit_residuals", "Pre-fit residuals", before, note=note))
-        tables.append(
-            table(
-                "passes",
-                "Post-fit residuals of each pass",
-                [residuals_of(run, each).by_pass() for each in filters],
-                days,
-            )
-        )
+        passes = [residuals_of(run, stored).by_pass() for stored in filters]
+        tables.append(table("passes", "Post-fit residuals of each pass", passes, days))
     return tables
 
 
@@ -78,26 +73,36 @@ def iteration_table(rows: Rows, in_full: bool) -> Table:
         Column("position_correction_km", "correction", length),
         Column("action", "then", str),
     ]
-    found = [{"filter": row["filter"], **each} for row in rows for each in row["iterations"][0 if in_full else -1 :]]
-    return Table(
-        "iterations", "Batch iterations" if in_full else "The last iteration of each batch", [FILTER, *columns], found
-    )
+    found = []
+    for row in rows:
+        iterations = row["iterations"] if in_full else row["iterations"][-1:]
+        found += [{"filter": row["filter"], **each} for each in iterations]
+    title = "Batch iterations" if in_full else "The last iteration of each batch"
+    return Table("iterations", title, [FILTER, *columns], found)
 
 
-def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
-    states, sigmas, orbits = [], [], []
-    whose = [FILTER, *[SPACECRAFT] * bool(run.options.companions)]
-    for row in (row for row in rows + companion_rows(rows) if row["final_state"] and None not in row["final_state"]):
-        time_et_s, own = (
-            run.data_facts()["epoch_et_s"] + row["final_day"] * DAY_S,
-            {each.key: row.get(each.key) for each in whose},
-        )
+def _final_rows(run: StoredRun, rows: Rows, whose: list[Column]) -> tuple[Rows, Rows, Rows]:
+    """The rows of the final states, of their σ and of their elements. A state that is not finite has none."""
+    states = []
+    sigmas = []
+    orbits = []
+    for row in rows + companion_rows(rows):
+        if not row["final_state"] or None in row["final_state"]:
+            continue
+        time_et_s = run.data_facts()["epoch_et_s"] + row["final_day"] * DAY_S
+        own = {column.key: row.get(column.key) for column in whose}
         for quantity, part, decimals in (("position, km", slice(3), 4), ("velocity, km/s", slice(3, 6), 8)):
             values = dict(zip("xyz", row["final_state"][part], strict=True))
             states.append(own | {"utc": format_epoch(time_et_s), "quantity": quantity, "decimals": decimals} | values)
         names = [f"sigma_{axis}_{unit}" for unit in ("km", "km_s") for axis in AXES]
         sigmas.append(own | dict(zip(names, row["final_sigma_rtn"], strict=True)))
         orbits.append(own | plain(elements(np.array(row["final_state"]), time_et_s, run.options.kernels)))
+    return states, sigmas, orbits
+
+
+def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
+    whose = [FILTER, SPACECRAFT] if run.options.companions else [FILTER]
+    states, sigmas, orbits = _final_rows(run, rows, whose)
 
     def component(axis: str) -> Column:
         return Column(axis, axis, show_row=lambda row: f"{row[axis]:,.{row['decimals']}f}")

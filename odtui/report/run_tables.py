@@ -10,6 +10,7 @@ from odtui.report.shared_tables import (
     RMSE,
     SIGMA,
     VELOCITY_RMSE,
+    Rows,
     companion_rows,
     companion_table,
     consistency_table,
@@ -23,32 +24,18 @@ from odtui.units import duration, speed, state_unit, to_its_sigma
 
 
 def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[Table | None]:
-    """With no truth, the residuals and the final state come first. A terminal is spared them for a simulation."""
-    rows, options = summary["filters"], run.options
+    """A run's tables, in order.
+
+    With no truth, the residuals and the final state come first. A terminal is spared them for a simulation.
+    """
+    rows = summary["filters"]
+    options = run.options
     results = [
         Column("status", "status", str),
         Column("cpu_s", "CPU time", duration),
         RMSE,
         VELOCITY_RMSE,
         SIGMA,
-    ]
-    activity = [
-        Column("steps", "steps", count),
-        Column("measurements_used", "used", count),
-        Column("measurements_rejected", "rejected", count),
-        *ALERTS_AND_SWITCHES,
-        *[Column("adaptations", "widened", count)] * any(row["adaptations"] for row in rows),
-    ]
-    parameters = [
-        {"filter": row["filter"], "parameter": f"{row.get('spacecraft', '')} {name}".lstrip(), **estimate}
-        for row in rows + companion_rows(rows)
-        for name, estimate in row["parameters"].items()
-        if "bias" not in name or len(rows) == 1 or not options.has_truth  # several filters' biases would bury the rest
-    ]
-    estimates = [
-        Column("parameter", "parameter", str, lambda row: state_unit(row["parameter"])[0]),
-        Column("value", "value", show_row=lambda row: _in_its_unit(row, "value")),
-        Column("sigma", "σ", show_row=lambda row: _in_its_unit(row, "sigma")),
     ]
     scores: list[Table | None] = [
         Table("results", "Run time and RMSE" if options.has_truth else "Run time", [FILTER, *results], rows),
@@ -58,13 +45,43 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         perilune_table([FILTER], rows),
         smoother_table([FILTER], rows),
         consistency_table([FILTER], rows),
-        Table("activity", "Measurements, alerts and switches", [FILTER, *activity], rows),
+        _activity_table(rows),
         iteration_table(rows, in_full),
     ]
-    judged = in_full or options.tracking_files
-    residuals, final = (residual_tables(run, rows, in_full), final_state_tables(run, rows)) if judged else ([], [])
-    final.append(Table("parameters", "Parameters at the last step", [FILTER, *estimates], parameters))
-    return [*scores, *residuals, *final] if options.has_truth else [*residuals, *final, *scores]
+    of_the_orbit: list[Table | None] = []
+    if in_full or options.tracking_files:
+        of_the_orbit += residual_tables(run, rows, in_full)
+        of_the_orbit += final_state_tables(run, rows)
+    of_the_orbit.append(_parameter_table(rows, options.has_truth))
+    return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
+
+
+def _activity_table(rows: Rows) -> Table:
+    columns = [
+        Column("steps", "steps", count),
+        Column("measurements_used", "used", count),
+        Column("measurements_rejected", "rejected", count),
+        *ALERTS_AND_SWITCHES,
+    ]
+    if any(row["adaptations"] for row in rows):
+        columns.append(Column("adaptations", "widened", count))
+    return Table("activity", "Measurements, alerts and switches", [FILTER, *columns], rows)
+
+
+def _parameter_table(rows: Rows, has_truth: bool) -> Table:
+    shows_biases = len(rows) == 1 or not has_truth  # several filters' biases would bury the rest
+    parameters = []
+    for row in rows + companion_rows(rows):
+        for name, estimate in row["parameters"].items():
+            if shows_biases or "bias" not in name:
+                label = f"{row.get('spacecraft', '')} {name}".lstrip()
+                parameters.append({"filter": row["filter"], "parameter": label, **estimate})
+    columns = [
+        Column("parameter", "parameter", str, lambda row: state_unit(row["parameter"])[0]),
+        Column("value", "value", show_row=lambda row: _in_its_unit(row, "value")),
+        Column("sigma", "σ", show_row=lambda row: _in_its_unit(row, "sigma")),
+    ]
+    return Table("parameters", "Parameters at the last step", [FILTER, *columns], parameters)
 
 
 def _burn_table(run: StoredRun) -> Table:

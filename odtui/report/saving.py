@@ -50,7 +50,8 @@ def _save_figures(report: Report, drawings: dict[str, "Drawing"], path: Path, na
 
 
 def _save(report: Report, drawings: Callable[[], dict[str, "Drawing"]], path: Path, figure: str | None) -> list[str]:
-    suffix, can_draw = path.suffix.lower(), importlib.util.find_spec("matplotlib") is not None
+    suffix = path.suffix.lower()
+    can_draw = importlib.util.find_spec("matplotlib") is not None
     allowed = (*_PICTURES, ".svg") if figure else REPORT_SUFFIXES
     if suffix not in allowed:
         raise InputError(f"{path}: the ending picks the format. End the name with one of {', '.join(allowed)}.")
@@ -62,11 +63,13 @@ def _save(report: Report, drawings: Callable[[], dict[str, "Drawing"]], path: Pa
         return []
     with replacing(path) as scratch:
         scratch.write_text(_TEXTS[suffix](report), encoding="utf-8")
-    return [f"It has tables only. {_NEEDS_PLOTS}"] * (suffix == ".html")
+    if suffix == ".html":
+        return [f"It has tables only. {_NEEDS_PLOTS}"]
+    return []
 
 
 def save_report(stored: Stored, path: Path, figure: str | None = None, report: Report | None = None) -> list[str]:
-    """Returns what the user should know of the file. A full `report` that is already made serves again."""
+    """Write a report, and return what the user should know of the file. A full `report`, if given, serves again."""
     stored.options.protect_inputs(path)
     in_full = path.suffix.lower() != ".svg"
     made = report if report and in_full else make_report(stored, in_full)

@@ -29,9 +29,9 @@ def perilune_table(labels: list[Column], rows: Rows) -> Table | None:
         row | {columns[n].key: passage[RMSE.key] for n, passage in enumerate(row["perilunes"]) if n in columns}
         for row in rows
     ]
-    note = f"These are {len(shown)} of {len(days):,} perilunes. JSON and the figures have them all." * (
-        len(shown) < len(days)
-    )
+    note = ""
+    if len(shown) < len(days):
+        note = f"These are {len(shown)} of {len(days):,} perilunes. JSON and the figures have them all."
     total = Column(RMSE.key, "in total", length)
     return Table("perilunes", "Position RMSE up to each perilune", [*labels, *columns.values(), total], wide, note)
 
@@ -50,7 +50,7 @@ def consistency_table(labels: list[Column], rows: Rows) -> Table:
 
 
 def companion_rows(rows: Rows) -> Rows:
-    """One for each filter and each companion that it estimates."""
+    """A row for each filter and each companion that it estimates."""
     return [
         {key: row[key] for key in ("filter", "step_s", "trials") if key in row} | {"spacecraft": name, **own}
         for row in rows
@@ -69,7 +69,7 @@ def companion_table(labels: list[Column], rows: Rows) -> Table:
 
 
 def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
-    """A study's rows have an interval for the mean Δv."""
+    """The burns and their cost. A study's rows have an interval for the mean Δv."""
     spread = {"delta_v_low_m_s": "low", "delta_v_high_m_s": "high"}
     spread = {key: title for key, title in spread.items() if any(key in row for row in rows)}
     sizes = {"delta_v_m_s": "Δv", **spread, "delta_v_m_s_per_year": "a year"}
@@ -79,15 +79,15 @@ def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
         Column("from_reference_rms_km", "RMS from the reference", length),
         Column("left_orbit", "left the orbit", count),
     ]
-    note = f"Means over the trials, with the {CONFIDENCE:.0%} interval of Δv." * bool(spread)
+    note = f"Means over the trials, with the {CONFIDENCE:.0%} interval of Δv." if spread else ""
     flown = [row for row in rows if "burns" in row]
     return Table("station_keeping", "Station-keeping", [*labels, *columns], flown, note)
 
 
 def smoother_table(labels: list[Column], rows: Rows) -> Table:
-    columns = [
-        Column(f"smoothed_{column.key}", title, length) for column, title in ((RMSE, "smoothed"), (SIGMA, "smoothed σ"))
-    ]
-    smoothed = [row for row in rows + companion_rows(rows) if row.get(columns[1].key) is not None]
-    labels = labels + [SPACECRAFT] * any("companions" in row for row in rows)
-    return Table("smoother", "Filtered and smoothed", [*labels, RMSE, SIGMA, *columns], smoothed)
+    rmse = Column(f"smoothed_{RMSE.key}", "smoothed", length)
+    sigma = Column(f"smoothed_{SIGMA.key}", "smoothed σ", length)
+    smoothed = [row for row in rows + companion_rows(rows) if row.get(sigma.key) is not None]
+    if any("companions" in row for row in rows):
+        labels = [*labels, SPACECRAFT]
+    return Table("smoother", "Filtered and smoothed", [*labels, RMSE, SIGMA, rmse, sigma], smoothed)

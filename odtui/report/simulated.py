@@ -33,29 +33,32 @@ def _participants(dataset: Dataset, names: list[str]) -> list[tuple[str, str]]:
     """For each link: the station or the spacecraft that measures, and the spacecraft that it tracks."""
     if not dataset.ends:
         return [(station, names[0]) for station in dataset.stations]
-    return [
-        (
-            link.removesuffix(f"/{dataset.spacecraft[tracked]}") if observer == tracked else names[observer],
-            names[tracked],
-        )
-        for link, (tracked, observer) in zip(dataset.stations, dataset.ends, strict=True)
-    ]
+    participants = []
+    for link, (tracked, observer) in zip(dataset.stations, dataset.ends, strict=True):
+        if observer == tracked:  # a station measures it
+            participants.append((link.removesuffix(f"/{dataset.spacecraft[tracked]}"), names[tracked]))
+        else:
+            participants.append((names[observer], names[tracked]))
+    return participants
 
 
 def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> list[Path]:
-    measured, by_radio = dataset.steps[dataset.steps["link"] != NO_LINK], dataset.channels[0] in LINK_CHANNELS
-    participants, labels = _participants(dataset, names), ["station", "spacecraft"][: by_radio + bool(dataset.ends)]
+    """Write the CSV file, and the TDM if there is radio tracking. Returns those that were written."""
+    measured = dataset.steps[dataset.steps["link"] != NO_LINK]
+    by_radio = dataset.channels[0] in LINK_CHANNELS
+    participants = _participants(dataset, names)
+    labels = []
+    if by_radio or dataset.ends:
+        labels.append("station")
+    if by_radio and dataset.ends:
+        labels.append("spacecraft")
     header = ["et_s", *labels, *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
-    rows = (
-        [
-            dataset.epoch_et_s + time_s,
-            *(participants[link][: len(labels)] if labels else ()),
-            *values[: len(dataset.channels)],
-        ]
-        for time_s, link, values in zip(
-            *(measured[key].tolist() for key in ("time_s", "station", "values")), strict=True
-        )
-    )
+
+    def row(time_s: float, link: int, values: list[float]) -> list[float | str]:
+        who = participants[link][: len(labels)] if labels else ()
+        return [dataset.epoch_et_s + time_s, *who, *values[: len(dataset.channels)]]
+
+    rows = map(row, measured["time_s"].tolist(), measured["station"].tolist(), measured["values"].tolist())
     write_csv(paths[0], header, rows)
     if not (by_radio and len(measured)):
         return paths[:1]
@@ -63,28 +66,36 @@ def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> li
     return paths
 
 
-def write_simulation(
-    problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None
-) -> tuple[list[Path], list[str]]:
-    """Returns the files, and what the user should know of them."""
-    dataset = simulate(problem, progress)
-    notes = [*dataset.notes, *filter(None, [dataset.ending])]
+def _notes(dataset: Dataset) -> list[str]:
+    notes = list(dataset.notes)
+    if dataset.ending:
+        notes.append(dataset.ending)
     if dataset.reference:
         notes.append("station-keeping needs a filter's estimate, so this is the reference path, with no burns")
     if (dataset.steps["link"] == GEOMETRIC).any():
         notes.append("there is no light time in this data, so read it with tracking.light_time: false")
+    return notes
+
+
+def write_simulation(
+    problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None
+) -> tuple[list[Path], list[str]]:
+    """Simulate, and write the truth and the tracking. Returns the files, and what the user should know of them."""
+    dataset = simulate(problem, progress)
     names = [options.spacecraft, *(each.spacecraft for each in options.companions.values())]
     stems = ["truth", *(f"truth-{file_stem(name)}" for name in options.companions)]
     truths = [[folder / f"{stem}.{suffix}" for suffix in ("csv", "oem")] for stem in stems]
-    tracking, written = [folder / "tracking.csv", folder / "tracking.tdm"], list(itertools.chain(*truths))
+    tracking = [folder / "tracking.csv", folder / "tracking.tdm"]
+    written = list(itertools.chain(*truths))
     for path in written + tracking:
         options.protect_inputs(path)
     for spacecraft, truth in enumerate([problem.truth, *problem.companion_truths]):
         assert truth, "a simulation has every truth"
-        burns, states = true_burns(truth, dataset, problem.seed, spacecraft), dataset.steps["truth"]
+        burns = true_burns(truth, dataset, problem.seed, spacecraft)
+        states = dataset.steps["truth"]
         if spacecraft and dataset.companion_truth is not None:
             states = dataset.companion_truth[:, spacecraft - 1]
         elif dataset.reference:
             burns = burns[:0]
         _write_truth(truths[spacecraft], names[spacecraft], dataset, states, truth, burns)
-    return written + _write_tracking(tracking, dataset, names), notes
+    return written + _write_tracking(tracking, dataset, names), _notes(dataset)

@@ -26,15 +26,17 @@ from odtui.units import duration, length
 STEP = Column("step_s", "step", "{:,g} s".format)
 _TRIALS = Column("trials", "trials", count)
 _DIVERGED = Column("diverged", "diverged", count)
+_MOST_TRIALS_IN_BRIEF = 40
 
 
 def _by_step(name: str, title: str, quantity: Column, rows: Rows, note: str = "") -> Table:
-    """Filters down, step sizes across."""
+    """A table of one quantity, with filters down and step sizes across."""
     steps = list(dict.fromkeys(row["step_s"] for row in rows))
     columns = {step: Column(f"{quantity.key}_at_{step:g}_s", STEP.show(step), quantity.show) for step in steps}
     filters: dict[str, dict[str, Any]] = {}
     for row in rows:
-        filters.setdefault(row["filter"], {"filter": row["filter"]})[columns[row["step_s"]].key] = row[quantity.key]
+        wide = filters.setdefault(row["filter"], {"filter": row["filter"]})
+        wide[columns[row["step_s"]].key] = row[quantity.key]
     return Table(name, title, [FILTER, *columns.values()], list(filters.values()), note)
 
 
@@ -102,55 +104,55 @@ def _trials(labels: list[Column], groups: list[Group], first_seed: int) -> Table
     return Table("trials", "Each trial", columns, rows)
 
 
+def _result_tables(labels: list[Column], rows: Rows) -> list[Table]:
+    """Run time and RMSE: in one table, or in one for each quantity if there are several step sizes."""
+    cpu = Column("mean_cpu_s", "CPU time", duration)
+    note = ""
+    if any(row["diverged"] for row in rows):
+        note = "A trial that diverged stays in every figure; one that failed, as far as it got."
+    if STEP not in labels:
+        return [Table("results", "Run time and RMSE", [*labels, cpu, RMSE, VELOCITY_RMSE, SIGMA], rows, note)]
+    return [
+        _by_step("time", "CPU time of a trial", cpu, rows),
+        _by_step("position", "Position RMSE", RMSE, rows, note),
+        _by_step("velocity", "Velocity RMSE", VELOCITY_RMSE, rows),
+    ]
+
+
+def _spread_tables(labels: list[Column], rows: Rows) -> list[Table]:
+    spread = [
+        Column("mean_rmse_km", "mean RMSE", length),
+        Column("rmse_deviation_km", "std dev", length),
+        Column("median_rmse_km", "median", length),
+        Column("mean_cpu_s", "mean time", duration),
+        Column("cpu_deviation_s", "std dev", duration),
+    ]
+    interval = [RMSE, Column("rmse_low_km", "low", length), Column("rmse_high_km", "high", length), SIGMA]
+    return [
+        Table("monte_carlo", "Monte Carlo", [*labels, _TRIALS, *spread], rows),
+        Table("intervals", f"Pooled RMSE and its {CONFIDENCE:.0%} interval", [*labels, *interval], rows),
+    ]
+
+
 def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
     groups = [group for group in pool.groups if len(group.numbers)]
     if not groups:
         return []
-    rows, several_steps = [_row(group) for group in groups], len({group.step_s for group in groups}) > 1
-    labels, repeated = [STEP] * several_steps + [FILTER], max(row["trials"] for row in rows) > 1
-    cpu = Column("mean_cpu_s", "CPU time", duration)
-    counted = "A trial that diverged stays in every figure; one that failed, as far as it got."
-    counted *= any(row["diverged"] for row in rows)
+    rows = [_row(group) for group in groups]
+    several_steps = len({group.step_s for group in groups}) > 1
+    repeated = max(row["trials"] for row in rows) > 1
+    labels = [STEP, FILTER] if several_steps else [FILTER]
     tables: list[Table | None] = [
-        Table("results", "Run time and RMSE", [*labels, cpu, RMSE, VELOCITY_RMSE, SIGMA], rows, counted)
-    ]
-    if several_steps:
-        tables = [
-            _by_step("time", "CPU time of a trial", cpu, rows),
-            _by_step("position", "Position RMSE", RMSE, rows, counted),
-            _by_step("velocity", "Velocity RMSE", VELOCITY_RMSE, rows),
-        ]
-    tables += [
+        *_result_tables(labels, rows),
         companion_table(labels, rows),
         perilune_table(labels, rows),
         smoother_table(labels, rows),
         station_keeping_table(labels, rows),
     ]
     if repeated:
-        spread = [
-            *(
-                Column(key, title, length)
-                for key, title in (("mean_rmse_km", "mean RMSE"), ("rmse_deviation_km", "std dev"))
-            ),
-            Column("median_rmse_km", "median", length),
-            *(
-                Column(key, title, duration)
-                for key, title in (("mean_cpu_s", "mean time"), ("cpu_deviation_s", "std dev"))
-            ),
-        ]
-        interval = [RMSE, Column("rmse_low_km", "low", length), Column("rmse_high_km", "high", length), SIGMA]
-        tables += [
-            Table("monte_carlo", "Monte Carlo", [*labels, _TRIALS, *spread], rows),
-            Table("intervals", f"Pooled RMSE and its {CONFIDENCE:.0%} interval", [*labels, *interval], rows),
-            _pairs(labels, groups),
-        ]
-    activity = [
-        _TRIALS,
-        _DIVERGED,
-        Column("failed", "failed", count),
-        *ALERTS_AND_SWITCHES,
-    ]
+        tables += [*_spread_tables(labels, rows), _pairs(labels, groups)]
+    activity = [_TRIALS, _DIVERGED, Column("failed", "failed", count), *ALERTS_AND_SWITCHES]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
-    if repeated and (in_full or pool.count <= 40):
+    if repeated and (in_full or pool.count <= _MOST_TRIALS_IN_BRIEF):
         tables.append(_trials(labels, groups, pool.study.options.seed))
     return tables

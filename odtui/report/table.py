@@ -35,7 +35,7 @@ class Table:
 
     @property
     def shown_columns(self) -> list[Column]:
-        """Those that apply to some row. CSV and JSON have them all."""
+        """The columns that apply to some row. CSV and JSON have them all."""
         return [column for column in self.columns if any(row.get(column.key) is not None for row in self.rows)]
 
     def texts(self) -> list[list[str]]:

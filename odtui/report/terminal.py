@@ -17,6 +17,7 @@ from odtui.transliteration import spell
 
 _ROWS_SHOWN = 40
 _GAP = 2
+_AT_EASE, _TITLE_WRAPPED, _WORDS_WRAPPED = range(3)  # a column's widths
 
 
 def _longest_word(texts: Iterable[str]) -> int:
@@ -24,37 +25,51 @@ def _longest_word(texts: Iterable[str]) -> int:
 
 
 class _Fitted:
-    """Titles wrap, and then words. If it is still too wide, the last columns go on below, beside the same labels."""
+    """A table that fits the terminal's width.
+
+    Titles wrap, and then words. If it is still too wide, the last columns go on below, beside the same labels.
+    """
 
     def __init__(self, columns: list[Column], rows: list[list[str]]) -> None:
-        self._columns, self._rows = columns, rows
+        self._columns = columns
+        self._rows = rows
         self._widths = []  # of each column: at ease, with its title wrapped, and with its words wrapped too
         for index, column in enumerate(columns):
-            title, cells = spell(column.title), [row[index] for row in rows]
+            title = spell(column.title)
+            cells = [row[index] for row in rows]
             wrapped = max(_longest_word([title]), *map(cell_len, cells))
             least = _longest_word([title, *cells]) if column.is_text else wrapped  # a number is never broken
             self._widths.append((max(cell_len(title), wrapped), wrapped, least))
 
     def _blocks(self, room: int) -> list[list[int]]:
+        """The columns of each part that the table is cut into."""
         count = len(self._columns)
         labels = list(itertools.takewhile(lambda i: self._columns[i].is_label, range(count)))
         blocks = [labels]
         for index in range(len(labels), count):
-            if blocks[-1] != labels and sum(self._widths[i][-1] + _GAP for i in (*blocks[-1], index)) > room:
+            least_width = sum(self._widths[i][_WORDS_WRAPPED] + _GAP for i in (*blocks[-1], index))
+            if blocks[-1] != labels and least_width > room:
                 blocks.append(labels)
             blocks[-1] = [*blocks[-1], index]
         return blocks
 
+    def _fitted_widths(self, block: list[int], room: int) -> dict[int, int]:
+        """The width of each column of a block, narrowed no more than it must be."""
+        room_for_text = room - _GAP * len(block)
+        widths = {index: self._widths[index][_AT_EASE] for index in block}
+        for level, index in itertools.product((_TITLE_WRAPPED, _WORDS_WRAPPED), block):
+            if sum(widths.values()) > room_for_text:
+                widths[index] = self._widths[index][level]
+        while sum(widths.values()) > room_for_text and max(widths.values()) > 1:
+            widest = max(block, key=lambda index: widths[index])
+            widths[widest] -= 1  # a name as wide as the screen is folded
+        return widths
+
     def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
-        """Every string goes in as Text, so that a name is never read as markup."""
+        """Draw each block. Every string goes in as Text, so that a name is never read as markup."""
         room = options.max_width + _GAP
         for number, block in enumerate(self._blocks(room)):
-            widths = {index: self._widths[index][0] for index in block}
-            for level, index in itertools.product((1, 2), block):
-                if sum(widths.values()) + _GAP * len(block) > room:
-                    widths[index] = self._widths[index][level]
-            while sum(widths.values()) + _GAP * len(block) > room and max(widths.values()) > 1:
-                widths[max(block, key=widths.__getitem__)] -= 1  # a name as wide as the screen is folded
+            widths = self._fitted_widths(block, room)
             drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
             for index, width in widths.items():
                 column = self._columns[index]
@@ -62,19 +77,27 @@ class _Fitted:
                 drawn.add_column(title, justify="left" if column.is_text else "right", overflow="fold", max_width=width)
             for row in self._rows:
                 drawn.add_row(*(Text(row[index]) for index in block))
-            yield Group(*[Text()] * bool(number), drawn)
+            if number > 0:
+                yield Text()
+            yield drawn
 
 
 def rich_table(table: Table, row_limit: int | None = None) -> Group:
     rows = table.texts()
-    drawn, left = _Fitted(table.shown_columns, rows[:row_limit]), len(rows) - len(rows[:row_limit])
-    notes = [f"And {left:,} more rows, which a report file has."] * bool(left)
-    notes += [table.note] * bool(table.note)
+    shown = rows[:row_limit]
+    drawn = _Fitted(table.shown_columns, shown)
+    notes = []
+    if len(shown) < len(rows):
+        notes.append(f"And {len(rows) - len(shown):,} more rows, which a report file has.")
+    if table.note:
+        notes.append(table.note)
     return Group(Text(), Text(table.title, "bold"), drawn, *(Text(spell(note), "italic") for note in notes))
 
 
 def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> RenderableType:
-    notes = [Text(), *(Text(spell(note)) for note in report.notes)] * bool(report.notes)
+    notes = [Text(spell(note)) for note in report.notes]
+    if notes:
+        notes.insert(0, Text())
     tables = (rich_table(table, row_limit) for table in report.tables)
     return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *tables, *notes)
 

@@ -18,17 +18,18 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
 
     A batch's record holds all of its data, so a branch that involves one is fitted again from the start.
     """
-    keys, record, dataset = (
-        changed_keys(parent.keys, changes),
-        parent.records.read(max(step, 0), step + 1),
-        run.dataset(),
-    )
-    if dataset is None or (step >= 0 and (not len(record) or flags(record)[0] & NON_FINITE)):
+    keys = changed_keys(parent.keys, changes)
+    record = parent.records.read(max(step, 0), step + 1)
+    dataset = run.dataset()
+    is_unusable = step >= 0 and (not len(record) or flags(record)[0] & NON_FINITE)
+    if dataset is None or is_unusable:
         raise InputError(f"{parent.name} has no usable estimate at step {step}. Choose an earlier step.")
-    plan, old = (plan_filter(run.scenario, dataset, "branch", each) for each in (keys, parent.keys))
+    plan = plan_filter(run.scenario, dataset, "branch", keys)
+    old = plan_filter(run.scenario, dataset, "branch", parent.keys)
     if plan.fits_a_batch and dataset.growing:
         raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
-    if step < 0 or BATCH in (plan.settings.stable, record["active"][0]) or plan.batch_start > old.batch_start:
+    gains_batch_start = plan.batch_start and not old.batch_start
+    if step < 0 or gains_batch_start or BATCH in (plan.settings.stable, record["active"][0]):
         return keys, -1
     if plan.settings.states != old.settings.states:
         raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")
@@ -36,28 +37,38 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
 
 
 def describe_changes(changes: dict[str, Any]) -> str:
-    return (
-        ", ".join(
-            f"{key} {json.dumps(value, ensure_ascii=False).replace(chr(34), '')}" for key, value in changes.items()
-        )
-        or "nothing changed"
-    )
+    parts = []
+    for key, value in changes.items():
+        unquoted = json.dumps(value, ensure_ascii=False).replace('"', "")
+        parts.append(f"{key} {unquoted}")
+    return ", ".join(parts) or "nothing changed"
+
+
+def _free_name(run: StoredRun, root: str) -> str:
+    """The first of root.2, root.3 and so on that no filter has, or names as its parent."""
+    taken = set()
+    for stored in run.filters():
+        taken.add(stored.name)
+        taken.add(stored.details.get("branch", {}).get("parent"))
+    names = (f"{root}.{number}" for number in itertools.count(2))
+    return next(name for name in names if name not in taken)
 
 
 def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> StoredFilter:
-    """The branch keeps its parent's records up to and including `step`. Only the run's owner may call this."""
-    (keys, step), filters = plan_branch(run, parent, step, changes), run.filters()
+    """Store a branch with its parent's records up to and including `step`. Only the run's owner may call this."""
+    keys, step = plan_branch(run, parent, step, changes)
     root = parent.details.get("branch", {}).get("root", parent.name)
-    taken = {name for each in filters for name in (each.name, each.details.get("branch", {}).get("parent"))}
-    name = next(name for n in itertools.count(2) if (name := f"{root}.{n}") not in taken)
+    name = _free_name(run, root)
     path = run.next_filter_path()
     path.mkdir(exist_ok=True)
     dataset = run.dataset()
     assert dataset
     layout = plan_filter(run.scenario, dataset, name, keys).settings.layout
-    for part in (segments := [part for part in parent.segments if part["from_step"] <= step]):
+    segments = [part for part in parent.segments if part["from_step"] <= step]
+    for part in segments:
         layout = layout.joined(plan_filter(run.scenario, dataset, name, part["settings"]).settings.layout)
-    records, log = RecordLog(path / "records.bin", layout.dtype), LineLog(path / "events.jsonl")
+    records = RecordLog(path / "records.bin", layout.dtype)
+    log = LineLog(path / "events.jsonl")
     records.cut(0)  # a crash may have left half a branch here
     log.cut(-1)
     for chunk in parent.records.chunks(0, step + 1):
@@ -68,8 +79,9 @@ def make_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     text = f"branched from {parent.name} on day {time_s / DAY_S:.3f}: {describe_changes(changes)}"
     log.append(event for event in parent.events.entries() if 0 <= event["step"] <= step)
     log.append([{"step": step, "time_s": time_s, **events.note(text)}])
-    details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
-    details |= {"record": layout.dtype.descr, "extras": list(layout.extras)}
-    details = details if step >= 0 else {}
+    details: dict[str, Any] = {}
+    if step >= 0:
+        details = {key: value for key, value in parent.details.items() if key not in ("name", "lineage")}
+        details |= {"record": layout.dtype.descr, "extras": list(layout.extras)}
     details["branch"] = {"parent": parent.name, "root": root, "step": step, "changes": changes}
     return StoredFilter.create(path, name, [*segments, {"from_step": step + 1, "settings": keys}], **details)

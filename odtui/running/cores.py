@@ -7,7 +7,8 @@ import threading
 from collections.abc import Iterator
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-_FREE, _QUEUE = threading.Semaphore(CORES), threading.Lock()
+_FREE = threading.Semaphore(CORES)
+_QUEUE = threading.Lock()
 
 
 @contextlib.contextmanager

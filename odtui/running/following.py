@@ -7,7 +7,6 @@ just what the finished file would give.
 """
 
 import dataclasses
-import itertools
 import time
 from collections import deque
 from collections.abc import Callable
@@ -26,13 +25,24 @@ from odtui.scenario.schema import Scenario
 
 _POLL_S = 0.2
 _REST_PER_READ = 4  # reading takes at most a fifth of the time, however long the file
-_STRETCH_S, _STRETCH_STEPS = 7200.0, (8, 1000)  # what is planned again, and its least and most steps
-_QUIET_S, _QUIET_WAITS = 5.0, 3  # a file is quiet after so long, and so many times its longest recent wait
+_STRETCH_S = 7200.0  # what is planned again, within the two bounds below
+_LEAST_STRETCH_STEPS = 8
+_MOST_STRETCH_STEPS = 1000
+_QUIET_S = 5.0  # a file is quiet after so long,
+_QUIET_WAITS = 3  # and so many times its longest recent wait
 
 
 def _alike(old: Dataset, new: Dataset) -> bool:
     keys = ("epoch_et_s", "start", "stations", "channels", "links", "carriers", "ends")
     return all(getattr(old, key) == getattr(new, key) for key in keys)
+
+
+def _unchanged_ramps(old: Dataset, new: Dataset) -> int:
+    """How many ramps at the start are the same in both."""
+    for index, (before, after) in enumerate(zip(old.ramps, new.ramps, strict=False)):
+        if list(before) != list(after):
+            return index
+    return min(len(old.ramps), len(new.ramps))
 
 
 def unchanged_steps(old: Dataset | None, new: Dataset, known: int = 0) -> int:
@@ -41,22 +51,21 @@ def unchanged_steps(old: Dataset | None, new: Dataset, known: int = 0) -> int:
         return 0
     count = min(len(old.steps), len(new.steps))
     before, after = (steps[known:count].view("u8").reshape(count - known, -1) for steps in (old.steps, new.steps))
-    pairs = itertools.zip_longest(map(list, old.ramps), map(list, new.ramps))
-    same_ramps = sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
-    different = np.flatnonzero((before != after).any(axis=1) | (new.steps["ramps"][known:count, 1] > same_ramps))
+    uses_changed_ramp = new.steps["ramps"][known:count, 1] > _unchanged_ramps(old, new)
+    different = np.flatnonzero((before != after).any(axis=1) | uses_changed_ramp)
     return known + int(different[0]) if len(different) else count
 
 
 def _spliced(old: Dataset, tail: Dataset, seam: int) -> Dataset | None:
-    """The old steps before one, and the tail's from there on. None unless both have that step alike."""
-    time_s, new_ramps = old.steps["time_s"][seam], tail.ramps[len(old.ramps) :]
+    """The old steps before the seam, and the tail's from there on. None unless both have that step alike."""
+    time_s = old.steps["time_s"][seam]
+    new_ramps = tail.ramps[len(old.ramps) :]
     at = int(np.searchsorted(tail.steps["time_s"], time_s))
-    if (
-        not (tail.growing and _alike(old, tail))
-        or tail.steps[at : at + 1].tobytes() != old.steps[seam : seam + 1].tobytes()
-        or tail.ramps[: len(old.ramps)] != old.ramps
-        or any(ramp[0] <= time_s for ramp in new_ramps)
-    ):
+    if not tail.growing or not _alike(old, tail):
+        return None
+    if tail.steps[at : at + 1].tobytes() != old.steps[seam : seam + 1].tobytes():
+        return None
+    if tail.ramps[: len(old.ramps)] != old.ramps or any(ramp[0] <= time_s for ramp in new_ramps):
         return None
     rows = [steps.view(f"V{steps.itemsize}") for steps in (old.steps[:seam], tail.steps[at:])]  # copied whole
     truth = old.companion_truth
@@ -68,13 +77,17 @@ def _spliced(old: Dataset, tail: Dataset, seam: int) -> Dataset | None:
 
 class Follower:
     def __init__(self, scenario: Scenario, folder: Path, warn: Callable[[str], None]) -> None:
-        self._planner, self._say, self._said = Planner(scenario), warn, set[str]()
+        self._planner = Planner(scenario)
+        self._say = warn
+        self._said: set[str] = set()
         self._files = [
             FollowedFile(self._planner.growing_file(Path(name), self._warn), folder / f"followed-{i}.npz", self._warn)
             for i, name in enumerate(run_options(scenario).tracking_files)
         ]
         self._dataset: Dataset | None = None
-        self._seam, self._noted, self._is_in_pieces = 0, set[str](), False
+        self._seam = 0
+        self._noted: set[str] = set()
+        self._is_in_pieces = False
         self._changes_s = deque[float](maxlen=20)
         self.rest_s = _POLL_S
 
@@ -85,13 +98,18 @@ class Follower:
 
     def poll(self) -> tuple[Dataset, int] | None:
         """If a file has changed: the data, and how many of its steps are known to be as they were."""
-        changed, began = [file for file in self._files if file.changed()], time.monotonic()
+        changed = [file for file in self._files if file.changed()]
+        began = time.monotonic()
         self.rest_s = _POLL_S
         if changed:
             self._changes_s.append(began)
         elif not self._is_in_pieces or began < self._changes_s[-1] + self._quiet_s:
             return None
-        self._dataset, known = (self._extended(changed) if changed else None) or (self._read_whole(), 0)
+        if changed and (extended := self._extended(changed)):
+            self._dataset, known = extended
+        else:
+            self._dataset = self._read_whole()
+            known = 0
         if self._dataset:
             self._choose_seam(self._dataset)
         self.rest_s = max(_POLL_S, _REST_PER_READ * (time.monotonic() - began))
@@ -106,7 +124,7 @@ class Follower:
         return simulate(problem) if problem else None
 
     def _read_whole(self) -> Dataset | None:
-        """A fault in a file is reported, and the run waits for it to be mended."""
+        """Plan from the whole of every file. A fault in one is reported, and the run waits for it to be mended."""
         self._is_in_pieces = False
         for file in self._files:
             try:
@@ -122,19 +140,22 @@ class Follower:
         return dataset
 
     def _extended(self, changed: list[FollowedFile]) -> tuple[Dataset | None, int] | None:
-        """None if the files must be read whole, which tells of any fault by its true line."""
-        if not (old := self._dataset) or not self._seam:
+        """The data with what was added, and how many of its steps are as they were.
+
+        None if the files must be read whole, which tells of any fault by its true line.
+        """
+        old = self._dataset
+        if not old or not self._seam:
             return None
-        self._is_in_pieces, seam_et_s = True, old.epoch_et_s + old.steps["time_s"][self._seam]
+        self._is_in_pieces = True
+        seam_et_s = old.epoch_et_s + old.steps["time_s"][self._seam]
         try:
-            earliest = [time_et_s for file in changed if (time_et_s := file.read_added()) is not None]
+            firsts_et_s = [file.read_added() for file in changed]
+            earliest = [time_et_s for time_et_s in firsts_et_s if time_et_s is not None]
             if len(earliest) < len(changed):
                 return None
-            if min(earliest) > seam_et_s + 1 and (tail := self._plan()):
-                news = set(map(wording, tail.notes)) - self._noted
-                self._noted |= news
-                if not news and (spliced := _spliced(old, tail, self._seam)):
-                    return spliced, self._seam
+            if min(earliest) > seam_et_s + 1 and (spliced := self._with_new_tail(old)):
+                return spliced, self._seam
             for file in self._files:
                 file.recall()
             dataset = self._plan()
@@ -142,12 +163,25 @@ class Follower:
             return None
         return (dataset, 0) if dataset and dataset.growing else None
 
+    def _with_new_tail(self, old: Dataset) -> Dataset | None:
+        """Plan the last stretch again and splice it on. None if it brings a new note, or does not agree at the seam."""
+        tail = self._plan()
+        if not tail:
+            return None
+        if news := set(map(wording, tail.notes)) - self._noted:
+            self._noted |= news
+            return None
+        return _spliced(old, tail, self._seam)
+
     def _choose_seam(self, dataset: Dataset) -> None:
-        """It lies in the middle of the last stretch, and the measurements before that are no longer needed."""
-        times_s = dataset.steps["time_s"][-_STRETCH_STEPS[1] :]
-        times_s = times_s[-max(int((times_s >= times_s[-1] - _STRETCH_S).sum()), _STRETCH_STEPS[0]) :]
-        start, self._seam = len(dataset.steps) - len(times_s), 0
-        if start and (middle := int(np.searchsorted(times_s, times_s[len(times_s) // 2]))):
+        """Put the seam in the middle of the last stretch, and forget the measurements before that stretch."""
+        times_s = dataset.steps["time_s"][-_MOST_STRETCH_STEPS:]
+        recent_steps = int((times_s >= times_s[-1] - _STRETCH_S).sum())
+        times_s = times_s[-max(recent_steps, _LEAST_STRETCH_STEPS) :]
+        start = len(dataset.steps) - len(times_s)
+        middle = int(np.searchsorted(times_s, times_s[len(times_s) // 2]))
+        self._seam = 0
+        if start and middle:
             self._seam = start + middle
             for file in self._files:
                 file.forget_before(dataset.epoch_et_s + times_s[0])

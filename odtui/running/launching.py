@@ -78,9 +78,11 @@ def stop(stored: Stored) -> None:
             raise InputError(f"{stored.id}: its process has not answered. It will stop when it reads the command.")
         time.sleep(0.05)
     lock = stored.own()
-    for each in stored.filters() if isinstance(stored, StoredRun) else ():
-        if (state := each.state()).status in (RUNNING, PAUSED):
-            each.save(dataclasses.replace(state, status=STOPPED))
-    if isinstance(stored, StoredStudy):
+    if isinstance(stored, StoredRun):
+        for each in stored.filters():
+            state = each.state()
+            if state.status in (RUNNING, PAUSED):
+                each.save(dataclasses.replace(state, status=STOPPED))
+    else:
         stored.announce(stopped=True)
     lock.release()

@@ -17,8 +17,13 @@ from odtui.store.locks import Lock
 from odtui.store.run import RUNNING
 
 _POLL_S = 0.05
+_UNHURRIED_POLL_S = 0.1
 _ANNOUNCE_EVERY_S = 0.25
-COMPILING, PREPARING, SIMULATING, WAITING, WORKING = "compiling", "preparing", "simulating", "waiting", "working"
+COMPILING = "compiling"
+PREPARING = "preparing"
+SIMULATING = "simulating"
+WAITING = "waiting"
+WORKING = "working"
 PHASES = {
     COMPILING: "Compiling the engine, once for each family of filters.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
@@ -28,14 +33,20 @@ PHASES = {
 
 
 class Owner:
-    """Subclasses give `_supervise`, which returns once nothing is left to do or `_leaving` is set."""
+    """Holds a folder's lock, and supervises its work in a thread.
+
+    Subclasses give `_supervise`, which returns once nothing is left to do or `_leaving` is set.
+    """
 
     def __init__(self, folder: Folder, lock: Lock, commands_read: int | None = None) -> None:
-        self._folder, self._lock = folder, lock
+        self._folder = folder
+        self._lock = lock
         self._commands_read = file_size(folder.commands.path) if commands_read is None else commands_read
         self._leaving: str | None = None  # the status to leave running work in
-        self._wake, self._ended = threading.Event(), threading.Event()
-        self._started, self._announced_s = False, 0.0
+        self._wake = threading.Event()
+        self._ended = threading.Event()
+        self._started = False
+        self._announced_s = 0.0
         self.error: Exception | None = None
         self.yielding = False  # set before the start, where a screen shares the process
 
@@ -45,7 +56,7 @@ class Owner:
             threading.Thread(target=self._main, name="odtui owner", daemon=True).start()
 
     def wait(self, timeout_s: float | None = None) -> bool:
-        """Whether it has ended."""
+        """Wait for the end, and return whether it has come."""
         return self._ended.wait(timeout_s)
 
     def nudge(self) -> None:
@@ -103,10 +114,11 @@ class Owner:
 
     def _rest(self, unhurried: bool = False) -> list[dict[str, Any]]:
         """Wait a moment, and return the commands that have come."""
-        self._wake.wait(_POLL_S * (1 + unhurried))
+        self._wake.wait(_UNHURRIED_POLL_S if unhurried else _POLL_S)
         self._wake.clear()
         commands = list(self._folder.commands.read(self._commands_read))
-        self._commands_read = commands[-1][1] if commands else self._commands_read
+        if commands:
+            _, self._commands_read = commands[-1]
         return [command for command, _ in commands]
 
     def _announce(self, **activity: Any) -> None:

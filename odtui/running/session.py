@@ -26,20 +26,24 @@ def default_speed(duration_s: float) -> float:
 
 
 class Session(Owner):
-    """Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching."""
+    """The owner of a run.
+
+    Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching.
+    """
 
     def __init__(
         self, run: StoredRun, lock: Lock, problem: Problem | None = None, commands_read: int | None = None
     ) -> None:
         super().__init__(run, lock, commands_read)
-        self.run, self._problem = run, problem
+        self.run = run
+        self._problem = problem
         self._speed: float | None = run.activity().get("speed")
         self._workers: list[Worker] = []
         self._dataset: Dataset | None = None
         self._publishing = threading.Lock()
 
     def states(self) -> list[State]:
-        """The workers' own, which a full disk may have kept from the store."""
+        """The workers' own states, which a full disk may have kept from the store."""
         return [worker.state for worker in self._workers]
 
     def _supervise(self) -> None:
@@ -51,21 +55,28 @@ class Session(Owner):
             )
         threading.Thread(target=self._supply, name="odtui data", daemon=True).start()
         try:
-            while True:
-                idle = not any(worker.busy for worker in self._workers)
-                commands = self._rest(unhurried=idle or bool(self._speed))
-                for command in commands:
-                    self._execute(command)
-                attended = any(worker.state.status == PAUSED for worker in self._workers) and self.run.is_watched
-                if self._leaving or (idle and not commands and not attended):
-                    break
+            self._obey_commands()
         finally:
-            self._leaving = self._leaving or STOPPED
-            for worker in self._workers:
-                worker.tell(worker.leave, self._leaving)
-            deadline = time.monotonic() + _LEAVE_WITHIN_S
-            for worker in self._workers:
-                worker.thread.join(max(deadline - time.monotonic(), 0))
+            self._dismiss_workers()
+
+    def _obey_commands(self) -> None:
+        """Carry out commands until told to leave, or until nothing runs and nobody watches a paused filter."""
+        while True:
+            idle = not any(worker.busy for worker in self._workers)
+            commands = self._rest(unhurried=idle or bool(self._speed))
+            for command in commands:
+                self._execute(command)
+            attended = any(worker.state.status == PAUSED for worker in self._workers) and self.run.is_watched
+            if self._leaving or (idle and not commands and not attended):
+                return
+
+    def _dismiss_workers(self) -> None:
+        self._leaving = self._leaving or STOPPED
+        for worker in self._workers:
+            worker.tell(worker.leave, self._leaving)
+        deadline = time.monotonic() + _LEAVE_WITHIN_S
+        for worker in self._workers:
+            worker.thread.join(max(deadline - time.monotonic(), 0))
 
     def _start_worker(self, stored: StoredFilter) -> None:
         with self._publishing:
@@ -98,38 +109,43 @@ class Session(Owner):
                 worker.tell(getattr(worker, action))
 
     def _supply(self) -> None:
+        """Give the workers their data, once or as a followed file grows. This has a thread of its own."""
         if self.yielding:
             yield_to_the_screen()
         try:
             self._load_engine(self._problem.filters.values() if self._problem else ())
-            from odtui.running.following import Follower
-            from odtui.running.simulation import simulate
-
             stored = self.run.dataset()
-            if not self.run.follows or (stored and not stored.growing):
-                self._publish(
-                    stored
-                    or simulate(
-                        self._problem or plan_problem(self.run.scenario),
-                        functools.partial(self._announce_share, SIMULATING),
-                    ),
-                    stored,
-                )
-                return
-            self._announce(phase=WAITING)
-            if stored:
-                self._publish(stored, stored)
-            follower = Follower(self.run.scenario, self.run.path, lambda text: self._say(text, events.WARNING))
-            while not self._leaving and (self._dataset is None or self._dataset.growing):
-                if found := follower.poll():
-                    self._publish(found[0], self._dataset, found[1])
-                time.sleep(follower.rest_s)
+            is_complete = stored is not None and not stored.growing
+            if self.run.follows and not is_complete:
+                self._follow(stored)
+            else:
+                self._publish(stored or self._simulate(), stored)
         except Exception as error:
             self.error = error
             self._say(explain(error), events.WARNING)
             for worker in self._workers:
                 worker.tell(worker.fail, explain(error))
             self.halt(STOPPED)
+
+    def _simulate(self) -> Dataset:
+        from odtui.running.simulation import simulate
+
+        problem = self._problem or plan_problem(self.run.scenario)
+        return simulate(problem, functools.partial(self._announce_share, SIMULATING))
+
+    def _follow(self, stored: Dataset | None) -> None:
+        """Publish the data at each change of the files, until it is complete."""
+        from odtui.running.following import Follower
+
+        self._announce(phase=WAITING)
+        if stored:
+            self._publish(stored, stored)
+        follower = Follower(self.run.scenario, self.run.path, lambda text: self._say(text, events.WARNING))
+        while not self._leaving and (self._dataset is None or self._dataset.growing):
+            if found := follower.poll():
+                dataset, known = found
+                self._publish(dataset, self._dataset, known)
+            time.sleep(follower.rest_s)
 
     def _publish(self, dataset: Dataset, old: Dataset | None, known: int = 0) -> None:
         """Give the workers new data. They drop what it outdates before it is stored, so no crash can mix the two."""
@@ -138,23 +154,31 @@ class Session(Owner):
         with self._publishing:
             if dataset is not old:
                 kept = unchanged_steps(old, dataset, known)
-                for worker in self._workers:
-                    worker.tell(worker.withdraw, kept)
-                while not all(worker.listening for worker in self._workers) and not self._leaving:
-                    time.sleep(0.002)
+                self._withdraw_from(kept)
                 if self._leaving:
                     return
-                news = not old or not kept == len(old.steps) == len(dataset.steps)
-                arrived_s = time.time() if news else self.run.data_facts()["arrived_unix_s"]
-                self.run.save_dataset(dataset, kept, arrived_unix_s=arrived_s)
-                if old and kept < len(old.steps) - 1:
-                    self._say(
-                        f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps for it"
-                    )
-                for text in dataset.notes:
-                    if not (old and (text in old.notes or dataset.growing)):
-                        self._say(text)
+                self._save_dataset(dataset, old, kept)
             self._dataset = dataset
             for worker in self._workers:
                 worker.tell(worker.load, dataset)
         self._announce(phase=WORKING)
+
+    def _withdraw_from(self, step: int) -> None:
+        """Have every worker forget its steps from this one on, and wait until they have."""
+        for worker in self._workers:
+            worker.tell(worker.withdraw, step)
+        while not all(worker.listening for worker in self._workers) and not self._leaving:
+            time.sleep(0.002)
+
+    def _save_dataset(self, dataset: Dataset, old: Dataset | None, kept: int) -> None:
+        """Store data whose first `kept` steps are as they were, and log what is new about it."""
+        has_same_steps = old is not None and kept == len(old.steps) == len(dataset.steps)
+        arrived_s = self.run.data_facts()["arrived_unix_s"] if has_same_steps else time.time()
+        self.run.save_dataset(dataset, kept, arrived_unix_s=arrived_s)
+        if old and kept < len(old.steps) - 1:
+            self._say(f"data came late or changed: the filters went back {len(old.steps) - kept:,} steps for it")
+        if old and dataset.growing:
+            return
+        for text in dataset.notes:
+            if not old or text not in old.notes:
+                self._say(text)

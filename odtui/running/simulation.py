@@ -22,14 +22,20 @@ _PARTS = 50
 
 
 def _propagate(model: Model, start: Array, steps: Array, burns: Array, progress: Progress | None) -> Propagation:
-    """In parts, if someone is watching. The integrator keeps nothing between steps, so that changes no digit."""
-    size, time_s = math.ceil(len(steps) / (_PARTS if progress else 1)), 0.0
+    """Propagate the truth into `steps`, in parts if someone is watching.
+
+    The integrator keeps nothing between steps, so the parts change no digit.
+    """
+    size = math.ceil(len(steps) / _PARTS) if progress else len(steps)
+    time_s = 0.0
     for first in range(0, len(steps), size):
         part = steps[first : first + size]
-        ended = propagate_truth(model, start, part, burns[burns["time_s"] > time_s] if first else burns, time_s)
+        burns_left = burns[burns["time_s"] > time_s] if first else burns
+        ended = propagate_truth(model, start, part, burns_left, time_s)
         if ended.outcome in FAILURES:
             break
-        start, time_s = part["truth"][-1], part["time_s"][-1]
+        start = part["truth"][-1]
+        time_s = part["time_s"][-1]
         if progress:
             progress((first + len(part)) / len(steps))
     return ended._replace(reached=first + ended.reached)
@@ -38,8 +44,9 @@ def _propagate(model: Model, start: Array, steps: Array, burns: Array, progress:
 def _fill_truth(
     truth: Truth, spacecraft: int, dataset: Dataset, steps: Array, seed: int, progress: Progress | None
 ) -> tuple[Model, Propagation | None, list[str]]:
-    """One spacecraft's, into `steps`. Returns its model, how it failed if it did, and any notes."""
-    model, notes = force_model(truth.dynamics, dataset, TRUTH_TOLERANCE), []
+    """Put one spacecraft's truth into `steps`. Returns its model, how it failed if it did, and any notes."""
+    model = force_model(truth.dynamics, dataset, TRUTH_TOLERANCE)
+    notes = []
     if truth.trajectory:
         times_et_s = dataset.epoch_et_s + steps["time_s"]
         steps["truth"] = truth.trajectory.states_at(times_et_s, truth.dynamics.kernels)
@@ -53,59 +60,76 @@ def _fill_truth(
     else:
         start = np.array([dataset.start, *dataset.companion_starts][spacecraft])
         ended = _propagate(model, start, steps, true_burns(truth, dataset, seed, spacecraft), progress)
-        return model, ended if ended.outcome in FAILURES else None, notes
+        if ended.outcome in FAILURES:
+            return model, ended, notes
     return model, None, notes
 
 
 def _give_known_orbits(problem: Problem, steps: Array, companions: Array) -> list[str]:
-    """To measured steps. One that needs an orbit where it is not known loses its values."""
+    """Give measured steps the known orbits, and return any note. A step that lacks an orbit loses its values."""
     give_states(steps, companions, np.array([False, *problem.known_orbits]))
     lacking = np.isnan(steps["given"][:, 0] + steps["site"][:, 0])
     count = int((~np.isnan(steps["values"][lacking])).sum())
-    steps["values"][lacking], steps["link"][lacking], steps["station"][lacking], steps["new_pass"][lacking] = (
-        np.nan,
-        NO_LINK,
-        -1,
-        0,
-    )
-    return [f"left out: {counted(count, 'measurement')} at times when a known orbit has no state"] * bool(count)
+    steps["values"][lacking] = np.nan
+    steps["link"][lacking] = NO_LINK
+    steps["station"][lacking] = -1
+    steps["new_pass"][lacking] = 0
+    if not count:
+        return []
+    return [f"left out: {counted(count, 'measurement')} at times when a known orbit has no state"]
+
+
+def _with_truths(problem: Problem, seed: int, progress: Progress | None) -> tuple[Dataset, list[Model]]:
+    """A copy of the data with every spacecraft's truth, cut short where one fails, and the truths' models."""
+    dataset = problem.dataset
+    steps = dataset.steps.copy()
+    companions = np.full((len(steps), len(problem.companion_truths), 6), np.nan)
+    notes = list(dataset.notes)
+    ending = None
+    models = []
+    for spacecraft, truth in enumerate([problem.truth, *problem.companion_truths]):
+        if truth is None:
+            continue
+        own = blank_steps(steps["time_s"]) if spacecraft else steps
+        model, failed, own_notes = _fill_truth(truth, spacecraft, dataset, own, seed, progress)
+        models.append(model)
+        path = "the true trajectory"
+        if spacecraft:
+            name = dataset.spacecraft[spacecraft]
+            path += f" of {name}"
+            own_notes = [f"{name}: {text}" for text in own_notes]
+            companions[:, spacecraft - 1] = own["truth"]
+        notes += own_notes
+        if failed:
+            steps = steps[: failed.reached]
+            companions = companions[: failed.reached]
+            ending = f"{path} {FAILURES[failed.outcome]} on day {failed.end_s / DAY_S:.3f}"
+    others = companions if problem.companion_truths else None
+    growing = dataset.growing and not ending
+    return replace(dataset, steps=steps, companion_truth=others, notes=notes, ending=ending, growing=growing), models
 
 
 def without_noise(problem: Problem, seed: int, progress: Progress | None = None) -> Dataset:
-    dataset, truths = problem.dataset, [problem.truth, *problem.companion_truths]
-    if truths == [None]:
-        return dataset
-    steps, notes, ending, models = dataset.steps.copy(), list(dataset.notes), None, []
-    companions = np.full((len(steps), len(truths) - 1, 6), np.nan)
-    for spacecraft, truth in enumerate(truths):
-        if truth is None:
-            continue
-        own, whose = (blank_steps(steps["time_s"]), dataset.spacecraft[spacecraft]) if spacecraft else (steps, "")
-        model, failed, said = _fill_truth(truth, spacecraft, dataset, own, seed, progress)
-        models.append(model)
-        notes += [f"{whose}: " * bool(whose) + text for text in said]
-        if spacecraft:
-            companions[:, spacecraft - 1] = own["truth"]
-        if failed:
-            steps, companions = steps[: failed.reached], companions[: failed.reached]
-            path = "the true trajectory" + f" of {whose}" * bool(whose)
-            ending = f"{path} {FAILURES[failed.outcome]} on day {failed.end_s / DAY_S:.3f}"
-    others = companions if problem.companion_truths else None
+    """The data with its truth, and with perfect measurements unless it has real ones."""
+    if problem.truth is None and not problem.companion_truths:
+        return problem.dataset
+    dataset, models = _with_truths(problem, seed, progress)
+    steps = dataset.steps
     if problem.tracking:
-        track(problem.tracking, models[0], dataset.epoch_et_s, steps, others, np.diff(steps["time_s"], prepend=0).max())
+        longest_step_s = np.diff(steps["time_s"], prepend=0).max()
+        track(problem.tracking, models[0], dataset.epoch_et_s, steps, dataset.companion_truth, longest_step_s)
         if not steps["link"].any():
-            notes.append("nothing is ever measured: check the stations, the mask, the outages and the passes")
-    elif any(problem.known_orbits):
-        notes += _give_known_orbits(problem, steps, companions)
-    growing = dataset.growing and not ending
-    return replace(dataset, steps=steps, companion_truth=others, notes=notes, ending=ending, growing=growing)
+            dataset.notes.append("nothing is ever measured: check the stations, the mask, the outages and the passes")
+    elif dataset.companion_truth is not None and any(problem.known_orbits):
+        dataset.notes.extend(_give_known_orbits(problem, steps, dataset.companion_truth))
+    return dataset
 
 
 def with_noise(problem: Problem, dataset: Dataset, seed: int) -> Dataset:
-    if not (tracking := problem.tracking):
+    if not problem.tracking:
         return dataset
     steps = dataset.steps.copy()
-    noise.Noise(tracking, seed, len(steps)).add(steps)
+    noise.Noise(problem.tracking, seed, len(steps)).add(steps)
     return replace(dataset, steps=steps)
 
 

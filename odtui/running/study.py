@@ -43,17 +43,20 @@ class StudyRunner(Owner):
         continued: bool = False,
     ) -> None:
         super().__init__(study, lock, commands_read)
-        self.study, self.continued, self._scheduler = study, continued, scheduler
+        self.study = study
+        self.continued = continued
+        self._scheduler = scheduler
         self._announce(scheduler=scheduler, stopped=False, error=None)
 
     def _batches(self) -> Iterator[_Batch]:
         """The trials still to run. The step sizes take turns, so that no core waits while one's truth is simulated."""
-        done, sizes_s = self.study.done(), sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
+        done = self.study.done()
+        sizes_s = sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
         for turn in itertools.zip_longest(*(self._batches_at(step_s, done) for step_s in sizes_s)):
             yield from filter(None, turn)
 
     def _batches_at(self, step_s: float | None, done: Array) -> Iterator[_Batch]:
-        """The filters with the longest burn-ins go first, so that the cores finish together."""
+        """The trials left at one step size. The longest burn-ins go first, so that the cores finish together."""
         problem = plan_problem(trial_scenario(self.study.scenario, step_s, 0))
         burn_ins = {name: plan.settings.switching.burn_in_steps for name, plan in problem.filters.items()}
         groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
@@ -67,9 +70,8 @@ class StudyRunner(Owner):
     def _executor(self) -> Iterator[tuple[Any, int]]:
         """Something to submit to, and how many tasks to keep in it."""
         if not self._scheduler:
-            first = trial_scenario(
-                self.study.scenario, max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0), 0
-            )
+            longest_step_s = max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
+            first = trial_scenario(self.study.scenario, longest_step_s, 0)
             self._load_engine(plan_problem(first).filters.values())
             pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
             try:

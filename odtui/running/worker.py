@@ -32,7 +32,9 @@ _SAVE_EVERY_S = 2.0
 def explain(error: BaseException) -> str:
     if isinstance(error, OSError):
         return f"the run could not be written ({error.strerror}); make room, then use `odtui resume`"
-    return str(error) if isinstance(error, InputError) else f"odtui itself failed ({type(error).__name__}: {error})"
+    if isinstance(error, InputError):
+        return str(error)
+    return f"odtui itself failed ({type(error).__name__}: {error})"
 
 
 class _Ahead(NamedTuple):
@@ -45,7 +47,7 @@ class _Ahead(NamedTuple):
 
 
 class Worker:
-    """Other threads reach it through `tell`, and read `state`."""
+    """Runs one filter. Other threads reach it through `tell`, and read `state`."""
 
     def __init__(
         self,
@@ -55,14 +57,20 @@ class Worker:
         yielding: bool,
         load_engine: Callable[[list[FilterPlan]], None],
     ) -> None:
-        self.stored, self.state = stored, stored.state()
-        self._run, self._speed, self._yielding, self._load_engine = run, speed, yielding, load_engine
+        self.stored = stored
+        self.state = stored.state()
+        self._run = run
+        self._speed = speed
+        self._yielding = yielding
+        self._load_engine = load_engine
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
         self._segments: Segments | None = None
         self._ahead: _Ahead | None = None
         self._last: Array | None = None
         self._done = self._steps_owed = self._heard_until = 0
-        self._chunk_steps, self._saved_at, self._alive = 64, time.monotonic(), True
+        self._chunk_steps = 64
+        self._saved_at = time.monotonic()
+        self._alive = True
         self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
         self.tell(self._recover)
         self.thread = threading.Thread(target=self._serve, name=f"odtui {stored.name}", daemon=True)
@@ -106,7 +114,8 @@ class Worker:
                 self._settle(FAILED, message)
 
     def set_speed(self, speed: float | None) -> None:
-        self._speed, self._clock = speed, None
+        self._speed = speed
+        self._clock = None
 
     def smooth(self) -> None:
         from odtui.analysis.smoothing import smoothed_records
@@ -126,14 +135,14 @@ class Worker:
         if from_step < self._done:
             self._heard_until = max(self._heard_until, self._done) if from_step else 0
             self._cut(from_step)
-            self._settle(
-                RUNNING if self.state.status == FINISHED else self.state.status, self.state.message, self.state.held
-            )
+            status = RUNNING if self.state.status == FINISHED else self.state.status
+            self._settle(status, self.state.message, self.state.held)
 
     def load(self, dataset: Dataset) -> None:
         from odtui.planning.builder import build_segments
 
-        self._dataset, self._times_s = dataset, dataset.steps["time_s"].copy()
+        self._dataset = dataset
+        self._times_s = dataset.steps["time_s"].copy()
         segments = build_segments(
             self._run.scenario,
             dataset,
@@ -143,22 +152,26 @@ class Worker:
             self.stored.records.read,
             load_engine=self._load_engine,
         )
-        settings, switching = segments.latest.settings, segments.latest.settings.switching
+        settings = segments.latest.settings
+        switching = settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
         self.stored.describe(segments.layout, thresholds)
         self._event_finder = events.EventFinder(
             self.stored.name, settings, dataset, self._read, self.stored.iterations.entries
         )
-        self._segments, self._last = segments, None
+        self._segments = segments
+        self._last = None
 
     def _read(self, start: int, stop: int) -> Array:
-        """Stored records. The last is asked for at every chunk."""
+        """Read stored records. The last is kept at hand, since it is asked for at every chunk."""
         if self._last is not None and (start, stop) == (self._done - 1, self._done):
             return self._last.copy()
         return self.stored.records.read(start, stop)
 
     def _cut(self, steps: int) -> None:
-        self._done, self._ahead, self._last = steps, None, None
+        self._done = steps
+        self._ahead = None
+        self._last = None
         self.stored.cut(steps)
 
     def _recover(self) -> None:
@@ -174,18 +187,22 @@ class Worker:
         state = State(status, self._done, self.state.cpu_s, message, held)
         if status != PAUSED:
             self._steps_owed = 0
-        self._clock, self._saved_at = None, time.monotonic()
+        self._clock = None
+        self._saved_at = time.monotonic()
         try:
             self.stored.save(state)
         finally:  # after the store has it, or a key could act on another status than the screen shows
             self.state = state
 
     def _hold_at_alert(self, found: list[dict[str, Any]]) -> None:
+        """Pause or stop, as the scenario asks, if the last of these events is an alert of the last step."""
         policy = self._run.options.on_divergence
-        for event in found[-1:]:
-            if event["kind"] == events.ALERT and event["step"] == self._done - 1 and policy != "continue":
-                self._steps_owed = 0
-                self._settle(PAUSED if policy == "pause" else STOPPED, event["text"], held=True)
+        if not found or policy == "continue":
+            return
+        event = found[-1]
+        if event["kind"] == events.ALERT and event["step"] == self._done - 1:
+            self._steps_owed = 0
+            self._settle(PAUSED if policy == "pause" else STOPPED, event["text"], held=True)
 
     def _serve(self) -> None:
         if self._yielding:
@@ -205,7 +222,9 @@ class Worker:
         try:
             return action()
         except Exception as error:
-            self._steps_owed, self._ahead, self.state = 0, None, replace(self.state, status=RUNNING)
+            self._steps_owed = 0
+            self._ahead = None
+            self.state = replace(self.state, status=RUNNING)
             self.fail(explain(error))
             return None
 
@@ -218,7 +237,8 @@ class Worker:
             return None
         if not self._done:
             self._clock = None  # the iterations of a batch take no mission time
-        if (count := 1 if self._steps_owed else self._steps_due()) <= 0:
+        count = 1 if self._steps_owed else self._steps_due()
+        if count <= 0:
             return _TICK_S
         with a_core():
             if self._ahead is None:
@@ -228,15 +248,15 @@ class Worker:
         return _TICK_S if self._ahead and not self._steps_owed else 0
 
     def _steps_due(self) -> int:
-        """A batch has its whole answer at once, so it is not paced."""
+        """How many steps the pace allows by now. A batch has its whole answer at once, so it is not paced."""
         assert self._segments
         if not self._speed or self._segments.latest.settings.stable == record.BATCH:
             return _LARGEST_CHUNK
-        self._clock = wall_s, mission_s = self._clock or (time.monotonic(), self._times_s[max(self._done - 1, 0)])
-        return (
-            int(np.searchsorted(self._times_s, mission_s + (time.monotonic() - wall_s) * self._speed, "right"))
-            - self._done
-        )
+        if self._clock is None:
+            self._clock = (time.monotonic(), self._times_s[max(self._done - 1, 0)])
+        wall_s, mission_s = self._clock
+        due_s = mission_s + (time.monotonic() - wall_s) * self._speed
+        return int(np.searchsorted(self._times_s, due_s, "right")) - self._done
 
     def _compute(self, segments: "Segments") -> None:
         """Make a whole chunk, though a paced run stores it bit by bit: many small calls would inflate the CPU time."""
@@ -247,20 +267,24 @@ class Worker:
         count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
         chunk = segments.advance(self._done, count, lambda step: self._read(step, step + 1), halting)
         self.stored.iterations.append(filter(None, [chunk.iteration]))
-        self._ahead = _Ahead(
-            chunk.records, list(self._event_finder.events(self._done, chunk.records)), chunk.failure, halting
-        )
-        spent_s, made = self._charge(began_s), len(chunk.records)
+        found = list(self._event_finder.events(self._done, chunk.records))
+        self._ahead = _Ahead(chunk.records, found, chunk.failure, halting)
+        spent_s = self._charge(began_s)
+        made = len(chunk.records)
         if made == self._chunk_steps or (made and spent_s > _CHUNK_S):
-            self._chunk_steps = min(max(int(made * _CHUNK_S / max(spent_s, 1e-6)), 1), _LARGEST_CHUNK)
+            steps_in_time = int(made * _CHUNK_S / max(spent_s, 1e-6))
+            self._chunk_steps = min(max(steps_in_time, 1), _LARGEST_CHUNK)
 
     def _charge(self, began_s: float) -> float:
+        """Add the CPU time since then to the filter's, and return it."""
         spent_s = time.thread_time() - began_s
         self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
         return spent_s
 
     def _store(self, ahead: _Ahead, count: int) -> None:
-        began_s, records, left = time.thread_time(), ahead.records[:count], ahead.records[count:]
+        began_s = time.thread_time()
+        records = ahead.records[:count]
+        left = ahead.records[count:]
         found = [event for event in ahead.events if event["step"] < self._done + count]
         self._ahead = ahead._replace(records=left, events=ahead.events[len(found) :]) if len(left) else None
         self.stored.events.append(found)  # first, so that no stored record lacks its events
@@ -290,4 +314,7 @@ class Worker:
             return
         if asks_for_smoothing(self.stored.keys):
             self.smooth()
-        self._settle(FAILED if self._dataset.ending else FINISHED, self._dataset.ending or "")
+        if self._dataset.ending:
+            self._settle(FAILED, self._dataset.ending)
+        else:
+            self._settle(FINISHED)

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Circle
 from matplotlib.ticker import NullFormatter, NullLocator
 
 from odtui.analysis.pooling import Group, Pool
+from odtui.arrays import Array
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
 from odtui.report.figures.histories import History, first_trial_histories, first_trial_step_s, run_histories
@@ -29,38 +31,43 @@ def _has_errors(histories: list[History]) -> bool:
     return any(np.isfinite(history.points["error_km"]).any() for history in histories)
 
 
+def _drawable(values: Array, scale: float) -> Array:
+    """The values in the axis's unit, and NaN for those that a logarithmic axis cannot show."""
+    return np.where((values > 0) & (values < 1e30), values * scale, np.nan)
+
+
+def _plot_history(axes: Axes, names: list[str], history: History, unit: str, scale: float) -> None:
+    """Draw one filter's error, 3σ and alerts. A smoothed history has one line: its error, or else its 3σ."""
+    pen = pen_of(names, history.name)
+    points = history.points
+    errors = _drawable(points[f"error_{unit}"], scale)
+    sigmas = _drawable(points[f"sigma_{unit}"], scale)
+    if history.smoothed:
+        axes.plot(points["day"], 3 * sigmas if np.isnan(errors).all() else errors, ":", color=pen["color"])
+        return
+    spacing = max(len(points) // 8, 1)
+    first_mark = spacing * names.index(history.name) // len(names)
+    axes.plot(points["day"], errors, linewidth=0.7, markevery=(first_mark, spacing), **pen)
+    axes.plot(points["day"], 3 * sigmas, "--", color=pen["color"], linewidth=0.7)
+    for day in history.alert_days:
+        axes.axvline(day, color=pen["color"], linestyle="-.")
+
+
 def _errors(names: list[str], histories: list[History], title: str, figure: FigureBase) -> None:
-    extras: dict[str, dict[str, Any]] = {"3σ": {"linestyle": "--"}}
     what = "error" if _has_errors(histories) else "3σ"
     panels = figure.subplots(2, sharex=True)
-    for axes, unit, scale, label in zip(
-        panels, ("km", "km_s"), (1e3, 1e6), (f"position {what}, m", f"velocity {what}, mm/s"), strict=True
-    ):
+    quantities = (("km", 1e3, f"position {what}, m"), ("km_s", 1e6, f"velocity {what}, mm/s"))
+    for axes, (unit, scale, label) in zip(panels, quantities, strict=True):
         for history in histories:
-            pen, points = pen_of(names, history.name), history.points
-            errors, sigmas = (
-                np.where((v > 0) & (v < 1e30), v * scale, np.nan)
-                for v in (points[f"error_{unit}"], points[f"sigma_{unit}"])
-            )
-            if history.smoothed:
-                extras["smoothed"] = {"linestyle": ":"}
-                axes.plot(points["day"], 3 * sigmas if np.isnan(errors).all() else errors, ":", color=pen["color"])
-                continue
-            spacing = max(len(points) // 8, 1)
-            axes.plot(
-                points["day"],
-                errors,
-                linewidth=0.7,
-                markevery=(spacing * names.index(history.name) // len(names), spacing),
-                **pen,
-            )
-            axes.plot(points["day"], 3 * sigmas, "--", color=pen["color"], linewidth=0.7)
-            for day in history.alert_days:
-                extras["alert"] = {"linestyle": "-."}
-                axes.axvline(day, color=pen["color"], linestyle="-.")
-        label_logarithmic(
-            axes, label, np.concatenate([line.get_ydata() for line in axes.lines if line.get_linestyle() != "-."])
-        )
+            _plot_history(axes, names, history, unit, scale)
+        curves = [line.get_ydata() for line in axes.lines if line.get_linestyle() != "-."]
+        label_logarithmic(axes, label, np.concatenate(curves))
+    extras: dict[str, dict[str, Any]] = {"3σ": {"linestyle": "--"}}
+    for history in histories:
+        if history.smoothed:
+            extras["smoothed"] = {"linestyle": ":"}
+        elif history.alert_days:
+            extras["alert"] = {"linestyle": "-."}
     panels[0].set_title(title, loc="right")
     panels[1].set_xlabel("days from the epoch")
     add_legend(figure, names, extras)
@@ -92,11 +99,13 @@ def _passages(names: list[str], rows: list[dict[str, Any]], figure: FigureBase) 
     panels = figure.subplots(1, len(steps), sharey=True, squeeze=False)[0]
     passages = max(len(row["perilunes"]) for row in rows)
     for row in rows:
-        axes, places = panels[steps.index(row.get("step_s"))], [*range(1, len(row["perilunes"]) + 1), passages + 1]
+        axes = panels[steps.index(row.get("step_s"))]
+        places = [*range(1, len(row["perilunes"]) + 1), passages + 1]
         finished = row.get("status", "finished") == "finished"
         values = _metres([*row["perilunes"], row if finished else {"position_rmse_km": None}])
         axes.plot(places, values, **pen_of(names, row["filter"]))
-        ticks = range(1, passages + 2 - (stride := passages * len(steps) // 16 + 1), stride)
+        stride = passages * len(steps) // 16 + 1
+        ticks = range(1, passages + 2 - stride, stride)
         axes.set_xticks([*ticks, passages + 1], [*map(str, ticks), "end"])
         axes.set(xlabel="up to perilune", title=_step_title(row.get("step_s")))
     label_logarithmic(
@@ -106,7 +115,8 @@ def _passages(names: list[str], rows: list[dict[str, Any]], figure: FigureBase) 
 
 
 def _steps(names: list[str], rows: list[dict[str, Any]], figure: FigureBase) -> None:
-    panels, steps = figure.subplots(1, 3), sorted({row["step_s"] for row in rows})
+    panels = figure.subplots(1, 3)
+    steps = sorted({row["step_s"] for row in rows})
     quantities: dict[str, Callable[[dict[str, Any]], float]] = {
         "position RMSE, m": lambda row: _metres([row])[0],
         "velocity RMSE, mm/s": lambda row: 1e6 * (row["velocity_rmse_km_s"] or np.nan),
@@ -140,7 +150,7 @@ def _monte_carlo(names: list[str], groups: list[Group], figure: FigureBase) -> N
 
 
 def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
-    """Medians, since one lost trial would outweigh all the rest of a mean."""
+    """Draw error against cost. These are medians, since one lost trial would outweigh all the rest of a mean."""
     error_axes, share_axes = figure.subplots(1, 2, width_ratios=(3, 2))
     errors_m = []
     for group in groups:
@@ -159,46 +169,68 @@ def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
     add_legend(figure, names)
 
 
-def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict[str, Drawing]:
-    """The figures that there is data for, by name."""
-    found, which = dict[str, Drawing](), ""
+def _history_drawings(stored: Stored, names: list[str], by_spacecraft: list[list[History]]) -> dict[str, Drawing]:
+    """The figures of the errors against time, and of the trajectory."""
+    histories = by_spacecraft[0]
+    if not any(len(history.points) for history in histories):
+        return {}
     companions = stored.options.companions
-    if isinstance(stored, StoredRun):
-        rows, each = (
-            summary["filters"],
-            [list(run_histories(stored.of_spacecraft(name))) for name in (None, *companions)],
-        )
-    else:
-        rows, each = [row for row in summary["groups"] if row["trials"]], first_trial_histories(stored)
-        which = f"first trial, {_step_title(first_trial_step_s(stored))}".rstrip(", ")
-    histories, spacecraft = each[0], dict(zip([stored.options.spacecraft, *companions], each, strict=True))
-    names = list(dict.fromkeys(history.name for history in histories))
-    if any(len(history.points) for history in histories):
-        found["errors"] = Drawing(
-            "Errors against time." if _has_errors(histories) else "Uncertainty against time.",
-            4.6,
-            functools.partial(_errors, names, histories, which),
-        )
-        for name in (name for name, options in companions.items() if options.orbit != "known"):
-            draw = functools.partial(_errors, names, spacecraft[name], f"{name}, {which}".rstrip(", "))
+    spacecraft = dict(zip([stored.options.spacecraft, *companions], by_spacecraft, strict=True))
+    title = ""
+    if not isinstance(stored, StoredRun):
+        title = f"first trial, {_step_title(first_trial_step_s(stored))}".rstrip(", ")
+    caption = "Errors against time." if _has_errors(histories) else "Uncertainty against time."
+    found = {"errors": Drawing(caption, 4.6, functools.partial(_errors, names, histories, title))}
+    for name, options in companions.items():
+        if options.orbit != "known":
+            draw = functools.partial(_errors, names, spacecraft[name], f"{name}, {title}".rstrip(", "))
             found[f"errors-{name}"] = Drawing(f"The same of {name}.", 4.6, draw)
-        caption = "The trajectory about the Moon, which is drawn to scale. A dot marks the start."
-        found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, spacecraft))
-    if isinstance(stored, StoredRun):
-        found = found | residual_drawings(stored) if stored.options.has_truth else residual_drawings(stored) | found
-        found |= station_keeping_drawings(stored)
+    caption = "The trajectory about the Moon, which is drawn to scale. A dot marks the start."
+    found["trajectory"] = Drawing(caption, 5.0, functools.partial(_trajectory, spacecraft))
+    return found
+
+
+def _score_drawings(names: list[str], rows: list[dict[str, Any]]) -> dict[str, Drawing]:
+    """The figures of RMSE by perilune and by step size."""
+    found = {}
     if any(row["perilunes"] for row in rows):
         caption = "Position RMSE from the start of scoring up to each perilune."
         found["passages"] = Drawing(caption, 3.2, functools.partial(_passages, names, rows))
     if len({row.get("step_s") for row in rows}) > 1:
         found["steps"] = Drawing("RMSE and run time against step size.", 3.2, functools.partial(_steps, names, rows))
+    return found
+
+
+def _trial_drawings(names: list[str], pool: Pool) -> dict[str, Drawing]:
+    """The figures of a study's trials at its longest step."""
+    begun = [group for group in pool.groups if len(group.numbers)]
+    longest_step_s = max((group.step_s or 0 for group in begun), default=0)
+    groups = [group for group in begun if (group.step_s or 0) == longest_step_s]
+    found = {}
+    if any(len(group.numbers) > 1 for group in groups):
+        caption = "Monte Carlo distributions. Boxes span the quartiles."
+        found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
+    if len(groups) > 1:
+        caption = "Error against cost, and the share of trials that diverged."
+        found["cost"] = Drawing(caption, 3.8, functools.partial(_cost, names, groups))
+    return found
+
+
+def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict[str, Drawing]:
+    """The figures that there is data for, by name."""
+    if isinstance(stored, StoredRun):
+        rows = summary["filters"]
+        by_spacecraft = [list(run_histories(stored.of_spacecraft(name))) for name in (None, *stored.options.companions)]
+    else:
+        rows = [row for row in summary["groups"] if row["trials"]]
+        by_spacecraft = first_trial_histories(stored)
+    names = list(dict.fromkeys(history.name for history in by_spacecraft[0]))
+    found = _history_drawings(stored, names, by_spacecraft)
+    if isinstance(stored, StoredRun):
+        residuals = residual_drawings(stored)
+        found = found | residuals if stored.options.has_truth else residuals | found  # with no truth, they come first
+        found |= station_keeping_drawings(stored)
+    found |= _score_drawings(names, rows)
     if pool:
-        groups = [group for group in pool.groups if len(group.numbers)]
-        groups = [group for group in groups if (group.step_s or 0) == max(each.step_s or 0 for each in groups)]
-        if any(len(group.numbers) > 1 for group in groups):
-            caption = "Monte Carlo distributions. Boxes span the quartiles."
-            found["trials"] = Drawing(caption, 3.4, functools.partial(_monte_carlo, names, groups))
-        if len(groups) > 1:
-            caption = "Error against cost, and the share of trials that diverged."
-            found["cost"] = Drawing(caption, 3.8, functools.partial(_cost, names, groups))
+        found |= _trial_drawings(names, pool)
     return found

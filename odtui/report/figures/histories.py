@@ -37,12 +37,14 @@ class History:
 
 
 def _thinned(chunks: Iterable[Array], steps: int) -> Array:
-    """Each point has the largest error and σ of the steps that it stands for, so that no spike is lost."""
-    stride, parts = max(steps // _POINTS, 1), [np.zeros(0, HISTORY)]
+    """Points to draw. Each has the largest error and σ of the steps that it stands for, so that no spike is lost."""
+    stride = max(steps // _POINTS, 1)
+    parts = [np.zeros(0, HISTORY)]
     for records in chunks:
         starts = np.arange(0, len(records), stride)
         part = np.zeros(len(starts), HISTORY)
-        part["day"], part["earth"] = records["time_s"][starts] / DAY_S, records["earth"][starts]
+        part["day"] = records["time_s"][starts] / DAY_S
+        part["earth"] = records["earth"][starts]
         part["state"] = np.where(
             np.isnan(records["truth"][starts]), records["state"][starts, :6], records["truth"][starts]
         )
@@ -65,30 +67,32 @@ def run_histories(run: StoredRun) -> Iterator[History]:
 
 def first_trial_step_s(study: StoredStudy) -> float | None:
     """The shortest step that is quick to run again, or else the longest."""
-    sizes, duration_s = (
-        sorted(study.options.step_sizes_s, key=lambda size: size or 0),
-        study.options.duration_s,
-    )
+    sizes = sorted(study.options.step_sizes_s, key=lambda size: size or 0)
+    duration_s = study.options.duration_s
     return next((size for size in sizes if size and duration_s / size <= 4 * _POINTS), sizes[-1])
 
 
 def first_trial_histories(study: StoredStudy) -> list[list[History]]:
-    """By spacecraft. A study keeps no steps, so its first trial is run again."""
+    """The first trial's histories, by spacecraft. A study keeps no steps, so its first trial is run again."""
     from odtui.planning.builder import EstimatorBuilder
     from odtui.planning.planner import plan_problem
     from odtui.running.simulation import simulate
 
     study.check_inputs()
     problem = plan_problem(trial_scenario(study.scenario, first_trial_step_s(study), 0))
-    data, found = simulate(problem), [list[History]() for _ in range(1 + len(problem.companion_truths))]
+    data = simulate(problem)
+    found = [list[History]() for _ in range(1 + len(problem.companion_truths))]
     for name, plan in problem.filters.items():
-        segments, parts = (
-            EstimatorBuilder(plan, data).segments(data, problem.seed),
-            [[np.zeros(0, HISTORY)] for _ in found],
-        )
-        for records in (chunk.records for chunk in segments.chunks() if len(chunk.records)):
+        segments = EstimatorBuilder(plan, data).segments(data, problem.seed)
+        parts = [[np.zeros(0, HISTORY)] for _ in found]
+        for chunk in segments.chunks():
+            records = chunk.records
+            if not len(records):
+                continue
             for spacecraft, own in enumerate(parts):
-                first = exchanged(records, segments.layout, spacecraft, False) if spacecraft else records
+                first = (
+                    exchanged(records, segments.layout, spacecraft, with_eigenvalues=False) if spacecraft else records
+                )
                 own.append(_thinned([first], len(data.steps)))
         for histories, own in zip(found, parts, strict=True):
             histories.append(History(name, np.concatenate(own)))
@@ -101,26 +105,21 @@ RESIDUAL_POINT = np.dtype(
 
 
 def residual_points(stored: StoredFilter) -> Array:
-    """Post-fit. A long run gives a random sample, and all that are unused or beyond 4σ."""
-    share, random, parts = (
-        4 * _POINTS / max(len(stored.records), 1),
-        np.random.default_rng(0),
-        [np.zeros(0, RESIDUAL_POINT)],
-    )
+    """Post-fit residuals to draw. A long run gives a random sample, and all that are unused or beyond 4σ."""
+    share = 4 * _POINTS / max(len(stored.records), 1)
+    random = np.random.default_rng(0)
+    parts = [np.zeros(0, RESIDUAL_POINT)]
     for records in stored.records.chunks():
-        values, kept = records["residual"], used(records)
+        values = records["residual"]
+        kept = used(records)
         chosen = (random.random(values.shape) < share) | ~kept | (np.abs(values) > 4 * records["noise_sigma"])
         steps, channels = np.nonzero(chosen & np.isfinite(values))
         part = np.zeros(len(steps), RESIDUAL_POINT)
-        part["day"], part["value"], part["used"] = (
-            records["time_s"][steps] / DAY_S,
-            values[steps, channels],
-            kept[steps, channels],
-        )
-        part["elevation_deg"], part["station"], part["channel"] = (
-            records["elevation_deg"][steps],
-            records["station"][steps],
-            channels,
-        )
+        part["day"] = records["time_s"][steps] / DAY_S
+        part["value"] = values[steps, channels]
+        part["used"] = kept[steps, channels]
+        part["elevation_deg"] = records["elevation_deg"][steps]
+        part["station"] = records["station"][steps]
+        part["channel"] = channels
         parts.append(part)
     return np.concatenate(parts)

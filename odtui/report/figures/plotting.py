@@ -15,7 +15,8 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-_WIDTH_IN, _DPI = 7.2, 200
+_WIDTH_IN = 7.2
+_DPI = 200
 # Okabe and Ito's palette, which stays distinct with any colour blindness. Markers tell the lines apart in grey.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 _MARKERS = "os^vDPX*<>h"
@@ -60,16 +61,13 @@ def pen_of(names: list[str], name: str) -> dict[str, Any]:
 def add_legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str, Any]] | None = None) -> None:
     pens = [pen_of(names, name) for name in names] + [{"color": "#444444"} | pen for pen in (extras or {}).values()]
     labels = [*names, *(extras or {})]
-    figure.legend(
-        [Line2D([], [], **pen) for pen in pens],
-        labels,
-        loc="outside upper center",
-        ncols=len(labels) if len("".join(labels)) + 8 * len(labels) < 85 else 4,
-    )
+    fits_one_line = len("".join(labels)) + 8 * len(labels) < 85
+    lines = [Line2D([], [], **pen) for pen in pens]
+    figure.legend(lines, labels, loc="outside upper center", ncols=len(labels) if fits_one_line else 4)
 
 
 def label_logarithmic(axes: Axes, label: str, values: Any) -> None:
-    """A logarithmic axis, unless the values span so little that a linear one reads better."""
+    """Label the y axis and make it logarithmic, unless the values span so little that a linear one reads better."""
     axes.set_ylabel(label)
     values = np.asarray(values, float)
     values = values[np.isfinite(values) & (values > 0)]
@@ -86,15 +84,14 @@ def _figure(chosen: list[Drawing]) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE):
         heights = [drawing.height_in for drawing in chosen]
         figure = Figure((_WIDTH_IN, sum(heights)), _DPI, layout="constrained")
-        for drawing, part in zip(
-            chosen, figure.subfigures(len(chosen), squeeze=False, height_ratios=heights).flat, strict=True
-        ):
+        parts = figure.subfigures(len(chosen), squeeze=False, height_ratios=heights)
+        for drawing, part in zip(chosen, parts.flat, strict=True):
             drawing.draw(part)
         yield figure
 
 
 def picture(chosen: list[Drawing], kind: str = "png") -> bytes:
-    """The figures one above the other."""
+    """An image of the figures, one above the other."""
     data = io.BytesIO()
     with _figure(chosen) as figure:
         figure.savefig(data, format=kind)
@@ -102,7 +99,7 @@ def picture(chosen: list[Drawing], kind: str = "png") -> bytes:
 
 
 def write_pdf(path: Path, chosen: list[Drawing]) -> None:
-    """A page for each."""
+    """Write the figures, each on a page of its own."""
     with matplotlib.rc_context(_STYLE), PdfPages(path) as pages:
         for drawing in chosen:
             with _figure([drawing]) as figure:

@@ -33,10 +33,13 @@ class _Series:
 
 
 def _scatter(series: _Series, across: str, axes: Axes) -> None:
-    """What is unused and off the scale is drawn on its edge."""
-    points, (unit, factor) = series.points, SMALL_UNITS[CHANNEL_UNITS[series.type]]
-    values, kept = points["value"] * factor, points["used"]
-    limit = 1.15 * float(np.abs(values[kept] if kept.any() else values).max()) or 1.0
+    """Draw one series. What is unused and off the scale is drawn on its edge."""
+    points = series.points
+    unit, factor = SMALL_UNITS[CHANNEL_UNITS[series.type]]
+    values = points["value"] * factor
+    kept = points["used"]
+    in_scale = values[kept] if kept.any() else values
+    limit = 1.15 * float(np.abs(in_scale).max()) or 1.0
     for station in np.unique(points["station"][kept]):
         own = kept & (points["station"] == station)
         axes.plot(
@@ -85,17 +88,26 @@ def _histograms(found: list[_Series], figure: FigureBase) -> None:
         axes.set_visible(False)
 
 
-def residual_drawings(run: StoredRun) -> dict[str, Drawing]:
-    """Of the newest filters on measured data, and of the first alone in a simulation."""
-    facts, found = run.data_facts(), []
-    for stored in run.filters()[-_MOST_FILTERS:] if run.options.tracking_files else run.filters()[:1]:
-        points, histogram = residual_points(stored), residuals_of(run, stored).histogram
+def _series_of(run: StoredRun) -> list[_Series]:
+    """The residuals of the newest filters on measured data, and of the first alone in a simulation."""
+    facts = run.data_facts()
+    filters = run.filters()[-_MOST_FILTERS:] if run.options.tracking_files else run.filters()[:1]
+    found = []
+    for stored in filters:
+        points = residual_points(stored)
+        histogram = residuals_of(run, stored).histogram
         stations = facts["stations"] if "range" in stored.layout.channels else []
         for channel in np.unique(points["channel"]):
-            own, name = points[points["channel"] == channel], stored.layout.channels[channel]
+            own = points[points["channel"] == channel]
+            name = stored.layout.channels[channel]
             found.append(
                 _Series(stored.name, name, own, histogram[channel], stations, facts.get("doppler_hz_per_km_s", 0.0))
             )
+    return found
+
+
+def residual_drawings(run: StoredRun) -> dict[str, Drawing]:
+    found = _series_of(run)
     if not found:
         return {}
     height_in = 0.9 + 1.6 * len(found)

@@ -12,7 +12,8 @@ from odtui.store.run import StoredFilter, StoredRun
 
 
 def _draw(filters: list[StoredFilter], figure: FigureBase) -> None:
-    names, (distance, spent) = [stored.name for stored in filters], figure.subplots(2, sharex=True)
+    names = [stored.name for stored in filters]
+    distance, spent = figure.subplots(2, sharex=True)
     for stored in filters:
         columns = [
             (
