@@ -22,7 +22,8 @@ def cholesky(matrix: Array, size: int, factor: Array) -> bool:
         for k in range(j):
             pivot -= factor[j, k] * factor[j, k]
         if not pivot > _ROUND_OFF * abs(matrix[j, j]):
-            definite, pivot = False, math.nan
+            definite = False
+            pivot = math.nan
         factor[j, j] = math.sqrt(pivot)
         inverse = factor[j, j] * (1.0 / pivot)  # so that the division need not wait for the root
         for i in range(j + 1, size):
@@ -48,6 +49,7 @@ def whiten(factor: Array, size: int, vector: Array) -> float:
 
 @compiled
 def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out: Array) -> None:
+    """Set `out` to left · right, where `left` is rows × inner and `right` is inner × columns."""
     for i in range(rows):
         for column in range(0, columns, WIDTH):
             total = broadcast(0.0)
@@ -58,6 +60,7 @@ def multiply(left: Array, right: Array, rows: int, inner: int, columns: int, out
 
 @compiled
 def row_product(left: Array, i: int, right: Array, j: int, size: int) -> float:
+    """Returns the dot product of row i of `left` and row j of `right`."""
     total = broadcast(0.0)
     for column in range(0, size, WIDTH):
         total += load(left, i, column) * load(right, j, column)
@@ -66,7 +69,7 @@ def row_product(left: Array, i: int, right: Array, j: int, size: int) -> float:
 
 @compiled
 def multiply_symmetric(left: Array, right: Array, size: int, inner: int, added: Array, out: Array) -> None:
-    """left · rightᵀ + added, where the result is known to be symmetric."""
+    """Set `out` to left · rightᵀ + added, where the result is known to be symmetric."""
     for i in range(size):
         for j in range(i + 1):
             out[i, j] = out[j, i] = added[i, j] + row_product(left, i, right, j, inner)
@@ -90,7 +93,8 @@ def triangularise(matrix: Array, rows: int, columns: int) -> None:
         if squared == 0.0 and pivot >= 0.0:
             continue
         length = math.sqrt(squared + pivot * pivot)
-        first = -squared / (pivot + length) if pivot > 0.0 else pivot - length  # of Householder's vector
+        # Householder's vector begins with pivot − length, which is rearranged where it would cancel.
+        first = -squared / (pivot + length) if pivot > 0.0 else pivot - length
         scale = 2.0 / (squared + first * first)
         for j in range(i + 1, rows):
             along = matrix[j, i] * first
@@ -107,7 +111,7 @@ def triangularise(matrix: Array, rows: int, columns: int) -> None:
 
 @compiled
 def square(factor: Array, size: int, out: Array) -> None:
-    """L Lᵀ, of a lower triangle with zeros above it."""
+    """Set `out` to L Lᵀ, where L is a lower triangle with zeros above it."""
     for i in range(size):
         for j in range(i + 1):
             out[i, j] = out[j, i] = row_product(factor, i, factor, j, j + 1)

@@ -25,25 +25,30 @@ _PIVOTS = np.array(
 
 @compiled
 def _diagonalise(matrix: Array) -> None:
-    """Entry (i, j) of the four matrices is matrix[i, 4j:4j + 4]."""
-    idle = 0
+    """Rotate four 6 × 6 matrices until they are diagonal. Their entries (i, j) are matrix[i, 4j:4j + 4]."""
+    idle = 0  # how many pivots in a row have needed no rotation
     for turn in range(_MOST_SWEEPS * len(_PIVOTS)):
-        p, q = _PIVOTS[turn % len(_PIVOTS), 0], _PIVOTS[turn % len(_PIVOTS), 1]
-        upper, lower, entry = load(matrix, p, WIDTH * p), load(matrix, q, WIDTH * q), load(matrix, p, WIDTH * q)
-        turning = exceeds(entry * entry, upper * lower * _NEGLIGIBLE**2)
-        idle = 0 if lane_sum(turning) else idle + 1
-        if idle == len(_PIVOTS):
-            return
-        if idle:
+        pivot = turn % len(_PIVOTS)
+        p, q = _PIVOTS[pivot, 0], _PIVOTS[pivot, 1]
+        upper = load(matrix, p, WIDTH * p)
+        lower = load(matrix, q, WIDTH * q)
+        entry = load(matrix, p, WIDTH * q)
+        turning = exceeds(entry * entry, upper * lower * _NEGLIGIBLE**2)  # 1 or 0 in each lane
+        if not lane_sum(turning):
+            idle += 1
+            if idle == len(_PIVOTS):
+                return
             continue
-        off, gap = entry * turning, (lower - upper) * 0.5
+        idle = 0
+        off = entry * turning  # lanes cannot branch, so a matrix that needs no rotation is turned by zero
+        gap = (lower - upper) * 0.5
         tangent = off / (gap + copysign(sqrt(gap * gap + off * off + 1e-300), gap))
         cosine = 1.0 / sqrt(1.0 + tangent * tangent)
         sine = tangent * cosine
         for k in range(6):
-            a, b = load(matrix, p, WIDTH * k), load(matrix, q, WIDTH * k)
-            a, b = a * cosine - b * sine, a * sine + b * cosine
             if k != p and k != q:
+                a, b = load(matrix, p, WIDTH * k), load(matrix, q, WIDTH * k)
+                a, b = a * cosine - b * sine, a * sine + b * cosine
                 store(matrix, p, WIDTH * k, a)
                 store(matrix, k, WIDTH * p, a)
                 store(matrix, q, WIDTH * k, b)
@@ -56,7 +61,7 @@ def _diagonalise(matrix: Array) -> None:
 
 @compiled
 def _insert(row: Array, count: int, value: float) -> None:
-    """Among the eigenvalues that the record has so far, in order."""
+    """Put a value in its place among the `count` eigenvalues that the record has so far, smallest first."""
     at = EIGENVALUES + count
     while at > EIGENVALUES and row[at - 1] > value:
         row[at] = row[at - 1]
@@ -66,9 +71,11 @@ def _insert(row: Array, count: int, value: float) -> None:
 
 @compiled
 def record_eigenvalues(rows: Array, count: int, covariance_at: int, matrix: Array) -> None:
+    """Give the first `count` records the eigenvalues of their covariance of position and velocity."""
     for start in range(0, count, WIDTH):
         for lane in range(WIDTH):
-            k, at = min(start + lane, count - 1), covariance_at
+            k = min(start + lane, count - 1)  # spare lanes repeat the last record
+            at = covariance_at
             for i in range(6):
                 for j in range(i + 1):
                     matrix[i, WIDTH * j + lane] = matrix[j, WIDTH * i + lane] = rows[k, at]
@@ -81,20 +88,27 @@ def record_eigenvalues(rows: Array, count: int, covariance_at: int, matrix: Arra
 
 @compiled
 def record_eigenvalues_of_factor(factor: Array, columns: Array, row: Array) -> None:
-    """The squares of the singular values of its leading block, by one-sided rotations. P is never formed."""
+    """Give a record its eigenvalues from a factor of its covariance, which is never formed.
+
+    They are the squares of the singular values of the factor's leading block, found by one-sided rotations.
+    """
     for i in range(6):
         for j in range(2 * WIDTH):
             columns[i, j] = factor[j, i] if i <= j < 6 else 0.0
     idle = 0
     for turn in range(_MOST_SWEEPS * len(_PIVOTS)):
-        p, q = _PIVOTS[turn % len(_PIVOTS), 0], _PIVOTS[turn % len(_PIVOTS), 1]
-        upper, lower = row_product(columns, p, columns, p, 6), row_product(columns, q, columns, q, 6)
-        off, gap = row_product(columns, p, columns, q, 6), (lower - upper) * 0.5
-        idle = 0 if off * off > upper * lower * _NEGLIGIBLE**2 else idle + 1
-        if idle == len(_PIVOTS):
-            break
-        if idle:
+        pivot = turn % len(_PIVOTS)
+        p, q = _PIVOTS[pivot, 0], _PIVOTS[pivot, 1]
+        upper = row_product(columns, p, columns, p, 6)
+        lower = row_product(columns, q, columns, q, 6)
+        off = row_product(columns, p, columns, q, 6)
+        if not off * off > upper * lower * _NEGLIGIBLE**2:
+            idle += 1
+            if idle == len(_PIVOTS):
+                break
             continue
+        idle = 0
+        gap = (lower - upper) * 0.5
         tangent = off / (gap + math.copysign(math.sqrt(gap * gap + off * off), gap))
         cosine = 1.0 / math.sqrt(1.0 + tangent * tangent)
         for k in range(0, 6, WIDTH):

@@ -27,10 +27,10 @@ PREDICTION = np.dtype(
     [
         ("linearisation", LINEARISATION),
         ("execution_variance", "f8", (MAX_SPACECRAFT,)),  # of each block's burn at the span's end; below 0 if none
-        ("mapped", *STATE_MATRIX),  # Φ times a covariance
-        ("for_smoother", "i8"),  # whether the next field is kept
+        ("mapped", *STATE_MATRIX),  # Φ times a covariance or an offset, on its way back there
+        ("for_smoother", "i8"),  # whether `cross_covariance` is kept
         ("cross_covariance", *STATE_MATRIX),  # of the prediction with the last estimate
-        ("has_offset", "i8"),  # whether the next field is carried along by Φ
+        ("has_offset", "i8"),  # whether `offset` is carried along by Φ
         ("offset", *STATE_MATRIX),  # in its first row, the LKF's estimate less its reference
         ("second_order", *STATE_VECTOR),  # the term that linearising drops, or a bound on it
     ],

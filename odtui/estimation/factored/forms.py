@@ -18,6 +18,7 @@ def _copy_triangle(n: int, source: Array, out: Array) -> None:
 
 @compiled
 def find_cholesky(n: int, kind: int, factors: Struct, estimate: Struct) -> None:
+    """Set the estimate's Cholesky factor from the kind's own factor."""
     if kind == UD:
         ud.to_cholesky(n, factors.factor, estimate.factor)
     elif kind == SRIF:
@@ -28,6 +29,7 @@ def find_cholesky(n: int, kind: int, factors: Struct, estimate: Struct) -> None:
 
 @compiled
 def adopt_cholesky(n: int, kind: int, factors: Struct, estimate: Struct) -> None:
+    """Set the kind's own factor from the Cholesky factor, and find that again from it, as a resumed run would."""
     if kind == UD:
         ud.from_cholesky(n, estimate.factor, factors.factor)
     elif kind == SRIF:
@@ -39,14 +41,17 @@ def adopt_cholesky(n: int, kind: int, factors: Struct, estimate: Struct) -> None
 
 @compiled
 def _factor_at(settings: Struct) -> int:
-    return settings.state_at + 2 * settings.states + settings.states * (settings.states + 1) // 2
+    """Returns where the factor begins in a record: after the state, the covariance's triangle and the reference."""
+    n = settings.states
+    return settings.state_at + n + n * (n + 1) // 2 + n
 
 
 @compiled
 def load_factor(settings: Struct, kind: int, row: Array, factors: Struct, estimate: Struct) -> bool:
-    """From a record, or else from the covariance that another kind left. Returns whether there is one."""
-    n, at = settings.states, _factor_at(settings)
-    if row[ACTIVE] != kind or not row[at]:
+    """Load a record's factor, or make one from the covariance that another kind left. Returns whether there is one."""
+    n = settings.states
+    at = _factor_at(settings)
+    if row[ACTIVE] != kind or row[at] == 0.0:
         definite = cholesky(estimate.covariance, n, estimate.factor)
         adopt_cholesky(n, kind, factors, estimate)
         return definite
@@ -60,6 +65,7 @@ def load_factor(settings: Struct, kind: int, row: Array, factors: Struct, estima
 
 @compiled
 def store_factor(settings: Struct, factors: Struct, row: Array) -> None:
+    """Put the factor's triangle in a record."""
     at = _factor_at(settings)
     for i in range(settings.states):
         for j in range(i + 1):
@@ -70,18 +76,24 @@ def store_factor(settings: Struct, factors: Struct, row: Array) -> None:
 @compiled
 def factor_noise(n: int, noise: Array, factors: Struct) -> None:
     """Set G to the Cholesky factor of Q, less its empty columns."""
-    columns, out = 0, factors.noise
+    out = factors.noise
+    columns = 0
     for j in range(n):
-        for i in range(n if noise[j, j] else 0):
+        if noise[j, j] == 0.0:
+            continue
+        for i in range(j):
+            out[i, columns] = 0.0
+        for i in range(j, n):
             total = noise[i, j]
             for k in range(columns):
                 total -= out[i, k] * out[j, k]
-            out[i, columns] = total if i >= j else 0.0
-        if noise[j, j] and not out[j, columns] <= 0.0:
-            root = math.sqrt(out[j, columns])
-            for i in range(j, n):
-                out[i, columns] /= root
-            columns += 1
+            out[i, columns] = total
+        if out[j, columns] <= 0.0:
+            continue
+        root = math.sqrt(out[j, columns])
+        for i in range(j, n):
+            out[i, columns] /= root
+        columns += 1
     factors.noise_columns = columns
 
 
@@ -89,7 +101,7 @@ def factor_noise(n: int, noise: Array, factors: Struct) -> None:
 def time_update(
     n: int, kind: int, dynamic: int, transition: Array, growth: float, factors: Struct, estimate: Struct
 ) -> None:
-    """P becomes growth × Φ P Φᵀ + G Gᵀ. With no dynamic states, Φ is the identity."""
+    """Make P into growth × Φ P Φᵀ + G Gᵀ. With no dynamic states, Φ is the identity."""
     if kind == UD:
         ud.time_update(n, dynamic, transition, growth, factors)
     elif kind == SRIF:
@@ -97,3 +109,9 @@ def time_update(
     else:
         square_root.time_update(n, dynamic, transition, growth, factors.factor, factors)
     find_cholesky(n, kind, factors, estimate)
+
+
+@compiled
+def add_noise(n: int, kind: int, factors: Struct, estimate: Struct) -> None:
+    """Make P into P + G Gᵀ. That is a time update with no dynamic states, whose transition is never read."""
+    time_update(n, kind, 0, factors.scratch, 1.0, factors, estimate)

@@ -9,13 +9,16 @@ from odtui.estimation.core.algebra import triangularise
 
 @compiled
 def map_factor(n: int, dynamic: int, transition: Array, factor: Array, out: Array) -> None:
-    """Φ times a lower triangle, where Φ is the identity beyond its first `dynamic` rows and columns."""
-    for i in range(n):
+    """Set `out` to Φ times a lower triangle. Φ is the identity beyond its first `dynamic` rows and columns."""
+    for i in range(dynamic):
         for j in range(n):
-            total = factor[i, j] if i >= dynamic else 0.0
-            for k in range(j, dynamic if i < dynamic else 0):
+            total = 0.0
+            for k in range(j, dynamic):
                 total += transition[i, k] * factor[k, j]
             out[i, j] = total
+    for i in range(dynamic, n):
+        for j in range(n):
+            out[i, j] = factor[i, j]
 
 
 @compiled
@@ -36,7 +39,7 @@ def time_update(n: int, dynamic: int, transition: Array, growth: float, factor: 
 
 @compiled
 def factor_marginal(factor: Array, marginal: Struct) -> None:
-    """From its rows of the whole factor."""
+    """Find a marginal's Cholesky factor from its rows of the whole factor."""
     columns = 0
     for i in range(marginal.count):
         columns = max(columns, marginal.index[i] + 1)
@@ -49,25 +52,51 @@ def factor_marginal(factor: Array, marginal: Struct) -> None:
 @compiled
 def add_missed_columns(settings: Struct, linear: Struct, at: int, outputs: int, factors: Struct) -> None:
     """Add to G a factor of what the cubature points show that some rows of the linear map miss."""
-    first, n, axes = factors.noise_columns, settings.states, linear.count
+    n = settings.states
+    axes = linear.count
+    first = factors.noise_columns
     for i in range(n):
-        inside = at <= i < at + outputs
-        mean = linear.mean_offset[i] if inside else 0.0
-        for j in range(axes):
-            factors.noise[i, first + j] = linear.deviations[i, j] - mean / math.sqrt(n) if inside else 0.0
-        factors.noise[i, first + axes] = mean * math.sqrt(1 - axes / n)  # the points that were not computed
+        if at <= i < at + outputs:
+            mean = linear.mean_offset[i]
+            for j in range(axes):
+                factors.noise[i, first + j] = linear.deviations[i, j] - mean / math.sqrt(n)
+            factors.noise[i, first + axes] = mean * math.sqrt(1 - axes / n)  # the points that were not computed
+        else:
+            for j in range(axes + 1):
+                factors.noise[i, first + j] = 0.0
     factors.noise_columns += axes + 1
 
 
 @compiled
-def triangularise_update(n: int, update: Struct, factor: Array, rows: int, factors: Struct) -> None:
-    """[[√R, H L, G], [0, L, 0]] becomes [[√S, 0], [P Hᵀ √S⁻ᵀ, L⁺]], in the first rows. An unused scalar gets 1."""
-    array, m, columns = factors.array, update.count, update.count + n + factors.noise_columns
+def triangularise_update(n: int, m: int, factor: Array, rows: int, factors: Struct) -> None:
+    """Make the first rows of [[√R, H L, G], [0, L, 0]] into those of [[√S, 0], [P Hᵀ √S⁻ᵀ, L⁺]].
+
+    The row of a scalar that is not used has 1 on the diagonal, and nothing else.
+    """
+    array = factors.array
+    columns = m + n + factors.noise_columns
     for i in range(rows):
         for j in range(columns):
-            array[i, j] = factor[i - m, j - m] if i >= m and m <= j <= i else 0.0
+            array[i, j] = factor[i - m, j - m] if m <= j <= i else 0.0
     for i in range(m):
-        array[i, i] = 1.0 / factors.used[i] if factors.used[i] else 1.0
-        for j in range(n + factors.noise_columns if factors.used[i] else 0):
-            array[i, m + j] = update.cross_covariance[i, j] if j < n else factors.noise[i, j - n]
+        if factors.inverse_sigma[i] == 0.0:
+            array[i, i] = 1.0
+            continue
+        array[i, i] = 1.0 / factors.inverse_sigma[i]
+        for j in range(n):
+            array[i, m + j] = factors.projected[i, j]
+        for j in range(factors.noise_columns):
+            array[i, m + n + j] = factors.noise[i, j]
     triangularise(array, rows, columns)
+
+
+@compiled
+def measurement_update(n: int, m: int, factors: Struct) -> None:
+    """Read the correction and the new factor from the array that `triangularise_update` left."""
+    array = factors.array
+    for j in range(n):
+        factors.change[j] = 0.0
+        for i in range(m):
+            factors.change[j] += array[m + j, i] * factors.whitened[i]
+        for k in range(n):
+            factors.factor[j, k] = array[m + j, m + k]

@@ -30,10 +30,14 @@ def to_cholesky(n: int, factor: Array, cholesky: Array) -> None:
 
 @compiled
 def time_update(n: int, dynamic: int, transition: Array, growth: float, factors: Struct) -> None:
-    """The modified weighted Gram–Schmidt orthogonalisation of [Φ U, G]."""
-    factor, array, weights, columns = factors.factor, factors.array, factors.weights, n + factors.noise_columns
-    for j in range(n):
-        weights[j], factor[j, j] = factor[j, j] * growth, 1.0
+    """Orthogonalise [Φ U, G] by the modified weighted Gram–Schmidt method."""
+    factor = factors.factor
+    array = factors.array
+    weights = factors.weights
+    columns = n + factors.noise_columns
+    for j in range(n):  # take D off the diagonal, which leaves U
+        weights[j] = factor[j, j] * growth
+        factor[j, j] = 1.0
     map_factor(n, dynamic, transition, factor, array)
     for j in range(factors.noise_columns):
         weights[n + j] = 1.0
@@ -55,20 +59,24 @@ def time_update(n: int, dynamic: int, transition: Array, growth: float, factors:
 
 @compiled
 def measurement_update(n: int, update: Struct, factors: Struct) -> None:
-    """One scalar at a time."""
-    factor, gain, jacobian = factors.factor, factors.weights, update.linearisation.jacobian
+    """Update the factor and find the correction, one scalar at a time."""
+    factor = factors.factor
+    gain = factors.gain
+    jacobian = update.linearisation.jacobian
     for j in range(n):
         factors.change[j] = 0.0
     for scalar in range(update.count):
-        if not factors.used[scalar]:
+        if factors.inverse_sigma[scalar] == 0.0:
             continue
-        variance, innovation = 1.0 / factors.used[scalar] ** 2, update.innovation[scalar]
+        variance = 1.0 / factors.inverse_sigma[scalar] ** 2
+        innovation = update.innovation[scalar]
         for j in range(n - 1, -1, -1):
             innovation -= jacobian[scalar, j] * factors.change[j]
             projection = jacobian[scalar, j]
             for i in range(j + 1, n):
                 projection += jacobian[scalar, i] * factor[i, j]
-            gain[j], before = factor[j, j] * projection, variance
+            gain[j] = factor[j, j] * projection
+            before = variance
             variance += gain[j] * projection
             factor[j, j] *= before / variance
             for i in range(j + 1, n):

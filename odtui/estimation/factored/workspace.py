@@ -13,9 +13,12 @@ FACTORS = np.dtype(
         ("noise", "f8", (_WIDE, _WIDE)),  # G, where G Gᵀ is what is to be added to the covariance
         ("noise_columns", "i8"),
         ("array", "f8", (_WIDE, _WIDE)),  # the one that is triangularised
-        ("weights", "f8", (_WIDE,)),
+        ("weights", "f8", (_WIDE,)),  # of its columns, in the U-D time update
+        ("gain", *STATE_VECTOR),  # of one scalar in the U-D update, times its innovation's variance
         ("scratch", *STATE_MATRIX),
-        ("used", *STATE_VECTOR),  # for each scalar measured, 1/σ of its noise; 0 if it is rejected or left out
+        ("projected", *STATE_MATRIX),  # H L, where L is the Cholesky factor
+        ("inverse_sigma", *STATE_VECTOR),  # of each scalar's noise; 0 if it is rejected or left out
+        ("whitened", *STATE_VECTOR),  # the innovations, whitened by the factor of S
         ("change", *STATE_VECTOR),  # what the update adds to the state
     ],
     align=True,

@@ -14,6 +14,7 @@ from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
 from odtui.estimation.kalman.loop import NEEDS_MIXTURE, NEEDS_RESET, NO_FACTOR, CompiledFilter, advance
 from odtui.estimation.kalman.nonlinearity import nonlinearity
+from odtui.estimation.kalman.switching import STABLE, UNSTABLE
 from odtui.estimation.kalman.variants import VARIANTS
 from odtui.estimation.record import as_rows
 from odtui.estimation.settings import BY_NONLINEARITY, FilterSettings
@@ -23,7 +24,7 @@ _BURN_IN_CHUNK = 256  # steps, whose records stay in the processor's cache
 
 
 def compile_plain_loop() -> None:
-    """That of the EKF, the CKF and the UKF, without the dynamics and the observables."""
+    """Compile the loop of the EKF, the CKF and the UKF, without the dynamics and the observables."""
     kalman = CompiledFilter(np.zeros(1, PACKED_SETTINGS), np.zeros(1, WORKSPACE), NO_BURNS, np.zeros(0), EMPTY_MODEL)
     compile_for(advance, EMPTY_MODEL, kalman, None, np.zeros(0), np.zeros(0, STEP), np.zeros((0, 0)), NO_PREDICTIONS)
 
@@ -34,7 +35,9 @@ class KalmanFilter:
     def __init__(
         self, settings: FilterSettings, model: Model, steps: Array, start: Array, burns: Array = NO_BURNS
     ) -> None:
-        self.settings, self.steps, self.layout = settings, steps, settings.layout
+        self.settings = settings
+        self.steps = steps
+        self.layout = settings.layout
         self.model = own_model(model, settings)
         if settings.switching.by == BY_NONLINEARITY:
             link(nonlinearity)
@@ -47,74 +50,93 @@ class KalmanFilter:
         self.prior["state"] = [*start, *(parameter.value for parameter in settings.parameters)]
         self.prior["covariance"] = record.pack(settings.initial_covariance)
         self.prior["entropy"] = np.nan
-        self.unmade = self.prior[:0]  # the start of a step that needs a reset or a mixture, with what the rule saw
+        # Empty, or the opened record of a step that needs a reset or a mixture, with what the switching rule saw.
+        self.unmade = self.prior[:0]
 
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
     ) -> Chunk:
         """Make up to `count` steps after the first `done`. A chunk may be short, but is empty only on failure."""
-        last = recall(done - 1) if done else self.prior
+        last = self._record_after(done, recall)
         if record.flags(last)[0] & record.NON_FINITE:
             return Chunk(last[:0], "the estimate is no longer finite")
         records, outcome = self._run(last, done, count, halt_on_alert, predictions)
         if outcome == NEEDS_RESET and not len(records):
             records, outcome = self._reset(last, done, recall, predictions)
         if outcome == NO_FACTOR:
-            return Chunk(records, "the covariance is not positive definite, so it has no " + self._needs())
+            lacking = "factor" if self.settings.kinds.isdisjoint(record.WITH_SIGMA_POINTS) else "sigma points"
+            return Chunk(records, f"the covariance is not positive definite, so it has no {lacking}")
         if outcome in FAILURES:
             return Chunk(records, describe_failure(outcome, self.compiled.workspace))
         return Chunk(records)
 
-    def _needs(self) -> str:
-        return "factor" if self.settings.kinds.isdisjoint(record.WITH_SIGMA_POINTS) else "sigma points"
+    def _record_after(self, done: int, recall: Recall) -> Array:
+        return recall(done - 1) if done else self.prior
 
     def _run(
         self,
         last: Array,
         done: int,
         count: int,
-        halt: bool = False,
+        halt_on_alert: bool = False,
         predictions: Array = NO_PREDICTIONS,
         discarding: bool = False,
     ) -> tuple[Array, int]:
+        """Call the compiled loop once. Returns the records that it made, and why it made no more."""
         steps = self.steps[done : done + count]
-        records = (np.zeros if self.layout.extras or self.layout.companions else np.empty)(
-            len(steps), self.layout.dtype
-        )
-        self.compiled.settings["halt_on_alert"], self.compiled.settings["discarding"] = halt, discarding
+        if self.layout.extras or self.layout.companions:  # fields that the loop may not fill
+            records = np.zeros(len(steps), self.layout.dtype)
+        else:
+            records = np.empty(len(steps), self.layout.dtype)
+        self.compiled.settings["halt_on_alert"] = halt_on_alert
+        self.compiled.settings["discarding"] = discarding
         made, outcome = advance(
             self.model, self.compiled, self._variants, as_rows(last)[0], steps, as_rows(records), predictions
         )
-        self.unmade = records[made:][: outcome in (NEEDS_RESET, NEEDS_MIXTURE)]
+        if outcome in (NEEDS_RESET, NEEDS_MIXTURE):
+            self.unmade = records[made : made + 1]
+        else:
+            self.unmade = records[:0]
         return records[:made], outcome
 
     def _reset(self, last: Array, step: int, recall: Recall, predictions: Array) -> tuple[Array, int]:
-        """The study's hand-over: go back, widen the initial covariance, and let the new filter converge unrecorded."""
-        switching, switch_value = self.settings.switching, self.unmade["switch_value"][0]
+        """Make the step at which a hybrid switches with a reset. Returns its record, and the outcome.
+
+        This is the study's hand-over: go back, widen the initial covariance, and let the new filter converge
+        unrecorded.
+        """
+        switching = self.settings.switching
+        switch_value = self.unmade["switch_value"][0]
         done = max(step - switching.burn_in_steps, 0)
-        start = (recall(done - 1) if done else self.prior).copy()
+        start = self._record_after(done, recall).copy()
         start["covariance"] = self.prior["covariance"] * switching.reset_factor
-        start["side"], start["active"] = 1 - last["side"], record.EKF  # which leaves no factor or reference
+        start["side"] = UNSTABLE if last["side"][0] == STABLE else STABLE
+        start["active"] = record.EKF  # which leaves no factor or reference
         self.compiled.settings["burning_in"] = True
-        plain = not self.settings.inflation_limit_km_s  # adaptation needs the checks of every step
+        discarding = not self.settings.inflation_limit_km_s  # adaptation needs the checks of every step
         try:
             for first in range(done, step, _BURN_IN_CHUNK):
-                discarded, outcome = self._run(start, first, min(_BURN_IN_CHUNK, step - first), discarding=plain)
+                count = min(_BURN_IN_CHUNK, step - first)
+                discarded, outcome = self._run(start, first, count, discarding=discarding)
+                if outcome in FAILURES:
+                    return discarded[:0], outcome
                 if outcome != ARRIVED:
-                    return discarded[:0], outcome if outcome in FAILURES else NO_FACTOR
+                    return discarded[:0], NO_FACTOR
                 start = discarded[-1:]
-            resumed = last.copy()
-            for name in (
-                "state",
-                "covariance",
-                "side",
-                "active",
-                *(("reference", "factor") * (self._variants is not None)),
-            ):
-                resumed[name] = start[name]
-            records, outcome = self._run(resumed, step, 1, False, predictions)
+            records, outcome = self._run(self._with_estimate_of(start, last), step, 1, predictions=predictions)
         finally:
             self.compiled.settings["burning_in"] = False
         records["flags"] = record.flags(records) | record.SWITCHED | record.RESET
-        records["switch_value"], records["switch_count"] = switch_value, 0
+        records["switch_value"] = switch_value
+        records["switch_count"] = 0
         return records, outcome
+
+    def _with_estimate_of(self, source: Array, last: Array) -> Array:
+        """Returns a copy of the record `last`, with the estimate of `source`, and the filter that made it."""
+        names = ["state", "covariance", "side", "active"]
+        if record.MEMORY in self.layout.extras:
+            names += ["reference", "factor"]
+        resumed = last.copy()
+        for name in names:
+            resumed[name] = source[name]
+        return resumed

@@ -14,6 +14,7 @@ from odtui.estimation.record import TIME
 
 @compiled
 def map_for_smoother(settings: Struct, prediction: Struct) -> None:
+    """Carry the covariance with the last estimate along by Φ."""
     n, dynamic = settings.states, settings.dynamic_states
     multiply(prediction.linearisation.jacobian, prediction.cross_covariance, dynamic, dynamic, n, prediction.mapped)
     copy_rows(prediction.mapped, dynamic, n, prediction.cross_covariance)
@@ -22,7 +23,8 @@ def map_for_smoother(settings: Struct, prediction: Struct) -> None:
 @compiled
 def _map_covariance(settings: Struct, prediction: Struct, span_s: float, covariance: Array) -> None:
     """Make P into Φ P Φᵀ, plus what Φ misses. Fading memory scales P first."""
-    n, dynamic, linear = settings.states, settings.dynamic_states, prediction.linearisation
+    n, dynamic = settings.states, settings.dynamic_states
+    linear = prediction.linearisation
     if settings.fading_rate:
         growth = math.exp(settings.fading_rate * span_s)
         for i in range(n):
@@ -38,7 +40,17 @@ def _map_covariance(settings: Struct, prediction: Struct, span_s: float, covaria
 
 
 @compiled
+def _map_offset(dynamic: int, prediction: Struct) -> None:
+    """Carry the LKF's offset from its reference along by Φ."""
+    for i in range(dynamic):
+        prediction.mapped[0, i] = row_product(prediction.linearisation.jacobian, i, prediction.offset, 0, dynamic)
+    for i in range(dynamic):
+        prediction.offset[0, i] = prediction.mapped[0, i]
+
+
+@compiled
 def _forget(settings: Struct, i: int, prediction: Struct, estimate: Struct) -> None:
+    """Give a state its initial variance, and no correlation with any other."""
     for j in range(settings.states):
         estimate.covariance[i, j] = estimate.covariance[j, i] = prediction.cross_covariance[i, j] = 0.0
     estimate.covariance[i, i] = settings.initial_sigma[i] ** 2
@@ -53,7 +65,7 @@ def begin_pass(settings: Struct, step: Struct, prediction: Struct, estimate: Str
             _forget(settings, i, prediction, estimate)
             estimate.state[i] = 0.0
     for i in range(settings.carrier, settings.carrier + settings.carriers):
-        if settings.per_pass[i] and not step.spacecraft and not step.observer:
+        if settings.per_pass[i] and step.spacecraft == 0 and step.observer == 0:
             _forget(settings, i, prediction, estimate)
 
 
@@ -70,7 +82,8 @@ def predict(
     row: Array,
 ) -> int:
     """Predict from the time in `row` to that of `step`, stopping for each announced burn on the way."""
-    physics, covariance, time_s = model.physics[0], estimate.covariance, row[TIME]
+    covariance = estimate.covariance
+    time_s = row[TIME]
     if prediction.for_smoother:
         copy_rows(covariance, settings.states, settings.states, prediction.cross_covariance)
     begin_prediction(settings, step, time_s, ensemble)
@@ -82,15 +95,12 @@ def predict(
             )
             if outcome != ARRIVED:
                 return outcome
-        span_s, time_s = end_s - time_s, end_s
+        span_s = end_s - time_s
         _map_covariance(settings, prediction, span_s, covariance)
-        for i in range(settings.dynamic_states * prediction.has_offset):
-            prediction.mapped[0, i] = row_product(
-                prediction.linearisation.jacobian, i, prediction.offset, 0, settings.dynamic_states
-            )
-        for i in range(settings.dynamic_states * prediction.has_offset):
-            prediction.offset[0, i] = prediction.mapped[0, i]
-        add_process_noise(physics, settings, span_s, prediction, covariance, row)
+        if prediction.has_offset:
+            _map_offset(settings.dynamic_states, prediction)
+        add_process_noise(model.physics[0], settings, span_s, prediction, covariance, row)
+        time_s = end_s
     if row[TIME] < step.time_s:
         add_step_noise(settings, covariance)
     if step.new_pass:

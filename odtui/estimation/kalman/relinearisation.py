@@ -24,9 +24,12 @@ def predict_about(
     model: Model, settings: Struct, burns: Array, step: Struct, workspace: Struct, reference: Array, row: Array
 ) -> int:
     """Propagate the reference, and carry the estimate's offset from it by Φ."""
-    estimate, prediction, dynamic = workspace.estimate, workspace.prediction, settings.dynamic_states
+    estimate = workspace.estimate
+    prediction = workspace.prediction
+    dynamic = settings.dynamic_states
     for i in range(dynamic):
-        prediction.offset[0, i], estimate.state[i] = estimate.state[i] - reference[i], reference[i]
+        prediction.offset[0, i] = estimate.state[i] - reference[i]
+        estimate.state[i] = reference[i]
     prediction.has_offset = True
     outcome = predict(model, settings, burns, step, EKF, workspace.ensemble, prediction, estimate, row)
     prediction.has_offset = False
@@ -38,8 +41,9 @@ def predict_about(
 
 @compiled
 def innovate_about(model: Model, settings: Struct, step: Struct, workspace: Struct, point: Array) -> None:
-    """The innovations y − h(point) − H (x − point), with H at the point. Only its orbits count."""
-    estimate, update = workspace.estimate, workspace.update
+    """Find the innovations y − h(point) − H (x − point), with H at the point, which holds only the dynamic states."""
+    estimate = workspace.estimate
+    update = workspace.update
     _swap(settings.dynamic_states, estimate.state, point)
     innovate(model, settings, estimate, step, EKF, workspace.ensemble, update)
     _swap(settings.dynamic_states, estimate.state, point)
@@ -52,8 +56,12 @@ def innovate_about(model: Model, settings: Struct, step: Struct, workspace: Stru
 def innovate_iterated(
     model: Model, settings: Struct, step: Struct, workspace: Struct, point: Array, trial_row: Array
 ) -> None:
-    """Gauss–Newton: linearise again where the update would end, until that stays put. A gated value moves nothing."""
-    estimate, update = workspace.estimate, workspace.update
+    """Find the innovations, linearising again where the update would end, until that stays put.
+
+    This is the Gauss–Newton method. A value that the gate rejects does not move the point.
+    """
+    estimate = workspace.estimate
+    update = workspace.update
     for j in range(settings.dynamic_states):
         point[j] = estimate.state[j]
     innovate_about(model, settings, step, workspace, point)

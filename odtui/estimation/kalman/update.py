@@ -31,43 +31,62 @@ def innovate(
     """Find the innovations of a step, their Jacobian H and their covariance S = H P Hᵀ + R."""
     linearise_measurement(model, settings, estimate, step, kind, ensemble, update)
     build_measurement_noise(settings, step, update)
-    n, m, jacobian = settings.states, update.count, update.linearisation.jacobian
+    n, m = settings.states, update.count
+    jacobian = update.linearisation.jacobian
     multiply(jacobian, estimate.covariance, m, n, n, update.cross_covariance)
     multiply_symmetric(update.cross_covariance, jacobian, m, n, update.measurement_noise, update.innovation_covariance)
 
 
 @compiled
+def _leave_out(n: int, i: int, update: Struct) -> None:
+    """Give a scalar no innovation, no correlation with the others and none with the states, and so no gain."""
+    covariance = update.innovation_covariance
+    for j in range(update.count):
+        covariance[i, j] = covariance[j, i] = 0.0
+    covariance[i, i] = 1.0
+    update.innovation[i] = 0.0
+    for column in range(0, n, WIDTH):
+        store(update.cross_covariance, i, column, 0.0)
+
+
+@compiled
 def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
     """Record the innovations, and take those that are excluded, or beyond the gate, out of the update."""
-    m, covariance, stride = update.count, update.innovation_covariance, settings.channels
+    stride = settings.channels  # from one of a channel's fields in the record to the next
     if step.link > FROM_OBSERVER:
         row[ELEVATION] = elevation_deg(update.computed)
-    for i in range(m):
-        channel, sigma = update.channel[i], math.sqrt(covariance[i, i])
-        at, excluded = INNOVATIONS + channel, step.excluded >> channel & 1
-        row[at + RESIDUAL * stride] = update.innovation[i]
+    for i in range(update.count):
+        channel = update.channel[i]
+        at = INNOVATIONS + channel
+        innovation = update.innovation[i]
+        row[at + RESIDUAL * stride] = innovation
         row[at + NOISE_SIGMA * stride] = measurement_sigma(settings, step, channel)
-        beyond = abs(update.innovation[i]) > settings.gate_sigma * sigma
-        rejected = not excluded and (beyond if settings.rejects < 0 else settings.rejects >> channel & 1 == 1)
-        if not excluded:
-            row[MEASURED] += 1
-            row[at], row[at + INNOVATION_SIGMA * stride] = update.innovation[i], sigma
-            row[at + REJECTED_IN_A_ROW * stride] = row[at + REJECTED_IN_A_ROW * stride] + 1 if rejected else 0.0
+        if step.excluded & (1 << channel):
+            _leave_out(settings.states, i, update)
+            continue
+        sigma = math.sqrt(update.innovation_covariance[i, i])
+        row[MEASURED] += 1
+        row[at] = innovation
+        row[at + INNOVATION_SIGMA * stride] = sigma
+        if settings.rejects < 0:
+            rejected = abs(innovation) > settings.gate_sigma * sigma
+        else:  # a mixture has judged for all its components
+            rejected = settings.rejects & (1 << channel) != 0
         if rejected:
+            row[at + REJECTED_IN_A_ROW * stride] += 1
             row[REJECTED] += 1
             row[NIS] += settings.gate_sigma**2
-        if rejected or excluded:
-            for j in range(m):
-                covariance[i, j] = covariance[j, i] = 0.0
-            covariance[i, i], update.innovation[i] = 1.0, 0.0
-            for column in range(0, settings.states, WIDTH):  # its gain is then zero
-                store(update.cross_covariance, i, column, 0.0)
+            _leave_out(settings.states, i, update)
+        else:
+            row[at + REJECTED_IN_A_ROW * stride] = 0.0
 
 
 @compiled
 def solve_gain(settings: Struct, update: Struct) -> None:
-    """Kᵀ = S⁻¹ H P, given the factor of S. A considered state gets no gain."""
-    m, factor, gain = update.count, update.innovation_covariance, update.gain
+    """Find Kᵀ = S⁻¹ H P, given the factor of S. A considered state gets no gain."""
+    m = update.count
+    factor = update.innovation_covariance
+    gain = update.gain
     for column in range(0, settings.states, WIDTH):
         for i in range(m):
             total = load(update.cross_covariance, i, column)
@@ -86,42 +105,45 @@ def solve_gain(settings: Struct, update: Struct) -> None:
 
 
 @compiled
+def _correct_covariance(n: int, update: Struct, covariance: Array) -> None:
+    """Make P into (I − KH) P (I − KH)ᵀ + K R Kᵀ. This, the Joseph form, holds for any gain, Schmidt's too.
+
+    It is found a row at a time, as T + (K R − T Hᵀ) Kᵀ, where T = (I − KH) P.
+    """
+    m = update.count
+    gain = update.gain
+    for j in range(n):
+        for i in range(m):  # this row of T
+            for column in range(0, n, WIDTH):
+                taken = load(update.cross_covariance, i, column) * gain[i, j]
+                store(covariance, j, column, load(covariance, j, column) - taken)
+        for i in range(m):  # this row of K R − T Hᵀ
+            total = -row_product(covariance, j, update.linearisation.jacobian, i, n)
+            for k in range(m):
+                total += gain[k, j] * update.measurement_noise[max(i, k), min(i, k)]  # R is a lower triangle
+            update.joseph_row[i] = total
+        for i in range(m):  # this row of the result, as far as the diagonal
+            for column in range(0, j + 1, WIDTH):
+                added = load(gain, i, column) * update.joseph_row[i]
+                store(covariance, j, column, load(covariance, j, column) + added)
+    for j in range(n):
+        for k in range(j):
+            covariance[k, j] = covariance[j, k]
+
+
+@compiled
 def correct(settings: Struct, update: Struct, estimate: Struct, row: Array) -> None:
-    """Update the estimate. The Joseph form, (I − KH) P (I − KH)ᵀ + K R Kᵀ, holds for any gain, Schmidt's too."""
-    n, m, covariance, gain, joseph_row = (
-        settings.states,
-        update.count,
-        estimate.covariance,
-        update.gain,
-        update.joseph_row,
-    )
+    """Update the state and the covariance, and record the residuals and the NIS. S is left as its Cholesky factor."""
+    n, m = settings.states, update.count
+    residuals_at = INNOVATIONS + RESIDUAL * settings.channels
     cholesky(update.innovation_covariance, m, update.innovation_covariance)
     solve_gain(settings, update)
     for j in range(n):
         change = 0.0
         for i in range(m):
-            change += gain[i, j] * update.innovation[i]
-            for column in range(0, n, WIDTH):  # this row of T = (I − KH) P
-                store(
-                    covariance,
-                    j,
-                    column,
-                    load(covariance, j, column) - load(update.cross_covariance, i, column) * gain[i, j],
-                )
+            change += update.gain[i, j] * update.innovation[i]
         estimate.state[j] += change
         for i in range(m):
-            row[INNOVATIONS + RESIDUAL * settings.channels + update.channel[i]] -= (
-                update.linearisation.jacobian[i, j] * change
-            )
-        for i in range(m):  # this row of K R − T Hᵀ
-            total = -row_product(covariance, j, update.linearisation.jacobian, i, n)
-            for k in range(m):
-                total += gain[k, j] * update.measurement_noise[max(i, k), min(i, k)]
-            joseph_row[i] = total
-        for i in range(m):
-            for column in range(0, j + 1, WIDTH):
-                store(covariance, j, column, load(covariance, j, column) + load(gain, i, column) * joseph_row[i])
-    for j in range(n):
-        for k in range(j):
-            covariance[k, j] = covariance[j, k]
+            row[residuals_at + update.channel[i]] -= update.linearisation.jacobian[i, j] * change
+    _correct_covariance(n, update, estimate.covariance)
     row[NIS] += whiten(update.innovation_covariance, m, update.innovation)
