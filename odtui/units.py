@@ -10,10 +10,15 @@ def figure(value: float | None, digits: int = 3) -> str:
     """So many significant digits, with an exponent only where the plain form would be long."""
     if value is None or math.isnan(value):
         return MISSING
-    if not value or not 1e-4 <= abs(value) < 1e7:
-        return f"{value:.{digits - 1}e}".replace("e+0", "e").replace("e-0", "e-").replace("e+", "e") if value else "0"
-    value = float(f"{value:.{digits - 1}e}") if abs(value) < 10**digits else value
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    if value == 0:
+        return "0"
+    scientific = f"{value:.{digits - 1}e}"
+    if not 1e-4 <= abs(value) < 1e7:
+        return scientific.replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+    if abs(value) < 10**digits:
+        value = float(scientific)  # rounding may carry it to the next power of ten
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{decimals}f}"
 
 
 def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
@@ -39,7 +44,8 @@ def duration(seconds: float | None) -> str:
 
 def file_size_text(size: int) -> str:
     scale, unit = next((pair for pair in ((1e9, "GB"), (1e6, "MB")) if size >= pair[0]), (1e3, "kB"))
-    return f"{size / scale:,.{int(size < 10 * scale)}f} {unit}"
+    decimals = 1 if size < 10 * scale else 0
+    return f"{size / scale:,.{decimals}f} {unit}"
 
 
 def counted(count: float, noun: str) -> str:

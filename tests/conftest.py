@@ -4,8 +4,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from odtui.building.compiling import compile_engine
 from odtui.estimation.record import UD
-from odtui.planning.compiling import compile_engine
 from tests.estimation import linear
 
 settings.register_profile(

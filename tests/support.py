@@ -11,10 +11,10 @@ import yaml
 
 import odtui
 from odtui.analysis.pooling import Pool
+from odtui.building.estimators import EstimatorBuilder
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE, build_model
 from odtui.dynamics.timescales import parse_epoch
-from odtui.planning.builder import EstimatorBuilder
 from odtui.planning.planner import plan_problem
 from odtui.running.launching import new_study
 from odtui.running.simulation import simulate

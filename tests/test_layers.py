@@ -1,11 +1,14 @@
 import ast
+import graphlib
 import re
+
+import pytest
 
 from odtui.paths import PACKAGE
 
 LAYERS = [
-    *("compiled", "dynamics", "tracking", "estimation", "orbits", "formats", "scenario", "planning", "store"),
-    *("analysis", "running", "report", "tui", "cli"),
+    *("compiled", "dynamics", "tracking", "estimation", "orbits", "building", "formats", "scenario", "planning"),
+    *("store", "analysis", "running", "report", "tui", "cli"),
 ]
 AFTER_PLANNING = [path for layer in LAYERS[LAYERS.index("planning") + 1 :] for path in (PACKAGE / layer).rglob("*.py")]
 
@@ -20,6 +23,30 @@ def test_imports_run_one_way():
         if imported in LAYERS[index + 1 :]
     ]
     assert backwards == []
+
+
+def imported_modules(source, modules):
+    """Which of `modules` the source imports, inside its functions too."""
+    names = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names.update(each.name for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names.update([node.module, *(f"{node.module}.{each.name}" for each in node.names)])
+    return names & set(modules)
+
+
+def refuse_circles(sources):
+    graphlib.TopologicalSorter({name: imported_modules(text, sources) for name, text in sources.items()}).prepare()
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    with pytest.raises(graphlib.CycleError):
+        refuse_circles({"a.b": "from a import c", "a.c": "def late():\n    from a.b import name"})
+    paths = [path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
+    refuse_circles(
+        {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path.read_text() for path in paths}
+    )
 
 
 def key_reads(source):

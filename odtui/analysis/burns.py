@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from odtui.planning.problem import Dynamics, FilterPlan, Impulse
+from odtui.building.problem import Dynamics, FilterPlan, Impulse
 from odtui.store.run import StoredFilter
 
 

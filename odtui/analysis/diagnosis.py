@@ -12,7 +12,7 @@ from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.companions import exchanged
 from odtui.estimation.settings import FilterSettings
-from odtui.tracking.steps import FREQUENCY, LINK_CHANNELS
+from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES, have_a_carrier
 from odtui.units import counted, duration, figure, length
 
 LOOK_BACK_STEPS = 2000
@@ -38,11 +38,7 @@ class Suspect(NamedTuple):
     @property
     def plural(self) -> str:
         """What values of this type are called."""
-        if self.type is None:
-            return "values"
-        if self.type == "frequency":
-            return "frequencies"
-        return f"{self.type}s".replace("_", " ")
+        return OBSERVABLES[self.type].plural if self.type else "values"
 
     @property
     def remedy(self) -> str:
@@ -111,7 +107,7 @@ def _advise_on_handover(suspect: Suspect, other_types_fit: bool) -> str:
     if other_types_fit:
         seen += f", and only its {suspect.plural} misfit"
     causes = "its bias, noise or place"
-    if suspect.type == "frequency":
+    if suspect.type and OBSERVABLES[suspect.type].is_of_a_carrier:
         causes += ", a new carrier (carrier_per_pass)"
     return f"{seen}. Suspect {causes}, or an unannounced burn. {suspect.remedy}"
 
@@ -180,7 +176,7 @@ def _blame_gap(history: Array, trouble: Array) -> tuple[str, int] | None:
 
 def _general_advice(settings: FilterSettings, last: Struct, trouble: Array, fitted: Array, stations: list[str]) -> str:
     """Advice for when neither a gap nor a part of the data stands out."""
-    has_carrier = "frequency" in settings.channels
+    has_carrier = have_a_carrier(settings.channels)
     if not len(fitted):
         advice = "They have never fitted. Check the start and its σ, and the data's two_way, sign and time system."
         if has_carrier:
@@ -194,7 +190,8 @@ def _general_advice(settings: FilterSettings, last: Struct, trouble: Array, fitt
         return f"They fitted until {station} took over. Suspect its bias or place, or an unannounced burn."
     if not last["rejected"]:
         return "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
-    if has_carrier and not np.isnan(last["innovation"][FREQUENCY]):
+    just_measured = [settings.channels[channel] for channel in np.flatnonzero(~np.isnan(last["innovation"]))]
+    if have_a_carrier(just_measured):
         return "They fitted until just before. Suspect a new carrier (carrier_per_pass), or an unannounced burn."
     remedy = "Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else "Try adaptive."
     return f"They fitted until just before. An unannounced burn or a fault in the data would do this. {remedy}"

@@ -11,11 +11,11 @@ import numpy as np
 from odtui.analysis.diagnosis import LOOK_BACK_STEPS, describe_fit, diagnose, diagnose_fit
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array, Struct
+from odtui.building.problem import Dataset
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record, settings
 from odtui.estimation.record import KINDS
 from odtui.estimation.settings import FilterSettings
-from odtui.planning.problem import Dataset
 from odtui.units import length, speed
 
 ALERT = "alert"

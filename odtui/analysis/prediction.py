@@ -8,17 +8,19 @@ import numpy as np
 
 from odtui.analysis.burns import flown_dynamics
 from odtui.arrays import Array, converted
+from odtui.building.models import burn_table, force_model, joint_model
+from odtui.building.problem import Dataset, FilterPlan
 from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
+from odtui.dynamics.forces.model import with_terms
+from odtui.dynamics.forces.terms import Term
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.companions import exchanged
 from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.segments import CHUNK_STEPS
 from odtui.estimation.settings import NO_NOISE, Switching
-from odtui.planning.builder import burn_table, force_model, joint_model
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import MAX_PREDICTED_DAYS
-from odtui.planning.problem import Dataset, FilterPlan
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
@@ -66,7 +68,8 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
     settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
         companions = tuple(replace(each, noise=NO_NOISE) for each in settings.companions)
-        settings = replace(settings, noise=NO_NOISE, companions=companions, carrier_psd=0.0, fading_rate=0.0)
+        parameters = tuple(replace(each, walk_psd=0.0) for each in settings.parameters)
+        settings = replace(settings, noise=NO_NOISE, companions=companions, parameters=parameters, fading_rate=0.0)
     kind = _PLAIN_TWINS.get(settings.stable, record.EKF)
     settings = replace(settings, stable=kind, unstable=kind)
     last = converted(last, settings.layout.dtype)
@@ -86,14 +89,20 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
         yield exchanged(chunk.records, settings.layout, stored.spacecraft) if stored.spacecraft else chunk.records
 
 
+def _constant_terms(stored: StoredFilter, plan: FilterPlan) -> list[Term]:
+    """The terms of the forces that the filter estimates and that do not decay, with their last weights."""
+    if stored.is_known:
+        return []
+    state = stored.records.read(len(stored.records) - 1)[0]["state"]
+    terms = [term._replace(weight=state[index]) for index, term in enumerate(plan.settings.terms, start=6)]
+    return [term for term in terms if not term.decay_s]
+
+
 def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, states: Array, to_s: Array) -> Array:
     """Carry each state a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
     dataset, plan = _plan(run, stored)
     dynamics = flown_dynamics(stored, plan)
-    if "reflectivity" in stored.layout.states and not stored.is_known:
-        last = stored.records.read(len(stored.records) - 1)[0]
-        dynamics = replace(dynamics, reflectivity=last["state"][stored.layout.states.index("reflectivity")])
-    model = force_model(dynamics, dataset)
+    model = with_terms(force_model(dynamics, dataset), _constant_terms(stored, plan))
     burns = burn_table(dynamics)
     steps = blank_steps(to_s)
     for k, time_s in enumerate(from_s):

@@ -3,11 +3,11 @@
 import os
 
 from odtui.arrays import Array
+from odtui.building.estimators import build_segments
 from odtui.errors import InputError
 from odtui.estimation.record import CANNOT_SMOOTH, PF
 from odtui.estimation.smoother import smooth
-from odtui.planning.builder import build_segments
-from odtui.planning.filters import plan_filter
+from odtui.planning.filters import plan_segments
 from odtui.store.run import StoredFilter, StoredRun
 
 
@@ -19,19 +19,14 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     dataset = run.dataset()
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
-    if plan_filter(run.scenario, dataset, stored.name, stored.keys).settings.stable == PF:
+    plans = plan_segments(run.scenario, dataset, stored.name, stored.segments)
+    _, latest = plans[-1]
+    if latest.settings.stable == PF:
         raise InputError(f"{run.id}: {stored.name} cannot be smoothed: {CANNOT_SMOOTH}. Use gmm.")
     whole = stored.of_spacecraft(0)
     writable = os.access(stored.path, os.W_OK)
-    segments = build_segments(
-        run.scenario,
-        dataset,
-        stored.name,
-        stored.segments,
-        stored.iterations.entries(),
-        whole.records.read,
-        solve_all=True,
-    )
+    iterations = stored.iterations.entries()
+    segments = build_segments(plans, dataset, run.options.seed, iterations, whole.records.read, solve_all=True)
     smoothed = smooth(segments, steps, stored.path if writable else None)
     if writable:
         stored.save_smoothed(smoothed, steps)

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
 def load_engine() -> None:
     """Compile the engine, with a progress bar, unless that has been done."""
+    from odtui.building.compiling import compile_engine
     from odtui.compiled.cache import is_compiled
-    from odtui.planning.compiling import compile_engine
     from odtui.running.owner import COMPILING, PHASES
 
     if not is_compiled():

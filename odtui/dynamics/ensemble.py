@@ -9,11 +9,12 @@ import numpy as np
 
 from odtui.compiled.simd import WIDTH
 from odtui.dynamics.ephemeris import MAX_CHANNELS
+from odtui.dynamics.forces.terms import MOST_TERMS
 
-POSITION, VELOCITY, REFLECTIVITY, UNMODELLED = 0, 3, 6, 7
-ROWS = 10
-OBSERVER = ROWS  # below those, the position and velocity of the spacecraft that measures a crosslink
-MOST_AXES = 12  # of sigma points: those of two spacecraft
+# The rows. A spacecraft's states have the same order: its orbit, then the weight of each term of its forces.
+POSITION, VELOCITY, WEIGHTS = 0, 3, 6
+OBSERVER = WEIGHTS + MOST_TERMS  # the position and velocity of the spacecraft that measures a crosslink
+MOST_AXES = max(WEIGHTS + MOST_TERMS, 12)  # of sigma points: one spacecraft's states, or two orbits
 FIRST_DEVIATION = WIDTH
 COLUMNS = FIRST_DEVIATION + 2 * MOST_AXES
 MAX_STAGES = 13

@@ -9,10 +9,10 @@ from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, load_vector, make_vector, store
 from odtui.dynamics import tableaux
 from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import ENSEMBLE, POSITION, UNMODELLED, VELOCITY
+from odtui.dynamics.ensemble import ENSEMBLE, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE, look_up
-from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate, decay_weights
 from odtui.dynamics.forces.harmonics import degree_needed
 from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
 from odtui.dynamics.tableaux import (
@@ -205,8 +205,5 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
             continue
         if time_s != end_s:
             step_s = _next_step_s(method, step_s, error)
-    if physics.unmodelled_decay_s:
-        decay = math.exp((start_s - end_s) / physics.unmodelled_decay_s)
-        for column in range(0, ensemble.columns, WIDTH):
-            store(points, UNMODELLED, column, load_vector(points, UNMODELLED, column) * decay)
+    decay_weights(physics, ensemble, end_s - start_s)
     return ARRIVED

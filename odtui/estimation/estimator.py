@@ -8,6 +8,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.model import with_terms
 from odtui.dynamics.outcomes import FAILURES
 from odtui.estimation.record import Layout
 from odtui.estimation.settings import FilterSettings
@@ -35,10 +36,8 @@ class Estimator(Protocol):
 
 
 def own_model(model: Model, settings: FilterSettings) -> Model:
-    """The model, with the decay of this estimator's Gauss–Markov accelerations."""
-    physics = model.physics.copy()
-    physics["unmodelled_decay_s"] = settings.unmodelled_decay_s
-    return model._replace(physics=physics)
+    """The model, with this estimator's terms in the order of its states."""
+    return with_terms(model, settings.terms)
 
 
 def describe_failure(outcome: int, workspace: Array) -> str:

@@ -62,7 +62,8 @@ class Segments:
         def recall(step: int) -> Array:
             return next(records[step - start :][:1] for start, records in reversed(recent) if start <= step)
 
-        done, failure = 0, None
+        done = 0
+        failure = None
         while done < steps and not failure:
             records, failure, iteration = chunk = self.advance(
                 done, min(CHUNK_STEPS, steps - done), recall, predictions=predictions

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.forces.terms import Term
+from odtui.estimation.parameters import Force, Parameter
 from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, STATION_KEEPING, Layout
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -15,25 +17,6 @@ MAX_STATES = 100  # five spacecraft of ten, and two biases on each of their ten 
 MAX_SPACECRAFT = 9
 
 NEVER, BY_TIME, BY_DISTANCE, BY_ENTROPY, BY_NONLINEARITY = range(5)
-REFLECTIVITY_STATE, UNMODELLED_STATE, BIAS_STATE, CARRIER_STATE, ORBIT_STATE = range(5)
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A state beyond the first spacecraft's position and velocity.
-
-    Each spacecraft that is estimated has a block of states: its orbit, then the parameters that move it. The blocks
-    are alike, and come before all other states.
-    """
-
-    name: str
-    role: int
-    value: float
-    sigma: float
-    considered: bool = False
-    station: int = 0  # a bias's
-    channel: int = 0
-    per_pass: bool = False  # whether it is found anew at each
 
 
 class OrbitNoise(NamedTuple):
@@ -100,10 +83,8 @@ class FilterSettings:
     kappa: float = 0.0
     gate_sigma: float = math.inf
     noise: OrbitNoise = NO_NOISE
-    carrier_psd: float = 0.0
     fading_rate: float = 0.0  # per second
     parameters: tuple[Parameter, ...] = ()
-    unmodelled_decay_s: float = 0.0
     orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
     splitting: Splitting = field(default_factory=Splitting)
@@ -118,29 +99,39 @@ class FilterSettings:
 
     @property
     def has_process_noise(self) -> bool:
-        """On every orbit."""
+        """Whether there is some on every orbit."""
         return bool(self.fading_rate) or all(map(any, self.noises))
 
     @property
     def noises(self) -> list[OrbitNoise]:
-        """By block."""
+        """The process noise of each block."""
         return [self.noise, *(each.noise for each in self.companions if not each.is_known)]
 
     @property
     def block(self) -> int:
         """How many states each spacecraft has."""
-        moving = sum(each.role in (REFLECTIVITY_STATE, UNMODELLED_STATE) for each in self.parameters)
+        moving = sum(isinstance(each.effect, Force) for each in self.parameters)
         return 6 + moving // len(self.noises)
 
     @property
+    def terms(self) -> list[Term]:
+        """The terms of the force model whose weights are states, in the order of a block."""
+        return [
+            Term(each.effect.shape, each.value, each.decay_s)
+            for each in self.parameters[: self.block - 6]
+            if isinstance(each.effect, Force)
+        ]
+
+    @property
     def layout(self) -> Layout:
-        remembers, mixes = any(LKF <= kind <= SRCKF for kind in self.kinds), not self.kinds.isdisjoint(MIXTURES)
-        return Layout(
-            self.states,
-            self.channels,
-            (MEMORY,) * remembers + (MIXTURE,) * mixes + (STATION_KEEPING,) * self.keeps_station,
-            tuple(each.name for each in self.companions),
-        )
+        extras = []
+        if any(LKF <= kind <= SRCKF for kind in self.kinds):
+            extras.append(MEMORY)
+        if not self.kinds.isdisjoint(MIXTURES):
+            extras.append(MIXTURE)
+        if self.keeps_station:
+            extras.append(STATION_KEEPING)
+        return Layout(self.states, self.channels, tuple(extras), tuple(each.name for each in self.companions))
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -23,7 +23,8 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
     A reset cuts the chain: nothing later is carried back across it.
     """
     layout = segments.layout
-    n, m = len(layout.states), len(layout.channels)
+    n = len(layout.states)
+    m = len(layout.channels)
     predictions = np.zeros((CHUNK_STEPS, 2 * n + 1 + m, n))
     with tempfile.TemporaryFile(dir=scratch_folder) as scratch:
         sizes = []
@@ -34,21 +35,25 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
             if len(broken):
                 break
         smoothed = np.zeros((1 + len(layout.companions), sum(sizes)), record.SMOOTHED)
-        end, step_bytes = sum(sizes), layout.dtype.itemsize + predictions[0].nbytes
-        state_change, covariance_change = np.zeros(n), np.zeros((n, n))  # what later data adds to a step
+        end = sum(sizes)
+        step_bytes = layout.dtype.itemsize + predictions[0].nbytes
+        state_change = np.zeros(n)  # what later data adds to a step
+        covariance_change = np.zeros((n, n))
         for size in reversed(sizes):
             scratch.seek((end - size) * step_bytes)
             records = np.frombuffer(scratch.read(size * layout.dtype.itemsize), layout.dtype)
             prediction = np.frombuffer(scratch.read(size * predictions[0].nbytes)).reshape(size, -1, n)
             gains = _gains(prediction[:, :n], prediction[:, n : 2 * n])
             gains[record.flags(records) & record.RESET > 0] = 0
-            states, covariances = records["state"].copy(), record.covariances(records)
+            states = records["state"].copy()
+            covariances = record.covariances(records)
             for k in reversed(range(size)):
                 states[k] += state_change
                 covariances[k] += covariance_change
                 state_change = gains[k] @ (states[k] - prediction[k, 2 * n])
                 covariance_change = gains[k] @ (covariances[k] - prediction[k, n : 2 * n]) @ gains[k].T
-            part, end = smoothed[:, end - size : end], end - size
+            part = smoothed[:, end - size : end]
+            end = end - size
             part["residual"] = np.nan
             part["residual"][:, :, :m] = records["residual"] - np.einsum(
                 "kij,kj->ki", prediction[:, 2 * n + 1 :], states - records["state"]
@@ -60,5 +65,6 @@ def smooth(segments: Segments, steps: int, scratch_folder: Path | None = None) -
                     own["state"] = own["truth"] = records["companion_truth"][:, spacecraft - 1]
                 if (at := layout.orbit_at(spacecraft)) is not None:
                     orbit = slice(at, at + 6)
-                    own["state"], own["covariance"] = states[:, orbit], record.pack(covariances[:, orbit, orbit])
+                    own["state"] = states[:, orbit]
+                    own["covariance"] = record.pack(covariances[:, orbit, orbit])
     return smoothed

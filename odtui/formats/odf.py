@@ -22,7 +22,8 @@ from odtui.formats.measurements import (
     UPLINK_NUMBERS,
     TrackingFile,
 )
-from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
+from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
+from odtui.tracking.steps import ONE_WAY, THREE_WAY, TWO_WAY
 
 RECORD_BYTES = 36
 # The keys of the groups.

@@ -7,9 +7,9 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.compiled.jit import entry_point
 from odtui.compiled.simd import WIDTH, store
-from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, REFLECTIVITY, ROWS
+from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, WEIGHTS
 from odtui.dynamics.ephemeris import EARTH, TERMS, evaluate
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.accelerations import Model, set_weights
 from odtui.dynamics.frames import rotating_transform
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
@@ -24,10 +24,10 @@ def _fly(model: Model, ensembles: Array, from_s: Array, to_s: Array, states: Arr
     ensemble.columns = FIRST_DEVIATION + 2 * WIDTH
     ensemble.linear = True
     for k in range(len(states)):
-        for row in range(ROWS):
+        for row in range(WEIGHTS + model.physics[0].terms):
             for column in range(0, ensemble.columns, WIDTH):
                 store(ensemble.points, row, column, 0.0)
-        store(ensemble.points, REFLECTIVITY, 0, model.physics[0].reflectivity)
+        set_weights(model.physics[0], ensemble.points)
         for i in range(6):
             store(ensemble.points, i, 0, states[k, i])
             ensemble.points[i, FIRST_DEVIATION + i] = 1.0

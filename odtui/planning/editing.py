@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from odtui.arrays import Array
+from odtui.building.problem import Dataset, excluded_channels
 from odtui.errors import InputError
 from odtui.planning.filters import plan_filter
-from odtui.planning.problem import Dataset, excluded_channels
 from odtui.scenario.schema import Scenario
+from odtui.tracking.channels import FREQUENCY, have_a_carrier
 from odtui.tracking.stations import name_key
-from odtui.tracking.steps import FREQUENCY
 
 
 class Selection(NamedTuple):
@@ -27,11 +28,9 @@ class Selection(NamedTuple):
 def _without(whole: Selection, part: Selection, dataset: Dataset) -> Iterator[Selection]:
     """What is left of an exclusion once some of it is put back."""
     apart = part.to_day <= whole.from_day or whole.to_day <= part.from_day
-    if (
-        apart
-        or (whole.type and part.type not in (None, whole.type))
-        or (whole.station and part.station and name_key(whole.station) != name_key(part.station))
-    ):
+    of_another_type = whole.type and part.type not in (None, whole.type)
+    of_another_station = whole.station and part.station and name_key(whole.station) != name_key(part.station)
+    if apart or of_another_type or of_another_station:
         yield whole
         return
     if whole.from_day < part.from_day:
@@ -49,16 +48,23 @@ def _without(whole: Selection, part: Selection, dataset: Dataset) -> Iterator[Se
         )
 
 
+def _first_frequencies(dataset: Dataset, excluded: Array) -> list[int]:
+    """The step that gives each carrier its first value."""
+    if not have_a_carrier(dataset.channels):
+        return []
+    in_use = ~np.isnan(dataset.steps["values"][:, FREQUENCY]) & (excluded == 0)
+    return [int(np.argmax(in_use & (dataset.steps["carrier"] == each))) for each in range(len(dataset.carriers))]
+
+
 def edit(
     scenario: Scenario, dataset: Dataset, name: str, keys: dict[str, Any], selection: Selection, leave_out: bool
 ) -> tuple[dict[str, Any], int]:
     """The changes to a filter's keys, and the first step that they affect."""
     earlier = [Selection(**each) for each in keys.get("exclude", [])]
-    later = (
-        [*earlier, selection]
-        if leave_out
-        else [rest for each in earlier for rest in _without(each, selection, dataset)]
-    )
+    if leave_out:
+        later = [*earlier, selection]
+    else:
+        later = [rest for each in earlier for rest in _without(each, selection, dataset)]
     changes = {"exclude": [each.as_keys() for each in later]}
     before, after = (
         excluded_channels(plan_filter(scenario, dataset, name, each).exclusions, dataset.steps)
@@ -67,11 +73,6 @@ def edit(
     if not len(affected := np.flatnonzero(before != after)):
         cause = "Nothing there is in use" if leave_out else "Nothing there has been left out"
         raise InputError(f"{cause}, so the branch would repeat the run. Choose other measurements, or press esc.")
-    heard = ~np.isnan(dataset.steps["values"][:, FREQUENCY]) & ("frequency" in dataset.channels)
-    firsts = [
-        np.argmax(heard & (dataset.steps["carrier"] == each) & (bits == 0))
-        for each in range(len(dataset.carriers))
-        for bits in (before, after)
-    ]
-    new_carrier = firsts[::2] != firsts[1::2]  # it starts from the first frequency in use
-    return changes, 0 if new_carrier else int(affected[0])
+    if _first_frequencies(dataset, before) != _first_frequencies(dataset, after):
+        return changes, 0
+    return changes, int(affected[0])

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from odtui.building.problem import CompanionPlan, Dataset, Exclusion, FilterPlan
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
@@ -15,7 +16,6 @@ from odtui.estimation.record import KINDS, SRIF
 from odtui.estimation.settings import Companion, FilterSettings, OrbitNoise, Splitting, Switching, Threshold
 from odtui.planning.links import links_named, sigma_table
 from odtui.planning.parameters import plan_parameters
-from odtui.planning.problem import CompanionPlan, Dataset, Exclusion, FilterPlan
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.orbits import plan_station_keeping
@@ -25,9 +25,8 @@ from odtui.scenario.fields import amended
 from odtui.scenario.loading import nest
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
-from odtui.scenario.tracking import CHANNEL_KEYS
 from odtui.scenario.validation import validate
-from odtui.tracking.steps import LINK_CHANNELS
+from odtui.tracking.channels import OBSERVABLES
 
 Value = TypeVar("Value")
 _SMALLEST_SIGMA = 1e-70  # whose square a double still holds
@@ -76,16 +75,20 @@ class _FilterPlanner:
         table = sigma_table(
             self.scenario, dataset, "noise", (self.path("measurement_sigma"), self.keys.measurement_sigma)
         )
-        others = [[-1, channel] for channel, name in enumerate(dataset.channels) if name not in LINK_CHANNELS[:2]]
-        for station, channel in dataset.links + others:
-            if not (table[station, channel] if station >= 0 else table[:, channel].min()) > _SMALLEST_SIGMA:
-                key = CHANNEL_KEYS[dataset.channels[channel]][0]
-                raise self.error(("measurement_sigma", key), "a filter cannot assume no noise. Give it a σ above 0")
+        for channel, name in enumerate(dataset.channels):
+            observable = OBSERVABLES[name]
+            sigmas = table[:, channel]
+            if observable.bias_key:  # the links that measure it are listed
+                sigmas = sigmas[[link for link, own in dataset.links if own == channel]]
+            if not (sigmas > _SMALLEST_SIGMA).all():
+                cause = "a filter cannot assume no noise. Give it a σ above 0"
+                raise self.error(("measurement_sigma", observable.sigma_key), cause)
         return tuple(map(tuple, table.tolist()))
 
     def exclusions(self) -> Iterator[Exclusion]:
         for index, keys in enumerate(self.keys.exclude):
-            path, channels = self.path("exclude", index, "station"), self.dataset.channels
+            path = self.path("exclude", index, "station")
+            channels = self.dataset.channels
             links = links_named(self.scenario, path, keys.station, self.dataset) if keys.station else None
             bits = sum(1 << channel for channel, name in enumerate(channels) if keys.type in (None, name))
             yield Exclusion(keys.from_day * DAY_S, (keys.to_day or math.inf) * DAY_S, links, bits)
@@ -122,12 +125,9 @@ class _FilterPlanner:
 
     def splitting(self) -> Splitting:
         keys = self.keys.mixture
-        rule = (
-            (engine.BY_NONLINEARITY, keys.split_sigma)
-            if keys.split_entropy is None
-            else (engine.BY_ENTROPY, keys.split_entropy)
-        )
-        return Splitting(*rule, keys.max_components, keys.prune_weight)
+        if keys.split_entropy is None:
+            return Splitting(engine.BY_NONLINEARITY, keys.split_sigma, keys.max_components, keys.prune_weight)
+        return Splitting(engine.BY_ENTROPY, keys.split_entropy, keys.max_components, keys.prune_weight)
 
     def companions(self, keys: list[Filter]) -> Iterator[Companion]:
         known = [each.orbit == "known" for each in self.scenario.companions.values()]
@@ -142,20 +142,31 @@ class _FilterPlanner:
             raise self.error(("process_noise", "fading_memory_s"), f"{cause}. Solve for it, or remove this")
 
     def check_decay(self, settings: FilterSettings) -> None:
-        if SRIF not in settings.kinds or not settings.unmodelled_decay_s:
+        decays_s = [each.decay_s for each in settings.parameters if each.decay_s]
+        if SRIF not in settings.kinds or not decays_s:
             return
         longest_s = float(np.diff(self.dataset.steps["time_s"], prepend=0).max(initial=0))
-        if longest_s > _MOST_DECAY * settings.unmodelled_decay_s:
+        if longest_s > _MOST_DECAY * min(decays_s):
             cause = (
                 f"srif inverts the transition matrix, and over a step of {longest_s:,.0f} s these accelerations vanish"
             )
             raise self.error(("gauss_markov", "decay_s"), f"{cause}. Lengthen this, or use ud")
 
+    def check_station_keeping(self) -> None:
+        if not self.scenario.station_keeping:
+            return
+        cause = "needs all the data beforehand, and with station_keeping the data depends on the estimate"
+        if "batch" in (self.keys.kind, self.keys.start):
+            raise self.error(("kind" if self.keys.kind == "batch" else "start",), f"a batch {cause}. Use a filter")
+        if self.keys.switch and self.keys.switch.calibrated:
+            raise self.error(("switch",), f"a percentile {cause}. Give `above` and `below` values")
+
 
 def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str, Any]) -> FilterPlan:
-    """`given` are the filter's own keys, laid over `estimation`."""
+    """A filter's plan. `given` are its own keys, laid over `estimation`."""
     keys = validate_filter(name, given)
-    planner, noise = _FilterPlanner(scenario, dataset, name, keys), keys.process_noise
+    planner = _FilterPlanner(scenario, dataset, name, keys)
+    noise = keys.process_noise
     sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
     companions = [_companion_keys(scenario, keys, companion) for companion in scenario.companions]
     settings = FilterSettings(
@@ -172,54 +183,56 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         kappa=keys.kappa,
         gate_sigma=keys.gate_sigma,
         noise=_orbit_noise(noise),
-        carrier_psd=noise.carrier_psd_hz2_s,
-        fading_rate=1 / (noise.fading_memory_s or math.inf),
+        fading_rate=1 / noise.fading_memory_s if noise.fading_memory_s else 0.0,
         splitting=planner.splitting(),
         particles=keys.particles,
         keeps_station=bool(scenario.station_keeping),
         parameters=plan_parameters(scenario, dataset, [keys, *companions], planner.error),
         companions=tuple(planner.companions(companions)),
         link_ends=tuple((tracked, observer) for tracked, observer in dataset.ends),
-        unmodelled_decay_s=keys.gauss_markov.decay_s * ("acceleration" in keys.solve_for + keys.consider),
-        inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 * keys.adaptive,
+        inflation_limit_km_s=keys.adaptive_limit_m_s * 1e-3 if keys.adaptive else 0.0,
     )
     planner.check_decay(settings)
-    if scenario.station_keeping:
-        cause = "needs all the data beforehand, and with station_keeping the data depends on the estimate"
-        if "batch" in (keys.kind, keys.start):
-            raise planner.error(("kind" if keys.kind == "batch" else "start",), f"a batch {cause}. Use a filter")
-        if keys.switch and keys.switch.calibrated:
-            raise planner.error(("switch",), f"a percentile {cause}. Give `above` and `below` values")
+    planner.check_station_keeping()
+    companion_plans = tuple(
+        CompanionPlan(
+            believed_dynamics(own, dataset.epoch_et_s, keys.forces, each.spacecraft), each.initial_error == "sampled"
+        )
+        for own, each in zip(each_spacecraft(scenario)[1:], companions, strict=True)
+    )
     return FilterPlan(
         settings,
-        believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
-        believed_dynamics(scenario, dataset.epoch_et_s),
-        keys.initial_error == "sampled",
-        keys.start == "batch",
-        keys.smooth,
-        tuple(planner.exclusions()),
-        plan_station_keeping(scenario, dataset),
-        tuple(
-            CompanionPlan(
-                believed_dynamics(own, dataset.epoch_et_s, keys.forces, each.spacecraft),
-                each.initial_error == "sampled",
-            )
-            for own, each in zip(each_spacecraft(scenario)[1:], companions, strict=True)
-        ),
+        dynamics=believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
+        nominal=believed_dynamics(scenario, dataset.epoch_et_s),
+        sampled_start=keys.initial_error == "sampled",
+        batch_start=keys.start == "batch",
+        smooth=keys.smooth,
+        exclusions=tuple(planner.exclusions()),
+        station_keeping=plan_station_keeping(scenario, dataset),
+        companions=companion_plans,
     )
+
+
+def plan_segments(
+    scenario: Scenario, dataset: Dataset, name: str, stored: list[dict[str, Any]]
+) -> list[tuple[int, FilterPlan]]:
+    """The first step and the plan of each segment of a stored filter."""
+    return [(part["from_step"], plan_filter(scenario, dataset, name, part["settings"])) for part in stored]
 
 
 def tunable_values(scenario: Scenario, name: str, given: dict[str, Any], channels: tuple[str, ...]) -> dict[str, Any]:
     """The keys that are most often retuned, with their values in force."""
     keys = validate_filter(name, given)
-    noise, assumed = keys.process_noise, amended(scenario.tracking.noise, keys.measurement_sigma)
+    noise = keys.process_noise
+    assumed = amended(scenario.tracking.noise, keys.measurement_sigma)
     noise_keys = (
         ["position_m", "velocity_mm_s"] if noise.position_m or noise.velocity_mm_s else ["acceleration_psd_km2_s3"]
     )
+    sigma_keys = [OBSERVABLES[channel].sigma_key for channel in channels]
     return {
         "kind": keys.kind,
         **{f"process_noise.{key}": getattr(noise, key) for key in noise_keys},
-        **{f"measurement_sigma.{key}": getattr(assumed, key) for key, _ in map(CHANNEL_KEYS.__getitem__, channels)},
+        **{f"measurement_sigma.{key}": getattr(assumed, key) for key in sigma_keys},
         "gate_sigma": keys.gate_sigma,
         "adaptive": keys.adaptive,
     }

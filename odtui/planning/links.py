@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.problem import Dataset
 from odtui.errors import suggest
-from odtui.planning.problem import Dataset
 from odtui.scenario.document import KeyPath
 from odtui.scenario.schema import Scenario
-from odtui.scenario.tracking import CHANNEL_KEYS, Bias, Crosslink, Noise
+from odtui.scenario.tracking import Bias, Crosslink, Noise
+from odtui.tracking.channels import OBSERVABLES
 from odtui.tracking.stations import dsn_name, name_key
 
 
@@ -44,7 +45,7 @@ def _goes_by(dataset: Dataset, link: int) -> list[str]:
 
 
 def links_named(scenario: Scenario, path: KeyPath, name: str, dataset: Dataset) -> list[int]:
-    """A link goes by its own name, and by that of either end. A known station that takes no part has none."""
+    """The links that go by a name: their own, or that of either end. A known station that takes no part has none."""
     meant = {name_key(alias): to for alias, to in scenario.tracking.aliases.items()}.get(name_key(name), name)
     if (spacecraft := scenario.spacecraft_named(meant)) and dataset.ends:
         meant = dataset.spacecraft[spacecraft]
@@ -53,9 +54,8 @@ def links_named(scenario: Scenario, path: KeyPath, name: str, dataset: Dataset) 
     declared = [*(station.name for station in scenario.all_stations()), *scenario.companions]
     declared += ["/".join(keys.between[::order]) for keys in scenario.tracking.crosslinks for order in (1, -1)]
     if not (found or dsn_name(meant) or key in map(name_key, declared)):
-        raise scenario.error(
-            path, f"there is no station{' or link' * bool(dataset.ends)} {name}. {suggest(name, dataset.stations)}"
-        )
+        what = "station or link" if dataset.ends else "station"
+        raise scenario.error(path, f"there is no {what} {name}. {suggest(name, dataset.stations)}")
     return found
 
 
@@ -66,15 +66,16 @@ def _own_keys(scenario: Scenario, dataset: Dataset, key: str) -> dict[int, dict[
 
 
 def bias_kinds(scenario: Scenario, dataset: Dataset) -> tuple[str, ...]:
-    """By link, with a last one for steps that have none."""
-    own, usual = _own_keys(scenario, dataset, "bias"), scenario.tracking.bias.kind
+    """How each link's bias is drawn, with a last one for steps that have none."""
+    own = _own_keys(scenario, dataset, "bias")
+    usual = scenario.tracking.bias.kind
     return tuple(own.get(link, {}).get("kind", usual) for link in range(len(dataset.stations) + 1))
 
 
 def sigma_table(
     scenario: Scenario, dataset: Dataset, key: str, assumed: tuple[KeyPath, Noise | None] = ((), None)
 ) -> Array:
-    """Of `noise` or `bias`, by link and channel, with a last row for steps that have no link.
+    """The σ of `noise` or `bias`, by link and channel, with a last row for steps that have no link.
 
     A crosslink's own lies over that of `tracking`, and what a filter has `assumed` over both.
     """
@@ -85,16 +86,19 @@ def sigma_table(
             for name, each in keys.stations.items()
         ]
 
-    general, table = getattr(scenario.tracking, key), np.zeros((len(dataset.stations) + 1, len(dataset.channels)))
+    general = getattr(scenario.tracking, key)
+    table = np.zeros((len(dataset.stations) + 1, len(dataset.channels)))
     layers = [
         (slice(None), general.model_dump()),
         *by_name(("tracking", key), general),
         *_own_keys(scenario, dataset, key).items(),
     ]
-    if assumed[1]:
-        layers += [(slice(None), assumed[1].given()), *by_name(assumed[0], assumed[1])]
+    assumed_path, assumed_keys = assumed
+    if assumed_keys:
+        layers += [(slice(None), assumed_keys.given()), *by_name(assumed_path, assumed_keys)]
     for rows, values in layers:
-        for column, (name, unit) in enumerate(map(CHANNEL_KEYS.__getitem__, dataset.channels)):
-            if name in values:
-                table[rows, column] = values[name] * unit
+        for channel, name in enumerate(dataset.channels):
+            observable = OBSERVABLES[name]
+            if observable.sigma_key in values:
+                table[rows, channel] = values[observable.sigma_key] * observable.key_scale
     return table

@@ -46,6 +46,17 @@ class RunOptions:
             raise InputError(f"{output}: this is an input of {self.name}, and is left as it is. Choose another name.")
 
 
+def _is_seeded(scenario: Scenario) -> bool:
+    if not scenario.tracking.file:
+        return True
+    if any(each.truth and not each.truth.file for each in each_spacecraft(scenario)):
+        return True
+    errors = [keys.initial_error for keys in scenario.companions.values()]
+    return "sampled" in errors or any(
+        scenario.filter_keys(name).get("initial_error") == "sampled" for name in scenario.filters
+    )
+
+
 def run_options(scenario: Scenario) -> RunOptions:
     filters = {name: scenario.filter_keys(name) for name in scenario.filters}
     spacecraft = each_spacecraft(scenario)
@@ -71,10 +82,7 @@ def run_options(scenario: Scenario) -> RunOptions:
         tracking_files=tuple(scenario.tracking.file or ()),
         kernels=tuple(scenario.kernels or ()),
         has_truth=bool(scenario.truth or not scenario.tracking.file),
-        is_seeded=not scenario.tracking.file
-        or any(each.truth and not each.truth.file for each in spacecraft)
-        or any(keys.initial_error == "sampled" for keys in scenario.companions.values())
-        or any(keys.get("initial_error") == "sampled" for keys in filters.values()),
+        is_seeded=_is_seeded(scenario),
         other_files=(*(scenario.kernels or ()), *trajectories),
     )
 

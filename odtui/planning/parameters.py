@@ -1,83 +1,127 @@
-"""The states that a filter carries beyond the first spacecraft's position and velocity."""
+"""The parameters that a scenario can name in `solve_for` or `consider`. Each has one function here."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
+from odtui.building.problem import Dataset
+from odtui.dynamics.forces.terms import FIXED_AXES, SUNLIGHT
 from odtui.errors import InputError
-from odtui.estimation import settings as engine
-from odtui.estimation.settings import MAX_STATES, ORBIT_STATES, Parameter
+from odtui.estimation.parameters import Bias, Carrier, Force, Parameter
+from odtui.estimation.settings import MAX_STATES, ORBIT_STATES
 from odtui.planning.links import bias_kinds, sigma_table
-from odtui.planning.problem import Dataset
 from odtui.scenario.document import KeyPath
 from odtui.scenario.estimation import Filter
 from odtui.scenario.fields import amended
 from odtui.scenario.schema import Scenario
-from odtui.scenario.tracking import CHANNEL_KEYS
 from odtui.scenario.world import ForceKeys
-
-_BIAS_KEYS = (("range_bias_m", "range_bias_km"), ("range_rate_bias_mm_s", "range_rate_bias_km_s"))  # by channel
-
-
-def _moving(scenario: Scenario, keys: Filter) -> Iterator[Parameter]:
-    """Those that move one spacecraft, given the keys that hold for it."""
-    if "reflectivity" in keys.solve_for + keys.consider:
-        value, sigma = amended(scenario.spacecraft, keys.spacecraft).reflectivity, keys.initial_sigma.reflectivity
-        yield Parameter("reflectivity", engine.REFLECTIVITY_STATE, value, sigma, "reflectivity" in keys.consider)
-    if "acceleration" in keys.solve_for + keys.consider:
-        sigma, considered = keys.gauss_markov.sigma_km_s2, "acceleration" in keys.consider
-        yield from (Parameter(f"a{axis}_km_s2", engine.UNMODELLED_STATE, 0.0, sigma, considered) for axis in "xyz")
+from odtui.tracking.channels import OBSERVABLES, have_a_carrier
 
 
-def _companions(scenario: Scenario, dataset: Dataset, keys: list[Filter]) -> Iterator[Parameter]:
-    for (name, companion), own, start in zip(scenario.companions.items(), keys, dataset.companion_starts, strict=True):
-        sigmas = [own.initial_sigma.position_m * 1e-3] * 3 + [own.initial_sigma.velocity_mm_s * 1e-6] * 3
-        orbit = (Parameter(ORBIT_STATES[i], engine.ORBIT_STATE, start[i], sigmas[i]) for i in range(6))
-        for each in (*orbit, *_moving(scenario, own)) if companion.orbit != "known" else ():
-            yield replace(
-                each, name=f"{name} {each.name}", considered=each.considered or companion.orbit == "considered"
-            )
+class _Given(NamedTuple):
+    """What a parameter is made from."""
+
+    scenario: Scenario
+    dataset: Dataset
+    keys: Filter  # as they hold for one spacecraft
 
 
-def _biases(scenario: Scenario, dataset: Dataset, keys: Filter) -> Iterator[Parameter]:
-    simulated, kinds = sigma_table(scenario, dataset, "bias"), bias_kinds(scenario, dataset)
+def _reflectivity(given: _Given) -> Iterator[Parameter]:
+    value = amended(given.scenario.spacecraft, given.keys.spacecraft).reflectivity
+    yield Parameter("reflectivity", Force(SUNLIGHT), value, given.keys.initial_sigma.reflectivity)
+
+
+def _acceleration(given: _Given) -> Iterator[Parameter]:
+    keys = given.keys.gauss_markov
+    for axis, shape in zip("xyz", FIXED_AXES, strict=True):
+        yield Parameter(f"a{axis}_km_s2", Force(shape), 0.0, keys.sigma_km_s2, decay_s=keys.decay_s)
+
+
+def _station_bias(given: _Given) -> Iterator[Parameter]:
+    scenario, dataset, keys = given
+    simulated = sigma_table(scenario, dataset, "bias")
+    kinds = bias_kinds(scenario, dataset)
     for link, channel in dataset.links:
-        (sigma_key, state), (_, scale) = _BIAS_KEYS[channel], CHANNEL_KEYS[dataset.channels[channel]]
-        if sigma := (getattr(keys.initial_sigma, sigma_key) or 0.0) * scale or float(simulated[link, channel]):
-            name, considered = f"{dataset.stations[link]} {state}", "station_bias" in keys.consider
-            yield Parameter(name, engine.BIAS_STATE, 0.0, sigma, considered, link, channel, kinds[link] == "per_pass")
+        observable = OBSERVABLES[dataset.channels[channel]]
+        own_sigma = getattr(keys.initial_sigma, observable.bias_key)
+        sigma = own_sigma * observable.key_scale if own_sigma else float(simulated[link, channel])
+        if sigma:
+            name = f"{dataset.stations[link]} {observable.name}_bias_{observable.unit}"
+            renewed_by = (link,) if kinds[link] == "per_pass" else ()
+            yield Parameter(name, Bias(link, channel), 0.0, sigma, renewed_by=renewed_by)
+
+
+def _carrier(given: _Given) -> Iterator[Parameter]:
+    _, dataset, keys = given
+    renewed_by = dataset.first_spacecraft_links if keys.carrier_per_pass else ()
+    for number, name in enumerate(dataset.carriers):
+        yield Parameter(
+            name,
+            Carrier(number),
+            0.0,
+            keys.initial_sigma.carrier_hz,
+            walk_psd=keys.process_noise.carrier_psd_hz2_s,
+            renewed_by=renewed_by,
+        )
+
+
+_Definition = Callable[[_Given], Iterator[Parameter]]
+# By their names in a scenario, and in the order of the states.
+_OF_EACH_SPACECRAFT: dict[str, _Definition] = {"reflectivity": _reflectivity, "acceleration": _acceleration}
+_OF_THE_TRACKING: dict[str, _Definition] = {"station_bias": _station_bias, "carrier": _carrier}
+
+
+def _defined(definitions: dict[str, _Definition], wanted: set[str], given: _Given) -> Iterator[Parameter]:
+    for name, definition in definitions.items():
+        if name in wanted:
+            yield from (replace(each, considered=name in given.keys.consider) for each in definition(given))
+
+
+def _of_companions(scenario: Scenario, dataset: Dataset, wanted: set[str], keys: list[Filter]) -> Iterator[Parameter]:
+    """The whole block of each companion whose orbit is not known."""
+    for (name, companion), own, start in zip(scenario.companions.items(), keys, dataset.companion_starts, strict=True):
+        if companion.orbit == "known":
+            continue
+        sigmas = [own.initial_sigma.position_m * 1e-3] * 3 + [own.initial_sigma.velocity_mm_s * 1e-6] * 3
+        block = [Parameter(ORBIT_STATES[i], None, start[i], sigmas[i]) for i in range(6)]
+        block += _defined(_OF_EACH_SPACECRAFT, wanted, _Given(scenario, dataset, own))
+        for each in block:
+            considered = each.considered or companion.orbit == "considered"
+            yield replace(each, name=f"{name} {each.name}", considered=considered)
 
 
 def plan_parameters(
     scenario: Scenario, dataset: Dataset, by_spacecraft: list[Filter], error: Callable[[KeyPath, str], InputError]
 ) -> tuple[Parameter, ...]:
-    """`error` places a fault among the filter's keys."""
+    """All the parameters of a filter, from its keys as they hold for each spacecraft. `error` places a fault."""
     keys = by_spacecraft[0]
-    given = dict.fromkeys(keys.solve_for, "solve_for") | dict.fromkeys(keys.consider, "consider")
+    listed_in: dict[str, str] = dict.fromkeys(keys.solve_for, "solve_for") | dict.fromkeys(keys.consider, "consider")
+    wanted = set(listed_in)
+    if have_a_carrier(dataset.channels):
+        wanted.add("carrier")
+    elif "carrier" in wanted and not dataset.growing:
+        raise error((listed_in["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
+    else:
+        wanted.discard("carrier")
     has_area = any(amended(scenario.spacecraft, each.spacecraft).area_m2 for each in by_spacecraft)
-    if "reflectivity" in given and not (
-        (keys.forces or ForceKeys()).resolve("standard").radiation_pressure and has_area
-    ):
+    has_sunlight = (keys.forces or ForceKeys()).resolve("standard").radiation_pressure
+    if "reflectivity" in wanted and not (has_sunlight and has_area):
+        cause = "reflectivity does nothing without radiation pressure and an area. Give both"
+        raise error((listed_in["reflectivity"],), cause)
+
+    given = _Given(scenario, dataset, keys)
+    found = (
+        *_defined(_OF_EACH_SPACECRAFT, wanted, given),
+        *_of_companions(scenario, dataset, wanted, by_spacecraft[1:]),
+        *_defined(_OF_THE_TRACKING, wanted, given),
+    )
+    if "station_bias" in wanted and dataset.links and not any(isinstance(each.effect, Bias) for each in found):
         raise error(
-            (given["reflectivity"],), "reflectivity does nothing without radiation pressure and an area. Give both"
+            (listed_in["station_bias"],),
+            "station_bias needs the size of the biases. Set tracking.bias, or initial_sigma.range_bias_m and "
+            f"range_rate_bias_mm_s; or take station_bias out of {listed_in['station_bias']}",
         )
-    found = [*_moving(scenario, keys), *_companions(scenario, dataset, by_spacecraft[1:])]
-    if key := given.get("station_bias"):
-        found += (biases := list(_biases(scenario, dataset, keys)))
-        if dataset.links and not biases:
-            raise error(
-                (key,),
-                "station_bias needs the size of the biases. Set tracking.bias, or initial_sigma.range_bias_m and "
-                f"range_rate_bias_mm_s; or take station_bias out of {key}",
-            )
-    if "frequency" in dataset.channels:
-        sigma, considered = keys.initial_sigma.carrier_hz, "carrier" in keys.consider
-        found += [
-            Parameter(name, engine.CARRIER_STATE, 0.0, sigma, considered, per_pass=keys.carrier_per_pass)
-            for name in dataset.carriers
-        ]
-    elif "carrier" in given and not dataset.growing:
-        raise error((given["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
     if 6 + len(found) > MAX_STATES:
         cause = f"this makes {6 + len(found)} states, over the limit of {MAX_STATES}. Use fewer links or parameters"
-        raise error((given.get("station_bias", "solve_for"),), cause)
-    return tuple(found)
+        raise error((listed_in.get("station_bias", "solve_for"),), cause)
+    return found

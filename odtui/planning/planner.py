@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.problem import Dataset, Problem
 from odtui.dynamics.ephemeris import Span, ephemeris_table
+from odtui.errors import InputError
 from odtui.formats.growing import GrowingFile
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
@@ -19,7 +21,6 @@ from odtui.planning.measured.compression import compress
 from odtui.planning.measured.cycles import with_known_uplink
 from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.two_way import TwoWayJudge
-from odtui.planning.problem import Dataset, Problem
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, with_own_steps
 from odtui.planning.warnings import companion_warnings, filter_warnings, scenario_warnings
@@ -28,19 +29,25 @@ from odtui.planning.world.orbits import apsides_s
 from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
+from odtui.tracking.channels import FREQUENCY, LINK_CHANNELS, OBSERVABLES, STATE_CHANNELS
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 
 
 def _measured_channels(scenario: Scenario, steps: Array) -> tuple[tuple[str, ...], list[list[int]]]:
+    """The channels of some steps, and each link and channel that can have a bias."""
     if (steps["link"] == kinds.DIRECT_STATE).any():
         if (steps["link"] > kinds.DIRECT_STATE).any():
             raise scenario.error(("tracking", "file"), "states cannot be mixed with range or Doppler. Keep one kind")
-        return kinds.STATE_CHANNELS, []
+        return STATE_CHANNELS, []
     heard = ~np.isnan(steps["values"])
+    channels = LINK_CHANNELS if heard[:, FREQUENCY].any() else LINK_CHANNELS[:FREQUENCY]
     pairs = [
-        [link, channel] for channel in range(2) for link in np.unique(steps["station"][heard[:, channel]]).tolist()
+        [link, channel]
+        for channel, name in enumerate(channels)
+        if OBSERVABLES[name].bias_key
+        for link in np.unique(steps["station"][heard[:, channel]]).tolist()
     ]
-    return kinds.LINK_CHANNELS[: 2 + heard[:, kinds.FREQUENCY].any()], sorted(pairs)
+    return channels, sorted(pairs)
 
 
 class Planner:
@@ -57,8 +64,9 @@ class Planner:
         return GrowingFile(path, warn, self.scenario.tracking.date_order)
 
     def plan(self, files: list[TrackingFile], following: bool = False, with_filters: bool = True) -> Problem | None:
-        """None if files are being followed and hold nothing to use yet."""
-        scenario, tracking = self.scenario, None
+        """The problem of these files, or a simulated one. None if they are followed, and hold nothing to use yet."""
+        scenario = self.scenario
+        tracking = None
         if not files:
             span, dataset, tracking = self._simulated()
         elif found := self._measured(files, following):
@@ -79,50 +87,59 @@ class Planner:
         dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
         return Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
 
-    def _start(self, span: Span) -> Dataset:
-        """With no steps yet."""
+    def _dataset_without_steps(self, span: Span) -> Dataset:
         if span.kernels:
             ephemeris_table(span)  # fails now if they do not cover the run
         (state, covariance, reference), *others = (each.start(span) for each in self._spacecraft)
         return dataclasses.replace(
             Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], []),
             reference=reference if self.scenario.station_keeping else None,
-            spacecraft=spacecraft_names(self.scenario) * bool(others),
+            spacecraft=spacecraft_names(self.scenario) if others else [],
             companion_starts=[each.state for each in others],
             companion_covariances=[each.covariance for each in others],
         )
 
+    def _nothing_to_use(self, files: list[TrackingFile]) -> InputError:
+        found = "; ".join(filter(None, (describe_counts(file.unused) or file.one_way_note for file in files)))
+        cause = f"there is nothing to use ({found or 'no data'}). Give range, Doppler or one-way frequency"
+        return self.scenario.error(("tracking", "file"), cause)
+
+    def _none_in_the_run(self, times_et_s: Array, notes: list[str]) -> InputError:
+        cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
+        remedy = "Mend epoch, duration_days, the passes or `measure`"
+        return self.scenario.error(("tracking", "file"), f"{cause} ({'; '.join(notes)}). {remedy}")
+
     def _measured(self, files: list[TrackingFile], following: bool) -> tuple[Span, Dataset] | None:
-        scenario, key = self.scenario, ("tracking", "file")
-        data = selection.gather(scenario, files)
-        if not len(data.rows):
+        scenario = self.scenario
+        gathered = selection.gather(scenario, files)
+        if not len(gathered.rows):
             if following:
                 return None
-            found = "; ".join(filter(None, (describe_counts(file.unused) or file.one_way_note for file in files)))
-            raise scenario.error(
-                key, f"there is nothing to use ({found or 'no data'}). Give range, Doppler or one-way frequency"
-            )
-        times_et_s = data.rows["time_et_s"]
+            raise self._nothing_to_use(files)
+        times_et_s = gathered.rows["time_et_s"]
         if not scenario.duration_days:
             check_dates(scenario, files)
         span = find_span(scenario, self.source, times_et_s)
-        over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + ROUNDING_S
-        growing, start, said = bool(following and not over), self._start(span), len(data.notes)
-        data = with_known_uplink(selection.select(scenario, data, span))
+        is_over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + ROUNDING_S
+        start = dataclasses.replace(self._dataset_without_steps(span), growing=following and not is_over)
+        data = with_known_uplink(selection.select(scenario, gathered, span))
         if scenario.tracking.compress_s:
             data = compress(data, scenario.tracking.compress_s, float(np.linalg.norm(start.start[:3])))
         if not len(data.rows):
-            if growing:
+            if start.growing:
                 return None
-            cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
-            why = "; ".join(data.notes[said:])
-            raise scenario.error(key, f"{cause} ({why}). Mend epoch, duration_days, the passes or `measure`")
-        data, corrections = selection.check_stations(scenario, data), corrections_of(scenario, files)
+            raise self._none_in_the_run(times_et_s, data.notes[len(gathered.notes) :])
+        return span, self._with_steps(start, span, files, selection.check_stations(scenario, data))
+
+    def _with_steps(self, start: Dataset, span: Span, files: list[TrackingFile], data: selection.Measured) -> Dataset:
+        """The dataset of the selected measurements, with their two-way values as half the round trip."""
+        scenario = self.scenario
+        corrections = corrections_of(scenario, files)
 
         def dataset_of(rows: Array) -> Dataset:
-            made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, growing, corrections)
+            made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, start.growing, corrections)
             channels, links = _measured_channels(scenario, made.steps)
-            return dataclasses.replace(start, channels=list(channels), links=links, growing=growing, **made._asdict())
+            return dataclasses.replace(start, channels=list(channels), links=links, **made._asdict())
 
         judge = TwoWayJudge(scenario, self.truth, dataset_of)
         for file in files:
@@ -134,7 +151,7 @@ class Planner:
                 "no troposphere, relativity or Earth tides are modelled; if the TDM is not corrected for them, list "
                 "them in tracking.corrections, or else set that to []"
             )
-        return span, dataclasses.replace(dataset_of(rows), notes=data.notes + notes)
+        return dataclasses.replace(dataset_of(rows), notes=data.notes + notes)
 
     def _simulated(self) -> tuple[Span, Dataset, SimulatedTracking]:
         scenario = self.scenario
@@ -142,14 +159,15 @@ class Planner:
         times_s = regular_times_s(scenario, span, self.truth or self.source)
         for each in self._spacecraft:
             each.check_truth_covers(span.epoch_et_s, span.epoch_et_s + times_s[-1])
-        start = self._start(span)
+        start = self._dataset_without_steps(span)
         start = dataclasses.replace(start, apsides_s=apsides_s(scenario, span, start, self.truth))
         dataset = simulated_dataset(scenario, start, with_own_steps(scenario, times_s, start.apsides_s))
         return span, dataset, simulated_tracking(scenario, dataset)
 
 
 def plan_problem(scenario: Scenario, with_filters: bool = True) -> Problem:
-    planner, keys = Planner(scenario), scenario.tracking
+    planner = Planner(scenario)
+    keys = scenario.tracking
     files = [read_tracking(Path(name), date_order=keys.date_order) for name in keys.file or ()]
     problem = planner.plan(files, with_filters=with_filters)
     assert problem, "only a followed file can have nothing yet"

@@ -4,29 +4,32 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from odtui.arrays import Array
+from odtui.building.problem import Dataset
 from odtui.formats.measurements import TrackingFile
 from odtui.planning.links import bias_kinds, link_name, sigma_table
-from odtui.planning.problem import Dataset
 from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import MAX_STEPS, Scenario
 from odtui.tracking import steps as kinds
+from odtui.tracking.channels import FREQUENCY, LINK_CHANNELS, STATE_CHANNELS
 from odtui.tracking.schedule import SimulatedTracking, Tracker
 
 
 def corrections_of(scenario: Scenario, files: list[TrackingFile]) -> int:
     names = scenario.tracking.corrections
     if names is None:
-        return sum(kinds.CORRECTIONS.values()) * any(file.is_raw for file in files)
+        return sum(kinds.CORRECTIONS.values()) if any(file.is_raw for file in files) else 0
     return sum({kinds.CORRECTIONS[name] for name in names})
 
 
 def _radio(light_time: bool, measure: Sequence[str]) -> tuple[int, tuple[int, ...]]:
-    channels = tuple(index for index, name in enumerate(kinds.LINK_CHANNELS) if name in measure)
+    """The kind of link, and its channels."""
+    channels = tuple(index for index, name in enumerate(LINK_CHANNELS) if name in measure)
     return kinds.TWO_WAY if light_time else kinds.GEOMETRIC, channels
 
 
 def _trackers(scenario: Scenario, dataset: Dataset) -> Iterator[Tracker]:
-    tracking, links = scenario.tracking, 0
+    tracking = scenario.tracking
+    links = 0
     schedule = tracking_schedule(tracking, dataset.apsides_s)
     if "state" in tracking.measure:
         yield Tracker(0, 0, (), 0, kinds.DIRECT_STATE, tuple(range(6)), schedule)
@@ -39,9 +42,8 @@ def _trackers(scenario: Scenario, dataset: Dataset) -> Iterator[Tracker]:
             links += len(stations)
     for link, keys in enumerate(tracking.crosslinks, start=links):
         observer, tracked = (scenario.spacecraft_named(name) or 0 for name in keys.between)
-        radio = _radio(
-            tracking.light_time if keys.light_time is None else keys.light_time, keys.measure or tracking.measure
-        )
+        light_time = tracking.light_time if keys.light_time is None else keys.light_time
+        radio = _radio(light_time, keys.measure or tracking.measure)
         yield Tracker(tracked, observer, (), link, *radio, tracking_schedule(keys, dataset.apsides_s))
 
 
@@ -57,8 +59,9 @@ def simulated_tracking(scenario: Scenario, dataset: Dataset) -> SimulatedTrackin
 
 
 def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dataset:
-    """With its links, and its steps still blank."""
-    trackers, direct = list(_trackers(scenario, start)), "state" in scenario.tracking.measure
+    """The dataset with its links, and with its steps still blank."""
+    trackers = list(_trackers(scenario, start))
+    direct = "state" in scenario.tracking.measure
     links = [(tracker, station) for tracker in trackers for station in [each.name for each in tracker.stations] or [""]]
     if len(times_s) * len(trackers) > MAX_STEPS:
         cause = f"{len(trackers)} links at each of {len(times_s):,} times is over the limit of {MAX_STEPS:,} steps"
@@ -66,11 +69,11 @@ def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dat
     dataset = replace(
         start,
         stations=[link_name(scenario, station, tracker.spacecraft, tracker.observer) for tracker, station in links],
-        ends=[[tracker.spacecraft, tracker.observer] for tracker, _ in links] * bool(scenario.companions),
-        channels=list(kinds.LINK_CHANNELS[:2]),
+        ends=[[tracker.spacecraft, tracker.observer] for tracker, _ in links] if scenario.companions else [],
+        channels=list(LINK_CHANNELS[:FREQUENCY]),
         links=[[link, channel] for link, (tracker, _) in enumerate(links) for channel in tracker.channels],
     )
     if direct:
         names = [station.locate(start.epoch_et_s).name for station in scenario.tracking.stations]
-        dataset = replace(dataset, stations=names, ends=[], channels=list(kinds.STATE_CHANNELS), links=[])
+        dataset = replace(dataset, stations=names, ends=[], channels=list(STATE_CHANNELS), links=[])
     return replace(dataset, steps=simulated_tracking(scenario, dataset).steps(times_s))

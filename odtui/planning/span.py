@@ -82,10 +82,12 @@ def regular_times_s(scenario: Scenario, span: Span, trajectory: Trajectory | Non
 
 def _intervals(window: Window, apsides_s: Apsides | None) -> list[Interval]:
     if window.around:
-        either_side_s, times_s = window.hours * 3600, (apsides_s or {})[window.around]
+        either_side_s = window.hours * 3600
+        times_s = (apsides_s or {})[window.around]
         return [Interval(time_s - either_side_s, 2 * either_side_s, 0.0, window.station) for time_s in times_s]
-    days = window.from_day, (window.to_day or 0.0) - window.from_day, window.every_days or 0.0
-    return [Interval(days[0] * DAY_S, days[1] * DAY_S, days[2] * DAY_S, window.station)]
+    length_s = ((window.to_day or 0.0) - window.from_day) * DAY_S
+    period_s = (window.every_days or 0.0) * DAY_S
+    return [Interval(window.from_day * DAY_S, length_s, period_s, window.station)]
 
 
 def tracking_schedule(tracking: Tracking | Crosslink, apsides_s: Apsides | None = None) -> Schedule:
@@ -93,12 +95,16 @@ def tracking_schedule(tracking: Tracking | Crosslink, apsides_s: Apsides | None 
         tuple(each for window in windows for each in _intervals(window, apsides_s))
         for windows in (tracking.outages, tracking.passes)
     )
-    return Schedule(outages, passes or (Interval(0.0, 0.0),) * bool(tracking.passes))
+    if tracking.passes and not passes:  # the orbit has no such apsis, so there is no pass at all
+        passes = (Interval(0.0, 0.0),)
+    return Schedule(outages, passes)
 
 
 def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Array:
-    """Within a pass that has a step of its own, that takes the place of the usual one."""
-    end_s, usual, added = times_s[-1], np.ones(len(times_s), bool), [times_s[[0, -1]]]
+    """The times, with those of each pass that has a step of its own in place of the usual ones."""
+    end_s = times_s[-1]
+    usual = np.ones(len(times_s), bool)
+    added = [times_s[[0, -1]]]
     total = len(times_s)
     for path, window in scenario.tracking.windows():
         if not (step_s := window.step_s):
@@ -106,7 +112,8 @@ def with_own_steps(scenario: Scenario, times_s: Array, apsides_s: Apsides) -> Ar
         for each in _intervals(window, apsides_s):
             repeats = math.ceil(max(end_s - each.start_s, 0) / each.period_s) if each.period_s else 1
             count = max(math.ceil((min(each.length_s, end_s - each.start_s) - ROUNDING_S) / step_s), 0)
-            if (total := total + repeats * count) > MAX_STEPS:
+            total += repeats * count
+            if total > MAX_STEPS:
                 cause = f"this makes over {MAX_STEPS:,} steps. Lengthen it, or shorten the passes"
                 raise scenario.error(("tracking", *path, "step_s"), cause)
             own_s = np.add.outer(each.start_s + each.period_s * np.arange(repeats), np.arange(count) * step_s)

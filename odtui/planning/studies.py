@@ -5,7 +5,7 @@ from odtui.scenario.schema import Scenario
 
 
 def step_sizes(scenario: Scenario) -> list[float | None]:
-    """None stands for the spacing of a data file."""
+    """The step of each group of trials. None stands for the spacing of a data file."""
     return list(dict.fromkeys(scenario.study.steps_s)) if scenario.study.steps_s else [scenario.step_s]
 
 

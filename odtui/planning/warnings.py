@@ -4,16 +4,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from odtui.building.problem import Dataset, FilterPlan
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.earth_orientation import last_measured_et_s
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation.record import BATCH
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.planning.problem import Dataset, FilterPlan
 from odtui.planning.world.dynamics import burn_time_s
 from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
+from odtui.tracking.channels import are_of_links
 from odtui.tracking.visibility import NEAREST_KM
 from odtui.units import counted, length, speed
 
@@ -52,6 +53,16 @@ def _on_the_schedule(scenario: Scenario, span: Span, dataset: Dataset) -> Iterat
             yield f"none of the switch epochs of {name} is within the run; they are dates, or seconds past J2000"
 
 
+def _on_the_truth(scenario: Scenario, span: Span, dataset: Dataset, truth: Trajectory) -> Iterator[str]:
+    if jumps := truth.jumps(span.epoch_et_s, span.epoch_et_s + span.duration_s):
+        yield f"truth.file: {jumps}"
+    times_et_s = span.epoch_et_s + dataset.steps["time_s"]
+    if sparse := truth.sparse_stretches(times_et_s):
+        count = counted(truth.unreliable(times_et_s).sum(), "step")
+        lacking = "scored" if scenario.tracking.file else "tracked or scored"
+        yield f"truth.file is {sparse}; {count} there are not {lacking}"
+
+
 def scenario_warnings(
     scenario: Scenario, span: Span, dataset: Dataset, source: Trajectory | None, truth: Trajectory | None
 ) -> Iterator[str]:
@@ -59,14 +70,12 @@ def scenario_warnings(
     if not dataset.growing:
         yield from _on_burns(scenario, span)
         yield from _on_the_schedule(scenario, span, dataset)
-    if truth and (jumps := truth.jumps(span.epoch_et_s, span.epoch_et_s + span.duration_s)):
-        yield f"truth.file: {jumps}"
-    if truth and (sparse := truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):
-        count = counted(truth.unreliable(span.epoch_et_s + dataset.steps["time_s"]).sum(), "step")
-        yield f"truth.file is {sparse}; {count} there are not {'tracked or ' * (not scenario.tracking.file)}scored"
+    if truth:
+        yield from _on_the_truth(scenario, span, dataset, truth)
     if source and source.unreliable(np.array([span.epoch_et_s]))[0]:
         yield "the trajectory file is too sparse or too rough to give the start to 10 m; widen initial_sigma to suit"
-    grounded = dataset.channels[0] == "range" and (not dataset.ends or any(one == other for one, other in dataset.ends))
+    has_station = not dataset.ends or any(tracked == observer for tracked, observer in dataset.ends)
+    grounded = are_of_links(dataset.channels) and has_station
     if grounded and (known_et_s := last_measured_et_s(span.kernels)) < span.epoch_et_s + span.duration_s:
         yield (
             f"the Earth's orientation is predicted after {format_epoch(known_et_s)[:10]}, which can misplace a "
@@ -79,32 +88,37 @@ def scenario_warnings(
         yield "tracking.compress_s has no effect, since simulated Doppler is instantaneous"
 
 
+def _on_a_companion(scenario: Scenario, span: Span, dataset: Dataset, number: int, origin: Origin) -> Iterator[str]:
+    keys = list(scenario.companions.values())[number - 1]
+    start = dataset.companion_starts[number - 1]
+    yield from _on_the_start(origin.scenario, span, start, origin.truth)
+    if not dataset.growing:
+        yield from _on_burns(origin.scenario, span)
+        if not any(number in ends for ends in dataset.ends):
+            yield "nothing measures it; give it a crosslink or stations"
+    if np.linalg.norm(np.subtract(start, dataset.start)[:3]) < NEAREST_KM:
+        yield "it starts where the first spacecraft does, and no crosslink measures until they part"
+    if origin.truth and (sparse := origin.truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):
+        yield f"truth.file is {sparse}, and is not used there"
+    if keys.orbit == "known" and scenario.tracking.file and not origin.truth:
+        yield "its orbit is taken as known, but is only propagated from its start; give it a truth.file"
+    if keys.orbit == "known" and (keys.initial_sigma or keys.process_noise):
+        yield "its orbit is known, so its initial_sigma and process_noise have no effect"
+
+
 def companion_warnings(scenario: Scenario, span: Span, dataset: Dataset, companions: list[Origin]) -> Iterator[str]:
-    for index, ((name, keys), origin) in enumerate(zip(scenario.companions.items(), companions, strict=True), start=1):
-        start = dataset.companion_starts[index - 1]
-        found = [*_on_the_start(origin.scenario, span, start, origin.truth)]
-        if not dataset.growing:
-            found += _on_burns(origin.scenario, span)
-            if not any(index in ends for ends in dataset.ends):
-                found.append("nothing measures it; give it a crosslink or stations")
-        if np.linalg.norm(np.subtract(start, dataset.start)[:3]) < NEAREST_KM:
-            found.append("it starts where the first spacecraft does, and no crosslink measures until they part")
-        if origin.truth and (sparse := origin.truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):
-            found.append(f"truth.file is {sparse}, and is not used there")
-        if keys.orbit == "known" and scenario.tracking.file and not origin.truth:
-            found.append("its orbit is taken as known, but is only propagated from its start; give it a truth.file")
-        if keys.orbit == "known" and (keys.initial_sigma or keys.process_noise):
-            found.append("its orbit is known, so its initial_sigma and process_noise have no effect")
-        yield from (f"{name}: {text}" for text in found)
+    for number, (name, origin) in enumerate(zip(scenario.companions, companions, strict=True), start=1):
+        yield from (f"{name}: {text}" for text in _on_a_companion(scenario, span, dataset, number, origin))
     if dataset.ends and not dataset.growing and not any(0 in ends for ends in dataset.ends):
         yield f"nothing measures {scenario.spacecraft.name}; give it a crosslink or stations"
 
 
 def filter_warnings(name: str, plan: FilterPlan) -> Iterator[str]:
     settings = plan.settings
+    walks = any(each.walk_psd for each in settings.parameters)
     unused = {
-        "process_noise": any(map(any, settings.noises)) or settings.fading_rate or settings.carrier_psd,
-        "the noise that drives gauss_markov": settings.unmodelled_decay_s,
+        "process_noise": any(map(any, settings.noises)) or settings.fading_rate or walks,
+        "the noise that drives gauss_markov": any(each.decay_s for each in settings.parameters),
         "the execution errors of burns": any(burn.sigma_km_s for burn in plan.dynamics.burns),
         "adaptive": settings.inflation_limit_km_s,
     }

@@ -25,7 +25,7 @@ from odtui.formats.tables.writing import write_csv
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import scenario_of_filter
 from odtui.store.run import StoredFilter, StoredRun
-from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.tracking.channels import OBSERVABLES
 
 _OEM_SUFFIXES = (".oem", ".kvn", ".xml")
 EXPORT_SUFFIXES = (*_OEM_SUFFIXES, ".csv", ".npz", ".yaml")
@@ -186,7 +186,7 @@ class Export:
             "smoothed_covariance": [f"smoothed_sigma_{name}" for name in ORBIT_STATES],
             "eigenvalues": [f"eigenvalue_{n}" for n in range(1, 7)],
             **{
-                key: [f"{key}_{name}_{CHANNEL_UNITS[name]}" for name in layout.channels]
+                key: [f"{key}_{OBSERVABLES[name].column}" for name in layout.channels]
                 for key in ("innovation", "innovation_sigma", "residual", "smoothed_residual")
             },
             "delta_v_km_s": [f"delta_v{axis}_km_s" for axis in "xyz"],
@@ -235,7 +235,7 @@ class Export:
         dynamics = flown_dynamics(self.stored, plan)
         parts = [(times_s, states)]
         if dynamics.burns:
-            from odtui.planning.builder import burn_table, force_model
+            from odtui.building.models import burn_table, force_model
             from odtui.report.oem_segments import bridge_burns
 
             parts = bridge_burns(

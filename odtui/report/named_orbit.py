@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.problem import Progress
 from odtui.dynamics.constants import CR3BP_LENGTH_KM, MOON_RADIUS_KM
 from odtui.formats.ccsds.writing import OemSegment, write_oem
 from odtui.orbits.eclipses import eclipses
 from odtui.orbits.families import Orbit, family_ranges
 from odtui.orbits.reference import states_along
 from odtui.orbits.three_body import MOON
-from odtui.planning.problem import Progress
 from odtui.planning.world.orbits import reference_in_its_model
 from odtui.report.table import Column, Table
 from odtui.scenario.schema import Scenario

@@ -12,7 +12,7 @@ from odtui.report.shared_tables import SPACECRAFT, Rows, companion_rows
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.store.files import plain
 from odtui.store.run import StoredRun
-from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.tracking.channels import OBSERVABLES
 from odtui.units import duration, in_unit, length, speed
 
 _WHITE_NOTE = "Lag 1 is the autocorrelation of successive residuals in a pass; they are white if it is within 3/√n."
@@ -20,7 +20,7 @@ _WHITE_NOTE = "Lag 1 is the autocorrelation of successive residuals in a pass; t
 
 def _residual_columns(hz_per_km_s: float) -> list[Column]:
     def sized(key: str, title: str, scale: float) -> Column:
-        return Column(key, title, show_row=lambda row: in_unit(row[key], CHANNEL_UNITS[row["type"]], scale))
+        return Column(key, title, show_row=lambda row: in_unit(row[key], OBSERVABLES[row["type"]].unit, scale))
 
     return [
         Column("station", "station", str),

@@ -6,17 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.models import force_model, true_burns
+from odtui.building.problem import Dataset, Problem, Progress, Truth
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.formats.ccsds.writing import OemSegment, write_oem, write_tdm
 from odtui.formats.output import file_stem
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
-from odtui.planning.builder import force_model, true_burns
 from odtui.planning.options import RunOptions
-from odtui.planning.problem import Dataset, Problem, Progress, Truth
 from odtui.report.oem_segments import bridge_burns
 from odtui.running.simulation import simulate
-from odtui.tracking.steps import CHANNEL_UNITS, GEOMETRIC, LINK_CHANNELS, NO_LINK
+from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES
+from odtui.tracking.steps import GEOMETRIC, NO_LINK
 
 
 def _write_truth(paths: list[Path], name: str, dataset: Dataset, states: Array, truth: Truth, burns: Array) -> None:
@@ -52,7 +53,7 @@ def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> li
         labels.append("station")
     if by_radio and dataset.ends:
         labels.append("spacecraft")
-    header = ["et_s", *labels, *(f"{channel}_{CHANNEL_UNITS[channel]}" for channel in dataset.channels)]
+    header = ["et_s", *labels, *(OBSERVABLES[channel].column for channel in dataset.channels)]
 
     def row(time_s: float, link: int, values: list[float]) -> list[float | str]:
         who = participants[link][: len(labels)] if labels else ()

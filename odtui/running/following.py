@@ -14,11 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
+from odtui.building.problem import Dataset
 from odtui.errors import InputError
 from odtui.formats.growing import wording
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner
-from odtui.planning.problem import Dataset
 from odtui.running.followed_file import FollowedFile
 from odtui.running.simulation import simulate
 from odtui.scenario.schema import Scenario

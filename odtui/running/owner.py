@@ -9,8 +9,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from odtui.planning.compiling import compile_engine
-from odtui.planning.problem import FilterPlan
+from odtui.building.compiling import compile_engine
+from odtui.building.problem import FilterPlan
 from odtui.store.files import file_size
 from odtui.store.folder import Folder
 from odtui.store.locks import Lock

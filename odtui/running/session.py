@@ -7,9 +7,9 @@ import time
 from typing import Any
 
 from odtui.analysis import events
+from odtui.building.problem import Dataset, Problem
 from odtui.errors import InputError
 from odtui.planning.planner import plan_problem
-from odtui.planning.problem import Dataset, Problem
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
 from odtui.running.owner import SIMULATING, WAITING, WORKING, Owner

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.models import force_model, true_burns
+from odtui.building.problem import Dataset, Problem, Progress, Truth
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.dynamics.outcomes import FAILURES
-from odtui.planning.builder import force_model, true_burns
-from odtui.planning.problem import Dataset, Problem, Progress, Truth
 from odtui.tracking import noise
 from odtui.tracking.simulation import track
 from odtui.tracking.steps import NO_LINK, blank_steps, give_states
@@ -68,7 +68,7 @@ def _fill_truth(
 def _give_known_orbits(problem: Problem, steps: Array, companions: Array) -> list[str]:
     """Give measured steps the known orbits, and return any note. A step that lacks an orbit loses its values."""
     give_states(steps, companions, np.array([False, *problem.known_orbits]))
-    lacking = np.isnan(steps["given"][:, 0] + steps["site"][:, 0])
+    lacking = np.isnan(steps["given"][:, 0]) | np.isnan(steps["observer_state"][:, 0])
     count = int((~np.isnan(steps["values"][lacking])).sum())
     steps["values"][lacking] = np.nan
     steps["link"][lacking] = NO_LINK

@@ -7,12 +7,12 @@ import time
 from typing import Any
 
 from odtui.analysis.scores import SMOOTHED_SUMS, JointScores, score_smoothed
+from odtui.building.compiling import compile_engine
+from odtui.building.estimators import EstimatorBuilder
+from odtui.building.problem import Dataset, Problem
 from odtui.estimation.smoother import smooth
-from odtui.planning.builder import EstimatorBuilder
-from odtui.planning.compiling import compile_engine
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
-from odtui.planning.problem import Dataset, Problem
 from odtui.planning.studies import trial_scenario
 from odtui.running.simulation import with_noise, without_noise
 from odtui.scenario.loading import scenario_from

@@ -12,11 +12,11 @@ import numpy as np
 
 from odtui.analysis import events
 from odtui.arrays import Array
+from odtui.building.problem import Dataset, FilterPlan
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
-from odtui.planning.filters import asks_for_smoothing
-from odtui.planning.problem import Dataset, FilterPlan
+from odtui.planning.filters import asks_for_smoothing, plan_segments
 from odtui.running.cores import a_core, yield_to_the_screen
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
@@ -139,19 +139,14 @@ class Worker:
             self._settle(status, self.state.message, self.state.held)
 
     def load(self, dataset: Dataset) -> None:
-        from odtui.planning.builder import build_segments
+        from odtui.building.estimators import build_segments
 
         self._dataset = dataset
         self._times_s = dataset.steps["time_s"].copy()
-        segments = build_segments(
-            self._run.scenario,
-            dataset,
-            self.stored.name,
-            self.stored.segments,
-            self.stored.iterations.entries(),
-            self.stored.records.read,
-            load_engine=self._load_engine,
-        )
+        plans = plan_segments(self._run.scenario, dataset, self.stored.name, self.stored.segments)
+        self._load_engine([plan for _, plan in plans])
+        iterations = self.stored.iterations.entries()
+        segments = build_segments(plans, dataset, self._run.options.seed, iterations, self.stored.records.read)
         settings = segments.latest.settings
         switching = settings.switching
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []

@@ -11,9 +11,6 @@ from odtui.scenario.fields import KeyProblem, Name, NonNegative, Number, Paths, 
 from odtui.tracking.stations import Station, dsn_antennas, dsn_name, dsn_station, geodetic_station, name_key
 
 # The scenario's key for the σ of each measurement channel, and its size in the engine's units.
-CHANNEL_KEYS = {"range": ("range_m", 1e-3), "range_rate": ("range_rate_mm_s", 1e-6), "frequency": ("frequency_hz", 1.0)}
-CHANNEL_KEYS |= dict.fromkeys(("x", "y", "z"), ("position_m", 1e-3))
-CHANNEL_KEYS |= dict.fromkeys(("vx", "vy", "vz"), ("velocity_mm_s", 1e-6))
 BiasKind = Literal["constant", "per_pass", "white"]
 OWN_STATION = "Give your own as {name: …, latitude_deg: …, longitude_deg: …, height_m: …}"
 

@@ -18,7 +18,7 @@ from odtui.scenario.schema import Scenario
 from odtui.store import locks
 from odtui.store.files import LineLog, read_json, write_json
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 OWNER_LOCK = "owner.lock"
 WATCHERS_LOCK = "watchers.lock"

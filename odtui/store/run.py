@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array, converted
+from odtui.building.problem import Dataset
 from odtui.errors import InputError, suggest
 from odtui.estimation.companions import exchanged, exchanged_layout
 from odtui.estimation.record import NOT_IN_FORMAT_1, SMOOTHED, Layout
 from odtui.planning.options import RunOptions, spacecraft_number
-from odtui.planning.problem import Dataset
 from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
 from odtui.store.folder import Folder
+from odtui.store.old_steps import STEP_OF_FORMAT_1, in_current_layout
 from odtui.tracking.steps import STEP
 
 RUNNING, PAUSED, STOPPED, FINISHED, FAILED = "running", "paused", "stopped", "finished", "failed"
-_STEP_OF_FORMAT_1 = np.dtype(STEP.descr[:11])
 INTERRUPTED = "interrupted"  # never stored: it is what `running` means when no process owns the run
 
 
@@ -206,10 +206,10 @@ class StoredRun(Folder):
     def dataset(self) -> Dataset | None:
         facts = self.data_facts()
         steps_path = self.path / "steps.bin"
-        stored = dtype_from(facts["step"]) if "step" in facts else _STEP_OF_FORMAT_1
+        stored = dtype_from(facts["step"]) if "step" in facts else STEP_OF_FORMAT_1
         if not facts or file_size(steps_path) < facts["steps"] * stored.itemsize:
             return None
-        facts["steps"] = converted(np.fromfile(steps_path, stored, facts["steps"]), STEP)
+        facts["steps"] = in_current_layout(np.fromfile(steps_path, stored, facts["steps"]))
         if companions := len(facts.get("spacecraft", ())[1:]):
             shape = (len(facts["steps"]), companions, 6)
             truth_path = self.path / "companions.bin"

@@ -20,30 +20,25 @@ from odtui.compiled.simd import (
     sqrt,
     store,
 )
-from odtui.dynamics.constants import EARTH_SPIN_RAD_S
-from odtui.dynamics.ensemble import COLUMNS, ENSEMBLE, OBSERVER, POSITION, VELOCITY
+from odtui.dynamics.constants import EARTH_SPIN_RAD_S, LIGHT_KM_S
+from odtui.dynamics.ensemble import COLUMNS, ENSEMBLE, FIRST_DEVIATION, OBSERVER, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES
 from odtui.dynamics.ephemeris_lookup import RATE, SECOND_RATE, VALUE, from_body, look_up_motion
-from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate, inverse_square
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate
+from odtui.dynamics.forces.gravity import inverse_square
 from odtui.dynamics.integrator import propagate, time_scale_s
+from odtui.tracking.channels import FREQUENCY, MAX_CHANNELS, RANGE, RANGE_RATE
 from odtui.tracking.corrections import path_correction, sine_of_elevation
 from odtui.tracking.light_time import Motion, solve_link
 from odtui.tracking.ramps import ramp_range_km, ramp_range_rate_km_s
-from odtui.tracking.steps import (
-    DIRECT_STATE,
-    FREQUENCY,
-    FROM_OBSERVER,
-    MAX_CHANNELS,
-    ONE_WAY,
-    RANGE,
-    RANGE_RATE,
-    STEP,
-    THREE_WAY,
-)
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY, STEP, THREE_WAY
 
-COMPUTED = np.dtype(("f8", (2 * MAX_CHANNELS, COLUMNS)))  # the second half is scratch
-_SCRATCH = MAX_CHANNELS
-SINE_OF_ELEVATION = 3  # a row that a link has no channel for; it is the centre's alone
+# What is computed has a row for each channel, then a link's solution at its tag, and one at a node of its count.
+_AT_TAG = MAX_CHANNELS
+_AT_NODE = _AT_TAG + 4
+COMPUTED = np.dtype(("f8", (_AT_NODE + 4, COLUMNS)))
+# The rows of a solution. The speed is along the line of sight; the derivative is that of the length by the tag.
+_LENGTH, _SPEED, _DERIVATIVE, _SINE_OF_ELEVATION = range(4)
 
 _SHORT_S = 1.0  # so near its tag, a count follows the same cubics as the light time
 _PANEL = 0.06  # of the orbit's time scale: the longest stretch of a count that three nodes follow
@@ -54,10 +49,11 @@ _FIRST_HALF = GAUSS_WEIGHTS / 2 - GAUSS_NODES / 2.4  # weights for the integral 
 
 
 @compiled
-def _ground_station(ephemeris: Array, step: Struct, at: int) -> Motion:
-    site = make_vector(step.site[at], step.site[at + 1], step.site[at + 2])
+def _ground_station(ephemeris: Array, site_km: Array) -> Motion:
+    site = make_vector(site_km[0], site_km[1], site_km[2])
+    place = from_body(ephemeris, VALUE, EARTH_AXES, site)
     turning = from_body(ephemeris, RATE, EARTH_AXES, site)
-    place, inward = from_body(ephemeris, VALUE, EARTH_AXES, site), from_body(ephemeris, SECOND_RATE, EARTH_AXES, site)
+    inward = from_body(ephemeris, SECOND_RATE, EARTH_AXES, site)
     return Motion(place, turning, inward, turning * -(EARTH_SPIN_RAD_S**2))
 
 
@@ -71,13 +67,16 @@ def _add(ensemble: Struct, computed: Array, row: int, amount: float) -> None:
 @compiled
 def _perturbation(model: Model, ensemble: Struct, row: int, time_s: float, is_known: bool) -> Vector:
     """The acceleration of the centre in these rows, less the Moon's pull as a point mass."""
-    centre, acceleration = load_vector(ensemble.points, row, 0), load_vector(ensemble.centre_acceleration, 0, 0)
+    centre = load_vector(ensemble.points, row, 0)
+    acceleration = load_vector(ensemble.centre_acceleration, 0, 0)
     if not is_known:
-        columns, ensemble.columns = ensemble.columns, WIDTH
+        columns = ensemble.columns
+        ensemble.columns = WIDTH
         store(ensemble.stage, POSITION, 0, centre)
         store(ensemble.stage, VELOCITY, 0, load_vector(ensemble.points, row + VELOCITY, 0))
         accelerate(model, ensemble, time_s, 0.0, 0)
-        ensemble.columns, acceleration = columns, load_vector(ensemble.accelerations, 0, 0)
+        ensemble.columns = columns
+        acceleration = load_vector(ensemble.accelerations, 0, 0)
     return acceleration - inverse_square(centre, -model.physics[0].moon_gm)
 
 
@@ -95,11 +94,28 @@ def _spacecraft(points: Array, row: int, column: int, moon_gm: float, perturbati
 
 
 @compiled
-def _compute_link(
+def _receiver(ephemeris: Array, step: Struct, origin: Vector, origin_velocity: Vector) -> Motion:
+    """The motion of a station, or of an observer whose state the step gives."""
+    if step.link != FROM_OBSERVER:
+        return _ground_station(ephemeris, step.receiver_km)
+    state = step.observer_state
+    position = make_vector(state[0], state[1], state[2]) - origin
+    velocity = make_vector(state[3], state[4], state[5]) - origin_velocity
+    zero = make_vector(0.0, 0.0, 0.0)
+    return Motion(position, velocity, zero, zero)
+
+
+@compiled
+def _solve(
     model: Model, ensemble: Struct, step: Struct, time_s: float, tag_s: float, computed: Array, row: int
 ) -> None:
-    """The ensemble is at `time_s`, and the link is tagged `tag_s` after that."""
-    points, ephemeris, moon_gm = ensemble.points, ensemble.ephemeris, model.physics[0].moon_gm
+    """Put a link's solution in the rows from `row`. The ensemble is at `time_s`, and the tag is `tag_s` after that.
+
+    A crosslink is solved about the Moon, and any other about the Earth.
+    """
+    points = ensemble.points
+    ephemeris = ensemble.ephemeris
+    moon_gm = model.physics[0].moon_gm
     crosslink = step.observer != step.spacecraft
     zero = perturbation = on_observer = origin = origin_velocity = make_vector(0.0, 0.0, 0.0)
     if step.link >= ONE_WAY:
@@ -111,36 +127,32 @@ def _compute_link(
     if not crosslink:
         origin, origin_velocity = broadcast_vector(ephemeris, VALUE, EARTH), broadcast_vector(ephemeris, RATE, EARTH)
         perturbation -= broadcast_vector(ephemeris, SECOND_RATE, EARTH)
-    if step.link == FROM_OBSERVER:
-        site = make_vector(step.site[0], step.site[1], step.site[2])
-        receiver = Motion(
-            site - origin, make_vector(step.site[3], step.site[4], step.site[5]) - origin_velocity, zero, zero
-        )
-    else:
-        receiver = _ground_station(ephemeris, step, 0)
-    transmitter = _ground_station(ephemeris, step, 3) if step.link == THREE_WAY else receiver
-    for column in range(WIDTH * ensemble.has_spare, ensemble.columns, WIDTH):
+    receiver = _receiver(ephemeris, step, origin, origin_velocity)
+    transmitter = _ground_station(ephemeris, step.transmitter_km) if step.link == THREE_WAY else receiver
+
+    for column in range(FIRST_DEVIATION if ensemble.has_spare else 0, ensemble.columns, WIDTH):
         if crosslink:
             receiver = transmitter = _spacecraft(points, OBSERVER, column, moon_gm, on_observer)
         craft = _spacecraft(points, POSITION, column, moon_gm, perturbation)
         craft = Motion(craft.position - origin, craft.velocity - origin_velocity, craft.acceleration, craft.jerk)
         length, speed, derivative = solve_link(step, receiver, transmitter, craft, tag_s)
-        store(computed, row + RANGE, column, length)
-        store(computed, row + RANGE_RATE, column, speed)
-        store(computed, row + FREQUENCY, column, derivative)
-    for channel in range(row, row + 3 * ensemble.has_spare):
-        store(computed, channel, 0, computed[channel, ensemble.columns - 1])
+        store(computed, row + _LENGTH, column, length)
+        store(computed, row + _SPEED, column, speed)
+        store(computed, row + _DERIVATIVE, column, derivative)
+    if ensemble.has_spare:
+        for quantity in range(row, row + 3):
+            store(computed, quantity, 0, computed[quantity, ensemble.columns - 1])
+
     centre = load_vector(points, POSITION, 0)
     line = centre - origin - receiver.position
     sine = math.nan if crosslink else first(sine_of_elevation(ephemeris, receiver.position, line))
-    computed[row + SINE_OF_ELEVATION, 0] = sine
+    computed[row + _SINE_OF_ELEVATION, 0] = sine
     if step.corrections:
         acceleration = inverse_square(centre, -moon_gm) + perturbation
         craft = Motion(centre - origin, load_vector(points, VELOCITY, 0) - origin_velocity, acceleration, zero)
-        range_km = computed[row + RANGE, 0]
-        added = path_correction(step, ephemeris, receiver, transmitter, craft, tag_s, range_km)
-        for channel in range(3):
-            _add(ensemble, computed, row + channel, added[channel])
+        added = path_correction(step, ephemeris, receiver, transmitter, craft, tag_s, computed[row + _LENGTH, 0])
+        for quantity in range(3):
+            _add(ensemble, computed, row + quantity, added[quantity])
 
 
 @compiled
@@ -154,64 +166,101 @@ def _exchange_ends(ensemble: Struct) -> None:
 
 
 @compiled
-def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
-    """A count is the mean of the range's derivative. The difference of two ranges would lose too many digits."""
-    points, earth = ensemble.points, broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
-    scale_s = time_scale_s(model.physics[0], load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0), earth)
-    crosslink = step.observer != step.spacecraft
-    if crosslink:
+def _panels(physics: Struct, ensemble: Struct, step: Struct) -> int:
+    """Into how many stretches a count must be cut."""
+    points = ensemble.points
+    earth = broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
+    scale_s = time_scale_s(physics, load_vector(points, POSITION, 0), load_vector(points, VELOCITY, 0), earth)
+    if step.observer != step.spacecraft:
         position, velocity = load_vector(points, OBSERVER, 0), load_vector(points, OBSERVER + VELOCITY, 0)
-        scale_s = min(scale_s, time_scale_s(model.physics[0], position, velocity, earth))
-    panels = math.ceil(step.count_s / (_PANEL * scale_s)) if scale_s > 100.0 else 1
-    short = abs(step.count_middle_s) + step.count_s / 2 <= _SHORT_S
-    time_s, panel_s, first_range_km = step.time_s, step.count_s / panels, 0.0
-    for sample in range(3 * panels):
-        node = sample % 3
-        node_s = step.count_middle_s + (GAUSS_NODES[node] + sample // 3 - (panels - 1) / 2) * panel_s
-        if not short:
-            for _ in range(1 + crosslink):
-                propagate(model, ensemble, time_s, step.time_s + node_s)
-                if crosslink:
-                    _exchange_ends(ensemble)
-            time_s = step.time_s + node_s
-        _compute_link(model, ensemble, step, time_s, node_s * short, computed, _SCRATCH)
-        if sample < 3:  # back from the first panel's middle to its start, along the parabola through its rates
-            first_range_km += computed[_SCRATCH + RANGE, 0] * (node == 1)
-            first_range_km -= computed[_SCRATCH + FREQUENCY, 0] * _FIRST_HALF[node] * panel_s
-        for column in range(0, ensemble.columns, WIDTH):
-            mean = load(computed, _SCRATCH + FREQUENCY, column) * (GAUSS_WEIGHTS[node] / panels)
-            store(computed, FREQUENCY, column, mean + load(computed, FREQUENCY, column) if sample else mean)
-    if step.ramped & ~(1 << RANGE):
-        _add(
-            ensemble,
-            computed,
-            FREQUENCY,
-            ramp_range_rate_km_s(model.ramps, step, first_range_km, computed[FREQUENCY, 0]),
-        )
+        scale_s = min(scale_s, time_scale_s(physics, position, velocity, earth))
+    return math.ceil(step.count_s / (_PANEL * scale_s)) if scale_s > 100.0 else 1
+
+
+@compiled
+def _move_ends(model: Model, ensemble: Struct, step: Struct, from_s: float, to_s: float) -> None:
+    propagate(model, ensemble, from_s, to_s)
+    if step.observer != step.spacecraft:
+        _exchange_ends(ensemble)
+        propagate(model, ensemble, from_s, to_s)
+        _exchange_ends(ensemble)
+
+
+@compiled
+def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
+    """Make the range rate the mean of the range's derivative. A difference of ranges would lose too many digits."""
+    panels = _panels(model.physics[0], ensemble, step)
+    panel_s = step.count_s / panels
+    is_short = abs(step.count_middle_s) + step.count_s / 2 <= _SHORT_S
+    time_s = step.time_s
+    first_range_km = 0.0
     for column in range(0, ensemble.columns, WIDTH):
-        store(computed, RANGE_RATE, column, load(computed, FREQUENCY, column))
+        store(computed, RANGE_RATE, column, 0.0)
+    for sample in range(3 * panels):
+        panel, node = divmod(sample, 3)
+        tag_s = step.count_middle_s + (GAUSS_NODES[node] + panel - (panels - 1) / 2) * panel_s
+        if not is_short:
+            _move_ends(model, ensemble, step, time_s, step.time_s + tag_s)
+            time_s = step.time_s + tag_s
+            tag_s = 0.0
+        _solve(model, ensemble, step, time_s, tag_s, computed, _AT_NODE)
+        if panel == 0:  # back from its middle to its start, along the parabola through its rates
+            if node == 1:
+                first_range_km += computed[_AT_NODE + _LENGTH, 0]
+            first_range_km -= computed[_AT_NODE + _DERIVATIVE, 0] * _FIRST_HALF[node] * panel_s
+        for column in range(0, ensemble.columns, WIDTH):
+            share = load(computed, _AT_NODE + _DERIVATIVE, column) * (GAUSS_WEIGHTS[node] / panels)
+            store(computed, RANGE_RATE, column, share + load(computed, RANGE_RATE, column))
+    if step.ramped & ~(1 << RANGE):
+        ramp_km_s = ramp_range_rate_km_s(model.ramps, step, first_range_km, computed[RANGE_RATE, 0])
+        _add(ensemble, computed, RANGE_RATE, ramp_km_s)
+
+
+@compiled
+def _copy_states(ensemble: Struct, computed: Array) -> None:
+    for channel in range(6):
+        for column in range(0, ensemble.columns, WIDTH):
+            offset = load(ensemble.points, channel, column) if column else broadcast(0.0)
+            store(computed, channel, column, load(ensemble.points, channel, 0) + offset)
 
 
 @shared(void(typeof(EMPTY_MODEL), from_dtype(ENSEMBLE), from_dtype(STEP), from_dtype(COMPUTED)))
 def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
     """Fill `computed` with each channel's value at each point. A Doppler count moves the ensemble.
 
-    The frequency channel is given as a range rate: the carrier is for the caller to apply.
+    A frequency is given as its shift, as a part of the carrier, which is for the caller to apply.
     """
     if step.link == DIRECT_STATE:
-        for channel in range(MAX_CHANNELS):
-            for column in range(0, ensemble.columns, WIDTH):
-                offset = load(ensemble.points, channel, column) if column else broadcast(0.0)
-                store(computed, channel, column, load(ensemble.points, channel, 0) + offset)
+        _copy_states(ensemble, computed)
         return
-    _compute_link(model, ensemble, step, step.time_s, 0.0, computed, 0)
+    _solve(model, ensemble, step, step.time_s, 0.0, computed, _AT_TAG)
+    for column in range(0, ensemble.columns, WIDTH):
+        store(computed, RANGE, column, load(computed, _AT_TAG + _LENGTH, column))
+        store(computed, RANGE_RATE, column, load(computed, _AT_TAG + _SPEED, column))
     if step.ramped & 1 << RANGE:
         _add(ensemble, computed, RANGE, ramp_range_km(model.ramps, step, computed[RANGE, 0]))
+    derivative = _AT_TAG + _DERIVATIVE
     if step.count_s:
         _average_over_count(model, ensemble, step, computed)
+        derivative = RANGE_RATE
+    for column in range(0, ensemble.columns, WIDTH):
+        store(computed, FREQUENCY, column, load(computed, derivative, column) * (-1.0 / LIGHT_KM_S))
+
+
+@compiled
+def is_of_a_carrier(step: Struct, channel: int) -> bool:
+    return channel == FREQUENCY and step.link != DIRECT_STATE
+
+
+@compiled
+def wrapped(step: Struct, channel: int, difference: float) -> float:
+    """The smallest difference between two values of a channel that its ambiguity allows."""
+    if channel == RANGE and step.modulus_km and abs(difference) < 1e15:
+        return difference - step.modulus_km * math.floor(difference / step.modulus_km + 0.5)
+    return difference
 
 
 @compiled
 def elevation_deg(computed: Array) -> float:
-    sine = computed[SINE_OF_ELEVATION, 0]
+    sine = computed[_AT_TAG + _SINE_OF_ELEVATION, 0]
     return math.degrees(math.asin(1.0 if sine > 1.0 else sine))

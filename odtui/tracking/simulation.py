@@ -14,12 +14,13 @@ from odtui.tracking.visibility import in_sight, nearest_visible
 
 def _links(tracking: SimulatedTracking, tracker: Tracker, table: Array, steps: Array) -> Array:
     """Which of the tracker's links measures at each of its steps; else −1."""
-    times_s, positions_km = steps["time_s"].copy(), steps["given" if tracker.spacecraft else "truth"][:, :3]
+    times_s = steps["time_s"].copy()
+    positions_km = steps["given" if tracker.spacecraft else "truth"][:, :3]
     allowed = tracker.allows(times_s) & ~np.isnan(positions_km[:, 0])
     if tracker.stations:
         return nearest_visible(table, times_s, positions_km, tracker.stations, tracking.elevation_mask_deg, allowed)
     if tracker.observer != tracker.spacecraft:
-        allowed &= in_sight(table, times_s, positions_km, steps["site"][:, :3])
+        allowed &= in_sight(table, times_s, positions_km, steps["observer_state"][:, :3])
     return np.where(allowed[0], 0, -1)
 
 
@@ -32,18 +33,21 @@ def track(
     longest_step_s: float,
 ) -> None:
     """Choose who measures at each step, and fill in the values without noise. `companions` are their true states."""
-    table, wanted = model.table.reshape(-1, TERMS, model.table.shape[1]), np.zeros(steps["values"].shape, bool)
+    table = model.table.reshape(-1, TERMS, model.table.shape[1])
+    wanted = np.zeros(steps["values"].shape, bool)
     if companions is not None:
         kinds.give_states(steps, companions, np.ones(1 + companions.shape[1], bool))
     for tracker in tracking.trackers:
         own = np.flatnonzero((steps["spacecraft"] == tracker.spacecraft) & (steps["observer"] == tracker.observer))
         chosen = _links(tracking, tracker, table, steps if len(own) == len(steps) else steps[own])
-        own, chosen = own[chosen >= 0], chosen[chosen >= 0]
-        steps["link"][own], wanted[own[:, None], tracker.channels] = tracker.link, True
+        own = own[chosen >= 0]
+        chosen = chosen[chosen >= 0]
+        steps["link"][own] = tracker.link
+        wanted[own[:, None], tracker.channels] = True
         if tracker.link != kinds.DIRECT_STATE:
             steps["station"][own] = tracker.first_link + chosen
         if tracker.stations:
-            steps["site"][own, :3] = np.array([station.position_km for station in tracker.stations])[chosen]
+            steps["receiver_km"][own] = np.array([station.position_km for station in tracker.stations])[chosen]
     set_corrections(steps, epoch_et_s, tracking.corrections)
     kinds.mark_passes(steps, 1.5 * longest_step_s)
     steps["values"] = computed_values(model, steps)

@@ -7,15 +7,10 @@ Each link counts as a station: it has its own index, noise and biases.
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.tracking.channels import MAX_CHANNELS
 
-# Channels of a radio link. Direct state measurements use all six instead.
-RANGE, RANGE_RATE, FREQUENCY = range(3)
-MAX_CHANNELS = 6
 MAX_STATIONS = 256
 PASS_SILENCE_S = 1800.0  # in measured data, what parts one pass from the next
-LINK_CHANNELS = ("range", "range_rate", "frequency")
-STATE_CHANNELS = ("x", "y", "z", "vx", "vy", "vz")
-CHANNEL_UNITS = dict(zip(LINK_CHANNELS + STATE_CHANNELS, ["km", "km_s", "hz"] + ["km"] * 3 + ["km_s"] * 3, strict=True))
 
 # What a step observes through.
 NO_LINK, DIRECT_STATE, FROM_OBSERVER, GEOMETRIC, ONE_WAY, TWO_WAY, THREE_WAY = range(7)
@@ -28,7 +23,9 @@ STEP = np.dtype(
     [
         ("time_s", "<f8"),  # from the run's epoch
         ("values", "<f8", (MAX_CHANNELS,)),  # km, km/s and Hz, two-way ones halved; NaN where not measured
-        ("site", "<f8", (6,)),  # receiver and three-way transmitter in ITRF93, or an observer's Moon-centred state
+        ("receiver_km", "<f8", (3,)),  # the station, in ITRF93
+        ("transmitter_km", "<f8", (3,)),  # the one that sends, on a three-way link
+        ("observer_state", "<f8", (6,)),  # Moon-centred: that of a crosslink's far end, or of a file's own observer
         ("count_s", "<f8"),  # the interval that Doppler is averaged over; 0 if instantaneous
         ("count_middle_s", "<f8"),  # the middle of that interval, from the time tag
         ("modulus_km", "<f8"),  # of range; 0 if there is none
@@ -61,8 +58,16 @@ RAMP_START_S, RAMP_HZ, RAMP_HZ_S = range(3)
 def blank_steps(times_s: Array) -> Array:
     """Steps with nothing measured."""
     steps = np.zeros(len(times_s), STEP)
-    steps["time_s"], steps["values"], steps["truth"], steps["station"] = times_s, np.nan, np.nan, -1
+    steps["time_s"] = times_s
+    steps["values"] = np.nan
+    steps["truth"] = np.nan
+    steps["station"] = -1
     return steps
+
+
+def are_excluded(steps: Array) -> Array:
+    """By step and channel, whether this filter leaves it out."""
+    return (steps["excluded"][:, None] >> np.arange(MAX_CHANNELS) & 1).astype(bool)
 
 
 def is_crosslink(steps: Array) -> Array:
@@ -81,7 +86,7 @@ def give_states(steps: Array, companions: Array, given: Array) -> None:
     states = np.concatenate([steps["truth"][:, None], companions], axis=1)
     for field, end, used in (
         ("given", "spacecraft", steps["spacecraft"] > 0),
-        ("site", "observer", is_crosslink(steps)),
+        ("observer_state", "observer", is_crosslink(steps)),
     ):
         rows = np.flatnonzero(used & given[steps[end]])
         steps[field][rows] = states[rows, steps[end][rows]]

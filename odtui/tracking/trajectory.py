@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odtui.arrays import Array
-from odtui.compiled.jit import entry_point
+from odtui.arrays import Array, Struct
+from odtui.compiled.jit import compiled, entry_point
 from odtui.compiled.simd import WIDTH, store
 from odtui.dynamics.burns import NO_BURNS, apply_burn
-from odtui.dynamics.ensemble import ENSEMBLE, OBSERVER, REFLECTIVITY
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.ensemble import ENSEMBLE, OBSERVER
+from odtui.dynamics.forces.accelerations import Model, set_weights
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
+from odtui.tracking.channels import MAX_CHANNELS
 from odtui.tracking.observables import COMPUTED, compute_observables
-from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
+from odtui.tracking.steps import NO_LINK
 
 _WORKSPACE = np.dtype([("ensemble", ENSEMBLE), ("computed", COMPUTED)], align=True)
 _COPIED_STEPS = 4096  # at a time: a copy of them all would set a long run's peak of memory
@@ -25,41 +26,59 @@ class Propagation(NamedTuple):
     end_s: float
 
 
-@entry_point
-def _along_trajectory(
-    model: Model, workspace: Array, burns: Array, steps: Array, start: Array, start_s: float
+@compiled
+def _follow(
+    model: Model, ensemble: Struct, burns: Array, steps: Array, start: Array, start_s: float
 ) -> tuple[int, int, float]:
-    """With a `start`, fill in each step's truth. With none, fill in its values from its truth."""
-    ensemble, computed = workspace[0].ensemble, workspace[0].computed
-    ensemble.columns = WIDTH
-    store(ensemble.points, REFLECTIVITY, 0, model.physics[0].reflectivity)
-    for i in range(len(start)):
+    """Fill in each step's truth. Returns the fields of a Propagation."""
+    for i in range(6):
         store(ensemble.points, i, 0, start[i])
-    time_s, burn = start_s, 0
+    time_s = start_s
+    burn = 0
     for k in range(len(steps)):
         step = steps[k]
-        if len(start):
-            while True:
-                burning = burn < len(burns) and burns[burn].time_s <= step.time_s
-                end_s = burns[burn].time_s if burning else step.time_s
-                outcome = propagate(model, ensemble, time_s, end_s)
-                if outcome != ARRIVED:
-                    return k, outcome, ensemble.reached_s
-                time_s = end_s
-                if not burning:
-                    break
+        burning = True
+        while burning:
+            burning = burn < len(burns) and burns[burn].time_s <= step.time_s
+            end_s = burns[burn].time_s if burning else step.time_s
+            outcome = propagate(model, ensemble, time_s, end_s)
+            if outcome != ARRIVED:
+                return k, outcome, ensemble.reached_s
+            time_s = end_s
+            if burning:
                 apply_burn(burns[burn], ensemble)
                 burn += 1
-            for i in range(6):
-                step.truth[i] = ensemble.points[i, 0]
-        elif step.link != NO_LINK:
-            for i in range(6):
-                store(ensemble.points, i, 0, step.given[i] if step.spacecraft else step.truth[i])
-                store(ensemble.points, OBSERVER + i, 0, step.site[i])
-            compute_observables(model, ensemble, step, computed)
-            for i in range(MAX_CHANNELS):
-                step.values[i] = computed[i, 0]
+        for i in range(6):
+            step.truth[i] = ensemble.points[i, 0]
     return len(steps), ARRIVED, time_s
+
+
+@compiled
+def _measure(model: Model, workspace: Struct, step: Struct) -> None:
+    """Fill in a step's values from its truth."""
+    points = workspace.ensemble.points
+    for i in range(6):
+        store(points, i, 0, step.given[i] if step.spacecraft else step.truth[i])
+        store(points, OBSERVER + i, 0, step.observer_state[i])
+    compute_observables(model, workspace.ensemble, step, workspace.computed)
+    for i in range(MAX_CHANNELS):
+        step.values[i] = workspace.computed[i, 0]
+
+
+@entry_point
+def _along_trajectory(
+    model: Model, workspaces: Array, burns: Array, steps: Array, start: Array, start_s: float
+) -> tuple[int, int, float]:
+    """With a `start`, fill in each step's truth. With none, fill in its values. One entry point compiles faster."""
+    workspace = workspaces[0]
+    workspace.ensemble.columns = WIDTH
+    set_weights(model.physics[0], workspace.ensemble.points)
+    if len(start):
+        return _follow(model, workspace.ensemble, burns, steps, start, start_s)
+    for k in range(len(steps)):
+        if steps[k].link != NO_LINK:
+            _measure(model, workspace, steps[k])
+    return len(steps), ARRIVED, start_s
 
 
 def propagate_truth(
@@ -72,7 +91,10 @@ def propagate_truth(
 
 
 def computed_values(model: Model, steps: Array) -> Array:
-    """What every channel would read of the truth, or of a companion's given state. Frequency is a range rate."""
+    """What every channel would read of the truth, or of a companion's given state.
+
+    A frequency is given as its shift, as a part of the carrier.
+    """
     values = np.empty(steps["values"].shape)
     for first in range(0, len(steps), _COPIED_STEPS):
         part = steps[first : first + _COPIED_STEPS].copy()

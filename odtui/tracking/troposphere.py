@@ -46,8 +46,8 @@ def set_corrections(steps: Array, epoch_et_s: float, corrections: int) -> None:
     grounded = is_grounded(steps)
     steps["corrections"][grounded] = corrections
     if corrections & TROPOSPHERE:
-        receivers = steps["site"][:, :3]
-        transmitters = np.where(steps["link"][:, None] == THREE_WAY, steps["site"][:, 3:], receivers)
+        receivers = steps["receiver_km"]
+        transmitters = np.where(steps["link"][:, None] == THREE_WAY, steps["transmitter_km"], receivers)
         for end, sites in enumerate((receivers, transmitters)):
             for site in np.unique(sites[grounded], axis=0):
                 own = grounded & (sites == site).all(axis=1)

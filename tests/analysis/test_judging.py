@@ -10,6 +10,7 @@ import pytest
 import odtui
 from odtui.analysis.comparison import compare, open_sources
 from odtui.analysis.residuals import Residuals
+from odtui.building.problem import excluded_channels
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
@@ -18,7 +19,6 @@ from odtui.planning.editing import Selection, edit
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
-from odtui.planning.problem import excluded_channels
 from odtui.report.export import Export
 from odtui.report.simulated import write_simulation
 from odtui.running.simulation import simulate

@@ -16,6 +16,7 @@ from odtui.dynamics.forces.presets import PRESETS
 from odtui.planning.planner import plan_problem
 from odtui.running.simulation import simulate, without_noise
 from odtui.tracking import steps as kinds
+from odtui.tracking.channels import FREQUENCY, RANGE
 from odtui.tracking.trajectory import computed_values
 from odtui.tracking.visibility import in_sight
 from tests.support import DAY, EKF, NEAR_MOON, NRHO, command, model_of, propagated, scenario, summaries
@@ -42,10 +43,10 @@ def test_light_time_is_that_of_a_plain_root_finder(legs, count_s):
 
     steps = kinds.blank_steps(np.array([100.0]))
     steps["link"], steps["spacecraft"], steps["count_s"] = kinds.ONE_WAY + legs - 1, 1, count_s
-    steps["site"], steps["given"] = paths[0][200], paths[1][200]
+    steps["observer_state"], steps["given"] = paths[0][200], paths[1][200]
     found, span_s = computed_values(model_of(forces, 200), steps)[0], count_s or 0.1
-    assert found[kinds.RANGE] == pytest.approx(range_km(100), abs=1e-6)
-    assert found[kinds.FREQUENCY] == pytest.approx(
+    assert found[RANGE] == pytest.approx(range_km(100), abs=1e-6)
+    assert -299_792.458 * found[FREQUENCY] == pytest.approx(
         (range_km(100 + span_s / 2) - range_km(100 - span_s / 2)) / span_s, abs=5e-9
     )
 

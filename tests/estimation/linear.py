@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from odtui.building.estimators import make_estimator
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.estimation.record import EKF
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import FilterSettings, OrbitNoise
-from odtui.planning.builder import make_estimator
-from odtui.tracking.steps import DIRECT_STATE, STATE_CHANNELS, blank_steps
+from odtui.tracking.channels import STATE_CHANNELS
+from odtui.tracking.steps import DIRECT_STATE, blank_steps
 from tests.support import model_of
 
 START, SIGMA = np.array([3e4, -2e4, 1e4, 0.1, 0.2, -0.1]), np.array([0.05] * 3 + [2e-4] * 3)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from odtui.analysis.statistics import consistency
+from odtui.building.estimators import EstimatorBuilder
 from odtui.estimation import record
-from odtui.planning.builder import EstimatorBuilder
 from odtui.planning.planner import plan_problem
 from odtui.running.simulation import with_noise, without_noise
 from tests.support import DAY, EKF, UKF, pooled, records, scenario, summaries

@@ -4,13 +4,14 @@ import pytest
 from odtui.errors import InputError
 from odtui.formats.reading import read_tracking
 from odtui.planning.planner import plan_problem
+from odtui.tracking import channels
 from odtui.tracking import steps as kinds
 from tests.formats.samples import NEW_YEAR_TDB, SAVINGS, saved, tdm
 from tests.support import EKF, records, scenario
 
 RANGE, RATE = "RANGE = 2024-01-01T00:10:00 400000.5", "DOPPLER_INSTANTANEOUS = 2024-001T00:20:00 -0.25"
 CSV = "tdb,station,range_km,range_rate_km_s\n2024-01-01T00:10:00,DSS-24,400000.5,\n2024-01-01T00:20:00,DSS-24,,-0.25\n"
-EXPECTED = [(NEW_YEAR_TDB + 600, 400000.5, kinds.RANGE), (NEW_YEAR_TDB + 1200, -0.25, kinds.RANGE_RATE)]
+EXPECTED = [(NEW_YEAR_TDB + 600, 400000.5, channels.RANGE), (NEW_YEAR_TDB + 1200, -0.25, channels.RANGE_RATE)]
 
 
 def rows(text):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from odtui.building.models import true_burns
 from odtui.dynamics.spice import spice
-from odtui.planning.builder import true_burns
 from odtui.planning.planner import plan_problem
 from odtui.running.simulation import simulate, without_noise
 from tests.support import DAY, EPOCH, scenario

@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.tracking import steps as kinds
+from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
 from odtui.tracking.stations import dsn_station, geodetic_station
 from odtui.tracking.trajectory import computed_values
 from odtui.tracking.troposphere import set_corrections
@@ -46,7 +47,7 @@ def true_range(link, transmit, time_s):
 
 def modelled(link, transmit, count_s=0.0, middle_s=0.0):
     step = kinds.blank_steps(np.array([TIME]))
-    step["truth"], step["site"][0, :3], step["link"], step["tagged_at_transmit"] = (
+    step["truth"], step["receiver_km"][0], step["link"], step["tagged_at_transmit"] = (
         propagated(FORCES, NEAR_MOON, [TIME]),
         SITE,
         link,
@@ -67,15 +68,15 @@ def test_range_and_its_rate(link, transmit):
     values = modelled(link, transmit)
     ranges = [true_range(link, transmit, TIME + offset) for offset in (-8, -4, 0, 4, 8)]
     rate = (ranges[0] - 8 * ranges[1] + 8 * ranges[3] - ranges[4]) / 48
-    assert values[kinds.RANGE] == pytest.approx(ranges[2], abs=1e-6)
-    assert values[kinds.FREQUENCY] == pytest.approx(rate, abs=5e-8)
-    assert values[kinds.RANGE_RATE] == pytest.approx(rate, abs=2e-5)  # the two differ by a part v/c
+    assert values[RANGE] == pytest.approx(ranges[2], abs=1e-6)
+    assert -299_792.458 * values[FREQUENCY] == pytest.approx(rate, abs=5e-8)
+    assert values[RANGE_RATE] == pytest.approx(rate, abs=2e-5)  # the two differ by a part v/c
 
 
 @pytest.mark.parametrize("middle_s", [-30, 0, 30])
 def test_integrated_doppler_is_the_change_of_range_over_its_interval(middle_s):
     start, end = (true_range(kinds.TWO_WAY, False, TIME + middle_s + offset) for offset in (-30, 30))
-    assert modelled(kinds.TWO_WAY, False, 60, middle_s)[kinds.RANGE_RATE] == pytest.approx((end - start) / 60, abs=2e-6)
+    assert modelled(kinds.TWO_WAY, False, 60, middle_s)[RANGE_RATE] == pytest.approx((end - start) / 60, abs=2e-6)
 
 
 def test_stations_stand_on_the_ellipsoid_and_drift_with_their_plate():
@@ -88,9 +89,9 @@ def test_stations_stand_on_the_ellipsoid_and_drift_with_their_plate():
 
 def corrected(corrections):
     step = kinds.blank_steps(np.array([TIME]))
-    step["truth"], step["site"][0, :3], step["link"] = propagated(FORCES, NEAR_MOON, [TIME]), SITE, kinds.TWO_WAY
+    step["truth"], step["receiver_km"][0], step["link"] = propagated(FORCES, NEAR_MOON, [TIME]), SITE, kinds.TWO_WAY
     set_corrections(step, EPOCH, corrections)
-    return computed_values(model_of(FORCES, 300), step)[0, kinds.RANGE]
+    return computed_values(model_of(FORCES, 300), step)[0, RANGE]
 
 
 def test_relativity_gives_the_barycentric_light_time():
@@ -160,7 +161,7 @@ def test_the_tide_lifts_a_station_towards_a_high_moon():
         for at, gm in bodies
     )
     steps = kinds.blank_steps(np.array([TIME, TIME]))
-    steps["truth"], steps["site"][:, :3], steps["link"], steps["corrections"] = (
+    steps["truth"], steps["receiver_km"], steps["link"], steps["corrections"] = (
         NEAR_MOON,
         site,
         kinds.TWO_WAY,

@@ -17,7 +17,7 @@ from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Searc
 from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
 from odtui.estimation.settings import FilterSettings
-from odtui.tracking.steps import MAX_CHANNELS
+from odtui.tracking.steps import are_excluded
 
 # A filter takes over once position σ is this part of the distance from the Moon. Its square, which is what
 # linearising drops, is then under a millimetre in a low orbit, and some centimetres in a halo orbit.
@@ -26,7 +26,7 @@ UNFITTED_RMS = 10.0  # a weighted RMS that no choice of noise explains
 
 
 class BatchFit:
-    """Of all the steps; or, with a filter to go on from it, of as few as give that a narrow start.
+    """A fit of all the steps; or, with a filter to go on from it, of as few as give that a narrow start.
 
     The filter begins after the last step of the fit, so that no value counts twice.
     """
@@ -41,17 +41,18 @@ class BatchFit:
         then: Estimator | None = None,
         last_iteration: dict[str, Any] | None = None,
     ) -> None:
-        self.settings, self.steps, self.layout = settings, steps, settings.layout
-        self._unknowns, self._then = Unknowns(settings, steps, start), then
-        self._pass, self._prior_pass = (
-            Pass(settings, own_model(model, settings), steps, burns, self._unknowns) for _ in range(2)
-        )
-        included = ~np.isnan(steps["values"]) & (steps["excluded"][:, None] >> np.arange(MAX_CHANNELS) & 1 == 0)
+        self.settings = settings
+        self.steps = steps
+        self.layout = settings.layout
+        self._unknowns = Unknowns(settings, steps, start)
+        self._then = then
+        model = own_model(model, settings)
+        self._pass = Pass(settings, model, steps, burns, self._unknowns)
+        self._prior_pass = Pass(settings, model, steps, burns, self._unknowns)
+        included = ~np.isnan(steps["values"]) & ~are_excluded(steps)
         self._measured = np.flatnonzero(included.any(axis=1))
-        self._search, self._last = (
-            iteration.first_search(self._unknowns.count, len(self._measured)),
-            last_iteration or {},
-        )
+        self._search = iteration.first_search(self._unknowns.count, len(self._measured))
+        self._last = last_iteration or {}
         if last_iteration:
             self._search = Search(**last_iteration["search"])
         self._recording = False
@@ -94,7 +95,8 @@ class BatchFit:
         )
 
     def _iterate(self) -> dict[str, Any]:
-        search, total = self._search, len(self._measured)
+        search = self._search
+        total = len(self._measured)
         search = dataclasses.replace(search, iterations=search.iterations + 1, tries=search.tries + 1)
         problem = self._linearised(search.offset, search.measured)
         solution = problem.solve()
@@ -102,20 +104,26 @@ class BatchFit:
         sound = not self._pass.failure and bool(np.isfinite(solution.correction).all())
         last = search.measured == total or (self._then is not None and sound and self._is_narrow(solution))
         offset = (search.offset + solution.correction).tolist()
-        if sound and iteration.is_settled(search, solution, last):
-            if last:
-                action, search = CONVERGED, self._ended(search, CONVERGED, offset, solution)
-            else:
-                action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
+        if not (sound and iteration.is_settled(search, solution, last)):
+            action, search = self._go_on(search, problem, solution, sound, last)
+        elif last:
+            action, search = CONVERGED, self._ended(search, CONVERGED, offset, solution)
         else:
-            if sound and iteration.is_progress(search, problem, solution):
-                action, search = "corrected", iteration.accepted(search, problem, solution)
-            else:
-                action, search = "damped", iteration.damped(search) if search.base else search
-            if iteration.is_stuck(search, last):
-                action, search = self._retreat(search)
+            action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
         self._search = search
         return found | {"action": action, "search": dataclasses.asdict(search)}
+
+    def _go_on(
+        self, search: Search, problem: LinearProblem, solution: Solution, sound: bool, last: bool
+    ) -> tuple[str, Search]:
+        """What to do on an arc that has not settled, and the search after that."""
+        action = "damped"
+        if sound and iteration.is_progress(search, problem, solution):
+            action = "corrected"
+            search = iteration.accepted(search, problem, solution)
+        elif search.base:
+            search = iteration.damped(search)
+        return self._retreat(search) if iteration.is_stuck(search, last) else (action, search)
 
     def _retreat(self, search: Search) -> tuple[str, Search]:
         if shorter := iteration.shortened(search):
@@ -141,18 +149,18 @@ class BatchFit:
         }
 
     def _records(self, done: int, stop: int, predictions: Array) -> Array:
-        """Φ is in no record, so to go on from another step is to follow the path there again."""
-        fitted, prior, factor = self._pass, self._prior_pass, np.array(self._search.factor)
+        """The records of some steps. Φ is in none, so to go on from another step is to follow the path there again."""
+        fitted = self._pass
+        prior = self._prior_pass
+        factor = np.array(self._search.factor)
         if not self._recording or fitted.done != done:
             fitted.restart(np.array(self._search.offset), factor)
             prior.restart(np.zeros(self._unknowns.count))
             self._recording = True
             for _ in itertools.chain(fitted.blocks(done), prior.blocks(done)):
                 pass
-        before, parts = (
-            fitted.transition @ factor[self._unknowns.columns_at(max(done - 1, 0))],
-            [np.zeros(0, self.layout.dtype)],
-        )
+        before = fitted.transition @ factor[self._unknowns.columns_at(max(done - 1, 0))]
+        parts = [np.zeros(0, self.layout.dtype)]
         for block in fitted.blocks(stop, with_maps=len(predictions) > 0):
             self._complete(block, next(prior.blocks(fitted.done), None))
             if len(predictions) and len(block.steps):
@@ -163,33 +171,37 @@ class BatchFit:
         return np.concatenate(parts)
 
     def _complete(self, block: Block, prior: Block | None) -> None:
-        """Its innovations are the residuals of the a priori path, and its NIS is of those of the fit."""
-        records, included, gate = block.records, block.included, self.settings.gate_sigma
+        """Fill in a block's records. The innovations are the residuals of the a priori path; the NIS is the fit's."""
+        records = block.records
+        included = block.included
+        gate = self.settings.gate_sigma
         sizes = np.abs(block.residuals) / block.sigmas
         edited = included & (levels(sizes, gate) > self._search.limits)
-        records["active"], records["fitted_s"], records["switch_value"] = record.BATCH, records["time_s"], np.nan
-        records["measured"], records["rejected"], records["rejected_in_a_row"] = (
-            included.sum(axis=1),
-            edited.sum(axis=1),
-            edited,
-        )
+        records["active"] = record.BATCH
+        records["fitted_s"] = records["time_s"]
+        records["switch_value"] = np.nan
+        records["measured"] = included.sum(axis=1)
+        records["rejected"] = edited.sum(axis=1)
+        records["rejected_in_a_row"] = edited
         records["nis"] = np.where(edited, gate**2, np.where(included, sizes**2, 0.0)).sum(axis=1)
-        records["residual"], records["noise_sigma"] = block.residuals, block.sigmas
+        records["residual"] = block.residuals
+        records["noise_sigma"] = block.sigmas
         innovations, sigmas = np.full((2, *sizes.shape), np.inf)  # past where the a priori path fails
         if prior:
             spread = prior.partials @ self._unknowns.prior_factor[prior.columns]
             innovations[: len(spread)] = prior.residuals
             sigmas[: len(spread)] = np.sqrt(np.einsum("kij,kij->ki", spread, spread) + prior.sigmas**2)
-        records["innovation"], records["innovation_sigma"] = (
-            np.where(included, each, np.nan) for each in (innovations, sigmas)
-        )
+        records["innovation"] = np.where(included, innovations, np.nan)
+        records["innovation_sigma"] = np.where(included, sigmas, np.nan)
 
 
 def _leave_for_smoother(block: Block, epoch_factor: Array, before: Array, out: Array) -> Array:
-    """With no process noise and nothing more to learn, each step's prediction is its estimate."""
-    n, count = len(epoch_factor), len(block.steps)
+    """Fill in each step's prediction, which with no process noise is its estimate. Returns the last step's factor."""
+    n = len(epoch_factor)
+    count = len(block.steps)
     factors = block.maps[:, :n] @ epoch_factor
     out[:count, :n] = factors @ np.concatenate([before[None], factors[:-1]]).mT
-    out[:count, n : 2 * n], out[:count, 2 * n] = record.covariances(block.records), block.records["state"]
+    out[:count, n : 2 * n] = record.covariances(block.records)
+    out[:count, 2 * n] = block.records["state"]
     out[:count, 2 * n + 1 :] = block.maps[:, n:]
     return factors[-1]

@@ -8,13 +8,19 @@ import numpy as np
 
 from odtui.estimation.batch.least_squares import LinearProblem, Solution
 
-ITERATING, CONVERGED, FAILED = "iterating", "converged", "failed"
+ITERATING = "iterating"
+CONVERGED = "converged"
+FAILED = "failed"
 
-_FIRST_SHARE, _LEAST_STEPS = 1 / 32, 8  # of the steps with a measurement, in the first arc
-_TRIES_OF_AN_ARC, _TRIES_OF_THE_LAST, _MOST_ITERATIONS = 12, 30, 200
+_FIRST_SHARE = 1 / 32  # of the steps with a measurement, in the first arc
+_LEAST_STEPS = 8
+_TRIES_OF_AN_ARC = 12
+_TRIES_OF_THE_LAST = 30
+_MOST_ITERATIONS = 200
 _LEAST_DAMPING = 1 / 40
 # The square of a correction, in σ of the solution, at which a short arc is good enough, and at which the last is.
-_ROUGH, _FINE = 100.0, 0.01
+_ROUGH = 100.0
+_FINE = 0.01
 
 
 @dataclass
@@ -46,7 +52,7 @@ def first_search(unknowns: int, measured: int) -> Search:
 
 
 def is_progress(search: Search, problem: LinearProblem, solution: Solution) -> bool:
-    """By the sum of squares, or by Deuflhard's test, which lets a step cross the bend of a narrow valley."""
+    """Whether the sum of squares fell, or Deuflhard's test passes, which lets a step cross the bend of a valley."""
     if not search.base:
         return True
     shrinking = np.linalg.norm(solution.correction) < (1 - search.damping / 2) * np.linalg.norm(search.correction)
@@ -54,7 +60,7 @@ def is_progress(search: Search, problem: LinearProblem, solution: Solution) -> b
 
 
 def is_settled(search: Search, solution: Solution, last: bool) -> bool:
-    """Near the end, round-off and values on the edge of the gate may keep the corrections from shrinking."""
+    """Whether an arc is done. Round-off and values on the edge of the gate may keep corrections from shrinking."""
     size = solution.size / max(solution.predicted_rms**2, 1.0)
     stalled = bool(search.base) and solution.size > search.size / 4 and size < len(search.offset)
     return size < (_FINE if last else _ROUGH) or stalled
@@ -65,7 +71,7 @@ def on_new_arc(search: Search, measured: int, offset: list[float]) -> Search:
 
 
 def lengthened(search: Search, offset: list[float], total: int, boldly: bool) -> Search:
-    """Twice as long, or four times if the last arc took a single correction."""
+    """The search on an arc twice as long, or four times if the last arc took a single correction."""
     growth = 4 if boldly and search.tries <= 2 else 2
     measured = min(search.measured * growth, total)
     search = dataclasses.replace(search, good_measured=search.measured, good_offset=offset)
@@ -103,13 +109,10 @@ def is_stuck(search: Search, last: bool) -> bool:
 
 def shortened(search: Search) -> Search | None:
     """Back to the last arc that converged, for a smaller step from it. None if there is no smaller."""
-    measured = (
-        round(math.sqrt(search.measured * search.good_measured)) if search.good_measured else search.measured // 4
-    )
-    if (
-        measured < max(1.05 * search.good_measured, search.good_measured + 1, 2)
-        or measured >= search.measured
-        or search.iterations >= _MOST_ITERATIONS
-    ):
+    measured = search.measured // 4
+    if search.good_measured:
+        measured = round(math.sqrt(search.measured * search.good_measured))
+    least = max(1.05 * search.good_measured, search.good_measured + 1, 2)
+    if not least <= measured < search.measured or search.iterations >= _MOST_ITERATIONS:
         return None
     return on_new_arc(search, measured, search.good_offset)

@@ -30,7 +30,7 @@ class Solution(NamedTuple):
 
 
 def levels(sizes: Array, gate_sigma: float) -> Array:
-    """Of residuals in σ: 0 within the gate."""
+    """The level of each residual, given in σ: 0 within the gate."""
     with np.errstate(divide="ignore", invalid="ignore"):
         found = np.ceil(2 * np.log2(sizes / gate_sigma))
     return np.clip(np.nan_to_num(found, nan=_LEVELS), 0, _LEVELS - 1).astype(int)
@@ -40,7 +40,9 @@ class LinearProblem:
     def __init__(
         self, unknowns: Unknowns, offset: Array, channels: int, gate_sigma: float, blocks: Iterable[Block]
     ) -> None:
-        self._unknowns, self._offset, self._gate = unknowns, offset, gate_sigma
+        self._unknowns = unknowns
+        self._offset = offset
+        self._gate = gate_sigma
         self._triangles: dict[tuple[int, int], Array] = {}
         self._counts, self._squares, self._by_size = np.zeros((3, channels, _LEVELS))
         for block in blocks:
@@ -48,7 +50,8 @@ class LinearProblem:
                 self._add(block, channel, included)
 
     def _add(self, block: Block, channel: int, included: Array) -> None:
-        weights, count = 1 / block.sigmas[included, channel], self._unknowns.count
+        weights = 1 / block.sigmas[included, channel]
+        count = self._unknowns.count
         rows = np.zeros((len(weights), count + 1))
         rows[:, block.columns] = block.partials[included, channel] * weights[:, None]
         rows[:, count] = residuals = block.residuals[included, channel] * weights
@@ -67,10 +70,11 @@ class LinearProblem:
         return float(np.where(kept, self._squares, on_limit).sum() + self._offset @ self._offset)
 
     def solve(self) -> Solution:
-        """The gate is widened by as much as the residuals are, so that a poor fit does not edit good data."""
+        """Edit, and solve. The gate is widened by as much as the residuals are, so a poor fit edits no good data."""
         totals = self._by_size.cumsum(axis=1)
         limits = np.clip((totals < 0.75 * totals[:, -1:]).sum(axis=1) - 1, 0, _LEVELS - 2).tolist()
-        count, solved = self._unknowns.count, self._unknowns.solved
+        count = self._unknowns.count
+        solved = self._unknowns.solved
         data = np.vstack(
             [
                 np.zeros((0, count + 1)),
@@ -81,11 +85,14 @@ class LinearProblem:
         prior = np.column_stack([np.eye(count), -self._offset])[:solved]
         triangle = triangle_of(data, prior)[:solved]
         inverse = solve_triangular(triangle[:, :solved], np.eye(solved), check_finite=False)
-        factor, correction = np.eye(count), np.zeros(count)
-        factor[:solved, :solved], factor[:solved, solved:] = inverse, -inverse @ triangle[:, solved:count]
+        factor = np.eye(count)
+        correction = np.zeros(count)
+        factor[:solved, :solved] = inverse
+        factor[:solved, solved:] = -inverse @ triangle[:, solved:count]
         correction[:solved] = inverse @ triangle[:, count]
         kept = np.arange(_LEVELS) <= np.array(limits)[:, None]
-        used, size = int(self._counts[kept].sum()), float(triangle[:, count] @ triangle[:, count])
+        used = int(self._counts[kept].sum())
+        size = float(triangle[:, count] @ triangle[:, count])
         rms = math.sqrt(self._squares[kept].sum() / max(used, 1))
         left = data[:, count] - data[:, :count] @ correction
         return Solution(

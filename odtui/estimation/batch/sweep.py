@@ -36,13 +36,13 @@ class CompiledPath(NamedTuple):
 @compiled
 def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tuple[int, bool]:
     """Carry the state and Φ to a step. Returns the outcome, and whether there was a burn."""
-    settings, workspace, burned = path.settings[0], path.workspace[0], False
-    estimate, prediction, ensemble, dynamic = (
-        workspace.estimate,
-        workspace.prediction,
-        workspace.ensemble,
-        settings.dynamic_states,
-    )
+    settings = path.settings[0]
+    workspace = path.workspace[0]
+    burned = False
+    estimate = workspace.estimate
+    prediction = workspace.prediction
+    ensemble = workspace.ensemble
+    dynamic = settings.dynamic_states
     begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
         end_s = next_stop_s(path.burns, time_s, step.time_s)
@@ -63,14 +63,19 @@ def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tu
 
 @compiled
 def _fill_record(model: Model, path: CompiledPath, step: Struct, row: Array) -> None:
-    """With the covariance of the whole fit, mapped to this step through its factor."""
-    settings, workspace = path.settings[0], path.workspace[0]
-    estimate, n, dynamic = workspace.estimate, settings.states, settings.dynamic_states
+    """Record a step, with the covariance of the whole fit mapped to it through its factor."""
+    settings = path.settings[0]
+    workspace = path.workspace[0]
+    estimate = workspace.estimate
+    n = settings.states
+    dynamic = settings.dynamic_states
     copy_rows(path.factor, n, n, estimate.factor)
     multiply(path.transition, path.factor, dynamic, dynamic, n, estimate.factor)
     triangularise(estimate.factor, n, n)
     square(estimate.factor, n, estimate.covariance)
-    row[TIME], row[record.STATION], row[record.ELEVATION] = step.time_s, step.station, math.nan
+    row[TIME] = step.time_s
+    row[record.STATION] = step.station
+    row[record.ELEVATION] = math.nan
     if step.link > FROM_OBSERVER:
         row[record.ELEVATION] = elevation_deg(workspace.update.computed)
     for i in range(6):
@@ -78,6 +83,15 @@ def _fill_record(model: Model, path: CompiledPath, step: Struct, row: Array) -> 
     record_entropy_and_nees(estimate, row)
     record_eigenvalues_of_factor(estimate.factor, workspace.jacobi, row)
     close_record(model, settings, step, estimate, workspace.ensemble, row)
+
+
+@compiled
+def _fill_map(n: int, transition: Array, update: Struct, out: Array) -> None:
+    for j in range(n):
+        for i in range(n):
+            out[i, j] = transition[i, j]
+        for i in range(update.count):
+            out[n + update.channel[i], j] = update.linearisation.jacobian[i, j]
 
 
 @entry_point
@@ -89,28 +103,30 @@ def sweep(
     For each step and channel, `equations` gets H Φ and then the residual. If they are not empty, `rows` gets the
     step's record, and `maps` its Φ with H below.
     """
-    settings, workspace = path.settings[0], path.workspace[0]
-    update, n, dynamic = workspace.update, settings.states, settings.dynamic_states
-    jacobian, mapped = update.linearisation.jacobian, update.cross_covariance
+    settings = path.settings[0]
+    workspace = path.workspace[0]
+    update = workspace.update
+    n = settings.states
+    dynamic = settings.dynamic_states
+    jacobian = update.linearisation.jacobian
+    mapped = update.cross_covariance
     for k in range(len(steps)):
         step = steps[k]
         outcome, burned = _follow(model, path, time_s, step)
         if outcome != ARRIVED:
             return k, outcome
-        time_s, update.count = step.time_s, 0
+        time_s = step.time_s
+        update.count = 0
         if step.link != NO_LINK:
             linearise_measurement(model, settings, workspace.estimate, step, EKF, workspace.ensemble, update)
             multiply(jacobian, path.transition, update.count, dynamic, dynamic, mapped)
         for i in range(update.count):
             for j in range(n):
                 equations[k, update.channel[i], j] = mapped[i, j] if j < dynamic else jacobian[i, j]
-                if len(maps):
-                    maps[k, n + update.channel[i], j] = jacobian[i, j]
             equations[k, update.channel[i], n] = update.innovation[i]
-        for i in range(n * (len(maps) > 0)):
-            for j in range(n):
-                maps[k, i, j] = path.transition[i, j]
+        if len(maps):
+            _fill_map(n, path.transition, update, maps[k])
         if len(rows):
-            rows[k, FLAGS] = record.BURNED * burned
+            rows[k, FLAGS] = record.BURNED if burned else 0
             _fill_record(model, path, step, rows[k])
     return len(steps), ARRIVED

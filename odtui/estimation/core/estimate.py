@@ -38,7 +38,7 @@ def copy_estimate(settings: Struct, source: Struct, out: Struct) -> None:
 
 @compiled
 def load_estimate(settings: Struct, row: Array, estimate: Struct) -> None:
-    """From a record."""
+    """Read the state and covariance from a record."""
     at = settings.state_at + settings.states
     for i in range(settings.states):
         estimate.state[i] = row[settings.state_at + i]
@@ -49,7 +49,7 @@ def load_estimate(settings: Struct, row: Array, estimate: Struct) -> None:
 
 @compiled
 def store_estimate(settings: Struct, estimate: Struct, row: Array) -> None:
-    """Into a record."""
+    """Write the state and covariance into a record."""
     at = settings.state_at + settings.states
     for i in range(settings.states):
         row[settings.state_at + i] = estimate.state[i]

@@ -11,62 +11,86 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, load_vector, store
 from odtui.dynamics.burns import apply_burn
-from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ensemble import FIRST_DEVIATION
 from odtui.dynamics.forces.accelerations import Model, model_of_block
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.core.marginal import spread_for_measurement, spread_for_motion
 from odtui.estimation.record import EKF
-from odtui.tracking.observables import compute_observables
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE
+from odtui.tracking.observables import compute_observables, is_of_a_carrier, wrapped
 
 _NEGLIGIBLE = 1e-5  # an error of this part of the covariance's thinnest σ changes no estimate
 
 
 @compiled
+def _differences_to_jacobian(i: int, predicting: bool, out: Struct) -> None:
+    """Row i of the EKF's Jacobian. The variational equations give it as it is, and a measurement by differences."""
+    for j in range(out.count):
+        change = out.deviations[i, j]
+        if not predicting:
+            if j % 6 < 3:  # a position, which has a backward step too
+                change = 0.5 * (change - out.deviations[i, out.count + j - j // 6 * 3])
+            change /= out.difference[j]
+        out.jacobian[i, out.index[j]] = change
+
+
+@compiled
+def _regress(settings: Struct, kind: int, first: int, i: int, out: Struct) -> None:
+    """Row i of the map that fits the sigma points, of the mean offset, and of the covariance of what is missed."""
+    count = out.count
+    deviations = out.deviations
+    offset = out.mean_offset
+    half = 0.5 / settings.spread[kind]
+    for j in range(count - 1, -1, -1):  # solves jacobian · factor = the central differences
+        ahead, behind = deviations[i, j], deviations[i, count + j]
+        total = (ahead - behind) * half
+        for k in range(j + 1, count):
+            total -= out.jacobian[i, out.index[k]] * out.factor[k, j]
+        out.jacobian[i, out.index[j]] = total / out.factor[j, j]
+        deviations[i, j] = (ahead + behind) * half  # the second difference, over the spread
+        offset[i] += deviations[i, j] * 2 * half
+    for k in range(first, i + 1):
+        total = settings.centre_weight[kind] * offset[i] * offset[k]
+        for j in range(count):
+            total += deviations[i, j] * deviations[k, j]
+        out.error_covariance[i, k] = total
+
+
+@compiled
 def linearise(settings: Struct, kind: int, predicting: bool, first: int, outputs: int, out: Struct) -> None:
     """From some rows of `out.deviations`: the Jacobian, the mean offset and the error covariance's lower triangle."""
-    count, index = out.count, out.index
-    deviations, jacobian, factor, offset = out.deviations, out.jacobian, out.factor, out.mean_offset
     for i in range(first, first + outputs):
-        offset[i] = 0.0
+        out.mean_offset[i] = 0.0
         for column in range(0, settings.states, WIDTH):
-            store(jacobian, i, column, 0.0)
+            store(out.jacobian, i, column, 0.0)
             store(out.error_covariance, i, column, 0.0)
         if kind == EKF:
-            for j in range(count):
-                change = deviations[i, j]
-                if not predicting:
-                    if j % 6 < 3:
-                        change = 0.5 * (change - deviations[i, count + j - j // 6 * 3])
-                    change /= out.difference[j]
-                jacobian[i, index[j]] = change
-            continue
-        half = 0.5 / settings.spread[kind]
-        for j in range(count - 1, -1, -1):  # solves jacobian · factor = the central differences
-            ahead, behind = deviations[i, j], deviations[i, count + j]
-            total = (ahead - behind) * half
-            for k in range(j + 1, count):
-                total -= jacobian[i, index[k]] * factor[k, j]
-            jacobian[i, index[j]] = total / factor[j, j]
-            deviations[i, j] = (ahead + behind) * half  # the second difference, over the spread
-            offset[i] += deviations[i, j] * 2 * half
-        for k in range(first, i + 1):
-            total = settings.centre_weight[kind] * offset[i] * offset[k]
-            for j in range(count):
-                total += deviations[i, j] * deviations[k, j]
-            out.error_covariance[i, k] = total
+            _differences_to_jacobian(i, predicting, out)
+        else:
+            _regress(settings, kind, first, i, out)
 
 
 @compiled
 def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
-    """The change in a channel's value for a unit change in its observable: Hz per km/s for frequency, else 1."""
-    return (
-        -estimate.state[settings.carrier + step.carrier] / LIGHT_KM_S
-        if channel == FREQUENCY and step.link != DIRECT_STATE
-        else 1.0
-    )
+    """The change in a channel's value for a unit change in what is computed for it: the carrier, if it has one."""
+    if is_of_a_carrier(step, channel):
+        return estimate.state[settings.carrier + step.carrier]
+    return 1.0
+
+
+@compiled
+def _apply_parameters(settings: Struct, estimate: Struct, step: Struct, i: int, update: Struct) -> None:
+    """Take from an innovation what the parameters add to its value, and give H their columns."""
+    channel = update.channel[i]
+    jacobian = update.linearisation.jacobian
+    bias = settings.bias[step.station, channel] if step.station >= 0 else 0
+    if bias:
+        update.innovation[i] -= estimate.state[bias]
+        jacobian[i, bias] = 1.0
+    if is_of_a_carrier(step, channel):
+        carrier = settings.carrier + step.carrier
+        update.innovation[i] -= estimate.state[carrier]
+        jacobian[i, carrier] = 1.0 + update.computed[channel, 0]
 
 
 @compiled
@@ -74,7 +98,7 @@ def linearise_measurement(
     model: Model, settings: Struct, estimate: Struct, step: Struct, kind: int, ensemble: Struct, update: Struct
 ) -> None:
     """Find the innovations of a step and their Jacobian H."""
-    computed, jacobian = update.computed, update.linearisation.jacobian
+    computed = update.computed
     linear = update.linearisation
     model = model_of_block(model, max(settings.block_of[step.spacecraft], 0))
     spread_for_measurement(model.physics[0], settings, estimate, kind, step, linear, ensemble)
@@ -92,22 +116,14 @@ def linearise_measurement(
     update.count = m
     linearise(settings, kind, False, 0, m, linear)
     for i in range(m):
-        channel, innovation = update.channel[i], update.innovation[i] - linear.mean_offset[i]
-        bias = settings.bias[step.station, channel] if step.station >= 0 else 0
-        if bias:
-            innovation -= estimate.state[bias]
-            jacobian[i, bias] = 1.0
-        if channel == FREQUENCY and settings.carrier:
-            innovation -= estimate.state[settings.carrier + step.carrier]
-            jacobian[i, settings.carrier + step.carrier] = 1.0 - computed[channel, 0] / LIGHT_KM_S
-        if channel == RANGE and step.modulus_km and abs(innovation) < 1e15:
-            innovation -= step.modulus_km * math.floor(innovation / step.modulus_km + 0.5)
-        update.innovation[i] = innovation
+        update.innovation[i] -= linear.mean_offset[i]
+        _apply_parameters(settings, estimate, step, i, update)
+        update.innovation[i] = wrapped(step, update.channel[i], update.innovation[i])
 
 
 @compiled
 def next_stop_s(burns: Array, time_s: float, to_s: float) -> float:
-    """A time, or that of a burn that comes first."""
+    """Where a span from `time_s` must end: at `to_s`, or at a burn that comes first."""
     for burn in range(len(burns)):
         if burns[burn].time_s > time_s:
             return min(burns[burn].time_s, to_s)
@@ -128,7 +144,9 @@ def linearise_motion(
     estimate: Struct,
 ) -> int:
     """Propagate a block, through any burn at the end, and find its rows of the transition matrix Φ."""
-    linear, points, at = prediction.linearisation, ensemble.points, block * settings.block
+    linear = prediction.linearisation
+    points = ensemble.points
+    at = block * settings.block
     model = model_of_block(model, block)
     spread_for_motion(model.physics[0], settings, estimate, kind, block, linear, ensemble)
     for i in range(at, at + 6, 3):
@@ -146,10 +164,10 @@ def linearise_motion(
     prediction.execution_variance[block] = variance
     for i in range(settings.block):
         for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
-            store(linear.deviations, at + i, column - FIRST_DEVIATION, load(points, linear.row[i], column))
+            store(linear.deviations, at + i, column - FIRST_DEVIATION, load(points, i, column))
     linearise(settings, kind, True, at, settings.block, linear)
     for i in range(settings.block):
-        estimate.state[at + i] = points[linear.row[i], 0] + linear.mean_offset[at + i]
+        estimate.state[at + i] = points[i, 0] + linear.mean_offset[at + i]
     return ARRIVED
 
 

@@ -9,33 +9,44 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, store
-from odtui.dynamics.ensemble import FIRST_DEVIATION, OBSERVER, REFLECTIVITY, ROWS
+from odtui.dynamics.ensemble import FIRST_DEVIATION, OBSERVER, POSITION, WEIGHTS
+from odtui.dynamics.forces.accelerations import set_weights
 from odtui.estimation.core.algebra import cholesky
 from odtui.estimation.record import EKF, SRCKF
 
 # The EKF differences the measurement model over 250 m each way, and 0.24 m/s forwards. The round-off of a range is
 # then 1e-10 of its partials. At 1e-8 it would move the estimate by millimetres. A short crosslink takes less.
-_POSITION_STEP_KM, _VELOCITY_STEP_KM_S, _SHARE_OF_A_CROSSLINK = 2.0**-2, 2.0**-12, 2e-5
+_POSITION_STEP_KM = 2.0**-2
+_VELOCITY_STEP_KM_S = 2.0**-12
+_SHARE_OF_A_CROSSLINK = 2e-5
 
 
 @compiled
 def select_block(settings: Struct, block: int, marginal: Struct) -> None:
     marginal.count = settings.block
     for j in range(settings.block):
-        marginal.index[j], marginal.row[j] = block * settings.block + j, settings.ensemble_row[j]
+        marginal.index[j] = block * settings.block + j
+        marginal.row[j] = j
+
+
+@compiled
+def _add_orbit(settings: Struct, spacecraft: int, row: int, marginal: Struct) -> None:
+    """Add a spacecraft's position and velocity to the marginal, unless its orbit is known."""
+    block = settings.block_of[spacecraft]
+    if block >= 0:
+        for j in range(6):
+            marginal.index[marginal.count + j] = block * settings.block + j
+            marginal.row[marginal.count + j] = row + j
+        marginal.count += 6
 
 
 @compiled
 def select_ends(settings: Struct, step: Struct, marginal: Struct) -> None:
-    """The orbit of each end of a step's link that is estimated."""
+    """Select the orbit of each end of a step's link that is estimated."""
     marginal.count = 0
-    for end in range(1 + (step.observer != step.spacecraft)):
-        block = settings.block_of[step.observer if end else step.spacecraft]
-        if block >= 0:
-            for j in range(6):
-                marginal.index[marginal.count + j] = block * settings.block + j
-                marginal.row[marginal.count + j] = OBSERVER * end + j
-            marginal.count += 6
+    _add_orbit(settings, step.spacecraft, POSITION, marginal)
+    if step.observer != step.spacecraft:
+        _add_orbit(settings, step.observer, OBSERVER, marginal)
 
 
 @compiled
@@ -46,13 +57,15 @@ def centre_ensemble(
     points = ensemble.points
     ensemble.columns = FIRST_DEVIATION + (deviations + WIDTH - 1) // WIDTH * WIDTH
     ensemble.resolution[0] = ensemble.resolution[1] = 0.0
-    ensemble.linear, ensemble.has_spare = False, deviations % WIDTH > 0
-    for row in range(ROWS):
+    ensemble.linear = False
+    ensemble.has_spare = deviations % WIDTH > 0
+    for row in range(WEIGHTS + physics.terms):
         for column in range(0, ensemble.columns, WIDTH):
             store(points, row, column, 0.0)
-    store(points, REFLECTIVITY, 0, physics.reflectivity)
-    for i in range(settings.block * (block >= 0)):
-        store(points, settings.ensemble_row[i], 0, state[block * settings.block + i])
+    set_weights(physics, points)
+    if block >= 0:
+        for i in range(settings.block):
+            store(points, i, 0, state[block * settings.block + i])
 
 
 @compiled
@@ -60,17 +73,20 @@ def centre_ends(
     physics: Struct, settings: Struct, state: Array, step: Struct, deviations: int, ensemble: Struct
 ) -> float:
     """Put the ends of a step's link at the centre. Returns the length of a crosslink, or else infinity."""
-    block, points = settings.block_of[step.spacecraft], ensemble.points
+    points = ensemble.points
+    block = settings.block_of[step.spacecraft]
     centre_ensemble(physics, settings, state, block, deviations, ensemble)
-    for i in range(6 * (block < 0)):
-        store(points, i, 0, step.given[i])
+    if block < 0:
+        for i in range(6):
+            store(points, i, 0, step.given[i])
     if step.observer == step.spacecraft:
         return math.inf
-    block, squared = settings.block_of[step.observer], 0.0
+    block = settings.block_of[step.observer]
+    squared = 0.0
     for i in range(6):
         for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
             store(points, OBSERVER + i, column, 0.0)
-        store(points, OBSERVER + i, 0, step.site[i] if block < 0 else state[block * settings.block + i])
+        store(points, OBSERVER + i, 0, step.observer_state[i] if block < 0 else state[block * settings.block + i])
         if i < 3:
             squared += (points[i, 0] - points[OBSERVER + i, 0]) ** 2
     return math.sqrt(squared)
@@ -101,7 +117,8 @@ def spread_for_motion(
 ) -> None:
     """Lay out the columns that a filter of this kind sends through the dynamics."""
     select_block(settings, block, marginal)
-    centre_ensemble(physics, settings, estimate.state, block, marginal.count * (1 + (kind != EKF)), ensemble)
+    deviations = marginal.count if kind == EKF else 2 * marginal.count
+    centre_ensemble(physics, settings, estimate.state, block, deviations, ensemble)
     if kind != EKF:
         _spread_sigma_points(settings, estimate, kind, marginal, ensemble.points)
         return
@@ -114,19 +131,23 @@ def spread_for_motion(
 def spread_for_measurement(
     physics: Struct, settings: Struct, estimate: Struct, kind: int, step: Struct, marginal: Struct, ensemble: Struct
 ) -> None:
-    """And those that it sends through the measurement model. The EKF's backward steps follow its forward ones."""
+    """Lay out the columns that a filter of this kind sends through the measurement model.
+
+    The EKF steps forwards along each state, and then backwards along each position.
+    """
     select_ends(settings, step, marginal)
-    count, points = marginal.count, ensemble.points
-    length_km = centre_ends(
-        physics, settings, estimate.state, step, count + (count // 2 if kind == EKF else count), ensemble
-    )
+    points = ensemble.points
+    count = marginal.count
+    deviations = count + count // 2 if kind == EKF else 2 * count
+    length_km = centre_ends(physics, settings, estimate.state, step, deviations, ensemble)
     if kind != EKF:
         _spread_sigma_points(settings, estimate, kind, marginal, points)
         return
     step_km = min(_POSITION_STEP_KM, _SHARE_OF_A_CROSSLINK * length_km)
     for at in range(0, count, 6):
         for j in range(at, at + 3):
-            marginal.difference[j], marginal.difference[j + 3] = step_km, _VELOCITY_STEP_KM_S
+            marginal.difference[j] = step_km
+            marginal.difference[j + 3] = _VELOCITY_STEP_KM_S
             points[marginal.row[j], FIRST_DEVIATION + j] = step_km
             points[marginal.row[j], FIRST_DEVIATION + count + j - at // 2] = -step_km
             points[marginal.row[j + 3], FIRST_DEVIATION + j + 3] = _VELOCITY_STEP_KM_S

@@ -19,30 +19,29 @@ def add_white_acceleration(covariance: Array, at: int, velocity_variance: float,
 
 
 @compiled
-def add_gauss_markov(settings: Struct, covariance: Array, at: int, decay_s: float, span_s: float) -> None:
-    """The noise that drives the unmodelled accelerations, and its way into velocity and position.
+def _add_gauss_markov(settings: Struct, covariance: Array, at: int, state: int, span_s: float) -> None:
+    """The noise that drives one unmodelled acceleration, and its way into the velocity and position of its block.
 
     The closed form cancels badly on short steps. A quadrature does not, and is never indefinite.
     """
-    psd = 2 * settings.initial_sigma[settings.unmodelled] ** 2 / decay_s
+    decay_s = settings.decay_s[state]
+    psd = 2 * settings.initial_sigma[state] ** 2 / decay_s
+    position = at + settings.axis[state]
+    rows = (position, position + 3, state)
     pieces = min(math.ceil(2 * span_s / decay_s), 1000)
-    for sample in range(3 * pieces):
-        age = (sample // 3 + 0.5 + GAUSS_NODES[sample % 3]) * span_s / pieces / decay_s
-        lost = math.expm1(-age)
-        response = (decay_s**2 * (age + lost), -decay_s * lost, 1.0 + lost)  # of position, velocity and acceleration
-        weight = psd * GAUSS_WEIGHTS[sample % 3] * span_s / pieces
-        for i in range(3):
-            row = 3 * i if i < 2 else settings.unmodelled
-            for j in range(3):
-                column = 3 * j if j < 2 else settings.unmodelled
-                for axis in range(at, at + 3):
-                    covariance[row + axis, column + axis] += weight * (response[i] * response[j])
+    for piece in range(pieces):
+        for node in range(3):
+            age = (piece + 0.5 + GAUSS_NODES[node]) * span_s / pieces / decay_s
+            lost = math.expm1(-age)
+            response = (decay_s**2 * (age + lost), -decay_s * lost, 1.0 + lost)  # of each of those rows
+            weight = psd * GAUSS_WEIGHTS[node] * span_s / pieces
+            for i in range(3):
+                for j in range(3):
+                    covariance[rows[i], rows[j]] += weight * (response[i] * response[j])
 
 
 @compiled
-def add_process_noise(
-    physics: Struct, settings: Struct, span_s: float, prediction: Struct, covariance: Array, row: Array
-) -> None:
+def add_process_noise(settings: Struct, span_s: float, prediction: Struct, covariance: Array, row: Array) -> None:
     """All that a span adds, with that of any burn at its end."""
     for block in range(settings.blocks):
         at = block * settings.block
@@ -51,12 +50,13 @@ def add_process_noise(
         if prediction.execution_variance[block] >= 0.0:
             add_white_acceleration(covariance, at, prediction.execution_variance[block], 0.0)
             row[FLAGS] = int(row[FLAGS]) | BURNED
-        if settings.unmodelled:
-            add_gauss_markov(settings, covariance, at, physics.unmodelled_decay_s, span_s)
+        for state in range(at + 6, at + settings.block):
+            if settings.decay_s[state]:
+                _add_gauss_markov(settings, covariance, at, state, span_s)
         for i in range(at, at + 3):
             covariance[i, i] += settings.position_psd[block] * span_s
-    for i in range(settings.carrier, settings.carrier + settings.carriers):
-        covariance[i, i] += settings.carrier_psd * span_s
+    for state in range(6, settings.states):
+        covariance[state, state] += settings.walk_psd[state] * span_s
 
 
 @compiled

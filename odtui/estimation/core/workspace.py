@@ -5,8 +5,8 @@ import numpy as np
 from odtui.dynamics.ensemble import ENSEMBLE, MOST_AXES
 from odtui.estimation.core.estimate import ESTIMATE, STATE_MATRIX, STATE_VECTOR
 from odtui.estimation.settings import MAX_SPACECRAFT
+from odtui.tracking.channels import MAX_CHANNELS
 from odtui.tracking.observables import COMPUTED
-from odtui.tracking.steps import MAX_CHANNELS
 
 LINEARISATION = np.dtype(
     [

@@ -112,7 +112,7 @@ def predict_factor(
                 return outcome
         span_s = end_s - time_s
         _clear(n, estimate.covariance)
-        add_process_noise(model.physics[0], settings, span_s, prediction, estimate.covariance, row)
+        add_process_noise(settings, span_s, prediction, estimate.covariance, row)
         if end_s >= step.time_s:
             add_step_noise(settings, estimate.covariance)
         _map_factor(settings, kind, span_s, prediction, factors, estimate)

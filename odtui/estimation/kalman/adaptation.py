@@ -21,7 +21,8 @@ from odtui.estimation.record import (
     RELAXED,
     TIME,
 )
-from odtui.tracking.steps import DIRECT_STATE, RANGE_RATE
+from odtui.tracking.channels import RANGE_RATE
+from odtui.tracking.steps import DIRECT_STATE
 
 # A link sees only the part of a velocity change that lies along it. This margin covers the parts that it misses.
 MARGIN = 10.0

@@ -13,8 +13,8 @@ from numba import float64, from_dtype, typeof
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import Vector, broadcast_vector, dot, first, make_vector
-from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
-from odtui.dynamics.ensemble import FIRST_DEVIATION, MOST_AXES
+from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S, MOON_RADIUS_KM
+from odtui.dynamics.ensemble import FIRST_DEVIATION
 from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE
 from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model
@@ -26,11 +26,12 @@ from odtui.estimation.core.measurement_noise import measurement_sigma
 from odtui.estimation.core.packed_settings import PACKED_SETTINGS
 from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.kalman.switching import STABLE
-from odtui.tracking.observables import compute_observables
-from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, RANGE, STEP
+from odtui.tracking.channels import RANGE
+from odtui.tracking.observables import compute_observables, is_of_a_carrier
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, STEP
 
 _EARTH_SPEED_KM_S = 1.6  # the most at which a station moves, seen from the Moon
-_TWO_ENDS = MOST_AXES  # how many states a marginal has where both ends of a crosslink are estimated
+_TWO_ENDS = 12  # how many states a marginal has where both ends of a crosslink are estimated
 
 
 @compiled
@@ -112,8 +113,10 @@ def _measurement_bound(
         if not math.isnan(step.values[channel]):
             if channel == RANGE:
                 error = range_error_km
+            elif is_of_a_carrier(step, channel):
+                error = rate_error_km_s / LIGHT_KM_S * channel_scale(settings, estimate, step, channel)
             else:
-                error = rate_error_km_s * channel_scale(settings, estimate, step, channel)
+                error = rate_error_km_s
             largest = max(largest, abs(error) / measurement_sigma(settings, step, channel))
     return largest
 

@@ -59,14 +59,11 @@ def _forget(settings: Struct, i: int, prediction: Struct, estimate: Struct) -> N
 @compiled
 def begin_pass(settings: Struct, step: Struct, prediction: Struct, estimate: Struct) -> None:
     """Forget the parameters that last for one pass."""
-    for channel in range(settings.channels):
-        i = settings.bias[step.station, channel]
-        if settings.per_pass[i]:
+    for i in range(6, settings.states):
+        if settings.renews[step.station, i]:
             _forget(settings, i, prediction, estimate)
-            estimate.state[i] = 0.0
-    for i in range(settings.carrier, settings.carrier + settings.carriers):
-        if settings.per_pass[i] and step.spacecraft == 0 and step.observer == 0:
-            _forget(settings, i, prediction, estimate)
+            if not math.isnan(settings.pass_value[i]):
+                estimate.state[i] = settings.pass_value[i]
 
 
 @compiled
@@ -99,7 +96,7 @@ def predict(
         _map_covariance(settings, prediction, span_s, covariance)
         if prediction.has_offset:
             _map_offset(settings.dynamic_states, prediction)
-        add_process_noise(model.physics[0], settings, span_s, prediction, covariance, row)
+        add_process_noise(settings, span_s, prediction, covariance, row)
         time_s = end_s
     if row[TIME] < step.time_s:
         add_step_noise(settings, covariance)

@@ -28,7 +28,8 @@ from odtui.estimation.kalman.relinearisation import innovate_about, innovate_ite
 from odtui.estimation.kalman.update import correct, innovate
 from odtui.estimation.record import ACTIVE, CHANNEL_FIELDS, EKF, IEKF, INFLATION, INNOVATIONS, LKF, SRCKF, UD
 from odtui.estimation.settings import BY_NONLINEARITY
-from odtui.tracking.steps import MAX_CHANNELS, NO_LINK
+from odtui.tracking.channels import MAX_CHANNELS
+from odtui.tracking.steps import NO_LINK
 
 _LONGEST_HEAD = INNOVATIONS + len(CHANNEL_FIELDS) * MAX_CHANNELS  # of a record: all that precedes its state
 

@@ -25,8 +25,9 @@ from odtui.formats.measurements import (
     TrackingFile,
 )
 from odtui.formats.text import Document, parse_number
+from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
 from odtui.tracking.stations import name_key
-from odtui.tracking.steps import FREQUENCY, ONE_WAY, RANGE, RANGE_RATE, THREE_WAY, TWO_WAY
+from odtui.tracking.steps import ONE_WAY, THREE_WAY, TWO_WAY
 from odtui.units import counted
 
 TDM = "CCSDS TDM"

@@ -16,7 +16,8 @@ from odtui.arrays import Array
 from odtui.dynamics.timescales import format_epoch
 from odtui.formats.ccsds.syntax import COVARIANCE_TAGS, STATE_TAGS
 from odtui.formats.output import replacing
-from odtui.tracking.steps import RANGE, RANGE_RATE, TWO_WAY
+from odtui.tracking.channels import RANGE, RANGE_RATE
+from odtui.tracking.steps import TWO_WAY
 
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
 _SCHEMA = "https://sanaregistry.org/r/ndmxml_unqualified/ndmxml-2.0.0-master-2.0.xsd"

@@ -11,7 +11,8 @@ from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
 from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Column, Table
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, ONE_WAY, RANGE, RANGE_RATE, TWO_WAY
+from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY, TWO_WAY
 
 TRUTH_HEADER = ("et_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), FREQUENCY: ("frequency", FREQUENCIES)}

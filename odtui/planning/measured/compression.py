@@ -15,13 +15,19 @@ from odtui.units import counted
 _WILD = 8.0  # σ of a third difference
 _SMOOTH_KM_S4 = 3e-8  # the most that a lunar orbit gives the third derivative of a range rate
 _TOUCHING_S = 2e-3
+# Counts are joined only with those that agree in all of these.
+_OF_A_SERIES = (
+    "station spacecraft transmitter link channel unit uplink_band turnaround count_s tagged_at_transmit".split()
+)
 
 
 def _range_rates(measured: Measured, rows: Array, leeway_s: float) -> tuple[Array, Array]:
     """Each count as a range rate, but for a constant; and how far off an error in the light time may put that."""
-    rates, doubts = rows["value"].copy(), np.zeros(len(rows))
+    rates = rows["value"].copy()
+    doubts = np.zeros(len(rows))
     for name, own, ramps in transmissions(measured, rows):
-        legs, middle_et_s = 1 + bool(name), rows["time_et_s"][own] + rows["count_middle_s"][own]
+        legs = 2 if name else 1
+        middle_et_s = rows["time_et_s"][own] + rows["count_middle_s"][own]
         sent_hz = np.full(len(own), np.median(rows["value"][own]))
         if len(ramps):
             sent_et_s = middle_et_s - _round_trip_s(middle_et_s) * legs / 2
@@ -46,7 +52,8 @@ def _wild_windows(rates: Array, doubts: Array, joined: Array, count_s: float) ->
     from scipy.ndimage import median_filter
 
     whole = joined[:-2] & joined[1:-1] & joined[2:]
-    sizes, wild = np.abs(np.diff(rates, 3))[whole], np.zeros(len(whole), bool)
+    sizes = np.abs(np.diff(rates, 3))[whole]
+    wild = np.zeros(len(whole), bool)
     if len(sizes):
         curvature = np.minimum(_WILD * median_filter(sizes, 21), _SMOOTH_KM_S4 * count_s**3)
         grain = np.abs(np.diff(rates))[joined]  # where the values are coarsely rounded, most differences are 0
@@ -56,20 +63,21 @@ def _wild_windows(rates: Array, doubts: Array, joined: Array, count_s: float) ->
 
 
 def _compress_series(measured: Measured, rows: Array, length_s: float, leeway_s: float) -> tuple[Array, int]:
-    """Of one link and one count time. Returns the long counts, and how many were given up for a wild value."""
+    """Join the counts of one link and count time. Returns the long counts, and how many a wild value spoilt."""
     rows = rows[np.argsort(rows["time_et_s"] + rows["count_middle_s"], kind="stable")]
-    middles_et_s, count_s = rows["time_et_s"] + rows["count_middle_s"], float(rows["count_s"][0])
-    size, joined = round(length_s / count_s), np.abs(np.diff(middles_et_s) - count_s) < _TOUCHING_S
+    middles_et_s = rows["time_et_s"] + rows["count_middle_s"]
+    count_s = float(rows["count_s"][0])
+    size = round(length_s / count_s)
+    joined = np.abs(np.diff(middles_et_s) - count_s) < _TOUCHING_S
     midnight_et_s = parse_epoch(format_epoch(middles_et_s[0] + _TOUCHING_S)[:10])
     clock = np.floor((middles_et_s - midnight_et_s + min(count_s / 4, 0.1)) / length_s)
     firsts = np.flatnonzero(np.diff(clock, prepend=-np.inf))
     members = firsts[np.diff(firsts, append=len(rows)) == size, None] + np.arange(size)
     members = members[joined[members[:, :-1]].all(axis=1)]
-    wild = (
-        np.pad(_wild_windows(*_range_rates(measured, rows, leeway_s), joined, count_s), 3)
-        if len(rows) > 3
-        else np.zeros(6, bool)
-    )
+    wild = np.zeros(6, bool)
+    if len(rows) > 3:
+        rates, doubts = _range_rates(measured, rows, leeway_s)
+        wild = np.pad(_wild_windows(rates, doubts, joined, count_s), 3)
     # A count of four or more shows its own wild values. A shorter one needs its neighbours.
     windows = np.arange(3, size) if size > 3 else np.arange(size + 3)
     spoilt = wild[members[:, :1] + windows].any(axis=1)
@@ -77,45 +85,38 @@ def _compress_series(measured: Measured, rows: Array, length_s: float, leeway_s:
     long = rows[members[:, 0]]
     long["value"] += (rows["value"][members] - long["value"][:, None]).mean(axis=1)
     long["time_et_s"] = middles_et_s[members[:, 0]] + (length_s - count_s) / 2
-    long["count_s"], long["count_middle_s"] = length_s, 0.0
+    long["count_s"] = length_s
+    long["count_middle_s"] = 0.0
     return long, int(spoilt.sum())
 
 
 def compress(measured: Measured, length_s: float, from_moon_km: float) -> Measured:
-    """Counts start at whole multiples of their length from midnight, UTC. `from_moon_km` need only be rough."""
-    rows, leeway_s = measured.rows, 2 * (from_moon_km + EARTH_RADIUS_KM) / LIGHT_KM_S
+    """Make counts that start at whole multiples of their length from midnight, UTC. `from_moon_km` may be rough."""
+    rows = measured.rows
+    leeway_s = 2 * (from_moon_km + EARTH_RADIUS_KM) / LIGHT_KM_S
     with np.errstate(divide="ignore", invalid="ignore"):
         sizes = length_s / rows["count_s"]
         shorter = (rows["count_s"] > 0) & (sizes > 1 + 1e-9)
         fitting = shorter & (np.abs(sizes - np.round(sizes)) < 1e-6)
-    names = (
-        "station",
-        "spacecraft",
-        "transmitter",
-        "link",
-        "channel",
-        "unit",
-        "uplink_band",
-        "turnaround",
-        "count_s",
-        "tagged_at_transmit",
-    )
-    links = np.column_stack([*(rows[name] for name in names), rows["delays_s"], carrier_bands(rows)])[fitting]
+    links = np.column_stack([*(rows[name] for name in _OF_A_SERIES), rows["delays_s"], carrier_bands(rows)])[fitting]
     series = np.unique(links, axis=0, return_inverse=True)[1].ravel()
-    found = [
-        _compress_series(measured, rows[fitting][series == each], length_s, leeway_s) for each in np.unique(series)
-    ]
-    made, spoilt = sum(len(long) for long, _ in found), sum(count for _, count in found)
-    joined = sum(
-        len(long) * round(length_s / rows["count_s"][fitting][series == i][0]) for i, (long, _) in enumerate(found)
-    )
-    notes = [f"{joined:,} Doppler counts are joined into {made:,} of {length_s:g} s"] * bool(found)
+    longer = []
+    joined = spoilt = 0
+    for each in np.unique(series):
+        own = rows[fitting][series == each]
+        long, given_up = _compress_series(measured, own, length_s, leeway_s)
+        longer.append(long)
+        joined += len(long) * round(length_s / own["count_s"][0])
+        spoilt += given_up
+    notes = []
+    if longer:
+        notes.append(f"{joined:,} Doppler counts are joined into {sum(map(len, longer)):,} of {length_s:g} s")
     if left := fitting.sum() - joined:
-        wild = f", or in one of {spoilt:,} with a wild value" * bool(spoilt)
+        wild = f", or in one of {spoilt:,} with a wild value" if spoilt else ""
         notes.append(f"left out: {counted(left, 'count')} in a span of {length_s:g} s that has a gap{wild}")
     if odd := (shorter & ~fitting).sum():
         notes.append(f"{counted(odd, 'count')} are left as they are, since compress_s is no multiple of their length")
     if len(rows) and not shorter.any():
         notes.append("tracking.compress_s has no effect, since there is no shorter count of Doppler")
-    rows = np.concatenate([rows[~fitting], *(long for long, _ in found)])
+    rows = np.concatenate([rows[~fitting], *longer])
     return dataclasses.replace(measured, rows=rows, notes=measured.notes + notes)

@@ -20,7 +20,8 @@ from odtui.formats.measurements import (
     band_index,
 )
 from odtui.planning.measured.selection import Measured
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, RANGE_RATE
+from odtui.tracking.channels import FREQUENCY, RANGE_RATE
+from odtui.tracking.steps import DIRECT_STATE
 from odtui.units import counted
 
 ROUND_TRIP_S = 2.56  # to the Moon
@@ -36,24 +37,25 @@ def is_one_way_frequency(rows: Array) -> Array:
 
 def carrier_bands(rows: Array) -> Array:
     """The band of each one-way frequency. A stray value goes with the commonest, where the gate will find it."""
-    bands, one_way = band_index(rows["value"]), is_one_way_frequency(rows)
+    bands = band_index(rows["value"])
+    one_way = is_one_way_frequency(rows)
     counts = np.bincount(bands[one_way], minlength=len(BANDS))
-    return np.where(counts[bands] >= _LEAST_OF_A_BAND, bands, counts.argmax()) * one_way
+    bands = np.where(counts[bands] >= _LEAST_OF_A_BAND, bands, counts.argmax())
+    return np.where(one_way, bands, 0)
 
 
 def _joined(ramps: Array) -> Array:
-    """In order, and each once, though files overlap."""
+    """The ramps in order, and each once, though files overlap."""
     ramps = np.sort(ramps[ramps["end_et_s"] > ramps["start_et_s"]], order=["start_et_s", "end_et_s"])
     return ramps[np.diff(ramps["start_et_s"], append=np.inf) > 0]
 
 
 def transmissions(measured: Measured, rows: Array) -> Iterator[tuple[str, Array, Array]]:
     """For each transmitter and band: its name, the rows that count its cycles, and its ramps, which may be none."""
-    one_way, cycles = is_one_way_frequency(rows), rows["unit"] != CHANNEL_UNIT
-    senders, bands = (
-        np.where(one_way, -1, rows["transmitter"]),
-        np.where(one_way, carrier_bands(rows), rows["uplink_band"]),
-    )
+    one_way = is_one_way_frequency(rows)
+    cycles = rows["unit"] != CHANNEL_UNIT
+    senders = np.where(one_way, -1, rows["transmitter"])
+    bands = np.where(one_way, carrier_bands(rows), rows["uplink_band"])
     for sender, band in np.unique(np.column_stack([senders, bands])[one_way | cycles], axis=0).tolist():
         name = measured.stations[sender].name if sender >= 0 else ""
         ramps = measured.ramps.get(name, np.zeros(0, FILE_RAMP))
@@ -61,7 +63,7 @@ def transmissions(measured: Measured, rows: Array) -> Iterator[tuple[str, Array,
         stated = band_index(ramps["frequency_hz"])
         if not band and len(np.unique(stated)) > 1:
             raise InputError(f"tracking.file: {name} transmits in several bands. Give each segment its TRANSMIT_BAND.")
-        yield name, own, _joined(ramps[(stated == band) | (not band)])
+        yield name, own, _joined(ramps[stated == band] if band else ramps)
 
 
 def ramp_at(ramps: Array, times_et_s: Array) -> Array:
@@ -73,18 +75,24 @@ def frequency_at(ramps: Array, times_et_s: Array) -> Array:
     return ramp["frequency_hz"] + ramp["rate_hz_s"] * (times_et_s - ramp["start_et_s"])
 
 
+def _are_covered(ramps: Array, times_et_s: Array) -> Array:
+    if not len(ramps):
+        return np.zeros(len(times_et_s), bool)
+    ramp = ramps[ramp_at(ramps, times_et_s)]
+    return (times_et_s > ramp["start_et_s"] - _SLACK_S) & (times_et_s < ramp["end_et_s"] + _SLACK_S)
+
+
 def with_known_uplink(measured: Measured) -> Measured:
-    """Without the rows whose uplink no ramp covers, and with each received frequency's turnaround ratio."""
-    rows, notes, kept = measured.rows.copy(), list(measured.notes), np.ones(len(measured.rows), bool)
+    """Leave out the rows whose uplink no ramp covers, and give each received frequency its turnaround ratio."""
+    rows = measured.rows.copy()
+    notes = list(measured.notes)
+    kept = np.ones(len(measured.rows), bool)
     for name, own, ramps in transmissions(measured, rows):
         if not name:
             continue
         sent_et_s = rows["time_et_s"][own] + rows["count_middle_s"][own] - ROUND_TRIP_S
-        kept[own] = len(ramps) > 0
-        for side in (-0.5, 0.5) if len(ramps) else ():
-            edge_et_s = sent_et_s + side * rows["count_s"][own]
-            ramp = ramps[ramp_at(ramps, edge_et_s)]
-            kept[own] &= (edge_et_s > ramp["start_et_s"] - _SLACK_S) & (edge_et_s < ramp["end_et_s"] + _SLACK_S)
+        half_s = rows["count_s"][own] / 2
+        kept[own] = _are_covered(ramps, sent_et_s - half_s) & _are_covered(ramps, sent_et_s + half_s)
         if missing := (~kept[own]).sum():
             when = format_epoch(rows["time_et_s"][own][~kept[own]].min(), digits=0)
             notes.append(
@@ -114,6 +122,36 @@ def _supply_ratios(rows: Array, own: Array, up: str) -> Iterator[str]:
             yield f"no turnaround ratio is given, so the standard {ratio} of those bands is used"
 
 
+def _is_steady(ramps: Array) -> bool:
+    return not (np.ptp(ramps["frequency_hz"]) or ramps["rate_hz_s"].any())
+
+
+def _ramps_about(ramps: Array, rows: Array, at: Array) -> Array:
+    """For each row, the first ramp that its step may need, and one past the last. `at` is each row's step."""
+    reach_s = np.zeros(at.max() + 1)
+    np.maximum.at(reach_s, at, np.abs(rows["count_middle_s"]) + rows["count_s"] / 2)
+    first = ramp_at(ramps, rows["time_et_s"] - reach_s[at] - _LONGEST_ROUND_TRIP_S)
+    last = ramp_at(ramps, rows["time_et_s"] + reach_s[at])
+    return np.column_stack([first, last + 1])
+
+
+def _convert_doppler(rows: Array, own: Array, reference_hz: Array) -> Array:
+    """Turn received frequencies into range rates. Returns the Hz in a km/s of each."""
+    downlink_hz = rows["turnaround"][own] * reference_hz
+    hz_per_km_s = 2 * downlink_hz / LIGHT_KM_S
+    rows["value"][own] = (downlink_hz - rows["value"][own]) / hz_per_km_s
+    return hz_per_km_s
+
+
+def _convert_range_units(rows: Array, own: Array, reference_hz: Array) -> None:
+    """Turn them into km. A range unit is two cycles of an S-band uplink, or of what that would be."""
+    if not len(own):
+        return
+    cycles = 2 * UPLINK_NUMBERS[list(BANDS)[rows["uplink_band"][own[0]]]] / UPLINK_NUMBERS["S"]
+    for column in ("value", "modulus_km"):
+        rows[column][own] *= cycles / reference_hz * LIGHT_KM_S / 2
+
+
 def convert_cycles(
     measured: Measured, rows: Array, steps: Array, step: Array, epoch_et_s: float
 ) -> tuple[list[list[float]], float]:
@@ -122,32 +160,24 @@ def convert_cycles(
     Returns the table of ramps, and the Hz of Doppler in a km/s if that is the same for all of it.
     """
     table: list[list[float]] = []
-    rates, scales = rows["channel"] == RANGE_RATE, np.zeros(len(rows))
+    rates = rows["channel"] == RANGE_RATE
+    scales = np.zeros(len(rows))
     rows["count_s"][(rows["unit"] == RECEIVED_HZ) & (rows["count_s"] == 0)] = _INSTANT_S
-    for name, own, ramps in transmissions(measured, rows):
-        if not len(ramps) or not (name or np.ptp(ramps["frequency_hz"]) or ramps["rate_hz_s"].any()):
+    for station, own, ramps in transmissions(measured, rows):
+        if not len(ramps) or (not station and _is_steady(ramps)):
             continue  # a steady one-way carrier is solved for, and needs no ramp
-        times_et_s, at = rows["time_et_s"][own], step[own]
-        rows["count_s"][own[(rows["channel"][own] == FREQUENCY) & (rows["count_s"][own] == 0)]] = _INSTANT_S
-        reference_hz = frequency_at(ramps, times_et_s) if name else np.full(len(own), ramps["frequency_hz"][0])
-        reach_s = np.zeros(len(steps))
-        np.maximum.at(reach_s, at, np.abs(rows["count_middle_s"][own]) + rows["count_s"][own] / 2)
-        edges = [
-            ramp_at(ramps, times_et_s - reach_s[at] - _LONGEST_ROUND_TRIP_S),
-            ramp_at(ramps, times_et_s + reach_s[at]) + 1,
-        ]
-        steps["reference_hz"][at], steps["ramps"][at] = reference_hz, np.transpose(edges) + len(table)
+        if station:
+            reference_hz = frequency_at(ramps, rows["time_et_s"][own])
+            is_rate = rates[own]
+            scales[own[is_rate]] = _convert_doppler(rows, own[is_rate], reference_hz[is_rate])
+            _convert_range_units(rows, own[~is_rate], reference_hz[~is_rate])
+        else:
+            reference_hz = np.full(len(own), ramps["frequency_hz"][0])
+            rows["count_s"][own[rows["count_s"][own] == 0]] = _INSTANT_S
+        at = step[own]
+        steps["reference_hz"][at] = reference_hz
+        steps["ramps"][at] = _ramps_about(ramps, rows[own], at) + len(table)
         np.bitwise_or.at(steps["ramped"], at, 1 << rows["channel"][own])
         table += np.column_stack([ramps["start_et_s"] - epoch_et_s, ramps["frequency_hz"], ramps["rate_hz_s"]]).tolist()
-        if not name:
-            continue
-        doppler, ranging = own[rates[own]], own[~rates[own]]
-        downlink_hz = rows["turnaround"][doppler] * reference_hz[rates[own]]
-        scales[doppler] = 2 * downlink_hz / LIGHT_KM_S
-        rows["value"][doppler] = (downlink_hz - rows["value"][doppler]) / scales[doppler]
-        if len(ranging):  # a range unit is two cycles of an S-band uplink, or of what that would be
-            cycles = 2 * UPLINK_NUMBERS[list(BANDS)[rows["uplink_band"][own[0]]]] / UPLINK_NUMBERS["S"]
-            for column in ("value", "modulus_km"):
-                rows[column][ranging] *= cycles / reference_hz[~rates[own]] * LIGHT_KM_S / 2
     alike = rates.any() and scales[rates].min() > 0.99 * scales[rates].max()
     return table, float(np.median(scales[rates])) if alike else 0.0

@@ -16,6 +16,7 @@ from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import OWN_STATION, StationKeys
 from odtui.tracking import steps as kinds
+from odtui.tracking.channels import LINK_CHANNELS, RANGE, RANGE_RATE
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key
 from odtui.units import counted
@@ -47,50 +48,77 @@ def _unknown_station(scenario: Scenario, name: str, where: str) -> InputError:
 
 
 def _renumbered(rows: Array, numbers: list[int]) -> Array:
-    rows, table = rows.copy(), np.array([*numbers, -1])
+    rows = rows.copy()
+    table = np.array([*numbers, -1])
     rows["station"] = table[rows["station"]]
     rows["transmitter"] = np.where(rows["link"] == kinds.THREE_WAY, table[rows["transmitter"]], rows["station"])
     return rows
 
 
-def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
-    """Join the files, and place their stations."""
-    aliases = {name_key(alias): name for alias, name in scenario.tracking.aliases.items()}
-    if refusals := [refusal for file in files for refusal in file.refusals]:
-        raise InputError("\n".join(refusals[:8]))
-    crafts = [name for name, index in spacecraft_of_files(scenario, files).items() if not index]
+def _unaliased(scenario: Scenario, name: str) -> str:
+    aliases = {name_key(alias): meant for alias, meant in scenario.tracking.aliases.items()}
+    return aliases.get(name_key(name), name)
+
+
+def _place_stations(
+    scenario: Scenario, file: TrackingFile, rows: Array, time_et_s: float, unplaced: dict[str, InputError]
+) -> list[Station]:
+    """A file's stations, in its order. One that needs a place and has none is added to `unplaced`."""
+    grounded = ground_stations(rows[rows["observing"] == rows["spacecraft"]])
+    stations = []
+    for index, (written, line) in enumerate(file.stations.items()):
+        name = _unaliased(scenario, written)
+        station = _locate(scenario, name, time_et_s)
+        if station is None and index in grounded:  # otherwise every row of it carries its own state
+            unplaced.setdefault(name, _unknown_station(scenario, name, file.place(line)))
+        stations.append(station or Station(name, (0.0, 0.0, 0.0)))
+    return stations
+
+
+def _ramps_by_owner(scenario: Scenario, files: list[TrackingFile], stations: list[str]) -> dict[str, Array]:
+    owners = {name_key(name): name for name in stations}
+    owners |= {name_key(name): "" for name, number in spacecraft_of_files(scenario, files).items() if number == 0}
+    ramps: dict[str, Array] = {}
+    for file in files:
+        for written, table in file.ramps.items():
+            name = _unaliased(scenario, written)
+            owner = owners.get(name_key(name), owners.get(name_key(dsn_name(name) or "")))
+            if owner is not None:
+                ramps[owner] = np.concatenate([ramps.get(owner, table[:0]), table])
+    return ramps
+
+
+def _notes_on_files(files: list[TrackingFile], uses_one_way: bool) -> list[str]:
     notes = [note for file in files for note in file.notes]
     notes += [f"{file.path.name}: not used: {describe_counts(file.unused)}" for file in files if file.unused]
-    one_way = "frequency" in scenario.tracking.measure
-    notes += [file.one_way_note for file in files if file.one_way_note and not one_way]
+    if not uses_one_way:
+        notes += [file.one_way_note for file in files if file.one_way_note]
+    return notes
+
+
+def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
+    """Join the files, and place their stations."""
+    if refusals := [refusal for file in files for refusal in file.refusals]:
+        raise InputError("\n".join(refusals[:8]))
+    spacecraft_of_files(scenario, files)  # which refuses those that the scenario does not know
+    uses_one_way = "frequency" in scenario.tracking.measure
     parts = [
-        with_ends(scenario, file, np.concatenate([file.rows, file.one_way]) if one_way else file.rows) for file in files
+        with_ends(scenario, file, np.concatenate([file.rows, file.one_way]) if uses_one_way else file.rows)
+        for file in files
     ]
     start_et_s = min((rows["time_et_s"].min() for rows in parts if len(rows)), default=0.0)
-    stations, unplaced, own_names = dict[str, Station](), dict[str, InputError](), []
-    for file, rows in zip(files, parts, strict=True):
-        grounded, own = ground_stations(rows[rows["observing"] == rows["spacecraft"]]), []
-        for index, (name, line) in enumerate(file.stations.items()):
-            station = _locate(scenario, name := aliases.get(name_key(name), name), start_et_s)
-            if station is None and index in grounded:  # otherwise every row of it carries its own state
-                unplaced.setdefault(name, _unknown_station(scenario, name, file.place(line)))
-            station = station or Station(name, (0.0, 0.0, 0.0))
-            own.append(stations.setdefault(station.name, station).name)
-        own_names.append(own)
+    unplaced: dict[str, InputError] = {}
+    placed = [
+        _place_stations(scenario, file, rows, start_et_s, unplaced) for file, rows in zip(files, parts, strict=True)
+    ]
+    stations = {station.name: station for own in placed for station in own}
     names = sorted(stations)  # so that the order of rows and files changes nothing
-    rows = np.concatenate(
-        [_renumbered(rows, [*map(names.index, own)]) for rows, own in zip(parts, own_names, strict=True)]
-    )
+    numbers = [[names.index(station.name) for station in own] for own in placed]
+    rows = np.concatenate([_renumbered(rows, own) for rows, own in zip(parts, numbers, strict=True)])
     # From here on, a time is that at the antenna.
     rows["time_et_s"] += np.where(rows["tagged_at_transmit"], rows["delays_s"][:, 0], -rows["delays_s"][:, 1])
-
-    known = {name_key(name): name for name in names} | {name_key(name): "" for name in crafts}
-    ramps: dict[str, Array] = {}
-    for name, table in (entry for file in files for entry in file.ramps.items()):
-        meant = aliases.get(name_key(name), name)
-        if (owner := known.get(name_key(meant), known.get(name_key(dsn_name(meant) or "")))) is not None:
-            ramps[owner] = np.concatenate([ramps.get(owner, table[:0]), table])
-    return Measured(rows, [stations[name] for name in names], unplaced, ramps, notes)
+    ramps = _ramps_by_owner(scenario, files, names)
+    return Measured(rows, [stations[name] for name in names], unplaced, ramps, _notes_on_files(files, uses_one_way))
 
 
 def differs_from_last(keys: list[Array], order: Array) -> Array:
@@ -99,17 +127,14 @@ def differs_from_last(keys: list[Array], order: Array) -> Array:
 
 
 def _is_measured(rows: Array, measure: Sequence[str] | None) -> Array:
-    unwanted = [
-        channel
-        for channel in (kinds.RANGE, kinds.RANGE_RATE)
-        if measure and kinds.LINK_CHANNELS[channel] not in measure
-    ]
+    unwanted = [channel for channel in (RANGE, RANGE_RATE) if measure and LINK_CHANNELS[channel] not in measure]
     return ~np.isin(rows["channel"], unwanted) | (rows["link"] == kinds.DIRECT_STATE)
 
 
 def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
     """The rows within the run and its schedule, each once."""
-    rows, notes = measured.rows, list(measured.notes)
+    rows = measured.rows
+    notes = list(measured.notes)
     times_s = rows["time_et_s"] - span.epoch_et_s
     inside = (times_s >= -ROUNDING_S) & (times_s <= span.duration_s + ROUNDING_S)
     allowed = inside.copy()
@@ -137,12 +162,13 @@ def select(scenario: Scenario, measured: Measured, span: Span) -> Measured:
         ((wanted & ~trusted).sum(), "marked DEGRADED"),
         ((~fresh).sum(), "exactly repeating another"),
     ):
-        notes += [f"left out: {counted(count, 'measurement')} {why}"] * bool(count)
+        if count:
+            notes.append(f"left out: {counted(count, 'measurement')} {why}")
     return dataclasses.replace(measured, rows=rows[order][fresh], notes=notes)
 
 
 def check_stations(scenario: Scenario, measured: Measured) -> Measured:
-    """Without the stations that only unused rows name. The rest must have a place."""
+    """Drop the stations that only unused rows name, and check that the rest have a place."""
     rows = measured.rows
     used = sorted({*np.unique(rows["station"]).tolist(), *np.unique(rows["transmitter"]).tolist()} - {-1})
     for index in sorted(ground_stations(rows)):

@@ -11,26 +11,27 @@ from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile
 from odtui.planning.links import link_name, spacecraft_names
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import Crosslink
+from odtui.tracking.channels import FREQUENCY
 from odtui.tracking.stations import name_key
-from odtui.tracking.steps import DIRECT_STATE, FREQUENCY, FROM_OBSERVER, THREE_WAY
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, THREE_WAY
 
 
 def _meant(scenario: Scenario, name: str) -> str:
-    """By an alias; or a name that a TDM, which is ASCII, could not spell."""
+    """What a file means by a name: an alias's target, or a name that a TDM, which is ASCII, could not spell."""
     spelt = {name_key(plain_name(own)): own for own in spacecraft_names(scenario) if not own.isascii()}
     return (spelt | {name_key(alias): to for alias, to in scenario.tracking.aliases.items()}).get(name_key(name), name)
 
 
 def spacecraft_of_files(scenario: Scenario, files: list[TrackingFile]) -> dict[str, int]:
-    """Each that they name, and its number. With no companions, the one name of the files is the first's."""
+    """The number of each spacecraft that files name. With no companions, the one name of the files is the first's."""
     places = {_meant(scenario, name): file.place(line) for file in files for name, line in file.spacecraft.items()}
     if not scenario.companions and len({name_key(name) for name in places}) > 1:
         raise InputError(
             f"{list(places.values())[-1]}: the data is of {' and '.join(places)}. If they are one spacecraft, map one "
             "name to the other in tracking.aliases; if not, name the others under companions, or split the file."
         )
-    for name, place in places.items() if scenario.companions else ():
-        if scenario.spacecraft_named(name) is None:
+    for name, place in places.items():
+        if scenario.companions and scenario.spacecraft_named(name) is None:
             raise InputError(
                 f"{place}: unknown spacecraft {name}. {suggest(name, spacecraft_names(scenario))} Give that name to "
                 "spacecraft.name or to a companion, or map it to one in tracking.aliases."
@@ -51,16 +52,18 @@ def with_ends(scenario: Scenario, file: TrackingFile, rows: Array) -> Array:
     rows["spacecraft"] = np.array([*tracked, 0])[rows["spacecraft"]]
     numbers = np.array([-1 if each is None else each for each in (*far, None)])
     observers = np.where(rows["link"] > FROM_OBSERVER, numbers[rows["station"]], -1)
-    crosslink, rows["observing"] = observers >= 0, np.where(observers >= 0, observers, rows["spacecraft"])
+    crosslink = observers >= 0
+    rows["observing"] = np.where(observers >= 0, observers, rows["spacecraft"])
     carrier = (rows["channel"] == FREQUENCY) & (rows["link"] != DIRECT_STATE)
-    for fault, found in {
+    to_a_spacecraft = crosslink | (numbers[rows["transmitter"]] >= 0)
+    in_cycles = carrier | (rows["unit"] != CHANNEL_UNIT)
+    faults = {
         "a spacecraft cannot track itself": observers == rows["spacecraft"],
-        "a three-way link cannot end at a spacecraft": (rows["link"] == THREE_WAY)
-        & (crosslink | (numbers[rows["transmitter"]] >= 0)),
-        "a crosslink is modelled as range and range rate, not as cycles": crosslink
-        & (carrier | (rows["unit"] != CHANNEL_UNIT)),
+        "a three-way link cannot end at a spacecraft": (rows["link"] == THREE_WAY) & to_a_spacecraft,
+        "a crosslink is modelled as range and range rate, not as cycles": crosslink & in_cycles,
         "one-way frequency is modelled for the first spacecraft alone": carrier & (rows["spacecraft"] > 0),
-    }.items():
+    }
+    for fault, found in faults.items():
         if found.any():
             raise InputError(f"{file.place(rows['line'][found][0])}: {fault}. Mend or remove that data.")
     return rows
@@ -77,7 +80,8 @@ def number_links(scenario: Scenario, stations: list[str], steps: Array) -> tuple
     """Turn each step's station into its link, which differs only with companions. Returns their names and ends."""
     if not scenario.companions:
         return stations, []
-    heard, links = steps["station"] >= 0, dict[str, list[int]]()
+    heard = steps["station"] >= 0
+    links = dict[str, list[int]]()
     keys = np.column_stack(
         [steps["observer"] != steps["spacecraft"], *(steps[key] for key in ("spacecraft", "observer", "station"))]
     )

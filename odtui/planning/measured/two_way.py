@@ -7,20 +7,21 @@ from collections.abc import Callable
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.problem import Dataset
 from odtui.dynamics.spice import EARTH_ID
 from odtui.errors import InputError
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
-from odtui.planning.problem import Dataset
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import TwoWay
-from odtui.tracking.steps import RANGE, RANGE_RATE
+from odtui.tracking.channels import RANGE, RANGE_RATE
 
 _RATES_COMPARED = 50
 _NEAR_S = 1800.0
 _NO_MODULUS_KM = 2e6
+_LEGS = {"half": 1, "round_trip": 2}
 
 
 def _conventions(scenario: Scenario) -> TwoWay:
@@ -29,12 +30,18 @@ def _conventions(scenario: Scenario) -> TwoWay:
 
 
 def _fitting(ratio: float) -> str | None:
-    return "half" if 0.6 < ratio < 1.4 else "round_trip" if 1.5 < ratio < 2.8 else None
+    """The convention that a measured value over its expected one shows, if any."""
+    if 0.6 < ratio < 1.4:
+        return "half"
+    if 1.5 < ratio < 2.8:
+        return "round_trip"
+    return None
 
 
 def _rate_over_ranges(rows: Array) -> float:
     """The Doppler over the rate at which the ranges change, where both are measured; else NaN."""
-    ratios, speeds = [np.zeros(0)], [np.zeros(0)]
+    ratios = [np.zeros(0)]
+    speeds = [np.zeros(0)]
     for ends in np.unique(links := rows[["station", "spacecraft"]]):
         ranges, rates = (
             np.sort(rows[(links == ends) & (rows["channel"] == channel)], order="time_et_s")
@@ -42,13 +49,15 @@ def _rate_over_ranges(rows: Array) -> float:
         )
         ranges = ranges[(ranges["modulus_km"] == 0) | (ranges["modulus_km"] > _NO_MODULUS_KM)]
         if len(ranges) > 1 and len(rates):
-            spans_s, times_et_s = np.diff(ranges["time_et_s"]), rates["time_et_s"] + rates["count_middle_s"]
+            spans_s = np.diff(ranges["time_et_s"])
+            times_et_s = rates["time_et_s"] + rates["count_middle_s"]
             middles_et_s = ranges["time_et_s"][1:] - spans_s / 2
             near = np.diff(np.searchsorted(times_et_s, [middles_et_s - spans_s, middles_et_s + spans_s]), axis=0)[0] > 0
             near &= (spans_s > 0) & (spans_s <= _NEAR_S) & (np.diff(ranges["value"]) != 0)
             speeds.append(np.diff(ranges["value"])[near] / spans_s[near])
             ratios.append(np.interp(middles_et_s[near], times_et_s, rates["value"]) / speeds[-1])
-    ratio, speed = np.concatenate(ratios), np.abs(np.concatenate(speeds))
+    ratio = np.concatenate(ratios)
+    speed = np.abs(np.concatenate(speeds))
     return float(np.median(ratio[speed >= np.median(speed)])) if len(ratio) > 2 else math.nan
 
 
@@ -61,43 +70,47 @@ class TwoWayJudge:
     dataset_of: Callable[[Array], Dataset]
 
     def _range_ratio(self, rows: Array) -> float:
-        """Without a truth the spacecraft is taken to be where it started, which is enough to tell one from two."""
+        """The first range over the distance expected; NaN if there is none.
+
+        Without a truth the spacecraft is taken to be where it started, which is enough to tell one from two.
+        """
         rows = rows[(rows["channel"] == RANGE) & ((rows["modulus_km"] == 0) | (rows["modulus_km"] > _NO_MODULUS_KM))]
         grounded = rows["observing"] == rows["spacecraft"]
-        if not len(rows := rows[grounded] if grounded.any() else rows):
+        if grounded.any():
+            rows = rows[grounded]
+        if not len(rows):
             return math.nan
-        row, kernels = rows[[rows["time_et_s"].argmin()]], tuple(self.scenario.kernels or ())
+        row = rows[[rows["time_et_s"].argmin()]]
+        kernels = tuple(self.scenario.kernels or ())
         dataset = self.dataset_of(row)
         starts = np.array([dataset.start, *dataset.companion_starts])
         if not grounded.any():  # a crosslink's length changes too fast for more than its start to tell
-            line, since_s = (
-                (starts[row["spacecraft"]] - starts[row["observing"]])[0],
-                row["time_et_s"][0] - dataset.epoch_et_s,
-            )
+            line = (starts[row["spacecraft"]] - starts[row["observing"]])[0]
+            since_s = row["time_et_s"][0] - dataset.epoch_et_s
             length_km, speed_km_s = np.linalg.norm(line.reshape(2, 3), axis=1)
             near = since_s <= _NEAR_S and speed_km_s * since_s < 0.05 * length_km
             return float(row["value"][0] / length_km) if near else math.nan
-        site = dataset.steps["site"][dataset.steps["link"] > 0][0, :3]
+        site = dataset.steps["receiver_km"][dataset.steps["link"] > 0][0]
         station = to_moon_j2000(np.append(site, [0, 0, 0])[None], row["time_et_s"], EARTH_ID, "ITRF93", kernels)[0]
-        start, truth = starts[row["spacecraft"][0]], None if row["spacecraft"][0] else self.truth
+        start = starts[row["spacecraft"][0]]
+        truth = None if row["spacecraft"][0] else self.truth
         known = truth.states_at(row["time_et_s"], kernels)[0] if truth else start
         return float(row["value"][0] / np.linalg.norm((np.where(np.isnan(known), start, known) - station)[:3]))
 
     def _rate_ratio(self, rows: Array, may_propagate: bool) -> float:
+        """The Doppler over the rate expected, from the ranges or else from the initial state; NaN if unknown."""
         of_the_first = (rows["spacecraft"] == 0) & (rows["observing"] == 0)
         rates = np.sort(rows[(rows["channel"] == RANGE_RATE) & of_the_first], order="time_et_s")[:_RATES_COMPARED]
-        ratio = (
-            _rate_over_ranges(rows) * {"half": 1, "round_trip": 2, None: math.nan}[_fitting(self._range_ratio(rows))]
-        )
+        ranges_fit = _fitting(self._range_ratio(rows))
+        ratio = _rate_over_ranges(rows) * _LEGS[ranges_fit] if ranges_fit else math.nan
         if not (math.isnan(ratio) and may_propagate and len(rates)):
             return ratio
-        from odtui.planning.builder import predicted_values
+        from odtui.building.models import predicted_values
 
         dataset = self.dataset_of(rates)
         steps = dataset.steps[dataset.steps["link"] > 0]
-        predicted = predicted_values(believed_dynamics(self.scenario, dataset.epoch_et_s), dataset, steps)[
-            :, RANGE_RATE
-        ]
+        dynamics = believed_dynamics(self.scenario, dataset.epoch_et_s)
+        predicted = predicted_values(dynamics, dataset, steps)[:, RANGE_RATE]
         return float(steps["values"][:, RANGE_RATE] @ predicted / (predicted @ predicted))
 
     def unsaid(self, file: TrackingFile, rows: Array) -> InputError:
@@ -125,11 +138,14 @@ class TwoWayJudge:
 
     def halved(self, rows: Array) -> tuple[Array, list[str]]:
         """The rows as half the round trip, and notes on any that fit the other reading."""
-        given, is_open, notes = _conventions(self.scenario), is_whole_or_half(rows), []
-        ranges, doubled = is_open & (rows["channel"] == RANGE), np.zeros(len(rows), bool)
+        given = _conventions(self.scenario)
+        is_open = is_whole_or_half(rows)
+        notes = []
+        ranges = is_open & (rows["channel"] == RANGE)
+        doubled = np.zeros(len(rows), bool)
         doubled[ranges] = given.range == "round_trip"
         ratio = self._range_ratio(rows[ranges])
-        seen = f"the first range is {ratio / (1 + (given.range == 'round_trip')):.3f} times the predicted distance"
+        seen = f"the first range is {ratio / _LEGS[given.range]:.3f} times the predicted distance"
         if (1.7 < ratio < 2.3 and given.range == "half") or (0.86 < ratio < 1.14 and given.range == "round_trip"):
             notes.append(f"{seen}: should tracking.two_way be {_fitting(ratio)}?")
         elif 0.43 < ratio < 0.57:

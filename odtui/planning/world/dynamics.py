@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from odtui.building.problem import Dynamics, Impulse, Truth
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.timescales import parse_epoch
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.planning.problem import Dynamics, Impulse, Truth
 from odtui.scenario.fields import amended
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import Burn, ForceKeys, Spacecraft

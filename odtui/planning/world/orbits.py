@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.building.problem import Dataset, Dynamics, Progress, Reference, StationKeeping
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.spice import within_bundled_kernels
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.orbits.control import Control
 from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
-from odtui.planning.problem import Dataset, Dynamics, Progress, Reference, StationKeeping
 from odtui.planning.simulated import simulated_tracking
 from odtui.planning.span import find_span
 from odtui.planning.world.companions import each_spacecraft
@@ -52,10 +52,10 @@ def reference_path(
 
     It reaches `ahead` crossings past the span; None leaves that number to the orbit's stability.
     """
+    from odtui.building.models import true_model
     from odtui.orbits.cache import cached
     from odtui.orbits.families import find_orbit
     from odtui.orbits.reference import near_crossings, shoot, states_along
-    from odtui.planning.builder import true_model
 
     orbit = find_orbit(name)
     if not orbit.can_be_flown:
@@ -120,7 +120,7 @@ def prepare_reference(scenario: Scenario, progress: Progress | None) -> None:
 
 def reference_in_its_model(scenario: Scenario, progress: Progress) -> tuple[Span, "Model", Array]:
     """The span, the truth's model, and the patch points."""
-    from odtui.planning.builder import true_model
+    from odtui.building.models import true_model
 
     span = find_span(scenario, None, None)
     reference = plan_reference(scenario, span, progress)
@@ -141,8 +141,8 @@ def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory 
     hours = [window.hours for _, window in scenario.tracking.windows() if window.around]
     if not hours:
         return {}
+    from odtui.building.models import true_model
     from odtui.orbits.reference import apsis_times_s, states_along
-    from odtui.planning.builder import true_model
 
     margin_s = min(max(hours) * 3600, 7 * DAY_S) + _APSIS_STEP_S
     times_s = np.arange(-margin_s, span.duration_s + margin_s, _APSIS_STEP_S)

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from odtui.building.problem import Reference, Truth
 from odtui.dynamics.ephemeris import Span
 from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
 from odtui.formats.inspection import describe_span
-from odtui.planning.problem import Reference, Truth
 from odtui.planning.world.dynamics import burn_time_s, plan_truth
 from odtui.planning.world.initial_state import initial_covariance, initial_state, read_source
 from odtui.planning.world.orbits import plan_reference

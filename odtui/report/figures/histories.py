@@ -74,7 +74,7 @@ def first_trial_step_s(study: StoredStudy) -> float | None:
 
 def first_trial_histories(study: StoredStudy) -> list[list[History]]:
     """The first trial's histories, by spacecraft. A study keeps no steps, so its first trial is run again."""
-    from odtui.planning.builder import EstimatorBuilder
+    from odtui.building.estimators import EstimatorBuilder
     from odtui.planning.planner import plan_problem
     from odtui.running.simulation import simulate
 

@@ -13,8 +13,7 @@ from odtui.arrays import Array
 from odtui.report.figures.histories import residual_points
 from odtui.report.figures.plotting import COLOURS, Drawing
 from odtui.store.run import StoredRun
-from odtui.tracking.steps import CHANNEL_UNITS
-from odtui.units import SMALL_UNITS
+from odtui.tracking.channels import OBSERVABLES
 
 _MOST_FILTERS = 4
 _UNUSED = {"color": "#c00000", "marker": "x", "linestyle": "", "markersize": 3.5, "markeredgewidth": 0.7}
@@ -35,7 +34,7 @@ class _Series:
 def _scatter(series: _Series, across: str, axes: Axes) -> None:
     """Draw one series. What is unused and off the scale is drawn on its edge."""
     points = series.points
-    unit, factor = SMALL_UNITS[CHANNEL_UNITS[series.type]]
+    unit, factor = OBSERVABLES[series.type].shown()
     values = points["value"] * factor
     kept = points["used"]
     in_scale = values[kept] if kept.any() else values

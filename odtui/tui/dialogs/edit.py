@@ -9,7 +9,7 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.planning.editing import Selection, edit
-from odtui.tracking.steps import LINK_CHANNELS
+from odtui.tracking.channels import LINK_CHANNELS
 from odtui.tui.dialogs.form import Field, Form
 from odtui.tui.dialogs.retune import branch_command
 from odtui.tui.panels.view import View

@@ -10,7 +10,7 @@ from odtui.arrays import Array
 from odtui.dynamics.frames import orbit_axes
 from odtui.estimation import record
 from odtui.estimation.companions import orbits
-from odtui.tracking.steps import MAX_CHANNELS
+from odtui.tracking.channels import MAX_CHANNELS
 
 SLICES = 1024
 ERROR, SIGMA, NON_FINITE, INDEFINITE, MEASURED, SIGMA_POINTS, PERILUNE, SWITCH, ALERT, STATION, ENTROPY, EIGENVALUES = (

@@ -57,7 +57,7 @@ class FilterFeed:
         if self.last is None:
             return False
         now = self.stored.records.read(self.count - 1, self.count)
-        return not len(now) or now["checksum"][0] != self.last["checksum"] or self.last["time_s"] > until_s
+        return bool(not len(now) or now["checksum"][0] != self.last["checksum"] or self.last["time_s"] > until_s)
 
     def read(self, until_s: float) -> bool:
         """Take in one block of new records, and say whether there was any."""

@@ -8,10 +8,9 @@ from odtui.analysis import events
 from odtui.analysis.residuals import POST_FIT
 from odtui.arrays import Array
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
-from odtui.tracking.steps import CHANNEL_UNITS
+from odtui.tracking.channels import OBSERVABLES
 from odtui.tui.drawing.envelope import Window
 from odtui.tui.panels.data_feed import Feed, FilterFeed
-from odtui.units import SMALL_UNITS
 
 PAGES = ("overview", "residuals", "state", "station_keeping")
 _CURSOR_STOPS = 60  # across the window
@@ -78,10 +77,7 @@ class View:
 
     def unit(self, channel: str) -> tuple[str, float]:
         """What a type's residuals are shown in, and how many of that make one of the engine's."""
-        hz_per_km_s = self.feed.facts.get("doppler_hz_per_km_s")
-        if channel == "range_rate" and hz_per_km_s:
-            return "mHz", 1e3 * hz_per_km_s
-        return SMALL_UNITS[CHANNEL_UNITS[channel]]
+        return OBSERVABLES[channel].shown(self.feed.facts.get("doppler_hz_per_km_s") or 0.0)
 
     @property
     def filter_feed(self) -> FilterFeed:

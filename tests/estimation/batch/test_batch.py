@@ -7,10 +7,10 @@ from scipy.optimize import least_squares
 
 import odtui
 from odtui.analysis.statistics import consistency
+from odtui.building.estimators import EstimatorBuilder
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.estimation import record
 from odtui.estimation.smoother import smooth
-from odtui.planning.builder import EstimatorBuilder
 from odtui.planning.planner import plan_problem
 from odtui.running.simulation import simulate
 from odtui.store.catalogue import find

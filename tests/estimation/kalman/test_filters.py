@@ -6,11 +6,13 @@ from filterpy.kalman import MerweScaledSigmaPoints, unscented_transform
 from scipy.linalg import expm
 
 from odtui.dynamics.forces.presets import PRESETS
+from odtui.dynamics.forces.terms import FIXED_AXES, SUNLIGHT
 from odtui.estimation import record
 from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.parameters import Bias, Force, Parameter
 from odtui.estimation.record import CKF, EKF, UKF, covariances
 from odtui.estimation.segments import Segments
-from odtui.estimation.settings import BIAS_STATE, REFLECTIVITY_STATE, UNMODELLED_STATE, FilterSettings, Parameter
+from odtui.estimation.settings import FilterSettings
 from odtui.tracking import steps as kinds
 from odtui.tracking.trajectory import computed_values
 from tests.estimation import linear
@@ -40,7 +42,7 @@ def test_the_transition_matrix_is_the_derivative_of_the_flow(start, span_s):
 
     columns = np.transpose([(flow(change) - flow(-change)) / 2 for change in np.diag(sigma)])
     settings = FilterSettings(
-        sigma[0], sigma[3], (), (), parameters=(Parameter("cr", REFLECTIVITY_STATE, 30.0, sigma[6]),)
+        sigma[0], sigma[3], (), (), parameters=(Parameter("cr", Force(SUNLIGHT), 30.0, sigma[6]),)
     )
     assert_same_covariance(
         covariances(one_step(settings, kinds.blank_steps(np.array([span_s])), start)), columns @ columns.T, 2e-5
@@ -49,7 +51,7 @@ def test_the_transition_matrix_is_the_derivative_of_the_flow(start, span_s):
 
 def tracked_step(state, count_s=0.0):
     step = kinds.blank_steps(np.zeros(1))
-    step["link"], step["station"], step["site"][0, :3], step["truth"], step["count_s"] = (
+    step["link"], step["station"], step["receiver_km"][0], step["truth"], step["count_s"] = (
         kinds.TWO_WAY,
         0,
         [-4461, 2682, -3674],
@@ -72,7 +74,7 @@ def test_the_update_has_the_partials_of_the_measurement_model(count_s, considere
         [(reading(NEAR_MOON + d, count_s) - reading(NEAR_MOON - d, count_s)) / (2 * d.sum()) for d in nudges]
     )
     slope, noise = np.column_stack([slope, [1, 0]]), np.diag([0.05**2, 1e-4**2])
-    bias = Parameter("bias", BIAS_STATE, 0.0, 0.08, considered)
+    bias = Parameter("bias", Bias(0, 0), 0.0, 0.08, considered)
     settings, step = (
         FilterSettings(0.1, 1e-4, ("range", "range_rate"), (0.05, 1e-4), parameters=(bias,)),
         tracked_step(NEAR_MOON, count_s),
@@ -114,13 +116,12 @@ def test_sigma_points_give_filterpys_unscented_transform(kind, alpha, beta, kapp
 @pytest.mark.parametrize("span_s", [10.0, 5000.0])
 def test_gauss_markov_accelerations_follow_van_loans_solution(kind, span_s):
     sigma, decay_s = 1e-5, 900.0
-    states = tuple(Parameter(axis, UNMODELLED_STATE, 1e-7, sigma) for axis in "xyz")
+    states = tuple(Parameter(f"a{axis}", Force(axis), 1e-7, sigma, decay_s=decay_s) for axis in FIXED_AXES)
     segments = linear.free_flight(
         kinds.blank_steps(np.array([span_s])),
         stable=kind,
         acceleration_psd=0,
         parameters=states,
-        unmodelled_decay_s=decay_s,
     )
     motion, drive = np.array([[0, 1, 0], [0, 0, 1], [0, 0, -1 / decay_s]]), np.diag([0, 0, 2 * sigma**2 / decay_s])
     blocks = expm(np.block([[-motion, drive], [np.zeros((3, 3)), motion.T]]) * span_s)

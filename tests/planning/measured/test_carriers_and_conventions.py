@@ -24,7 +24,7 @@ def heard():
     """Times, and the one-way range and its rate."""
     steps = kinds.blank_steps(np.arange(600, 12_600, 120.0))
     steps["truth"], steps["link"] = propagated(PRESETS["standard"], NRHO, steps["time_s"]), kinds.ONE_WAY
-    steps["site"][:, :3] = dsn_station("DSS-54", EPOCH).position_km
+    steps["receiver_km"] = dsn_station("DSS-54", EPOCH).position_km
     return steps["time_s"], *computed_values(model_of(PRESETS["standard"], 13_000), steps)[:, [0, 2]].T
 
 

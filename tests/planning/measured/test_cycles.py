@@ -7,11 +7,11 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+from odtui.building.models import predicted_values
 from odtui.dynamics.spice import spice
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.formats.reading import read_tracking
-from odtui.planning.builder import predicted_values
 from odtui.planning.planner import plan_problem
 from odtui.tracking import steps as kinds
 from odtui.tracking.stations import dsn_station

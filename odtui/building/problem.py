@@ -1,4 +1,4 @@
-"""What planning hands on: plain, frozen values in km, s and Hz."""
+"""What planning hands on, and estimators are built from: plain, frozen values in km, s and Hz."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ from odtui.estimation.record import BATCH
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.orbits.control import Control
+from odtui.tracking.channels import MAX_CHANNELS
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
-from odtui.tracking.steps import MAX_CHANNELS
 
 Progress = Callable[[float], None]
 """Is told what share of some work is done."""
@@ -57,6 +57,11 @@ class Dataset:
     @property
     def duration_s(self) -> float:
         return float(self.steps["time_s"][-1])
+
+    @property
+    def first_spacecraft_links(self) -> tuple[int, ...]:
+        """The links between a station and the first spacecraft."""
+        return tuple(link for link in range(len(self.stations)) if not (self.ends and any(self.ends[link])))
 
 
 class Impulse(NamedTuple):

@@ -8,76 +8,22 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN, NO_BURNS, in_order
-from odtui.dynamics.constants import LIGHT_KM_S
-from odtui.dynamics.ephemeris import Span
+from odtui.building.models import force_model, joint_model, predicted_values, true_burns
+from odtui.building.problem import Dataset, FilterPlan, excluded_channels
+from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model, with_spacecraft
+from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
+from odtui.estimation.parameters import Carrier, Parameter
 from odtui.estimation.record import BATCH, EKF, MIXTURES
 from odtui.estimation.segments import Segments
-from odtui.estimation.settings import CARRIER_STATE, FilterSettings, Switching, Threshold
+from odtui.estimation.settings import FilterSettings, Switching, Threshold
 from odtui.orbits.flight import Flight, World
-from odtui.planning.filters import plan_filter
-from odtui.planning.problem import Dataset, Dynamics, FilterPlan, Truth, excluded_channels
-from odtui.scenario.schema import Scenario
 from odtui.tracking import noise
-from odtui.tracking.steps import FREQUENCY
-from odtui.tracking.trajectory import computed_values, propagate_truth
+from odtui.tracking.channels import FREQUENCY
 
 _STEERING_TOLERANCE = 1e-9  # metres at the target, where a burn is good to hundreds of kilometres
-
-
-def _model(dynamics: Dynamics, span: Span, tolerance: float) -> Model:
-    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
-
-
-def force_model(
-    dynamics: Dynamics, dataset: Dataset, tolerance: float = FILTER_TOLERANCE, duration_s: float | None = None
-) -> Model:
-    span = Span(dataset.epoch_et_s, dataset.duration_s if duration_s is None else duration_s, dynamics.kernels)
-    return _model(dynamics, span, tolerance)._replace(ramps=np.array(dataset.ramps, float).reshape(-1, 3))
-
-
-def true_model(dynamics: Dynamics, span: Span) -> Model:
-    return _model(dynamics, span, TRUTH_TOLERANCE)
-
-
-def burn_table(dynamics: Dynamics, block: int = 0) -> Array:
-    return np.array([(*burn, block) for burn in dynamics.burns], BURN)
-
-
-def joint_model(
-    plan: FilterPlan, dataset: Dataset, tolerance: float = FILTER_TOLERANCE, duration_s: float | None = None
-) -> tuple[Model, Array]:
-    """The model and the announced burns of all the spacecraft whose states a filter carries."""
-    model, burns = force_model(plan.dynamics, dataset, tolerance, duration_s), [burn_table(plan.dynamics)]
-    for (dynamics, _), companion in zip(plan.companions, plan.settings.companions, strict=True):
-        if not companion.is_known:
-            model = with_spacecraft(model, dynamics.forces, dynamics.area_to_mass_m2_kg, dynamics.reflectivity)
-            burns.append(burn_table(dynamics, len(burns)))
-    return model, in_order(*burns)
-
-
-def true_burns(truth: Truth, dataset: Dataset, seed: int, spacecraft: int = 0) -> Array:
-    """The planned burns as they were executed, and any venting."""
-    burns = burn_table(truth.dynamics)
-    draws = noise.stream(seed, noise.BURN_EXECUTION, spacecraft).standard_normal((len(burns), 3))
-    burns["delta_v_km_s"] += draws * burns["sigma_km_s"][:, None]
-    vents = []
-    if truth.venting_interval_s:
-        random, time_s = noise.stream(seed, noise.VENTING, spacecraft), 0.0
-        while (time_s := time_s + random.exponential(truth.venting_interval_s)) < dataset.duration_s:
-            vents.append((time_s, random.standard_normal(3) * truth.venting_sigma_km_s, 0.0, False, 0))
-    return in_order(burns, np.array(vents, BURN))
-
-
-def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Array:
-    """What these steps would measure of the initial state, propagated."""
-    model, steps = force_model(dynamics, dataset), steps.copy()
-    propagate_truth(model, np.array(dataset.start), steps, burn_table(dynamics))
-    return computed_values(model, steps)
 
 
 def make_estimator(
@@ -117,29 +63,26 @@ class EstimatorBuilder:
             self._true_model = force_model(keeping.truth.dynamics, dataset, TRUTH_TOLERANCE)
             reach_s = keeping.control.crossings[-1][0] + keeping.control.period_s
             self._steering_model = force_model(plan.dynamics, dataset, _STEERING_TOLERANCE, reach_s)
-        carriers = iter(range(len(dataset.carriers)))
-        parameters = [
-            replace(each, value=self._first_carrier_hz(dataset, next(carriers))) if each.role == CARRIER_STATE else each
-            for each in plan.settings.parameters
-        ]
-        self.settings = replace(plan.settings, parameters=tuple(parameters))
+        parameters = tuple(self._with_first_value(each, dataset) for each in plan.settings.parameters)
+        self.settings = replace(plan.settings, parameters=parameters)
 
-    def _first_carrier_hz(self, dataset: Dataset, carrier: int) -> float:
-        own = dataset.steps[~np.isnan(dataset.steps["values"][:, FREQUENCY]) & (dataset.steps["carrier"] == carrier)]
+    def _with_first_value(self, parameter: Parameter, dataset: Dataset) -> Parameter:
+        """A carrier starts from the first frequency in use, less the shift that the initial state would give it."""
+        if not isinstance(parameter.effect, Carrier):
+            return parameter
+        steps = dataset.steps
+        own = steps[~np.isnan(steps["values"][:, FREQUENCY]) & (steps["carrier"] == parameter.effect.number)]
         first = own[[np.argmin(excluded_channels(self.plan.exclusions, own))]]
-        rate = predicted_values(self.plan.nominal, dataset, first)[0, FREQUENCY]
-        return float(first["values"][0, FREQUENCY] / (1 - rate / LIGHT_KM_S))
+        shift = predicted_values(self.plan.nominal, dataset, first)[0, FREQUENCY]
+        return replace(parameter, value=float(first["values"][0, FREQUENCY] / (1 + shift)))
 
-    def _started(self, dataset: Dataset, seed: int) -> tuple[FilterSettings, Array]:
-        """With each orbit's initial error, where one is drawn."""
+    def _with_initial_errors(self, dataset: Dataset, seed: int) -> tuple[FilterSettings, Array]:
+        """The settings and the first spacecraft's state, with each orbit's initial error where one is drawn."""
         settings = self.settings
-        values, covariance = (
-            np.array([*dataset.start, *(each.value for each in settings.parameters)]),
-            settings.initial_covariance,
-        )
-        for spacecraft, sampled in enumerate(
-            [self.plan.sampled_start, *(each.sampled_start for each in self.plan.companions)]
-        ):
+        values = np.array([*dataset.start, *(each.value for each in settings.parameters)])
+        covariance = settings.initial_covariance
+        are_sampled = [self.plan.sampled_start, *(each.sampled_start for each in self.plan.companions)]
+        for spacecraft, sampled in enumerate(are_sampled):
             if sampled and (at := settings.layout.orbit_at(spacecraft)) is not None:
                 draw = noise.stream(seed, noise.INITIAL_ERROR, spacecraft).standard_normal(6)
                 values[at : at + 6] += np.linalg.cholesky(covariance[at : at + 6, at : at + 6]) @ draw
@@ -161,7 +104,7 @@ class EstimatorBuilder:
 
         A `flight` may have burns commanded already.
         """
-        settings, state = self._started(dataset, seed)
+        settings, state = self._with_initial_errors(dataset, seed)
         steps = dataset.steps
         if self.plan.exclusions:
             steps = steps.copy()
@@ -187,21 +130,13 @@ class EstimatorBuilder:
         if not (keeping := self.plan.station_keeping):
             return None
         burns = true_burns(keeping.truth, dataset, seed)
-        return Flight(
-            World(
-                self._true_model,
-                dataset.epoch_et_s,
-                dataset.steps,
-                dataset.companion_truth,
-                keeping.tracking,
-                burns,
-                seed,
-            ),
-            keeping.control,
+        world = World(
+            self._true_model, dataset.epoch_et_s, dataset.steps, dataset.companion_truth, keeping.tracking, burns, seed
         )
+        return Flight(world, keeping.control)
 
     def segments(self, dataset: Dataset, seed: int, solve_all: bool = False, flight: Flight | None = None) -> Segments:
-        """With these settings from the first step to the last."""
+        """A filter that keeps these settings from the first step to the last."""
         return Segments(((0, self.estimator(dataset, seed, solve_all, flight=flight)),), dataset.companion_truth)
 
     def _calibrated(self, settings: FilterSettings, steps: Array, state: Array) -> Switching:
@@ -222,26 +157,22 @@ class EstimatorBuilder:
 
 
 def build_segments(
-    scenario: Scenario,
+    plans: Sequence[tuple[int, FilterPlan]],
     dataset: Dataset,
-    name: str,
-    stored: list[dict[str, Any]],
+    seed: int,
     iterations: Sequence[dict[str, Any]],
     read: Callable[[int, int], Array],
     solve_all: bool = False,
-    load_engine: Callable[[list[FilterPlan]], None] = lambda plans: None,
 ) -> Segments:
-    """Of a stored filter, given its segments' first steps and keys, its batch's iterations, and its records."""
-    parts: list[tuple[int, Estimator]] = []
-    flight = None
-    for part in stored:
-        load_engine([plan := plan_filter(scenario, dataset, name, part["settings"])])
-        builder = EstimatorBuilder(plan, dataset)
-        if not parts and (flight := builder.flight(dataset, scenario.seed)):
-            for step in flight.plan_steps:
-                if not len(made := read(step, step + 1)):
-                    break
-                flight.command(made["planned_km_s"][0])
-        first = part["from_step"]
-        parts.append((first, builder.estimator(dataset, scenario.seed, solve_all, iterations, first, flight)))
-    return Segments(tuple(parts), dataset.companion_truth)
+    """A stored filter, from its segments' first steps and plans, its batch's iterations, and its records."""
+    builders = [(first, EstimatorBuilder(plan, dataset)) for first, plan in plans]
+    if flight := builders[0][1].flight(dataset, seed):
+        for step in flight.plan_steps:
+            made = read(step, step + 1)
+            if not len(made):
+                break
+            flight.command(made["planned_km_s"][0])
+    parts = tuple(
+        (first, builder.estimator(dataset, seed, solve_all, iterations, first, flight)) for first, builder in builders
+    )
+    return Segments(parts, dataset.companion_truth)

@@ -15,10 +15,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from odtui.building.problem import FilterPlan, Progress
 from odtui.compiled.cache import has_cache, is_compiled
 from odtui.estimation.record import BATCH, LKF, MEMORY, MIXTURE, PF
 from odtui.estimation.settings import BY_NONLINEARITY, FilterSettings, Switching
-from odtui.planning.problem import FilterPlan, Progress
 
 _PLAIN = FilterSettings(1.0, 1.0, (), ())
 # Each part of the engine: a filter that needs it, and about how many functions Numba compiles for it.
@@ -35,15 +35,20 @@ _ready: set[str] = set()
 
 def _parts_needed(plan: FilterPlan) -> Iterator[str]:
     yield from {MEMORY, MIXTURE}.intersection(plan.settings.layout.extras)
-    yield from ["nonlinearity"] * (plan.settings.switching.by == BY_NONLINEARITY) + ["batch"] * plan.fits_a_batch
+    if plan.settings.switching.by == BY_NONLINEARITY:
+        yield "nonlinearity"
+    if plan.fits_a_batch:
+        yield "batch"
 
 
 def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> bool:
-    """All that these filters need; returns whether any was lacking. `progress` hears only of real compiling."""
+    """Make ready all that these filters need, and return whether any was lacking. Loading shows no progress."""
     with _LOCK:
-        if not (parts := {"plain", *(part for plan in plans for part in _parts_needed(plan))} - _ready):
+        parts = {"plain", *(part for plan in plans for part in _parts_needed(plan))} - _ready
+        if not parts:
             return False
-        cold, done = not is_compiled(), 0
+        cold = not is_compiled()
+        done = 0
         expected = sum(_PARTS[part][1] for part in parts if cold or part != "plain") or _PARTS["plain"][1]
 
         def count(functions: int = 1) -> None:
@@ -62,7 +67,7 @@ def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None =
 
 @contextlib.contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Numba makes millions of objects, and keeps them."""
+    """Turn collection off for a while, since Numba makes millions of objects, and keeps them."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -73,10 +78,11 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def _start_helper(count: Callable[[], None]) -> threading.Thread:
-    """Its work reaches this process through the cache. What does not is compiled here."""
+    """Start the second process. Its work comes back through the cache, and what does not is compiled here."""
 
     def attend() -> None:
-        command, nothing = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+        command = [sys.executable, "-P", "-m", __name__]
+        nothing = subprocess.DEVNULL
         with (
             contextlib.suppress(OSError),
             subprocess.Popen(command, stdin=nothing, stdout=subprocess.PIPE, stderr=nothing) as helper,
@@ -89,16 +95,17 @@ def _start_helper(count: Callable[[], None]) -> threading.Thread:
 
 
 def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.Thread | None) -> None:
+    from odtui.building.estimators import make_estimator
     from odtui.compiled.jit import each_compilation
     from odtui.dynamics.ephemeris import Span
     from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
     from odtui.dynamics.forces.presets import ForceSet
     from odtui.estimation.segments import Segments
-    from odtui.planning.builder import make_estimator
     from odtui.tracking.steps import blank_steps
     from odtui.tracking.trajectory import propagate_truth
 
-    steps, state = blank_steps(np.zeros(1)), np.full(6, 1e4)
+    steps = blank_steps(np.zeros(1))
+    state = np.full(6, 1e4)
     with each_compilation(count):
         model = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE)
         propagate_truth(model, state, steps)
