@@ -25,7 +25,8 @@ def heard():
     steps = kinds.blank_steps(np.arange(600, 12_600, 120.0))
     steps["truth"], steps["link"] = propagated(PRESETS["standard"], NRHO, steps["time_s"]), kinds.ONE_WAY
     steps["receiver_km"] = dsn_station("DSS-54", EPOCH).position_km
-    return steps["time_s"], *computed_values(model_of(PRESETS["standard"], 13_000), steps)[:, [0, 2]].T
+    range_km, _, shift = computed_values(model_of(PRESETS["standard"], 13_000), steps)[:, :3].T
+    return steps["time_s"], range_km, -C * shift
 
 
 def rows(key, times_s, values):
