@@ -38,6 +38,7 @@ class RunOptions:
     other_files: tuple[str, ...]  # kernels and trajectories
     kernels: tuple[str, ...]
     has_truth: bool
+    keeps_station: bool
     is_seeded: bool  # whether anything is drawn at random
 
     def protect_inputs(self, output: Path) -> None:
@@ -82,6 +83,7 @@ def run_options(scenario: Scenario) -> RunOptions:
         tracking_files=tuple(scenario.tracking.file or ()),
         kernels=tuple(scenario.kernels or ()),
         has_truth=bool(scenario.truth or not scenario.tracking.file),
+        keeps_station=bool(scenario.station_keeping),
         is_seeded=_is_seeded(scenario),
         other_files=(*(scenario.kernels or ()), *trajectories),
     )

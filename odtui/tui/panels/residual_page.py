@@ -28,13 +28,13 @@ def _types(view: View) -> list[int]:
     if view.channel is not None:
         return [view.channel]
     found = {row["type"] for row in feed.statistics.by_station()} if feed else set()
-    channels = [index for index, name in enumerate(view.filter_feed.stored.layout.channels) if name in found]
+    channels = [index for index, name in enumerate(view.channels) if name in found]
     return channels[:3] or [0]
 
 
 def _draw_type(view: View, grid: CellGrid, channel: int) -> None:
     feed = view.filter_feed.residuals
-    names = view.filter_feed.stored.layout.channels or ("range",)
+    names = view.channels or ("range",)
     name = names[channel]
     unit, factor = view.unit(name)
     what = f"{name.replace('_', ' ')}, {unit}{station_suffix(view)}"
@@ -132,7 +132,7 @@ def _passes(view: View) -> list[dict[str, Any]]:
     feed = view.filter_feed.residuals
     if feed is None or not view.filter_feed.count:
         return []
-    types = [view.filter_feed.stored.layout.channels[i] for i in _types(view)]
+    types = [view.channels[i] for i in _types(view)]
     passes = [row for row in feed.statistics.by_pass() if row["type"] in types]
     if view.station is None:
         return passes

@@ -56,7 +56,7 @@ def curves_shown(view: View, quantity: int, style: int = LINE, factor: float = 1
 
 def _innovation_curves(view: View, factor: float) -> list[Curve]:
     envelope = view.filter_feed.envelope
-    channels = len(view.filter_feed.stored.layout.channels)
+    channels = len(view.channels)
     if view.channel is None:
         shown = [quantities.IN_SIGMA + channel for channel in range(channels)]
     else:
@@ -80,7 +80,7 @@ def draw_innovations(view: View, grid: CellGrid) -> None:
         factor = 1.0
         titles = [f"Innovations in σ{source}", f"Innov., σ{source}"]
     else:
-        channel = view.filter_feed.stored.layout.channels[view.channel]
+        channel = view.channels[view.channel]
         name = channel.replace("_", " ")
         unit, factor = view.unit(channel)
         titles = [f"Innovations of {name} in {unit}{source}", f"Innov., {name}, {unit}{source}"]

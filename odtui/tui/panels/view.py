@@ -69,6 +69,18 @@ class View:
         return names
 
     @property
+    def pages(self) -> tuple[str, ...]:
+        """The pages that this run has. They follow from its scenario, so they are the same before its first step."""
+        run = self.feed.run
+        keeps_station = run.options.keeps_station and run.spacecraft == 0  # no companion does
+        return PAGES if keeps_station else PAGES[:-1]
+
+    @property
+    def channels(self) -> list[str]:
+        """The types of measurement. They are the data's, so a filter that has made no step has them too."""
+        return list(self.feed.facts.get("channels", ()))
+
+    @property
     def residuals_shown(self) -> str | None:
         """The kind of residuals on the screen, if any are."""
         if self.page == "residuals" or (self.page == "overview" and not self.has_truth):
@@ -111,8 +123,7 @@ class View:
     @property
     def stations(self) -> list[str]:
         """The stations' names. There are none where the state is measured directly."""
-        facts = self.feed.facts
-        return list(facts["stations"]) if "range" in facts.get("channels", ()) else []
+        return list(self.feed.facts["stations"]) if "range" in self.channels else []
 
     @property
     def step(self) -> int:

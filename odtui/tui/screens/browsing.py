@@ -1,7 +1,6 @@
 """The monitor's keys that only change what is shown."""
 
 from odtui.analysis.residuals import RESIDUAL_KINDS
-from odtui.estimation.record import STATION_KEEPING
 from odtui.tui.keys import PANELS
 from odtui.tui.panels.orbit import PLANES
 from odtui.tui.panels.view import PAGES
@@ -19,9 +18,8 @@ class Browsing(Display):
 
     def action_page(self, name: str = "") -> None:
         """Turn to the page of this name, or else to the next."""
-        keeps_station = STATION_KEEPING in self.view.filter_feed.stored.layout.extras and self.feed.run.spacecraft == 0
-        pages = len(PAGES) if keeps_station else len(PAGES) - 1
-        self.view.page = name or PAGES[(PAGES.index(self.view.page) + 1) % pages]
+        pages = self.view.pages
+        self.view.page = name or pages[(pages.index(self.view.page) + 1) % len(pages)]
         self.set_class(self.view.page != PAGES[0], "paged")
         self.changed()
 
@@ -64,7 +62,7 @@ class Browsing(Display):
             return
         chosen = choices[(choices.index(self.feed.run.spacecraft) + 1) % len(choices)]
         self.feed.turn_to(None if chosen == 0 else list(companions)[chosen - 1])
-        if self.view.page == PAGES[-1]:  # only the first keeps station
+        if self.view.page not in self.view.pages:
             self.action_page(PAGES[0])
         self.changed()
 
@@ -77,6 +75,7 @@ class Browsing(Display):
         self.changed()
 
     def action_jump(self, direction: int) -> None:
+        self.read_to_the_end()
         if not self.view.jump(direction):
             self.tell(f"{self.view.filter_feed.name} has no {'later' if direction > 0 else 'earlier'} event.")
         self.changed()
@@ -116,11 +115,22 @@ class Browsing(Display):
         self.view.overlay = not self.view.overlay
         self.changed()
 
+    def _has_data(self) -> bool:
+        """Whether the run's data is there to choose from. If not, the user is told."""
+        if not self.feed.facts:
+            self.look()
+        if not self.feed.facts:
+            self.tell("The data is not ready yet.")
+        return bool(self.feed.facts)
+
     def action_units(self) -> None:
-        self.view.channel = _next(self.view.channel, len(self.view.filter_feed.stored.layout.channels))
-        self.changed()
+        if self._has_data():
+            self.view.channel = _next(self.view.channel, len(self.view.channels))
+            self.changed()
 
     def action_station(self) -> None:
+        if not self._has_data():
+            return
         if not self.view.stations:
             self.tell("No station takes part in this run.")
         self.view.station = _next(self.view.station, len(self.view.stations))

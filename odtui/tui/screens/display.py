@@ -169,6 +169,12 @@ class Display(WorkScreen):
         if not self.feed.behind and time.monotonic() - self._drawn_s > self.frame_s / 2:
             self.redraw()
 
+    def read_to_the_end(self) -> None:
+        """Finish reading the selected filter, if it stands still, so that a key acts on all that it has done."""
+        if self.view.state.status != RUNNING and not self.view.replay:
+            while self.view.filter_feed.read(math.inf):
+                self._stale = True
+
     def _notice_alerts(self) -> None:
         """Ring for a new alert, and turn to a filter that one has just held."""
         held = {index for index, state in enumerate(self.feed.states) if state.held and state.status == PAUSED}

@@ -135,6 +135,7 @@ class Monitor(Browsing):
 
     def _has_steps(self) -> bool:
         """Whether the selected filter has made a step. If not, the user is told."""
+        self.read_to_the_end()
         if not self.view.filter_feed.count:
             self.tell(f"{self.view.filter_feed.name} has made no step yet.")
         return self.view.filter_feed.count > 0
@@ -160,6 +161,7 @@ class Monitor(Browsing):
     def action_recover(self) -> None:
         from odtui.tui.dialogs.retune import branch_command, trouble_began
 
+        self.read_to_the_end()
         if (step := trouble_began(self.view)) is None:
             self.tell(f"{self.view.filter_feed.name} has raised no alert, so there is nothing to recover from.")
             return
