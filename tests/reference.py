@@ -75,12 +75,15 @@ def json_schema():
     )
 
 
-def _key_tables():
-    screens = {"Monitor": keys.MONITOR, "Study": keys.STUDY, "Launcher": keys.LAUNCHER}
-    return "".join(
-        f"\n### {name}\n\n| key | does |\n|---|---|\n" + "".join(f"| `{key.shown}` | {key.meaning} |\n" for key in own)
-        for name, own in screens.items()
+def _key_table(heading, own):
+    return f"\n### {heading}\n\n| key | does |\n|---|---|\n" + "".join(
+        f"| `{key.shown}` | {key.meaning} |\n" for key in own
     )
+
+
+def _key_tables():
+    groups = keys.by_task(keys.MONITOR) | {"In a study": keys.STUDY, "In the launcher": keys.LAUNCHER}
+    return "".join(_key_table(heading, own) for heading, own in groups.items())
 
 
 def pages():

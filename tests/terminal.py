@@ -102,7 +102,7 @@ class Terminal:
 
     @property
     def restored(self):
-        pairs = ((b"?1049h", b"?1049l"), (b"?25l", b"?25h"), (b"?1000h", b"?1000l"))
+        pairs = ((b"?1049h", b"?1049l"), (b"?25l", b"?25h"), (b"?1000h", b"?1000l"), (b"\x1b]2;", b"[23;2t"))
         return self.modes_restored and all(self.output.rfind(on) <= self.output.rfind(off) for on, off in pairs)
 
     def close(self):

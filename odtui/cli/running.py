@@ -173,13 +173,12 @@ def watch(
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
 ) -> None:
-    """Attach to a live run, or replay a finished one."""
-    from odtui.running.launching import PACED
+    """Attach to a live run, or show a finished one. With --speed, a finished one is replayed."""
     from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
     stored = find(run)
-    pace = PACED if speed is None else (_parse_speed(speed) or math.inf)
+    pace = None if speed is None else (_parse_speed(speed) or math.inf)
     if not has_terminal():
         raise InputError("odtui watch needs a terminal. Use `ssh -t`, or `odtui report` for the figures so far.")
     on_screen(stored, None, low_bandwidth or context.obj, pace)

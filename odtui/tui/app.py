@@ -15,7 +15,6 @@ from textual.filter import LineFilter, Monochrome, NoColor
 from textual.screen import Screen
 from textual.theme import Theme
 
-from odtui.running.launching import PACED
 from odtui.running.owner import Owner
 from odtui.store.catalogue import Stored
 from odtui.store.run import StoredRun
@@ -23,6 +22,7 @@ from odtui.transliteration import without_controls
 from odtui.tui.hangup import HangupHandler
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.screens.base import KeyedScreen
+from odtui.tui.terminal_title import TitlingDriver
 
 if TYPE_CHECKING:
     from odtui.tui.screens.launcher import Launcher
@@ -89,7 +89,7 @@ class Odtui(App[Stored]):
     def __init__(
         self, stored: Stored | None, owner: Owner | None, low_bandwidth: bool = False, replay_speed: float | None = None
     ) -> None:
-        super().__init__()
+        super().__init__(driver_class=TitlingDriver)
         self.open_runs = OpenRuns()
         self.animation_level = "none"
         self._stored = stored
@@ -126,7 +126,7 @@ class Odtui(App[Stored]):
 
     def on_launcher_chosen(self, chosen: "Launcher.Chosen") -> None:
         self.open_runs.hold(chosen.stored, chosen.owner)
-        self.switch_screen(self._screen_for(chosen.stored, PACED))
+        self.switch_screen(self._screen_for(chosen.stored, None))
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
         if not isinstance(screen, KeyedScreen):

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable
 
 from odtui.tui.open_runs import OpenRuns
+from odtui.tui.terminal_title import RESTORE_TITLE
 
 _LOOK_EVERY_S = 0.25
 _PATIENCE_S = 1.0
@@ -95,7 +96,7 @@ class HangupHandler:
     def _restore(self) -> None:
         with contextlib.suppress(OSError, termios.error):
             termios.tcsetattr(0, termios.TCSANOW, self._modes)
-            os.write(2, _RESTORE.encode())
+            os.write(2, (RESTORE_TITLE + _RESTORE).encode())
 
     @staticmethod
     def _unplug() -> None:

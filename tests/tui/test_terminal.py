@@ -12,8 +12,9 @@ import pytest
 import odtui
 from odtui.running.launching import stop
 from odtui.store.catalogue import find, stored_paths
+from odtui.tui.terminal_title import title_sequence
 from tests.store.test_store import contents
-from tests.support import PROGRAM, command, wait_for
+from tests.support import EKF, PROGRAM, command, scenario, wait_for
 from tests.terminal import Terminal
 
 SLOW = ("run", "nrho", "--speed", 2000)
@@ -57,6 +58,7 @@ def test_a_hang_up_gives_the_terminal_back_and_saves_a_paused_filter_as_paused()
     with Terminal("run", "outage", "--speed", 400_000) as terminal:
         terminal.expect("ekf diverged on day")
         terminal.until(lambda: b"\a" in terminal.output)
+        terminal.until(lambda: terminal.screen.title == "ALERT ekf - outage - odtui")
         terminal.process.send_signal(signal.SIGHUP)
         assert terminal.exit_code() == 0
         assert terminal.restored
@@ -94,6 +96,7 @@ def test_quitting_while_paused_asks_nothing():
         under_way(terminal)
         terminal.press(" ")
         terminal.until(lambda: terminal.text.count("paused") == 4)
+        terminal.until(lambda: terminal.screen.title == "paused - nrho - odtui")
         terminal.press("q")
         assert terminal.exit_code() == 0
         assert terminal.restored
@@ -123,6 +126,26 @@ def test_a_detached_run_can_be_watched_and_steered_by_two():
             assert terminal.exit_code() == 0
     wait_for(lambda: not find().is_live)
     assert contents(find()) == contents(find(odtui.run("nrho").path))
+
+
+def test_watch_shows_a_finished_run_at_its_end_and_y_replays_it():
+    odtui.run(scenario(duration_days=1, filters=EKF))
+    with Terminal("watch", size=(80, 24)) as terminal:
+        terminal.expect("day 1.00 of 1")
+        terminal.expect("y replay")
+        assert b"REPLAY" not in terminal.output
+        terminal.press("y")
+        terminal.expect("REPLAY")
+        terminal.press("q")
+        assert terminal.exit_code() == 0
+        assert terminal.restored
+        assert terminal.output.count(b"[22;2t") == terminal.output.count(b"[23;2t") == 1
+
+
+@pytest.mark.parametrize("ending", ["\a", "\x1b\\", "\x9c", "\x18", "\r\n", "\u202e", "\udc9c"])
+def test_no_name_can_end_the_title_and_steer_the_terminal(ending):
+    sequence = title_sequence(f"名{ending}\x1b[2J" + "x" * 5000)
+    assert re.fullmatch(r"\x1b\]2;名[ -~]{1,120}\x1b\\", sequence)
 
 
 def test_kill_9_at_random_moments_then_resume_gives_the_unbroken_result():

@@ -79,7 +79,7 @@ class Form(ModalScreen[object]):
     def compose(self) -> ComposeResult:
         with VerticalScroll(classes="dialog", can_focus=False) as box:
             box.border_title = Text(self._heading)
-            box.border_subtitle = "enter go  up/down field  left/right choose  esc cancel"
+            box.border_subtitle = self._hints()
             yield Static(Text(self._about))
             for field in self._fields:
                 entry: Choice | Input
@@ -93,6 +93,14 @@ class Form(ModalScreen[object]):
                 label.styles.width = max(len(each.label) for each in self._fields) + 1
                 yield Horizontal(label, entry, classes="field")
             yield Static(id="fault")
+
+    def _hints(self) -> str:
+        hints = ["enter go"]
+        if len(self._fields) > 1:
+            hints.append("up/down field")
+        if any(field.choices for field in self._fields):
+            hints.append("left/right choose")
+        return "  ".join([*hints, "esc cancel"])
 
     def on_input_submitted(self) -> None:
         self.action_submit()

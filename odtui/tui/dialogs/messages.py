@@ -1,10 +1,8 @@
 """The dialogs that only show or ask."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
-from rich.console import Group, RenderableType
-from rich.table import Table
+from rich.console import RenderableType
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -13,8 +11,6 @@ from textual.screen import ModalScreen
 from textual.widgets import Static
 
 from odtui.store.catalogue import Stored
-from odtui.transliteration import spell
-from odtui.tui.keys import Key
 from odtui.tui.threads import in_background
 
 
@@ -37,18 +33,6 @@ class Reading(ModalScreen[str]):
     def show(self, content: RenderableType, title: str) -> None:
         self._box.border_title = Text(title)
         self._body.update(content)
-
-
-class Help(Reading):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("question_mark,q", "dismiss")]
-
-    def __init__(self, keys: Sequence[Key], legend: str) -> None:
-        table = Table.grid(padding=(0, 2))
-        for key in keys:
-            table.add_row(Text(key.shown, "bold"), Text(spell(key.meaning)))
-        table.add_row(Text("ctrl+p", "bold"), "Find any of these by name")
-        content = Group(table, Text(f"\n{legend}")) if legend else Group(table)
-        super().__init__("Keys", "up/down scroll  esc close", content)
 
 
 class Tables(Reading):

@@ -82,10 +82,7 @@ def retune_form(view: View) -> Form:
         return branch_command(view, int(values["step"]), changes)
 
     row = view.filter_feed.record(step)
-    day = 0.0 if row is None else row["time_s"] / DAY_S
-    return Form(
-        f"Retune {view.filter_feed.name}",
-        f"A branch goes on from day {day:.3f}, {where}, beside the old run.",
-        fields,
-        work,
-    )
+    time_s = 0.0 if row is None else float(row["time_s"])
+    when = f"day {time_s / DAY_S:.3f}, {view.utc(time_s)} UTC"
+    about = f"A branch goes on from {where}, beside the old run.\nThat is {when}."
+    return Form(f"Retune {view.filter_feed.name}", about, fields, work)

@@ -14,9 +14,11 @@ from odtui.tui.drawing.cell_grid import CellGrid, Ink
 
 # By ink, for dark and for light backgrounds. They are among xterm's 256, and each series keeps its hue among 16.
 _INKS = {
-    True: ("", "#949494", "bold", "bold #5fd7ff", "#5fd75f", "#ffd75f", "bold #ff5f5f", "reverse",
+    True: ("", "#949494", "bold", "bold #5fd7ff", "#5fd75f", "#ffd75f", "bold #ff5f5f",
+           "reverse", "bold reverse #5fd7ff",
            "#5fd7ff", "#ffd75f", "#ff87ff", "#5fd75f", "#5f87ff", "#ff875f"),
-    False: ("", "#6c6c6c", "bold", "bold #005fd7", "#008700", "#875f00", "bold #d70000", "reverse",
+    False: ("", "#6c6c6c", "bold", "bold #005fd7", "#008700", "#875f00", "bold #d70000",
+            "reverse", "bold reverse #005fd7",
             "#005fd7", "#875f00", "#af00af", "#008700", "#008787", "#d70000"),
 }  # fmt: skip
 
@@ -28,8 +30,9 @@ def _styles(base: Style, dark: bool) -> list[Style]:
 
 def _join_blanks(grid: CellGrid) -> None:
     """Give each blank the ink before it, which does not show, and spares two changes of colour."""
-    shows = (grid.codes != ord(" ")) | (grid.inks == Ink.CURSOR)
-    shows[:, 1:] |= grid.inks[:, :-1] == Ink.CURSOR
+    filled = (grid.inks == Ink.CURSOR) | (grid.inks == Ink.TAB)
+    shows = (grid.codes != ord(" ")) | filled
+    shows[:, 1:] |= filled[:, :-1]
     source = np.maximum.accumulate(np.where(shows, np.arange(grid.width), 0), axis=1)
     grid.inks[:] = np.take_along_axis(grid.inks, source, axis=1)
 

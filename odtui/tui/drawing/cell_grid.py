@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -12,12 +13,14 @@ from odtui.arrays import Array
 from odtui.transliteration import spell
 
 SERIES_INKS = 6
+NEVER_DROPPED = 0  # a rank, for `fitting`
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], np.uint8)
 _BRAILLE = 0x2800
+_BLOCKS = " ▁▂▃▄▅▆▇█"
 
 
 class Ink(enum.IntEnum):
-    PLAIN, DIM, BOLD, KEY, GOOD, WARN, BAD, CURSOR, SERIES = range(9)
+    PLAIN, DIM, BOLD, KEY, GOOD, WARN, BAD, CURSOR, TAB, SERIES = range(10)
 
 
 def series_ink(index: int) -> int:
@@ -46,6 +49,17 @@ def _cells(text: str) -> Array:
 
 def text_width(text: str) -> int:
     return cell_len(spell(text))
+
+
+def fitting(widths: Sequence[int], drop_ranks: Sequence[int], room: int) -> list[int]:
+    """The indices of the parts to keep. Those of the highest rank are dropped until the rest fit."""
+    kept = list(range(len(widths)))
+    while sum(widths[i] for i in kept) > room:
+        first_to_go = max(kept, key=lambda i: drop_ranks[i])
+        if drop_ranks[first_to_go] == NEVER_DROPPED:
+            break
+        kept.remove(first_to_go)
+    return kept
 
 
 def _first_fitting(choices: list[list[Span]], room: int) -> list[Span] | None:
@@ -106,6 +120,11 @@ class CellGrid:
 
     def centre(self, text: str, ink: int = Ink.DIM) -> None:
         self.write((self.height - 1) // 2, max((self.width - cell_len(text)) // 2, 0), text, ink)
+
+    def bar(self, column: int, eighths: int, ink: int) -> None:
+        """Draw a bar up from the bottom, so many eighths of a row high."""
+        for row in range(min(math.ceil(eighths / 8), self.height)):
+            self.write(self.height - 1 - row, column, _BLOCKS[min(eighths - 8 * row, 8)], ink)
 
     def dots(self, mask: Array, ink: int | Array) -> None:
         """Add braille dots, from a mask with 4 rows and 2 columns for each cell. `ink` may differ by column."""

@@ -1,18 +1,17 @@
 """Draws curves against mission time, in braille dots."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import DAY_S
-from odtui.transliteration import spell
 from odtui.tui.drawing import envelope as quantities
+from odtui.tui.drawing.axes import draw_bottom_axis, draw_value_axis, plot_rows, rows_of
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
 from odtui.tui.drawing.envelope import SLICES, Envelope, Window
-from odtui.tui.drawing.scales import Scale, round_step, tick_text
+from odtui.tui.drawing.scales import Scale
+from odtui.tui.drawing.time_axis import TimeAxis, day_ticks, utc_ticks
 
 LINE, DOTTED, POINTS = range(3)
 # On the time axis, each over those before it.
@@ -122,8 +121,7 @@ def _mark(grid: CellGrid, row: int, where: Array, mark: str, ink: int) -> None:
 
 
 def _axis_marks(grid: CellGrid, envelope: Envelope) -> None:
-    """Draw the time axis in the first row, with the marks of what happened."""
-    grid.write(0, 0, "─" * grid.width, Ink.DIM)
+    """Mark what happened on the time axis, which is the first row."""
     own_slices = np.where(envelope.filled, np.arange(SLICES), 0)
     latest = np.maximum.accumulate(own_slices)  # a stretch goes on between its steps
     reached = envelope.filled[latest] & (np.arange(SLICES) <= latest[-1])
@@ -138,24 +136,6 @@ def _axis_marks(grid: CellGrid, envelope: Envelope) -> None:
         _mark(grid, 0, where, mark, ink)
 
 
-def _axis_days(grid: CellGrid, window: Window) -> None:
-    """Write round days in the first row. The first has the unit and starts at its tick; the rest are centred."""
-    start, end = (time_s / DAY_S for time_s in window)
-    label_width = 7 - min(math.log10(end - start), 0) * 2  # a span of under a day needs decimals
-    step = round_step(end - start, grid.width / label_width)
-    first_free = 0
-    for count in range(math.ceil(start / step - 1e-9), math.floor(end / step + 1e-9) + 1):
-        text = tick_text(count * step, step)
-        column = int((count * step - start) / (end - start) * grid.width)
-        if first_free == 0:
-            text += " d"
-        else:
-            column -= (len(text) - 1) // 2
-        column = max(column, 0)
-        if first_free <= column <= grid.width - len(text):
-            first_free = grid.write(0, column, text, Ink.DIM) + 1
-
-
 def _cursor(grid: CellGrid, window: Window, time_s: float, line: str = "│") -> None:
     if window[0] <= time_s <= window[1]:
         column = min(int((time_s - window[0]) / (window[1] - window[0]) * grid.width), grid.width - 1)
@@ -165,46 +145,32 @@ def _cursor(grid: CellGrid, window: Window, time_s: float, line: str = "│") ->
         grid.inks[-1, column] = Ink.CURSOR
 
 
-def plot_rows(grid: CellGrid) -> int:
-    return grid.height - 2
-
-
 def draw_chart(
     grid: CellGrid,
     envelope: Envelope,
     curves: Sequence[Curve],
     scale: Scale,
+    axis: TimeAxis,
     guides: Sequence[float] = (),
     broken: int = quantities.NON_FINITE,
-    cursor_s: float | None = None,
-    mark_s: float | None = None,
 ) -> None:
-    """Draw curves on the envelope's time axis. Where its quantity `broken` is set, a cross stands on top."""
-    rows = plot_rows(grid)
-
-    def rows_of(values: Sequence[float]) -> list[int]:
-        return (np.round((1 - scale.share(np.array(values))) * (4 * rows - 1)).astype(int) // 4).tolist()
-
-    ticks = scale.ticks[::-1]
-    labels = {row: spell(text) for row, (_, text) in zip(rows_of([value for value, _ in ticks]), ticks, strict=True)}
-    margin = max(map(len, labels.values()), default=0)
-    if rows < 1 or grid.width - margin < 4:
+    """Draw curves over the envelope's time. Where its quantity `broken` is set, a cross stands on top."""
+    if not (area := draw_value_axis(grid, scale)):
         return
-    for row in range(rows):
-        axis = "┤" if row in labels else "│"
-        grid.write(row, 0, labels.get(row, "").rjust(margin) + axis, Ink.DIM)
-    grid.write(rows, margin, "└", Ink.DIM)
-    area = grid.part(slice(None), slice(margin + 1, None))
-    for row in rows_of(guides):
+    rows = plot_rows(grid)
+    for row in rows_of(guides, scale, rows):
         area.write(row, 0, "╌" * area.width, Ink.DIM)
     for curve in curves:
         _plot(area.part(slice(rows)), curve, scale)
     for curve in sorted(curves, key=lambda curve: curve.label):
         _label(area.part(slice(rows)), curve, scale)
     _mark(area, 0, envelope.high[broken] > 0, BROKEN, Ink.BAD)
+    if axis.epoch_et_s is None:
+        draw_bottom_axis(grid, area.width, day_ticks(envelope.window, area.width), "day")
+    else:
+        draw_bottom_axis(grid, area.width, utc_ticks(axis.epoch_et_s, envelope.window, area.width), "UTC")
     _axis_marks(area.part(slice(rows, None)), envelope)
-    _axis_days(area.part(slice(rows + 1, None)), envelope.window)
-    if mark_s is not None:
-        _cursor(area.part(slice(rows + 1)), envelope.window, mark_s, "┊")
-    if cursor_s is not None:
-        _cursor(area.part(slice(rows + 1)), envelope.window, cursor_s)
+    if axis.mark_s is not None:
+        _cursor(area.part(slice(rows + 1)), envelope.window, axis.mark_s, "┊")
+    if axis.cursor_s is not None:
+        _cursor(area.part(slice(rows + 1)), envelope.window, axis.cursor_s)

@@ -1,5 +1,6 @@
 """Paths about the Moon, with equal scales across and up."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
-from odtui.units import length
+from odtui.units import figure
+
+_BAR_CELLS = (4, 8)  # the shortest and the longest
+_BAR_GUTTER = 11  # columns
 
 
-def _path_mask(points: Array, shape: tuple[int, int]) -> Array:
+def path_mask(points: Array, shape: tuple[int, int]) -> Array:
     """Join points, given as columns and rows of dots."""
     along = np.append(0, np.cumsum(np.abs(np.diff(points, axis=0)).max(axis=1)))
     stops = np.linspace(0, along[-1], min(int(2 * along[-1]) + 1, 20_000))
@@ -20,10 +24,40 @@ def _path_mask(points: Array, shape: tuple[int, int]) -> Array:
     return mask
 
 
+def _scale_bar(cell_km: float) -> tuple[str, str]:
+    """A bar and its label. Its length is the round one that comes nearest to a whole number of cells."""
+    shortest, longest = _BAR_CELLS
+    decade = math.floor(math.log10(shortest * cell_km))
+    lengths_km = [digit * 10.0**power for power in (decade, decade + 1) for digit in (1, 1.5, 2, 3, 4, 5, 6, 8)]
+    fitting_km = [km for km in lengths_km if shortest <= round(km / cell_km) <= longest]
+    bar_km = min(fitting_km, key=lambda km: abs(round(km / cell_km) * cell_km / km - 1))
+    label = f"{bar_km:,.0f}" if bar_km < 1e6 else figure(bar_km, 2)
+    return f"├{'─' * (round(bar_km / cell_km) - 1)}┤", f"{label} km"
+
+
+def _draw_scale_bar(grid: CellGrid, cell_km: float) -> None:
+    bar, label = _scale_bar(cell_km)
+    if grid.height == 1:
+        grid.write(0, 1, f"{bar} {label}", Ink.DIM)
+    else:
+        grid.write(grid.height - 2, 0, label, Ink.DIM)
+        grid.write(grid.height - 1, 0, bar, Ink.DIM)
+
+
+def _set_aside_for_bar(grid: CellGrid) -> tuple[CellGrid, CellGrid | None]:
+    """The room for the picture and for its scale bar, which stands under a tall picture and beside a low one."""
+    if grid.width < 2 * _BAR_GUTTER:
+        return grid, None
+    if grid.height >= 8:
+        return grid.part(slice(-1)), grid.part(slice(-1, None))
+    return grid.part(slice(None), slice(_BAR_GUTTER, None)), grid.part(slice(None), slice(_BAR_GUTTER))
+
+
 def draw_about_the_moon(
     grid: CellGrid, paths: Sequence[tuple[Array, int]], marks: Sequence[tuple[Array, str, int]] = ()
 ) -> None:
-    """Draw the Moon, the paths and the marks, each with its ink. Places are in km."""
+    """Draw the Moon, the paths and the marks, each with its ink, and a scale bar. Places are in km."""
+    grid, beside = _set_aside_for_bar(grid)
     places = [[place] for place, _, _ in marks]
     points = np.concatenate([*(path for path, _ in paths), *places, np.array([[-1, -1], [1, 1]]) * MOON_RADIUS_KM])
     grain_km = 2.0 ** np.floor(np.log2(np.ptp(points, axis=0).max() / 12))  # so that the picture seldom shifts
@@ -41,10 +75,9 @@ def draw_about_the_moon(
     grid.dots(np.hypot(columns - moon[0], rows - moon[1]) * dot_km < MOON_RADIUS_KM, Ink.DIM)
     for path, ink in paths:
         if len(path):
-            grid.dots(_path_mask(dots(path), shape), ink)
+            grid.dots(path_mask(dots(path), shape), ink)
     for place, mark, ink in ((np.zeros(2), "○", Ink.PLAIN), *marks):
         column, row = dots(place)
         grid.write(round(row) // 4, round(column) // 2, mark, ink)
-    if grid.width > 36:
-        height_km = float(f"{dot_km * size[1]:.2g}")
-        grid.write(grid.height - 1, 0, f"{length(height_km)} high", Ink.DIM)
+    if beside:
+        _draw_scale_bar(beside, 2 * dot_km)

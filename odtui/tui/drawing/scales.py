@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from odtui.arrays import Array
 
 _HUGE = 1e300
 _LINEAR_TO = 5.0  # σ; beyond it, a tenfold rise takes as much room as 2σ
+
+
+class Tick(NamedTuple):
+    share: float  # of the way along a horizontal axis
+    text: str
 
 
 @dataclass(frozen=True)

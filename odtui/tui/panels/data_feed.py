@@ -10,7 +10,7 @@ from odtui.analysis.events import ALERT
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array
 from odtui.store.files import file_size
-from odtui.store.run import State, StoredFilter, StoredRun
+from odtui.store.run import FINISHED, State, StoredFilter, StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
 from odtui.tui.panels.residual_feed import ResidualFeed, Sample
 
@@ -144,6 +144,10 @@ class Feed:
         self.whole: Window = (0.0, 1.0)
         self.behind = False
         self._notes_read = 0
+
+    @property
+    def finished(self) -> bool:
+        return all(state.status == FINISHED for state in self.states)
 
     def turn_to(self, spacecraft: str | None) -> None:
         """Read the run afresh, with this companion in the first spacecraft's place."""

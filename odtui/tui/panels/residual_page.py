@@ -9,14 +9,15 @@ import numpy as np
 from odtui.analysis.residuals import HISTOGRAM_EDGES, SMOOTHED_FIT, expected_counts
 from odtui.dynamics.constants import DAY_S
 from odtui.tui.drawing import scales
+from odtui.tui.drawing.axes import plot_rows
 from odtui.tui.drawing.cell_grid import SERIES_INKS, CellGrid, Ink, Span, series_ink
-from odtui.tui.drawing.chart import POINTS, Curve, draw_chart, plot_rows
+from odtui.tui.drawing.chart import POINTS, Curve, draw_chart
+from odtui.tui.drawing.time_axis import HOUR_AND_MINUTE, MONTH_TO_MINUTE
 from odtui.tui.panels.residual_feed import LEFT_OUT, REJECTED, USED
 from odtui.tui.panels.time_panels import open_panel, station_legend, station_suffix
 from odtui.tui.panels.view import View
 from odtui.units import MISSING, figure
 
-_BLOCKS = " ▁▂▃▄▅▆▇█"
 _UNUSED = {LEFT_OUT: ("-", Ink.DIM, "left out"), REJECTED: ("x", Ink.BAD, "rejected")}
 _WHITENESS = {True: ("yes", Ink.PLAIN), False: ("no", Ink.WARN), None: (MISSING, Ink.PLAIN)}
 _MISFIT_SIGMA = 3.0
@@ -55,7 +56,7 @@ def _draw_type(view: View, grid: CellGrid, channel: int) -> None:
         for fate, (mark, ink, _) in _UNUSED.items()
     ]
     scale = scales.linear(np.append(scaled, -scaled), plot_rows(inside))
-    draw_chart(inside, envelope, [points, *marks], scale, [0.0], cursor_s=view.cursor_s, mark_s=view.mark_s)
+    draw_chart(inside, envelope, [points, *marks], scale, view.time_axis, [0.0])
 
 
 def _stacked(view: View, grid: CellGrid) -> list[tuple[CellGrid, int]]:
@@ -75,8 +76,7 @@ def draw_residuals(view: View, grid: CellGrid) -> None:
 
 def _draw_bar(grid: CellGrid, column: int, eighths: int, expected_rows: float) -> None:
     """Draw a bar so many eighths of a row high, and a dot at the expected height if the bar leaves that cell free."""
-    for row in range(grid.height):
-        grid.write(grid.height - 1 - row, column, _BLOCKS[min(max(eighths - 8 * row, 0), 8)], Ink.SERIES)
+    grid.bar(column, eighths, Ink.SERIES)
     if expected_rows > 0.5 and eighths <= 8 * math.ceil(expected_rows - 1):
         grid.write(grid.height - math.ceil(expected_rows), column, "·", Ink.PLAIN)
 
@@ -105,6 +105,13 @@ def _draw_histogram(view: View, grid: CellGrid, channel: int) -> None:
         inside.write(rows, left + round((size - edges[0]) / (edges[1] - edges[0])) - len(text) // 2, text, Ink.DIM)
 
 
+def _pass_times(view: View, row: dict[str, Any]) -> str:
+    if not view.in_utc:
+        return f"{row['from_day']:.2f}-{row['to_day']:.2f}"
+    start, end = (view.utc(row[key] * DAY_S) for key in ("from_day", "to_day"))
+    return f"{start[MONTH_TO_MINUTE]}-{end[HOUR_AND_MINUTE]}"
+
+
 def _pass_cells(view: View, row: dict[str, Any], cursor_day: float | None) -> list[Span]:
     unit, factor = view.unit(row["type"])
     mean, rms = (MISSING if row[key] is None else f"{figure(row[key] * factor)} {unit}" for key in ("mean", "rms"))
@@ -117,7 +124,7 @@ def _pass_cells(view: View, row: dict[str, Any], cursor_day: float | None) -> li
     return [
         (row["station"] or MISSING, series_ink(station)),
         (row["type"].replace("range_", ""), Ink.PLAIN),
-        (f"{row['from_day']:.2f}-{row['to_day']:.2f}", Ink.CURSOR if at_cursor else Ink.PLAIN),
+        (_pass_times(view, row), Ink.CURSOR if at_cursor else Ink.PLAIN),
         (f"{row['used']:,}", Ink.PLAIN),
         (rejected, Ink.BAD if row["rejected"] else Ink.PLAIN),
         (mean, Ink.PLAIN),
@@ -150,7 +157,7 @@ def _draw_passes(view: View, grid: CellGrid) -> None:
     room = inside.height - 1
     begun = [row for row in passes if row["from_day"] <= day]
     first = max(len(begun) - room, 0)
-    titles = ["station", "type", "days", "used", "rejected", "mean", "RMS", "in σ", "white"]
+    titles = ["station", "type", "UTC" if view.in_utc else "days", "used", "rejected", "mean", "RMS", "in σ", "white"]
     rows = [_pass_cells(view, row, cursor_day) for row in passes[first:][:room]]
     inside.table(titles, rows, text_columns=3)
 

@@ -8,8 +8,9 @@ from odtui.analysis.state import AXES, correlations, orbit_errors, orbit_sigmas
 from odtui.arrays import Array
 from odtui.estimation import record
 from odtui.tui.drawing import scales
+from odtui.tui.drawing.axes import plot_rows
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span, series_ink
-from odtui.tui.drawing.chart import DOTTED, LINE, Curve, draw_chart, plot_rows
+from odtui.tui.drawing.chart import DOTTED, LINE, Curve, draw_chart
 from odtui.tui.drawing.envelope import SLICES
 from odtui.tui.panels.time_panels import open_panel
 from odtui.tui.panels.view import View
@@ -43,7 +44,7 @@ def _draw_axis(view: View, grid: CellGrid, axis: str, errors: Array, sigmas: Arr
         curves = [bound, _curve(view, sizes, ink)]
         values = np.concatenate([sigmas / 3, 3 * sigmas, sizes[sizes > sigmas]])  # an error passes through 0
         scale = scales.logarithmic(values, plot_rows(inside), scales.length_decade)
-        draw_chart(inside, view.filter_feed.envelope, curves, scale, cursor_s=view.cursor_s, mark_s=view.mark_s)
+        draw_chart(inside, view.filter_feed.envelope, curves, scale, view.time_axis)
 
 
 def _draw_parameter(view: View, grid: CellGrid, records: Array) -> None:
@@ -70,7 +71,7 @@ def _draw_parameter(view: View, grid: CellGrid, records: Array) -> None:
         curves.append(_curve(view, values - origin, series_ink(view.selected)))
         reach = 3 * np.nanmedian(sigmas) if np.isfinite(sigmas).any() else 0.0  # the first σ would flatten the rest
         scale = scales.linear(np.concatenate([values - origin + reach, values - origin - reach]), plot_rows(inside))
-        draw_chart(inside, view.filter_feed.envelope, curves, scale, cursor_s=view.cursor_s, mark_s=view.mark_s)
+        draw_chart(inside, view.filter_feed.envelope, curves, scale, view.time_axis)
 
 
 def _correlation_cell(value: float) -> Span:

@@ -6,8 +6,9 @@ from odtui.arrays import Array
 from odtui.estimation import record
 from odtui.tui.drawing import envelope as quantities
 from odtui.tui.drawing import scales
+from odtui.tui.drawing.axes import plot_rows
 from odtui.tui.drawing.cell_grid import SERIES_INKS, CellGrid, Ink, Span, series_ink
-from odtui.tui.drawing.chart import DOTTED, LINE, MARKS, POINTS, Curve, curve_of, draw_chart, extremes, plot_rows
+from odtui.tui.drawing.chart import DOTTED, LINE, MARKS, POINTS, Curve, curve_of, draw_chart, extremes
 from odtui.tui.panels.view import View
 
 
@@ -100,7 +101,7 @@ def draw_innovations(view: View, grid: CellGrid) -> None:
     else:
         scale = scales.linear(np.append(values, -values), plot_rows(inside))
         guides = [0.0]
-    draw_chart(inside, view.filter_feed.envelope, curves, scale, guides, cursor_s=view.cursor_s, mark_s=view.mark_s)
+    draw_chart(inside, view.filter_feed.envelope, curves, scale, view.time_axis, guides)
 
 
 def draw_error(view: View, grid: CellGrid) -> None:
@@ -128,7 +129,7 @@ def draw_error(view: View, grid: CellGrid) -> None:
         values = np.concatenate([curve.high for curve in curves])
         values = values[values > 1e-9]  # a filter may start on the truth
         scale = scales.logarithmic(values, plot_rows(inside), scales.length_decade)
-        draw_chart(inside, filter_feed.envelope, curves, scale, cursor_s=view.cursor_s, mark_s=view.mark_s)
+        draw_chart(inside, filter_feed.envelope, curves, scale, view.time_axis)
 
 
 def definiteness(row: Array) -> Span:
@@ -156,9 +157,7 @@ def draw_eigenvalues(view: View, grid: CellGrid) -> None:
         curves += curves_shown(view, quantities.EIGENVALUES)
         curves += curves_shown(view, quantities.EIGENVALUES + 5)
         scale = scales.logarithmic(extremes(curves), rows)
-        draw_chart(
-            inside, view.filter_feed.envelope, curves, scale, broken=quantities.INDEFINITE, cursor_s=view.cursor_s
-        )
+        draw_chart(inside, view.filter_feed.envelope, curves, scale, view.time_axis, broken=quantities.INDEFINITE)
 
 
 def _draw_components(view: View, grid: CellGrid) -> None:
@@ -180,7 +179,7 @@ def _draw_components(view: View, grid: CellGrid) -> None:
             curve_of(envelope, quantities.EFFECTIVE_SIZE, ink),
         ]
         scale = scales.linear(extremes(curves, 0.0, 4.0), plot_rows(inside))
-        draw_chart(inside, envelope, curves, scale, cursor_s=view.cursor_s)
+        draw_chart(inside, envelope, curves, scale, view.time_axis)
 
 
 def draw_entropy(view: View, grid: CellGrid) -> None:
@@ -204,4 +203,4 @@ def draw_entropy(view: View, grid: CellGrid) -> None:
         curves = curves_shown(view, quantities.ENTROPY)
         values = extremes(curves, *thresholds)
         scale = scales.linear(np.append(values, np.floor(values) + 1), plot_rows(inside))  # never finer than a nat
-        draw_chart(inside, view.filter_feed.envelope, curves, scale, thresholds, quantities.INDEFINITE, view.cursor_s)
+        draw_chart(inside, view.filter_feed.envelope, curves, scale, view.time_axis, thresholds, quantities.INDEFINITE)

@@ -10,6 +10,7 @@ from odtui.arrays import Array
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
 from odtui.tracking.channels import OBSERVABLES
 from odtui.tui.drawing.envelope import Window
+from odtui.tui.drawing.time_axis import TimeAxis, utc_text
 from odtui.tui.panels.data_feed import Feed, FilterFeed
 
 PAGES = ("overview", "residuals", "state", "station_keeping")
@@ -54,6 +55,7 @@ class View:
     parameter: int = 0  # whose history is shown
     mark_s: float | None = None  # one end of a span to edit; the cursor is the other
     passes: bool = False  # whether their beginnings are among the events
+    in_utc: bool = False  # whether the time axes are; otherwise they are in days from the epoch
 
     @property
     def has_truth(self) -> bool:
@@ -140,8 +142,13 @@ class View:
         return 0.0 if (record := self.record) is None else float(record["time_s"])
 
     @property
-    def cursor_s(self) -> float | None:
-        return None if self.cursor is None else self.time_s
+    def time_axis(self) -> TimeAxis:
+        epoch_et_s = self.feed.facts.get("epoch_et_s") if self.in_utc else None
+        return TimeAxis(epoch_et_s, None if self.cursor is None else self.time_s, self.mark_s)
+
+    def utc(self, time_s: float) -> str:
+        """A time of the run, as in 2024-01-31 12:00:00."""
+        return utc_text(self.feed.facts["epoch_et_s"] + float(time_s))
 
     @property
     def span_s(self) -> float:

@@ -12,10 +12,12 @@ from odtui.running.owner import COMPILING, PHASES, SIMULATING
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored, overview
 from odtui.store.run import RUNNING
-from odtui.tui.dialogs.messages import Help, Leaving, Tables
+from odtui.tui.dialogs.help import Help
+from odtui.tui.dialogs.messages import Leaving, Tables
 from odtui.tui.keys import Key
 from odtui.tui.open_runs import OpenRuns
 
+_ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
 _BAR_WIDTH = 24
 _FRAMES_BEHIND_A_DIALOG = 3.5  # so that every fourth is drawn
 
@@ -74,6 +76,10 @@ class WorkScreen(KeyedScreen):
     def on_mount(self) -> None:
         self.call_after_refresh(self.open_runs.start)  # loading the engine would hold up the first screen
 
+    @property
+    def is_compact(self) -> bool:
+        return self.size.width < _ROOMY[0] or self.size.height < _ROOMY[1]
+
     def may_draw(self) -> bool:
         """Whether to draw now. Behind a dialog it is less often, since any change there sends the whole screen."""
         if self.is_active:
@@ -83,6 +89,11 @@ class WorkScreen(KeyedScreen):
             self._drawn_behind_s = time.monotonic()
             return True
         return False
+
+    def show_in_title(self, state: str) -> None:
+        """Put the state first in the terminal's title, since a tab shows only the beginning."""
+        if self.is_current:
+            self.app.title = f"{state} - {self.stored.name} - odtui"
 
     def phase_text(self, activity: dict[str, Any]) -> str:
         """What the owner is doing before the work proper, with a clock to show that it is alive."""

@@ -39,6 +39,10 @@ class Browsing(Display):
         self.view.passes = not self.view.passes
         self.changed()
 
+    def action_clock(self) -> None:
+        self.view.in_utc = not self.view.in_utc
+        self.changed()
+
     def action_mark(self) -> None:
         view = self.view
         view.go_to(view.step)

@@ -7,7 +7,6 @@ import time
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Grid
-from textual.events import Resize
 from textual.widgets import Static
 
 from odtui.analysis import events
@@ -21,18 +20,19 @@ from odtui.tui.keys import PANELS
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels import text_panels, time_panels
 from odtui.tui.panels.data_feed import Feed
+from odtui.tui.panels.event_list import draw_events
 from odtui.tui.panels.orbit import draw_orbit
 from odtui.tui.panels.residual_page import draw_residual_page, draw_residuals
 from odtui.tui.panels.state_page import draw_state_page
 from odtui.tui.panels.station_keeping_page import draw_station_keeping_page
+from odtui.tui.panels.status_line import draw_status, run_state
+from odtui.tui.panels.tabs import Tabs
 from odtui.tui.panels.view import PAGES, View
 from odtui.tui.screens.base import WorkScreen
 
 _READ_BUDGET_S = 0.008  # a key never waits longer for records to be read
-_ROOMY = (100, 32)  # columns and rows, below which the panels lose their boxes
 _HINTS = {
     "space": "pause",
-    "w": "next page",
     "+/-": "speed",
     "tab": "filter",
     "e": "export",
@@ -42,8 +42,20 @@ _HINTS = {
     "enter": "details",
     "r": "retune",
     "o": "overlay",
-    "t": "tables",
+    "t": "report",
     "d": "detach",
+}
+_FINISHED_HINTS = {
+    "t": "report",
+    "y": "replay",
+    "tab": "filter",
+    "e": "export",
+    "z": "zoom",
+    "left/right": "cursor",
+    "enter": "details",
+    "r": "retune",
+    "m": "smooth",
+    "o": "overlay",
 }
 _CURSOR_HINTS = {
     "left/right": "move",
@@ -57,7 +69,6 @@ _CURSOR_HINTS = {
 }
 _PAGE_HINTS = {
     "residuals": {
-        "w": "next page",
         "k": "leave out",
         "g": "station",
         "e": "export",
@@ -65,7 +76,7 @@ _PAGE_HINTS = {
         "i": "mark",
         "u": "type",
     },
-    "state": {"w": "next page", "j": "parameter", "e": "export"},
+    "state": {"j": "parameter", "e": "export"},
 }
 _HELD_KEYS = "space resume  s step  x stop"
 _ALERT_KEYS = "r retune  k leave out  a recover  enter details"
@@ -97,19 +108,20 @@ class Display(WorkScreen):
         super().__init__(open_runs, frame_s, run)
         self.feed = Feed(run)
         self.feed.refresh([])
-        self.view = view = View(self.feed)
+        self.view = view = View(self.feed, in_utc=bool(run.options.tracking_files))
         drawers = (
             _draw_innovations_or_iterations,
             _draw_error_or_residuals,
             draw_orbit,
             time_panels.draw_eigenvalues,
             time_panels.draw_entropy,
-            text_panels.draw_events,
+            draw_events,
         )
         self._panels = [Canvas(functools.partial(draw, view), name) for name, draw in zip(PANELS, drawers, strict=True)]
         self._page = Canvas(self._draw_page, "page")
-        self._status = Canvas(functools.partial(text_panels.draw_status, view), "status")
+        self._status = Canvas(functools.partial(draw_status, view), "status")
         self._runs = Canvas(functools.partial(text_panels.draw_runs, view), "runs")
+        self._tabs = Tabs(view)
         self._hints = Canvas(self._draw_hints, "hints")
         self._banner = Static(id="banner")
         self._banner_text = ""
@@ -119,14 +131,15 @@ class Display(WorkScreen):
         self._drawn_s = 0.0
 
     def compose(self) -> ComposeResult:
-        yield from (self._status, self._runs, self._banner, Grid(*self._panels, id="panels"), self._page, self._hints)
+        yield from (self._status, self._runs, self._banner, self._tabs)
+        yield from (Grid(*self._panels, id="panels"), self._page, self._hints)
 
     def on_mount(self) -> None:
         self.set_interval(self.frame_s, self.look)
         self.look()
 
-    def on_resize(self, event: Resize) -> None:
-        self.view.compact = event.size.width < _ROOMY[0] or event.size.height < _ROOMY[1]
+    def on_resize(self) -> None:
+        self.view.compact = self.is_compact
         self.set_class(self.view.compact, "compact")
         self.redraw()
 
@@ -145,6 +158,7 @@ class Display(WorkScreen):
         self._read()
         self._notice_alerts()
         self.looked()
+        self.show_in_title(run_state(view))
         if self._stale or self.feed.facts.get("growing") or "".join(self._banner_parts()) != self._banner_text:
             self.redraw()
 
@@ -247,7 +261,7 @@ class Display(WorkScreen):
         self._update_banner()
         self._size_runs_table()
         body = self._panels if self.view.page == PAGES[0] else [self._page]
-        for canvas in (self._status, self._runs, *body, self._hints):
+        for canvas in (self._status, self._runs, self._tabs, *body, self._hints):
             canvas.redraw()
 
     def changed(self) -> None:
@@ -258,12 +272,16 @@ class Display(WorkScreen):
 
     def _draw_hints(self, grid: CellGrid) -> None:
         view = self.view
-        resuming = view.replay.paused if view.replay else view.to_resume
-        hints = _HINTS | {"space": "resume" if resuming else "pause"}
         if view.cursor is not None:
             hints = _CURSOR_HINTS
-        elif view.spacecraft:
-            hints = {"space": hints["space"], "C": "spacecraft"} | hints
+        elif view.replay:
+            hints = {"y": "end replay"} | _HINTS | {"space": "resume" if view.replay.paused else "pause"}
+        elif self.feed.finished:
+            hints = _FINISHED_HINTS
+        else:
+            hints = _HINTS | {"space": "resume" if view.to_resume else "pause"}
+        if view.spacecraft and view.cursor is None:
+            hints = {"C": "spacecraft"} | hints
         text_panels.draw_hints(_PAGE_HINTS.get(view.page, {}) | hints, grid)
 
     def _draw_page(self, grid: CellGrid) -> None:

@@ -21,12 +21,12 @@ class Monitor(Browsing):
     BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
 
     def __init__(self, open_runs: OpenRuns, frame_s: float, run: StoredRun, replay_speed: float | None = None) -> None:
-        """Show a run. With a `replay_speed`, a finished run is replayed; below zero, at the default pace."""
+        """Show a run. With a `replay_speed`, a finished run is replayed."""
         super().__init__(open_runs, frame_s, run)
         self._was_running = False
         self._branch_to_come: int | None = None
-        if replay_speed and all(state.status == FINISHED for state in self.feed.states):
-            self.view.replay = Replay(replay_speed if replay_speed > 0 else self._default_speed)
+        if replay_speed and self.feed.finished:
+            self.view.replay = Replay(replay_speed)
 
     @property
     def _default_speed(self) -> float:
@@ -45,13 +45,15 @@ class Monitor(Browsing):
             self._branch_to_come = None
 
     def _show_tables_at_the_end(self) -> None:
+        """Open the report when the run ends, unless it has branches: those are made to be compared on the charts."""
         statuses = {state.status for state in self.feed.states}
         if RUNNING in statuses:
             self._was_running = True
         elif self._was_running and not self.feed.behind:
             self._was_running = False
             ended = FINISHED in statuses and statuses <= {FINISHED, FAILED}
-            if ended and self.view.cursor is None and self.is_active:
+            has_branches = len(self.feed.filters) > len(self.stored.options.filters)
+            if ended and not has_branches and self.view.cursor is None and self.is_active:
                 self.redraw()
                 self.action_tables()
 
@@ -118,7 +120,7 @@ class Monitor(Browsing):
         if replay:
             replay.tick()
             replay.speed = speed
-        elif all(state.status == FINISHED for state in self.feed.states):
+        elif self.feed.finished:
             self.tell("Every filter has finished. Press y to replay them.")
         else:
             self.feed.activity["speed"] = speed if speed < math.inf else None

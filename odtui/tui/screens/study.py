@@ -1,6 +1,7 @@
-"""A study's table, filling as its results come."""
+"""A study's table and charts, filling as its results come."""
 
 import functools
+import math
 import time
 from typing import Any, ClassVar
 
@@ -24,26 +25,35 @@ from odtui.tui.dialogs.form import Field, Form
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
 from odtui.tui.open_runs import OpenRuns
+from odtui.tui.panels.status_line import short_name
+from odtui.tui.panels.study_charts import Result, draw_costs, draw_spreads
 from odtui.tui.panels.text_panels import draw_hints
 from odtui.tui.screens.base import WorkScreen
 from odtui.tui.screens.monitor import Monitor
 from odtui.units import MISSING, duration, figure, length
 
-_HINTS = {"enter": "rerun a trial", "space": "stop/go", "t": "tables", "e": "export", "d": "detach"}
-_COLUMNS = {"step": 8, "trials": 8, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 9}  # and their widths
+_HINTS = {"up/down": "row", "enter": "rerun a trial", "space": "stop/go", "t": "report", "e": "export", "d": "detach"}
+_COLUMNS = {"step": 8, "trials": 7, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 8}  # and their widths
 _STATUS_INKS = {RUNNING: Ink.GOOD, FINISHED: Ink.PLAIN}
 
 
-def _cells(group: Group) -> list[str]:
-    row = group.summary()
-    step = f"{group.step_s:,g} s" if group.step_s else MISSING
+def _step_text(group: Group) -> str:
+    return f"{group.step_s:,g} s" if group.step_s else MISSING
+
+
+def _cells(group: Group, row: dict[str, Any]) -> list[str]:
     scores = [
         length(row["position_rmse_km"]),
         length(row["position_sigma_km"]),
         figure(row["mean_nis"], 2),
         f"{row['diverged']:,}",
     ]
-    return [step, f"{row['trials']:,}", *scores, duration(row["cpu_s"] / row["trials"] if row["trials"] else None)]
+    return [
+        _step_text(group),
+        f"{row['trials']:,}",
+        *scores,
+        duration(row["cpu_s"] / row["trials"] if row["trials"] else None),
+    ]
 
 
 class StudyScreen(WorkScreen):
@@ -57,18 +67,21 @@ class StudyScreen(WorkScreen):
         self._state = study.status()
         self._table: DataTable[Text] = DataTable(cursor_type="row", cell_padding=0)
         self._head = Canvas(self._draw_head, "head")
-        self._shown = [-1] * len(self.pool.groups)
+        self._charts = Canvas(self._draw_charts, "results")
+        self._results: dict[int, Result] = {}  # by row
         self._first_result: tuple[float, int] | None = None
 
     def compose(self) -> ComposeResult:
-        yield from (self._head, self._table, Canvas(functools.partial(draw_hints, _HINTS), "hints"))
+        yield from (self._head, self._table, self._charts, Canvas(functools.partial(draw_hints, _HINTS), "hints"))
 
     def on_mount(self) -> None:
         self._table.add_column(Text(" filter"))
         for title, width in _COLUMNS.items():
             self._table.add_column(Text(spell(title), justify="right"), width=width)
         for group in self.pool.groups:
-            self._table.add_row(Text(f" {group.name}"), *(Text() for _ in _COLUMNS))
+            self._table.add_row(
+                Text(f" {self._filter_index(group) + 1} {short_name(group.name)}"), *(Text() for _ in _COLUMNS)
+            )
         self.set_interval(max(self.frame_s, 0.5), self.look)
         self.look()
 
@@ -85,14 +98,47 @@ class StudyScreen(WorkScreen):
             self._state = FINISHED
         else:
             self._state = self.study.status()
-        for row, group in enumerate(self.pool.groups):
-            if self._shown[row] != (count := len(group.numbers)):
-                self._shown[row] = count
-                for column, text in enumerate(_cells(group), start=1):
-                    self._table.update_cell_at(Coordinate(row, column), Text(text, justify="right"))
+        outdated = [
+            (row, group)
+            for row, group in enumerate(self.pool.groups)
+            if row not in self._results or len(self._results[row].diverged) != len(group.numbers)
+        ]
+        for row, group in outdated:
+            self._update_row(row, group)
+        if outdated:
+            self._charts.redraw()
         self._head.redraw()
+        share = "" if self._state == FINISHED else f" {100 * self.pool.count // self.pool.total}%"
+        self.show_in_title(self._state + share)
         if (was, self._state) == (RUNNING, FINISHED) and self.is_active:
             self.action_tables()
+
+    def _filter_index(self, group: Group) -> int:
+        return list(self.study.options.filters).index(group.name)
+
+    def _update_row(self, row: int, group: Group) -> None:
+        summary = group.summary()
+        for column, text in enumerate(_cells(group, summary), start=1):
+            self._table.update_cell_at(Coordinate(row, column), Text(text, justify="right"))
+        self._results[row] = Result(
+            self._filter_index(group),
+            group.name,
+            _step_text(group) if len(self.study.options.step_sizes_s) > 1 else "",
+            group.rmse_km,
+            group.diverged,
+            math.nan if summary["position_rmse_km"] is None else summary["position_rmse_km"],
+            summary["cpu_s"] / summary["trials"] if summary["trials"] else math.nan,
+        )
+
+    def _draw_charts(self, grid: CellGrid) -> None:
+        if results := list(self._results.values()):
+            boxed = not self.is_compact
+            split = grid.width * 11 // 20
+            draw_spreads(results, self._table.cursor_row, grid.part(slice(None), slice(split)), boxed)
+            draw_costs(results, self._table.cursor_row, grid.part(slice(None), slice(split, None)), boxed)
+
+    def on_data_table_row_highlighted(self) -> None:
+        self._charts.redraw()
 
     def _rate_text(self) -> str:
         """How fast results have come since the first, or nothing until there are more."""
@@ -113,7 +159,7 @@ class StudyScreen(WorkScreen):
         grid.write_spans(0, 1, heading)
         width = max(grid.width - 2, 0)
         done = width * pool.count // pool.total
-        grid.write_spans(1, 1, [("█" * done, Ink.SERIES), ("░" * (width - done), Ink.DIM)])
+        grid.write_spans(1, 1, [("━" * done, Ink.SERIES), ("┄" * (width - done), Ink.DIM)])
         if self._state == RUNNING:
             grid.write(2, 1, self.phase_text(activity) or self._rate_text())
         else:
@@ -155,5 +201,5 @@ class StudyScreen(WorkScreen):
             self.open_runs.hold(session.run, session)
             monitor = Monitor(self.open_runs, self.frame_s, session.run)
             group = self.pool.groups[self._table.cursor_row]
-            monitor.view.selected = list(self.study.options.filters).index(group.name)
+            monitor.view.selected = self._filter_index(group)
             self.app.push_screen(monitor)

@@ -9,6 +9,7 @@ from odtui.tui.drawing import scales
 from odtui.tui.drawing.cell_grid import CellGrid
 from odtui.tui.drawing.chart import curve_of, draw_chart, extremes
 from odtui.tui.drawing.envelope import Envelope
+from odtui.tui.drawing.time_axis import TimeAxis
 
 
 def chart_of(entropy):
@@ -18,7 +19,7 @@ def chart_of(entropy):
     for chunk in np.array_split(records, 7):
         envelope.add(chunk)
     curves = [curve_of(envelope, kept.ENTROPY, 0)]
-    draw_chart(grid, envelope, curves, scales.linear(extremes(curves), 10), broken=kept.INDEFINITE)
+    draw_chart(grid, envelope, curves, scales.linear(extremes(curves), 10), TimeAxis(), broken=kept.INDEFINITE)
     return grid
 
 
@@ -33,7 +34,7 @@ def test_a_spike_of_one_step_shows_among_many():
 
 
 def test_a_line_joins_far_steps_but_never_crosses_what_is_not_finite():
-    assert dotted(chart_of([0, 1, 2, 3, 4, 5, 6.0])).any(axis=0)[3:].all()
+    assert dotted(chart_of([0, 1, 2, 3, 4, 5, 6.0])).any(axis=0)[4:].all()
     grid = chart_of([0, 1, 2, np.inf, 4, 5, 6.0])
     assert not dotted(grid)[:, 24:38].any()
     assert np.count_nonzero(grid.codes[0] == ord("×")) == 1

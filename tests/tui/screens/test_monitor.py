@@ -168,9 +168,9 @@ async def test_no_key_breaks_the_monitor_on_a_broken_run(size):
 
 @in_event_loop
 async def test_every_action_is_in_the_help_and_the_palette():
-    async with opened(stored_run(duration_days=1, filters=EKF), size=(120, 70)) as user:
+    async with opened(stored_run(duration_days=1, filters=EKF), size=(120, 40)) as user:
         await user.press("question_mark")
-        await user.sees(*(key.meaning for key in keys.MONITOR))
+        await user.sees(*keys.by_task(keys.MONITOR), *(key.meaning for key in keys.MONITOR))
         await user.press("escape", "ctrl+p", *"frame of the orbit")
         await user.sees("key: f")
         await user.press("enter")
@@ -237,7 +237,8 @@ async def test_a_study_fills_its_table_and_a_trial_can_be_rerun():
     async with opened(runner.study, runner, (80, 24)) as user:
         await user.sees("Run time and RMSE")
         await user.press("escape")
-        await user.sees("30 of 30 results", "FINISHED", "1,500 s")
+        await user.sees("30 of 30 results", "FINISHED", "1,500 s", "Spread", "RMSE against CPU time", "█")
+        assert user.app.title == "finished - case - odtui"
         await user.press("enter")
         await user.types("17")
         await user.sees("RUNNING", "Innovations")
