@@ -32,6 +32,7 @@ _ROW = re.compile(
     rb"|<(?:\w+:)?observation\b.*?</(?:\w+:)?observation>\s*",
     re.I | re.M | re.S,
 )
+_END_OF_DATA = re.compile(rb"\s*(DATA_STOP|</(?:\w+:)?data>)", re.I)
 _RAMP = re.compile(rb"TRANSMIT.?FREQ", re.I)
 
 
@@ -50,6 +51,11 @@ def _fingerprint(rows: Array) -> list[tuple[int, int, float, float]]:
 
 def _kept_if_ramp(found: re.Match[bytes]) -> bytes:
     return found[0] if _RAMP.search(found[0]) else b""
+
+
+def _kept_if_ramp_or_last(row: re.Match[bytes]) -> bytes:
+    """A segment's last row shows when its ramps end."""
+    return row[0] if _END_OF_DATA.match(row.string, row.end()) else _kept_if_ramp(row)
 
 
 class GrowingFile:
@@ -129,7 +135,7 @@ class GrowingFile:
         else:
             old = data[: data.rfind(b"\n", 0, max(len(data) - _OVERLAP, 0)) + 1]
             if file.format == TDM:
-                kept = _ROW.sub(_kept_if_ramp, _SEGMENT.sub(_kept_if_ramp, old))
+                kept = _ROW.sub(_kept_if_ramp_or_last, _SEGMENT.sub(_kept_if_ramp, old))
             else:
                 kept = b"".join(line + b"\n" for line in old.split(b"\n", _HEAD_LINES)[:-1])
             early = old.count(b"\n")

@@ -3,6 +3,8 @@
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.formats.ccsds.syntax import message_kind
@@ -10,17 +12,17 @@ from odtui.formats.ephemerides import binary
 from odtui.formats.ephemerides.horizons import is_horizons
 from odtui.formats.ephemerides.reference_frames import CENTERS
 from odtui.formats.ephemerides.trajectory import Arc, Trajectory
-from odtui.formats.measurements import TrackingFile, ground_stations, is_whole_or_half
+from odtui.formats.measurements import CORRECTION_KEYS, RANGE_UNITS, TrackingFile, ground_stations, is_whole_or_half
 from odtui.formats.odf import is_odf
 from odtui.formats.reading import file_mark, read_tracking, read_trajectory
 from odtui.formats.tables.reading import TRUTH_HEADER, holds_tracking
 from odtui.formats.tables.table import Table
 from odtui.formats.text import read_document
-from odtui.tracking.stations import dsn_name
+from odtui.tracking.stations import dsn_name, name_key
 from odtui.units import counted, duration
 
 Facts = list[tuple[str, str]]
-_UNSAID = ("needs", "truth.center and truth.frame, since the file does not say")
+_UNSAID = ("needs", "truth.center and truth.frame, or the same beside another `file`, since the file does not say")
 _SEGMENTS_SHOWN = 20
 
 
@@ -50,7 +52,7 @@ def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
         facts.append(("segments", f"{len(trajectory.arcs):,} in all"))
     facts.append(("spacing", f"{trajectory.spacing_s:g} s (median)" if trajectory.spacing_s else ""))
     facts += [("note", note) for note in (*trajectory.notes, trajectory.jumps(), trajectory.sparse_stretches())]
-    facts.append(("use", "as truth.file or initial_state.file"))
+    facts.append(("use", "as truth.file or initial_state.file, or to be fitted as tracking.file"))
     if not labelled:
         facts.append(_UNSAID)
     return facts
@@ -72,8 +74,12 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     grounded = ground_stations(rows)
     if unknown := [name for i, name in enumerate(file.stations) if i in grounded and not dsn_name(name)]:
         facts.append(("needs", f"the place of {', '.join(unknown)}, in tracking.stations or by tracking.aliases"))
-    if len(file.spacecraft) > 1 or (unknown and file.spacecraft):
-        facts.append(("note", "where the data is of several spacecraft, name all but the first under companions"))
+    if len(set(map(name_key, file.spacecraft))) > 1:
+        facts.append(("note", "the data is of several spacecraft: name all but the first under companions"))
+    for index in np.unique(rows["correction_key"][rows["correction"] != 0]):
+        facts.append(("note", f"{CORRECTION_KEYS[index]} is not yet applied; see tracking.correction_sign"))
+    if ((rows["unit"] == RANGE_UNITS) & (rows["has_transponder_delay"] == 0)).any():
+        facts.append(("needs", "spacecraft.transponder_delay_s, which the file does not state"))
     return facts
 
 

@@ -14,6 +14,7 @@ from odtui.tracking.steps import FROM_OBSERVER, THREE_WAY, TWO_WAY
 CHANNEL_UNIT, RECEIVED_HZ, RANGE_UNITS = range(3)
 
 LONGEST_COUNT_S = 3600.0
+CORRECTION_KEYS = ("CORRECTION_RANGE", "CORRECTION_DOPPLER", "CORRECTION_RECEIVE")  # of a TDM, by channel
 
 # Radio bands by the frequency at which each starts. Row 0 is for a band that is not known.
 BANDS = {"": -np.inf, "UHF": 3e8, "L": 1e9, "S": 2e9, "C": 4e9, "X": 7e9, "Ku": 12e9, "K": 18e9, "Ka": 25e9}
@@ -45,6 +46,9 @@ MEASUREMENT = np.dtype(
         ("degraded", "<i2"),
         ("spacecraft", "<i2"),  # among the file's; −1 if it names none
         ("observing", "<i2"),  # which planning sets: the spacecraft at the far end of a crosslink
+        ("has_transponder_delay", "<i2"),  # whether `delays_s` has the spacecraft's own
+        ("correction", "<f8"),  # what a TDM left to be applied, and the reader has added to the value
+        ("correction_key", "<i2"),  # among CORRECTION_KEYS
     ]
 )
 
@@ -70,6 +74,9 @@ class Measurement(NamedTuple):
     degraded: bool = False
     spacecraft: int = -1
     observing: int = 0
+    has_transponder_delay: bool = False
+    correction: float = 0.0
+    correction_key: int = 0
 
 
 def band_index(frequency_hz: Array | float) -> Array:
@@ -88,6 +95,10 @@ def ground_stations(rows: Array) -> set[int]:
     return {*np.unique(receivers).tolist(), *np.unique(transmitters).tolist()}
 
 
+def describe_one_way(count: int) -> str:
+    return f"{count:,} one-way Doppler records are not used, unless tracking.measure names frequency"
+
+
 @dataclass
 class TrackingFile:
     path: Path
@@ -103,6 +114,7 @@ class TrackingFile:
     one_way: Array = field(default_factory=lambda: np.zeros(0, MEASUREMENT))  # rows that are used only if asked for
     is_raw: bool = False  # whether the format holds values as measured, with no correction applied
     is_measured: bool = False  # whether it may well be so
+    is_ephemeris: bool = False  # whether its rows are the states of a trajectory
     unit_of_place: str = "line"  # what a row's `line` counts
     two_way_is_open: bool = False  # whether the format leaves the meaning of two-way values unsaid
 
@@ -110,8 +122,7 @@ class TrackingFile:
     def one_way_note(self) -> str:
         if not len(self.one_way):
             return ""
-        remedy = "are not used, unless tracking.measure names frequency"
-        return f"{self.path.name}: {len(self.one_way):,} one-way Doppler records {remedy}"
+        return f"{self.path.name}: {describe_one_way(len(self.one_way))}"
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.unit_of_place} {line}"

@@ -23,6 +23,13 @@ from odtui.formats.text import decode, read_bytes, read_document
 _ANY_SIZE = 2**62  # kernels are read in place
 
 
+class TrajectoryGiven(InputError):
+    """A file of tracking data turns out to be a trajectory. That can be fitted, but not followed."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: this is a trajectory, which cannot be followed. Fit it without --follow.")
+
+
 def file_mark(path: Path) -> bytes:
     return read_bytes(path, _ANY_SIZE, count=8)
 
@@ -31,7 +38,8 @@ def _unlabelled(kind: str, path: Path, rows: Array, center: str | None, frame: s
     if center is None or frame is None:
         raise InputError(
             f"{path}: the file does not say what its states are measured from. "
-            "Beside `file`, set truth.center (such as moon) and truth.frame (such as J2000)."
+            "Beside `file`, set truth.center (such as moon) and truth.frame (such as J2000), "
+            "or the same keys of initial_state or tracking."
         )
     try:
         notes = [f"{path.name}: {note}" for note in frame_notes(frame, center_id(center))]
@@ -99,6 +107,9 @@ def read_tracking(
 
     With `warn`, the file may be unfinished, and bad rows are reported to it.
     """
+    mark = file_mark(path) if data is None else data[:8]
+    if mark.startswith(binary.SPK_MARKS) or binary.is_array_file(mark) or binary.is_array_archive(path, mark):
+        raise TrajectoryGiven(path)
     data = read_bytes(path) if data is None else data
     if is_odf(data[:8]):
         return read_odf(path, data, growing=warn is not None)
@@ -106,10 +117,10 @@ def read_tracking(
     kind = message_kind(document)
     if kind == "TDM":
         return read_tdm(document)
-    if kind or is_horizons(document):
-        raise document.error(
-            None, "this is not tracking data. Give a TDM, ODF or CSV; a trajectory goes in truth.file."
-        )
+    if kind == "OEM" or (not kind and is_horizons(document)):
+        raise TrajectoryGiven(path)
+    if kind:
+        raise document.error(None, f"this is a CCSDS {kind}, not tracking data. Give a TDM, ODF, CSV or trajectory.")
     if warn and len(document.lines()) < 20 and not any(line.lstrip()[:1].isdigit() for _, line in document.lines()):
         try:
             Table(document)

@@ -7,16 +7,33 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Dataset
-from odtui.errors import suggest
+from odtui.formats.ccsds.names import spellings
 from odtui.scenario.document import KeyPath
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import Bias, Crosslink, Noise
 from odtui.tracking.channels import OBSERVABLES
-from odtui.tracking.stations import dsn_name, name_key
+from odtui.tracking.stations import dsn_name, name_key, suggest_station
 
 
 def spacecraft_names(scenario: Scenario) -> list[str]:
     return [scenario.spacecraft.name, *scenario.companions]
+
+
+def meant_name(scenario: Scenario, written: str) -> str:
+    """What a file means by a name: an alias's target, or one of the scenario's that a TDM could not spell."""
+    key = name_key(written)
+    aliases = {name_key(alias): meant for alias, meant in scenario.tracking.aliases.items()}
+    if key in aliases:
+        return aliases[key]
+    own = [*spacecraft_names(scenario), *(station.name for station in scenario.all_stations())]
+    own += [keys.spacecraft.name for keys in scenario.companions.values() if keys.spacecraft]
+    if key in map(name_key, own):
+        return written
+    for way in zip(*map(spellings, own), strict=True):
+        matches = {name for name, spelt in zip(own, way, strict=True) if name_key(spelt) == key}
+        if len(matches) == 1:
+            return matches.pop()
+    return written
 
 
 def crosslink_keys(scenario: Scenario, ends: Sequence[int]) -> Crosslink | None:
@@ -55,7 +72,7 @@ def links_named(scenario: Scenario, path: KeyPath, name: str, dataset: Dataset) 
     declared += ["/".join(keys.between[::order]) for keys in scenario.tracking.crosslinks for order in (1, -1)]
     if not (found or dsn_name(meant) or key in map(name_key, declared)):
         what = "station or link" if dataset.ends else "station"
-        raise scenario.error(path, f"there is no {what} {name}. {suggest(name, dataset.stations)}")
+        raise scenario.error(path, f"there is no {what} {name}. {suggest_station(name, dataset.stations)}")
     return found
 
 

@@ -13,13 +13,17 @@ from odtui.errors import InputError
 from odtui.formats.growing import GrowingFile
 from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
-from odtui.formats.reading import file_mark, read_tracking
+from odtui.formats.reading import file_mark
 from odtui.planning.filters import plan_filter, validate_filter
 from odtui.planning.links import spacecraft_names
 from odtui.planning.measured import selection
 from odtui.planning.measured.compression import compress
 from odtui.planning.measured.cycles import with_known_uplink
+from odtui.planning.measured.delays import with_transponder_delays
+from odtui.planning.measured.files import read_measured
+from odtui.planning.measured.mask import above_mask, expected_elevations_deg
 from odtui.planning.measured.steps import to_steps
+from odtui.planning.measured.trial_fits import with_corrections, with_ranges_resolved
 from odtui.planning.measured.two_way import TwoWayJudge
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, with_own_steps
@@ -106,7 +110,7 @@ class Planner:
 
     def _none_in_the_run(self, times_et_s: Array, notes: list[str]) -> InputError:
         cause = f"the run has none of the data, which covers {describe_span(times_et_s.min(), times_et_s.max())}"
-        remedy = "Mend epoch, duration_days, the passes or `measure`"
+        remedy = "Mend epoch, duration_days, the passes, the mask or `measure`"
         return self.scenario.error(("tracking", "file"), f"{cause} ({'; '.join(notes)}). {remedy}")
 
     def _measured(self, files: list[TrackingFile], following: bool) -> tuple[Span, Dataset] | None:
@@ -122,14 +126,25 @@ class Planner:
         span = find_span(scenario, self.source, times_et_s)
         is_over = scenario.duration_days and times_et_s.max() >= span.epoch_et_s + span.duration_s + ROUNDING_S
         start = dataclasses.replace(self._dataset_without_steps(span), growing=following and not is_over)
-        data = with_known_uplink(selection.select(scenario, gathered, span))
-        if scenario.tracking.compress_s:
-            data = compress(data, scenario.tracking.compress_s, float(np.linalg.norm(start.start[:3])))
+        data = self._usable(selection.select(scenario, gathered, span), span, start)
         if not len(data.rows):
             if start.growing:
                 return None
             raise self._none_in_the_run(times_et_s, data.notes[len(gathered.notes) :])
         return span, self._with_steps(start, span, files, selection.check_stations(scenario, data))
+
+    def _usable(self, data: selection.Measured, span: Span, start: Dataset) -> selection.Measured:
+        """The selected measurements that can be modelled, with their delays, compressed, and above any mask."""
+        keys = self.scenario.tracking
+        data = with_known_uplink(data)
+        if keys.compress_s:
+            data = compress(data, keys.compress_s, float(np.linalg.norm(start.start[:3])))
+        if "elevation_mask_deg" in keys.model_fields_set and len(data.rows):
+            data = selection.check_stations(self.scenario, data)
+            elevations = expected_elevations_deg(data, span, self._spacecraft, [start.start, *start.companion_starts])
+            data = above_mask(data, keys.elevation_mask_deg, elevations)
+        delays_s = [each.scenario.spacecraft.transponder_delay_s for each in self._spacecraft]
+        return with_transponder_delays(data, delays_s)
 
     def _with_steps(self, start: Dataset, span: Span, files: list[TrackingFile], data: selection.Measured) -> Dataset:
         """The dataset of the selected measurements, with their two-way values as half the round trip."""
@@ -146,12 +161,14 @@ class Planner:
             if file.two_way_is_open and not scenario.tracking.two_way and is_whole_or_half(file.rows).any():
                 raise judge.unsaid(file, data.rows)
         rows, notes = judge.halved(data.rows)
+        rows, sign_notes = with_corrections(scenario, start, rows, dataset_of)
+        notes += sign_notes
         if scenario.tracking.corrections is None and not corrections and any(file.is_measured for file in files):
             notes.append(
                 "no troposphere, relativity or Earth tides are modelled; if the TDM is not corrected for them, list "
                 "them in tracking.corrections, or else set that to []"
             )
-        return dataclasses.replace(dataset_of(rows), notes=data.notes + notes)
+        return with_ranges_resolved(scenario, dataclasses.replace(dataset_of(rows), notes=data.notes + notes))
 
     def _simulated(self) -> tuple[Span, Dataset, SimulatedTracking]:
         scenario = self.scenario
@@ -167,9 +184,7 @@ class Planner:
 
 def plan_problem(scenario: Scenario, with_filters: bool = True) -> Problem:
     planner = Planner(scenario)
-    keys = scenario.tracking
-    files = [read_tracking(Path(name), date_order=keys.date_order) for name in keys.file or ()]
-    problem = planner.plan(files, with_filters=with_filters)
+    problem = planner.plan(read_measured(scenario), with_filters=with_filters)
     assert problem, "only a followed file can have nothing yet"
     return problem
 

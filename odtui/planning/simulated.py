@@ -58,6 +58,15 @@ def simulated_tracking(scenario: Scenario, dataset: Dataset) -> SimulatedTrackin
     )
 
 
+def _notes_on_keys_of_files(scenario: Scenario) -> Iterator[str]:
+    for key in ("center", "frame", "target", "correction_sign"):
+        if getattr(scenario.tracking, key) is not None:
+            yield f"tracking.{key} has no effect, since there is no tracking.file"
+    spacecraft = [scenario.spacecraft, *(keys.spacecraft for keys in scenario.companions.values())]
+    if any(keys and keys.transponder_delay_s for keys in spacecraft):
+        yield "spacecraft.transponder_delay_s changes no simulated run, but is in the ranges that `simulate` writes"
+
+
 def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dataset:
     """The dataset with its links, and with its steps still blank."""
     trackers = list(_trackers(scenario, start))
@@ -68,6 +77,7 @@ def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dat
         raise scenario.error(("step_s",), f"{cause}. Lengthen it")
     dataset = replace(
         start,
+        notes=[*start.notes, *_notes_on_keys_of_files(scenario)],
         stations=[link_name(scenario, station, tracker.spacecraft, tracker.observer) for tracker, station in links],
         ends=[[tracker.spacecraft, tracker.observer] for tracker, _ in links] if scenario.companions else [],
         channels=list(LINK_CHANNELS[:FREQUENCY]),

@@ -14,6 +14,7 @@ from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
 
 _MAX_EXTENDS = 16
+_MASK = "elevation_mask_deg"
 BUNDLED = {
     "Start here": ("nrho", "outage", "burn"),
     "Which filter": ("thesis", "ladder", "lost"),
@@ -117,21 +118,33 @@ def _as_yaml_gives_it(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
+def _drop_mask_of_simulation(data: dict[str, Any]) -> None:
+    """A bundled scenario's mask is for what it simulates. Only one that the user gives may cut measured data."""
+    tracking = data.get("tracking")
+    if isinstance(tracking, dict) and tracking.get("file"):
+        tracking.pop(_MASK, None)
+
+
 def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[str, str, Any]]) -> Scenario:
     """Load a scenario with overrides. Each override is where it was given, its key, and its value."""
     path = _find(os.fspath(source), Path())
     notes: list[str] = []
     data, origins = _read_layers(path, notes)
+    mask_is_bundled = origins.get(("tracking", _MASK), "").startswith(f"{CONFIGS}{os.sep}")
     for given, key, value in overrides:
         if key == "extends":
             raise InputError(f"{given}: extends: this can only stand in a file. Put it there.")
         layer = nest(key, _as_yaml_gives_it(value))
         _anchor_paths(layer, Path())
         data = overlay(data, layer)
+        if isinstance(layer.get("tracking"), dict) and _MASK in layer["tracking"]:
+            mask_is_bundled = False
         parts = tuple(key.split("."))
         origins = {known: place for known, place in origins.items() if known[: len(parts)] != parts}
         for length in range(1, len(parts) + 1):
             origins.setdefault(parts[:length], given)
+    if mask_is_bundled:
+        _drop_mask_of_simulation(data)
     scenario = scenario_from(data, path.stem, origins)
     scenario._notes = notes
     return scenario

@@ -14,7 +14,7 @@ from odtui.scenario.orbits import StationKeeping
 from odtui.scenario.overlay import overlay
 from odtui.scenario.tracking import StationKeys, Tracking, check_listed_once
 from odtui.scenario.world import Burn, InitialState, Spacecraft, Truth
-from odtui.tracking.stations import dsn_name, name_key
+from odtui.tracking.stations import dsn_name, name_key, suggest_station
 
 MAX_STEPS = 5_000_000
 MAX_DAYS = 3660
@@ -119,6 +119,16 @@ class Scenario(Section):
         return self
 
     @model_validator(mode="after")
+    def _one_transponder_delay(self) -> Self:
+        believers: dict[KeyPath, Estimation] = {("estimation",): self.estimation}
+        believers |= {("filters", name): keys for name, keys in self.filters.items()}
+        for path, keys in believers.items():
+            if keys.spacecraft and keys.spacecraft.transponder_delay_s is not None:
+                cause = "all filters share the data, and so its delay. Move this to the scenario's own `spacecraft`"
+                raise KeyProblem((*path, "spacecraft", "transponder_delay_s"), cause)
+        return self
+
+    @model_validator(mode="after")
     def _names_are_known(self) -> Self:
         stations = [station.name for station in self.all_stations()]
         self._check_companions(stations)
@@ -161,7 +171,8 @@ class Scenario(Section):
                 continue
             if not (self.tracking.file and dsn_name(name)):  # a file may name any antenna of the DSN
                 raise KeyProblem(
-                    ("tracking", *where, "station"), f"{name} is not in tracking.stations. {suggest(name, stations)}"
+                    ("tracking", *where, "station"),
+                    f"{name} is not in tracking.stations. {suggest_station(name, stations)}",
                 )
 
     def all_stations(self) -> list[StationKeys]:

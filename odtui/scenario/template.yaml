@@ -24,7 +24,7 @@ truth:                                # what errors are measured against; remove
 
 tracking:
   stations: [DSS-24, DSS-34, DSS-54]  # or {name: Home, latitude_deg: 52.8, longitude_deg: 6.4, height_m: 60}
-  elevation_mask_deg: 10
+  # elevation_mask_deg: 10            # the default; if given, it cuts measured data too
   noise: {range_m: 1, range_rate_mm_s: 0.333}
   bias: {range_m: 2.5, range_rate_mm_s: 0.833}
   # outages: [{from_day: 1, to_day: 2}]

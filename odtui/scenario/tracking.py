@@ -5,10 +5,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, TypeAdapter, WrapValidator, model_validator
 
-from odtui.errors import suggest
 from odtui.scenario.document import KeyPath
 from odtui.scenario.fields import KeyProblem, Name, NonNegative, Number, Paths, Positive, Section
-from odtui.tracking.stations import Station, dsn_antennas, dsn_name, dsn_station, geodetic_station, name_key
+from odtui.scenario.world import check_axes
+from odtui.tracking.stations import (
+    Station,
+    dsn_antennas,
+    dsn_name,
+    dsn_station,
+    geodetic_station,
+    name_key,
+    suggest_station,
+)
 
 # The scenario's key for the σ of each measurement channel, and its size in the engine's units.
 BiasKind = Literal["constant", "per_pass", "white"]
@@ -29,7 +37,9 @@ class StationKeys(Section):
     def _placed(self) -> Self:
         if self.model_fields_set == {"name"}:
             if not dsn_name(self.name):
-                raise ValueError(f"unknown station {self.name}. {suggest(self.name, dsn_antennas())} {OWN_STATION}")
+                raise ValueError(
+                    f"unknown station {self.name}. {suggest_station(self.name, dsn_antennas())} {OWN_STATION}"
+                )
         elif self.latitude_deg is None or self.longitude_deg is None:
             raise ValueError("a station needs both latitude_deg and longitude_deg. Add what is missing")
         return self
@@ -177,7 +187,7 @@ class Tracking(Section):
     """What is simulated, or used of a file. `state`, alone, measures position and velocity directly.
     `frequency` adds the one-way records of an ODF; those of other files are always used."""
     elevation_mask_deg: Annotated[Number, Field(ge=-90, lt=90)] = 10
-    """Nothing is simulated below this."""
+    """Nothing is simulated below this. Measured data is cut at it only if it is given."""
     light_time: bool = True
     """If false, range and range rate are geometric."""
     corrections: list[Literal["troposphere", "relativity", "earth_tides"]] | None = None
@@ -191,9 +201,17 @@ class Tracking(Section):
     passes: list[Window] = []
     """If any are given, there is tracking only in these."""
     file: Paths | None = None
-    """Measured data, in place of simulation: one or several TDM, ODF or CSV files."""
+    """Measured data, in place of simulation: one or several TDM, ODF or CSV files, or trajectories to fit."""
+    center: str | None = None
+    """As `truth.center`, for a trajectory that does not say."""
+    frame: str | None = None
+    """As `truth.frame`."""
+    target: Annotated[int, Field(strict=True)] | None = None
+    """As `truth.target`."""
     two_way: Annotated[Convention | TwoWay, WrapValidator(_one_form)] | None = None
     """What the file's two-way values mean. A TDM needs this; CSV is half unless told."""
+    correction_sign: Literal["add", "subtract"] | None = None
+    """For the corrections that a TDM has not applied. If left out: the sign that fits, or else `add`."""
     compress_s: Annotated[Positive, Field(le=3600)] | None = None
     """Join successive Doppler counts into ones of this length. `noise` is then that of the longer counts."""
     use_degraded: bool = True
@@ -202,6 +220,11 @@ class Tracking(Section):
     """For a CSV with dates such as 01/02/2024, where no day above 12 settles it."""
     aliases: dict[Name, Name] = {}
     """A name in the file, and the station or spacecraft that it means."""
+
+    @model_validator(mode="after")
+    def _known_axes(self) -> Self:
+        check_axes(self.center, self.frame)
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

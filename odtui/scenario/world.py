@@ -67,6 +67,17 @@ class Spacecraft(Section):
     """The area that faces the Sun."""
     reflectivity: NonNegative = 1.3
     """The radiation-pressure coefficient."""
+    transponder_delay_s: Annotated[NonNegative, Field(le=0.01)] | None = None
+    """The delay that its measured two-way ranges hold, such as 1.4e-6. An ODF never states it."""
+
+
+def check_axes(center: str | None, frame: str | None) -> None:
+    for key, name, check in (("center", center, center_id), ("frame", frame, frame_name)):
+        try:
+            if name is not None:
+                check(name)
+        except ValueError as error:
+            raise KeyProblem((key,), str(error)) from None
 
 
 class StateSource(Section):
@@ -83,12 +94,7 @@ class StateSource(Section):
 
     @model_validator(mode="after")
     def _known_axes(self) -> Self:
-        for key, check in (("center", center_id), ("frame", frame_name)):
-            try:
-                if getattr(self, key) is not None:
-                    check(getattr(self, key))
-            except ValueError as error:
-                raise KeyProblem((key,), str(error)) from None
+        check_axes(self.center, self.frame)
         return self
 
 

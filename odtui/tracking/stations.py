@@ -4,12 +4,14 @@ import csv
 import functools
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
+from odtui.errors import suggest
 from odtui.paths import KERNELS
 
 _YEAR_S = 365.25 * DAY_S
@@ -30,8 +32,27 @@ class Station:
 
 
 def name_key(name: str) -> str:
-    """What is left of a name when letter case and punctuation are set aside: dss24 for DSS-24."""
+    """What is left of a name when letter case and punctuation are set aside: dss24 for DSS-24.
+
+    A site's number loses its leading zeros, as it does in YAML.
+    """
+    if name.isdecimal():
+        return name.lstrip("0") or "0"
     return re.sub(r"[\W_]+", "", name.casefold()) or name
+
+
+def _numbers_in(name: str) -> list[str]:
+    return [digits.lstrip("0") for digits in re.findall(r"\d+", name)]
+
+
+def suggest_station(name: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown station. One with another number is another antenna, however alike the names are."""
+    known = list(dict.fromkeys(known))
+    if alike := [each for each in known if _numbers_in(each) == _numbers_in(name)]:
+        remedy = suggest(name, alike)
+        if remedy.endswith("?"):
+            return remedy
+    return f"Those known are: {', '.join(known)}."
 
 
 @functools.cache

@@ -31,6 +31,14 @@ def in_sight(table: Array, times_s: Array, one_km: Array, other_km: Array) -> Ar
     return clears_moon & clears_earth & (range_km > NEAREST_KM)
 
 
+def elevations_deg(table: Array, times_s: Array, positions_km: Array, station: Station) -> Array:
+    """The geometric elevation of each Moon-centred position."""
+    axes = ephemeris.evaluate(table, times_s, ephemeris.EARTH_AXES, 9).reshape(-1, 3, 3)
+    from_earth = positions_km - ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
+    line = np.einsum("kij,kj->ki", axes, from_earth) - station.position_km
+    return np.degrees(np.arcsin(np.clip(line @ station.zenith / np.linalg.norm(line, axis=1), -1, 1)))
+
+
 def nearest_visible(
     table: Array, times_s: Array, positions_km: Array, stations: Sequence[Station], mask_deg: float, allowed: Array
 ) -> Array:

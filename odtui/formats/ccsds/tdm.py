@@ -12,11 +12,12 @@ from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
-from odtui.formats.ccsds.tdm_ramps import Statement, ramps_from
+from odtui.formats.ccsds.tdm_ramps import End, Statement, end_of_data, ramps_from
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.measurements import (
     BANDS,
     CHANNEL_UNIT,
+    CORRECTION_KEYS,
     LONGEST_COUNT_S,
     MEASUREMENT,
     RANGE_UNITS,
@@ -49,7 +50,6 @@ _TRANSMITTED = ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE")
 _NUMBERINGS = ("", "_1", "_2", "_3", "_4", "_5")
 _METADATA_KEYS = {key + number for key in _METADATA for number in _NUMBERINGS}
 _DATA_KEYS = {key + number for key in (*_CHANNELS, *_OTHER_TYPES) for number in _NUMBERINGS}
-_CORRECTIONS = {RANGE: "CORRECTION_RANGE", RANGE_RATE: "CORRECTION_DOPPLER", FREQUENCY: "CORRECTION_RECEIVE"}
 _MIDDLE_FROM_TAG = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
 Reading = tuple[int, float, float]  # line, ephemeris time, value
@@ -121,7 +121,7 @@ def _tagged_at_transmit(segment: Segment) -> bool:
 
 
 def _correction(segment: Segment, key: str) -> float:
-    """The correction that is still to be added to the values."""
+    """The correction that is yet to be applied to the values."""
     correction = segment.number(key, "0")
     return correction if correction and segment.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
 
@@ -164,7 +164,8 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
     channel = _CHANNELS[_stem(key)]
     scale = 1.0
     fields: dict[str, Any]
-    offset = _correction(segment, _CORRECTIONS[channel])
+    offset = correction = _correction(segment, CORRECTION_KEYS[channel])
+    link = link._replace(correction_key=channel)
     if channel == RANGE:
         units = segment.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
         scale = LIGHT_KM_S if units == "S" else 1.0
@@ -189,6 +190,7 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
     if silent.any():
         segment.document.note(describe_dropouts(rows["line"][silent]))
     rows["value"] = (rows["value"] + offset) * scale
+    rows["correction"] = correction * scale
     return rows[~silent]
 
 
@@ -208,6 +210,7 @@ def _link(segment: Segment, file: TrackingFile) -> Measurement:
         transmitter = file.station_index(sender, segment.metadata[f"PARTICIPANT_{path[0]}"].line)
     bands = [name.upper() for name in BANDS]
     band = segment.text("TRANSMIT_BAND", "").upper()
+    own_delays_s = [segment.number(f"{way}_DELAY_{path[-2]}", "0") for way in ("RECEIVE", "TRANSMIT")]
     return Measurement(
         time_et_s=0.0,
         value=0.0,
@@ -219,17 +222,20 @@ def _link(segment: Segment, file: TrackingFile) -> Measurement:
         transmitter=transmitter,
         spacecraft=file.spacecraft_index(craft, segment.line),
         delays_s=_delays_s(segment),
+        has_transponder_delay=any(own_delays_s),
         uplink_band=bands.index(band) if band in bands else 0,
         degraded=segment.text("DATA_QUALITY", "").upper() == "DEGRADED",
     )
 
 
-def _statements(segment: Segment, key: str, readings: list[Reading]) -> tuple[str, list[Statement]]:
+def _statements(segment: Segment, key: str, readings: list[Reading], end: End) -> tuple[str, list[Statement]]:
     """Whose transmitter these are of, and what they say of it."""
     is_rate = _stem(key) == "TRANSMIT_FREQ_RATE"
     offset = 0.0 if is_rate else _correction(segment, "CORRECTION_TRANSMIT")
+    if offset:
+        segment.document.note("the unapplied CORRECTION_TRANSMIT is added, as the standard says")
     name = _participant(segment, key[-1] if key[-1].isdigit() else _path(segment)[0])
-    return name, [Statement(time, is_rate, value + offset, segment.line) for _, time, value in readings]
+    return name, [Statement(time, is_rate, value + offset, segment.line, end) for _, time, value in readings]
 
 
 def _infer_path(segment: Segment, keys: Collection[str]) -> None:
@@ -295,10 +301,13 @@ def read_tdm(document: Document) -> TrackingFile:
         segment.respell(_METADATA_KEYS, _DATA_KEYS)
         _check_metadata(segment)
         readings = _readings(segment)
-        for key in [key for key in readings if _stem(key) in _TRANSMITTED]:
-            name, statements = _statements(segment, key, readings.pop(key))
-            by_transmitter.setdefault(name, []).extend(statements)
-            statement_counts[key] += len(statements)
+        if transmitted := [key for key in readings if _stem(key) in _TRANSMITTED]:
+            times_et_s = [time_et_s for own in readings.values() for _, time_et_s, _ in own]
+            end = end_of_data(segment, times_et_s, has_measurements=len(readings) > len(transmitted))
+            for key in transmitted:
+                name, statements = _statements(segment, key, readings.pop(key), end)
+                by_transmitter.setdefault(name, []).extend(statements)
+                statement_counts[key] += len(statements)
         parts += _segment_rows(segment, readings, file)
     file.rows = np.concatenate(parts)
     file.ramps = {name: ramps_from(document, statements) for name, statements in by_transmitter.items()}

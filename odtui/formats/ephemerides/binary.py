@@ -1,5 +1,6 @@
 """Reads trajectories from SPICE SPK kernels and NumPy arrays."""
 
+import contextlib
 import zipfile
 from pathlib import Path
 
@@ -13,6 +14,19 @@ from odtui.formats.text import MAX_DATA_BYTES
 
 SPK_MARKS = (b"DAF/SPK", b"NAIF/DAF")
 NUMPY_MARKS = (b"\x93NUMPY", b"PK\x03\x04")
+
+
+def is_array_file(mark: bytes) -> bool:
+    return mark.startswith(NUMPY_MARKS[0])
+
+
+def is_array_archive(path: Path, mark: bytes) -> bool:
+    """Whether a file is an NPZ, and not a workbook or another ZIP archive."""
+    if not (mark.startswith(NUMPY_MARKS[1]) and zipfile.is_zipfile(path)):
+        return False
+    with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return all(name.endswith(".npy") for name in archive.namelist())
+    return False
 
 
 def spk_objects(path: Path) -> list[int]:

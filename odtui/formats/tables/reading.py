@@ -19,6 +19,9 @@ _LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), 
 
 
 def holds_tracking(table: Table) -> bool:
+    """Whether a table is of radio tracking, or of positions alone, which make no trajectory."""
+    if table.lacks_velocities():
+        return True
     return any(name.startswith(("range", "frequency")) for name in table.names) and "x_km" not in table.names
 
 
@@ -85,7 +88,7 @@ def _tracking_columns(table: Table) -> _TrackingColumns:
     values = {channel: column for channel, column in found.items() if column}
     direct = not values
     if direct:
-        values = dict(enumerate(table.state_columns()))
+        values = dict(enumerate(table.position_columns() if table.lacks_velocities() else table.state_columns()))
     observer = table.state_columns("observer_")
     station = table.column("station", {"": 1.0})
     spacecraft = table.column("spacecraft", {"": 1.0})

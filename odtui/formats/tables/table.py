@@ -23,6 +23,7 @@ for _words in (("epoch", "time"), ("date_time", "datetime", "timestamp", "date")
     TIME_COLUMNS |= {f"{word}_{system.lower()}": system for word in _words for system in SYSTEMS}
     TIME_COLUMNS |= dict.fromkeys(_words, "")
 TIME_COLUMNS |= {f"{count}_{system.lower()}": system for count in ("jd", "mjd") for system in SYSTEMS}
+TIME_COLUMNS |= {"mjd": "", "jd": ""}
 
 LENGTHS = {"km": 1.0, "m": 1e-3}
 SPEEDS = {"km_s": 1.0, "m_s": 1e-3, "mm_s": 1e-6}
@@ -33,6 +34,9 @@ _LONGEST_JOINED_ROW = 2000  # characters
 _HEADER_WITHIN = 100  # lines
 _COMMENT = re.compile(r"\s*#(?!N/A|##+[,;\t|]|[\w/¡¿]+[!?])|```")  # but not a spreadsheet's error, such as #VALUE!
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—")
+# The strf tools write four columns, and no header.
+_STRF_NAMES = ("mjd_utc", "frequency_hz", "strength", "station")
+_STRF_ROW = re.compile(r"\s*\d{5}\.\d+\s+\d{8,11}(\.\d*)?\s+[-+.\w]+\s+\d+\s*", re.ASCII)
 _COARSE_DECIMALS = range(3, 8)  # of a day: more than a round number has, and too few for a millisecond
 
 
@@ -74,6 +78,11 @@ def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | N
     return None
 
 
+def _is_of_strf(lines: list[tuple[int, str]]) -> bool:
+    first_row = next((line for _, line in lines if not _COMMENT.match(line)), "")
+    return _STRF_ROW.fullmatch(first_row) is not None
+
+
 def _is_split_number(cells: list[str]) -> bool:
     """Whether two cells could be one number, with a comma in it that was not quoted."""
     return any(re.fullmatch(r"[+-]?\d+,(\d{3}\.)?\d+", f"{left},{right}") for left, right in itertools.pairwise(cells))
@@ -86,6 +95,13 @@ class Table:
         self.document = document
         lines = document.lines()
         header = _find_header(lines)
+        has_header = header is not None
+        if not has_header and _is_of_strf(lines):
+            header = (0, " ", list(_STRF_NAMES))
+            document.note(
+                "there is no header, so the columns are taken to be those of the strf tools: MJD in UTC, one-way "
+                "frequency in Hz, strength, and the number of the site"
+            )
         if header is None:
             raise document.error(
                 None,
@@ -96,7 +112,8 @@ class Table:
         self.line = lines[position][0]
         if repeated := [name for name in self.names if name and self.names.count(name) > 1]:
             raise document.error(self.line, f"the column {repeated[0]} appears twice. Keep one.")
-        self._lines = [(number, line) for number, line in lines[position + 1 :] if not _COMMENT.match(line)]
+        below = lines[position + 1 :] if has_header else lines
+        self._lines = [(number, line) for number, line in below if not _COMMENT.match(line)]
         self._units = self._take_units_row()
         self._time = next(name for name in TIME_COLUMNS if name in self.names)
         self._time_index = self.names.index(self._time)
@@ -106,8 +123,18 @@ class Table:
         self._system = TIME_COLUMNS[self._time]
         if stated in SYSTEMS:
             self._system = stated
+        elif self._time in ("mjd", "jd"):
+            self._system = self._system_of_plain_days()
         self._used = {self._time, ""}
         self._given_order = date_order
+
+    def _system_of_plain_days(self) -> str:
+        """A station's clock keeps UTC. An ephemeris is as likely to be in TDB, which is 69 s away."""
+        remedy = f"name the column {self._time}_utc, {self._time}_tdb or the like"
+        if not any(name.startswith(("range", "frequency")) for name in self.names):
+            raise self.document.error(self.line, f"{self._time} names no time system: {remedy}.")
+        self.document.note(f"{self._time} is taken to be in UTC; to be sure, {remedy}")
+        return "UTC"
 
     def _take_units_row(self) -> list[str]:
         """Each column's unit, from a row of units below the header, which is then no longer a row of data."""
@@ -154,6 +181,17 @@ class Table:
         missing = [f"{stem}_{next(iter(wanted[stem]))}" for stem, column in columns.items() if column is None]
         if 0 < len(missing) < 6:
             raise self.document.error(self.line, f"a state needs six columns. Add {', '.join(missing)}.")
+        return [column for column in columns.values() if column]
+
+    def lacks_velocities(self) -> bool:
+        return not any(re.match(r"v[xyz](_|$)", name) for name in self.names)
+
+    def position_columns(self) -> list[Column]:
+        """The three columns of a position, or none."""
+        columns = {axis: self.column(axis, LENGTHS) for axis in "xyz"}
+        missing = [f"{axis}_km" for axis, column in columns.items() if column is None]
+        if 0 < len(missing) < 3:
+            raise self.document.error(self.line, f"a position needs three columns. Add {', '.join(missing)}.")
         return [column for column in columns.values() if column]
 
     def ignore_the_rest(self) -> None:

@@ -1,6 +1,7 @@
 """Joins successive Doppler counts into longer ones. The mean of their frequencies is exactly the longer count's."""
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -8,17 +9,24 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S
 from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
 from odtui.dynamics.timescales import format_epoch, parse_epoch
-from odtui.planning.measured.cycles import carrier_bands, frequency_at, ramp_at, transmissions
+from odtui.planning.measured.cycles import carrier_bands, transmissions
+from odtui.planning.measured.ramp_spans import frequency_at, ramp_at, with_lead_ins
 from odtui.planning.measured.selection import Measured
 from odtui.units import counted
 
 _WILD = 8.0  # σ of a third difference
 _SMOOTH_KM_S4 = 3e-8  # the most that a lunar orbit gives the third derivative of a range rate
 _TOUCHING_S = 2e-3
+_NOISE_WINDOW = 121  # third differences, whose median is the noise about the middle one
+_LEAST_WINDOWS = 20  # of a stretch that shows its own noise
+_NOISIEST = 100.0  # times the usual noise, beyond which a stretch is no signal at all
+_THIRD_DIFFERENCE = math.sqrt(20)  # its σ, in that of the values
+_NEIGHBOURS = 20  # on either side of some wild values, which show where those should lie
+_HARMFUL = 3.0  # σ of the long count
 # Counts are joined only with those that agree in all of these.
 _OF_A_SERIES = (
-    "station spacecraft transmitter link channel unit uplink_band turnaround count_s tagged_at_transmit".split()
-)
+    "station spacecraft transmitter link channel unit uplink_band turnaround count_s tagged_at_transmit correction"
+).split()  # fmt: skip
 
 
 def _range_rates(measured: Measured, rows: Array, leeway_s: float) -> tuple[Array, Array]:
@@ -30,6 +38,7 @@ def _range_rates(measured: Measured, rows: Array, leeway_s: float) -> tuple[Arra
         middle_et_s = rows["time_et_s"][own] + rows["count_middle_s"][own]
         sent_hz = np.full(len(own), np.median(rows["value"][own]))
         if len(ramps):
+            ramps = with_lead_ins(ramps) if name else ramps
             sent_et_s = middle_et_s - _round_trip_s(middle_et_s) * legs / 2
             parts = np.linspace(-0.5, 0.5, 33)[1::2, None] * rows["count_s"][own]
             sent_hz = frequency_at(ramps, sent_et_s + parts).mean(axis=0) * (rows["turnaround"][own] if name else 1.0)
@@ -47,19 +56,68 @@ def _round_trip_s(times_et_s: Array) -> Array:
         return 2 * np.interp(times_et_s, hours, toolkit.cyice.spkgps_v(MOON_ID, hours, "J2000", EARTH_ID)[1])
 
 
-def _wild_windows(rates: Array, doubts: Array, joined: Array, count_s: float) -> Array:
-    """Whether each four successive counts hold one that lies off the curve of the rest."""
+def _noise(sizes: Array, stretches: Array, grain: float) -> Array:
+    """The σ of each third difference, from the sizes of those near it in its own stretch of unbroken counts."""
+    from scipy.ndimage import median_filter
+
+    usual = float(np.median(sizes))
+    medians = np.full(len(sizes), usual)
+    for own in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(stretches)) + 1):
+        if len(own) >= _LEAST_WINDOWS:
+            near = median_filter(sizes[own], min(_NOISE_WINDOW, len(own)))
+            medians[own] = np.maximum(near, np.median(sizes[own]))
+    noise = np.where(medians > 0, medians / 0.6745, grain)
+    return np.maximum(np.minimum(noise, _NOISIEST * max(usual / 0.6745, grain)), 1e-10)
+
+
+def _wild_windows(rates: Array, doubts: Array, joined: Array, count_s: float) -> tuple[Array, Array]:
+    """Whether each four successive counts hold one that lies off the curve of the rest, and the σ of a count there."""
     from scipy.ndimage import median_filter
 
     whole = joined[:-2] & joined[1:-1] & joined[2:]
     sizes = np.abs(np.diff(rates, 3))[whole]
     wild = np.zeros(len(whole), bool)
+    noise = np.zeros(len(whole))
     if len(sizes):
         curvature = np.minimum(_WILD * median_filter(sizes, 21), _SMOOTH_KM_S4 * count_s**3)
-        grain = np.abs(np.diff(rates))[joined]  # where the values are coarsely rounded, most differences are 0
-        noise = max(np.median(sizes) / 0.6745, 0.0 if np.median(sizes) else grain[grain > 0].min(initial=0.0), 1e-10)
-        wild[whole] = sizes > _WILD * noise + curvature + 2 * doubts[1:-2][whole]
-    return wild
+        changes = np.abs(np.diff(rates))[joined]
+        is_coarse = not np.median(sizes) and changes.any()  # where values are coarsely rounded, most differences are 0
+        noise[whole] = _noise(sizes, np.cumsum(~whole)[whole], changes[changes > 0].min() if is_coarse else 0.0)
+        wild[whole] = sizes > _WILD * noise[whole] + curvature + 2 * doubts[1:-2][whole]
+    return wild, noise / _THIRD_DIFFERENCE
+
+
+def _is_harmful(rates: Array, wild: Array, sigma: float) -> bool:
+    """Whether the wild values among the rates of one long count move their mean by more than noise would.
+
+    `wild` is of each four successive rates. All from the first such to the last are set beside a cubic through their
+    neighbours. If those are too few, or do not follow one, the harm cannot be ruled out.
+    """
+    windows = np.flatnonzero(wild)
+    at = np.arange(len(rates))
+    suspect = (at >= windows[0]) & (at <= windows[-1] + 3)
+    near = ~suspect & (at >= windows[0] - _NEIGHBOURS) & (at <= windows[-1] + 3 + _NEIGHBOURS)
+    if near.sum() < _NEIGHBOURS / 2:
+        return True
+    left = rates - np.polynomial.Polynomial.fit(at[near], rates[near], 3)(at)
+    is_smooth = np.sqrt(np.mean(left[near] ** 2)) < _HARMFUL * sigma
+    return not (is_smooth and abs(left[suspect].sum()) < _HARMFUL * sigma * math.sqrt(len(rates)))
+
+
+def _are_spoilt(measured: Measured, rows: Array, members: Array, joined: Array, leeway_s: float) -> Array:
+    """Whether a wild value spoils each long count. `members` has the rows of each."""
+    size = members.shape[1]
+    if len(rows) <= 3:
+        return np.zeros(len(members), bool)
+    rates, doubts = _range_rates(measured, rows, leeway_s)
+    wild, sigmas = _wild_windows(rates, doubts, joined, float(rows["count_s"][0]))
+    if size <= 3:  # too short to show its own wild values, so it needs its neighbours
+        return np.pad(wild, 3)[members[:, :1] + np.arange(size + 3)].any(axis=1)
+    windows = members[:, :-3]
+    spoilt = np.asarray(wild[windows].any(axis=1))
+    for k in np.flatnonzero(spoilt):
+        spoilt[k] = _is_harmful(rates[members[k]], wild[windows[k]], float(np.median(sigmas[windows[k]])))
+    return spoilt
 
 
 def _compress_series(measured: Measured, rows: Array, length_s: float, leeway_s: float) -> tuple[Array, int]:
@@ -74,13 +132,7 @@ def _compress_series(measured: Measured, rows: Array, length_s: float, leeway_s:
     firsts = np.flatnonzero(np.diff(clock, prepend=-np.inf))
     members = firsts[np.diff(firsts, append=len(rows)) == size, None] + np.arange(size)
     members = members[joined[members[:, :-1]].all(axis=1)]
-    wild = np.zeros(6, bool)
-    if len(rows) > 3:
-        rates, doubts = _range_rates(measured, rows, leeway_s)
-        wild = np.pad(_wild_windows(rates, doubts, joined, count_s), 3)
-    # A count of four or more shows its own wild values. A shorter one needs its neighbours.
-    windows = np.arange(3, size) if size > 3 else np.arange(size + 3)
-    spoilt = wild[members[:, :1] + windows].any(axis=1)
+    spoilt = _are_spoilt(measured, rows, members, joined, leeway_s)
     members = members[~spoilt]
     long = rows[members[:, 0]]
     long["value"] += (rows["value"][members] - long["value"][:, None]).mean(axis=1)

@@ -19,6 +19,7 @@ from odtui.formats.measurements import (
     UPLINK_NUMBERS,
     band_index,
 )
+from odtui.planning.measured.ramp_spans import are_covered, frequency_at, joined, ramp_at, with_lead_ins
 from odtui.planning.measured.selection import Measured
 from odtui.tracking.channels import FREQUENCY, RANGE_RATE
 from odtui.tracking.steps import DIRECT_STATE
@@ -27,8 +28,8 @@ from odtui.units import counted
 ROUND_TRIP_S = 2.56  # to the Moon
 _LONGEST_ROUND_TRIP_S = 30.0
 _INSTANT_S = 0.01  # the count that stands for an instantaneous frequency
-_SLACK_S = 5.0  # how far a ramp may be carried past its ends
 _LEAST_OF_A_BAND = 3
+_K, _KA = (list(BANDS).index(name) for name in ("K", "Ka"))
 
 
 def is_one_way_frequency(rows: Array) -> Array:
@@ -44,10 +45,16 @@ def carrier_bands(rows: Array) -> Array:
     return np.where(one_way, bands, 0)
 
 
-def _joined(ramps: Array) -> Array:
-    """The ramps in order, and each once, though files overlap."""
-    ramps = np.sort(ramps[ramps["end_et_s"] > ramps["start_et_s"]], order=["start_et_s", "end_et_s"])
-    return ramps[np.diff(ramps["start_et_s"], append=np.inf) > 0]
+def _uplink_ramps(station: str, ramps: Array, label: int) -> Array:
+    """A station's ramps for data that is labelled with a band, or with 0. A label only chooses among several bands."""
+    stated = band_index(ramps["frequency_hz"])
+    if len(np.unique(stated)) <= 1:
+        return ramps
+    if not label:
+        raise InputError(f"tracking.file: {station} transmits in several bands. Give each segment its TRANSMIT_BAND.")
+    if label in (_K, _KA) and label not in stated:  # the uplink at 23 GHz goes by either name
+        return ramps[np.isin(stated, (_K, _KA))]
+    return ramps[stated == label]
 
 
 def transmissions(measured: Measured, rows: Array) -> Iterator[tuple[str, Array, Array]]:
@@ -60,26 +67,10 @@ def transmissions(measured: Measured, rows: Array) -> Iterator[tuple[str, Array,
         name = measured.stations[sender].name if sender >= 0 else ""
         ramps = measured.ramps.get(name, np.zeros(0, FILE_RAMP))
         own = np.flatnonzero((one_way | cycles) & (senders == sender) & (bands == band))
-        stated = band_index(ramps["frequency_hz"])
-        if not band and len(np.unique(stated)) > 1:
-            raise InputError(f"tracking.file: {name} transmits in several bands. Give each segment its TRANSMIT_BAND.")
-        yield name, own, _joined(ramps[stated == band] if band else ramps)
-
-
-def ramp_at(ramps: Array, times_et_s: Array) -> Array:
-    return np.maximum(np.searchsorted(ramps["start_et_s"], times_et_s, "right") - 1, 0)
-
-
-def frequency_at(ramps: Array, times_et_s: Array) -> Array:
-    ramp = ramps[ramp_at(ramps, times_et_s)]
-    return ramp["frequency_hz"] + ramp["rate_hz_s"] * (times_et_s - ramp["start_et_s"])
-
-
-def _are_covered(ramps: Array, times_et_s: Array) -> Array:
-    if not len(ramps):
-        return np.zeros(len(times_et_s), bool)
-    ramp = ramps[ramp_at(ramps, times_et_s)]
-    return (times_et_s > ramp["start_et_s"] - _SLACK_S) & (times_et_s < ramp["end_et_s"] + _SLACK_S)
+        if name:
+            yield name, own, joined(_uplink_ramps(name, ramps, band))
+        else:
+            yield name, own, joined(ramps[band_index(ramps["frequency_hz"]) == band])
 
 
 def with_known_uplink(measured: Measured) -> Measured:
@@ -92,7 +83,7 @@ def with_known_uplink(measured: Measured) -> Measured:
             continue
         sent_et_s = rows["time_et_s"][own] + rows["count_middle_s"][own] - ROUND_TRIP_S
         half_s = rows["count_s"][own] / 2
-        kept[own] = _are_covered(ramps, sent_et_s - half_s) & _are_covered(ramps, sent_et_s + half_s)
+        kept[own] = are_covered(ramps, sent_et_s - half_s) & are_covered(ramps, sent_et_s + half_s)
         if missing := (~kept[own]).sum():
             when = format_epoch(rows["time_et_s"][own][~kept[own]].min(), digits=0)
             notes.append(
@@ -100,8 +91,15 @@ def with_known_uplink(measured: Measured) -> Measured:
                 f"of {name}; add its ramps, or its TRANSMIT_FREQ"
             )
         if len(ramps):
-            rows["uplink_band"][own] = band_index(ramps["frequency_hz"][0])
-            notes += _supply_ratios(rows, own, list(BANDS)[rows["uplink_band"][own[0]]])
+            label = int(rows["uplink_band"][own[0]])
+            band = int(band_index(ramps["frequency_hz"][0]))
+            if label not in (0, band) and {label, band} != {_K, _KA}:
+                notes.append(
+                    f"the uplink of {name} is labelled {list(BANDS)[label]} band, but its only ramps are in "
+                    f"{list(BANDS)[band]} band; those are used"
+                )
+            rows["uplink_band"][own] = band
+            notes += _supply_ratios(rows, own, list(BANDS)[band])
     return dataclasses.replace(measured, rows=rows[kept], notes=notes)
 
 
@@ -167,6 +165,7 @@ def convert_cycles(
         if not len(ramps) or (not station and _is_steady(ramps)):
             continue  # a steady one-way carrier is solved for, and needs no ramp
         if station:
+            ramps = with_lead_ins(ramps)
             reference_hz = frequency_at(ramps, rows["time_et_s"][own])
             is_rate = rates[own]
             scales[own[is_rate]] = _convert_doppler(rows, own[is_rate], reference_hz[is_rate])

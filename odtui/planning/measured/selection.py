@@ -8,9 +8,11 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.ephemeris import Span
-from odtui.errors import InputError, suggest
-from odtui.formats.inspection import describe_counts
-from odtui.formats.measurements import TrackingFile, ground_stations
+from odtui.errors import InputError
+from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile, ground_stations
+from odtui.planning.links import meant_name
+from odtui.planning.measured.files import notes_on_files
+from odtui.planning.measured.ramp_spans import ended_with_their_passes
 from odtui.planning.measured.spacecraft import listed_crosslinks, spacecraft_of_files, with_ends
 from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import Scenario
@@ -18,7 +20,7 @@ from odtui.scenario.tracking import OWN_STATION, StationKeys
 from odtui.tracking import steps as kinds
 from odtui.tracking.channels import LINK_CHANNELS, RANGE, RANGE_RATE
 from odtui.tracking.schedule import ROUNDING_S
-from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key
+from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key, suggest_station
 from odtui.units import counted
 
 
@@ -41,9 +43,9 @@ def _locate(scenario: Scenario, name: str, time_et_s: float) -> Station | None:
 def _unknown_station(scenario: Scenario, name: str, where: str) -> InputError:
     known = [*(station.name for station in scenario.all_stations()), *dsn_antennas()]
     return InputError(
-        f"{where}: unknown station {name}. {suggest(name, known)} {OWN_STATION} in tracking.stations, or map the name "
-        "in tracking.aliases. If it is another spacecraft, name both: by spacecraft.name, and under companions. "
-        "If it is the only spacecraft, the link is an uplink, which odtui cannot model."
+        f"{where}: unknown station {name}. {suggest_station(name, known)} {OWN_STATION} in tracking.stations, "
+        "or map the name in tracking.aliases. If it is another spacecraft, name both: by spacecraft.name, and under "
+        "companions. If it is the only spacecraft, the link is an uplink, which odtui cannot model."
     )
 
 
@@ -55,11 +57,6 @@ def _renumbered(rows: Array, numbers: list[int]) -> Array:
     return rows
 
 
-def _unaliased(scenario: Scenario, name: str) -> str:
-    aliases = {name_key(alias): meant for alias, meant in scenario.tracking.aliases.items()}
-    return aliases.get(name_key(name), name)
-
-
 def _place_stations(
     scenario: Scenario, file: TrackingFile, rows: Array, time_et_s: float, unplaced: dict[str, InputError]
 ) -> list[Station]:
@@ -67,7 +64,7 @@ def _place_stations(
     grounded = ground_stations(rows[rows["observing"] == rows["spacecraft"]])
     stations = []
     for index, (written, line) in enumerate(file.stations.items()):
-        name = _unaliased(scenario, written)
+        name = meant_name(scenario, written)
         station = _locate(scenario, name, time_et_s)
         if station is None and index in grounded:  # otherwise every row of it carries its own state
             unplaced.setdefault(name, _unknown_station(scenario, name, file.place(line)))
@@ -75,25 +72,28 @@ def _place_stations(
     return stations
 
 
-def _ramps_by_owner(scenario: Scenario, files: list[TrackingFile], stations: list[str]) -> dict[str, Array]:
-    owners = {name_key(name): name for name in stations}
-    owners |= {name_key(name): "" for name, number in spacecraft_of_files(scenario, files).items() if number == 0}
+def _ramps_by_owner(scenario: Scenario, files: list[TrackingFile], owners: dict[str, str]) -> dict[str, Array]:
     ramps: dict[str, Array] = {}
     for file in files:
         for written, table in file.ramps.items():
-            name = _unaliased(scenario, written)
+            name = meant_name(scenario, written)
             owner = owners.get(name_key(name), owners.get(name_key(dsn_name(name) or "")))
             if owner is not None:
                 ramps[owner] = np.concatenate([ramps.get(owner, table[:0]), table])
     return ramps
 
 
-def _notes_on_files(files: list[TrackingFile], uses_one_way: bool) -> list[str]:
-    notes = [note for file in files for note in file.notes]
-    notes += [f"{file.path.name}: not used: {describe_counts(file.unused)}" for file in files if file.unused]
-    if not uses_one_way:
-        notes += [file.one_way_note for file in files if file.one_way_note]
-    return notes
+def _all_ramps(scenario: Scenario, files: list[TrackingFile], stations: list[str], rows: Array) -> dict[str, Array]:
+    """The ramps of each transmitter, with their ends."""
+    owners = {name_key(name): name for name in stations}
+    owners |= {name_key(name): "" for name, number in spacecraft_of_files(scenario, files).items() if number == 0}
+    ramps = _ramps_by_owner(scenario, [file for file in files if file.is_raw], owners)
+    for owner, table in _ramps_by_owner(scenario, [file for file in files if not file.is_raw], owners).items():
+        if owner:
+            counts_cycles = (rows["unit"] != CHANNEL_UNIT) & (rows["transmitter"] == stations.index(owner))
+            table = ended_with_their_passes(table, rows[counts_cycles])
+        ramps[owner] = np.concatenate([ramps.get(owner, table[:0]), table])
+    return ramps
 
 
 def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
@@ -117,8 +117,8 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     rows = np.concatenate([_renumbered(rows, own) for rows, own in zip(parts, numbers, strict=True)])
     # From here on, a time is that at the antenna.
     rows["time_et_s"] += np.where(rows["tagged_at_transmit"], rows["delays_s"][:, 0], -rows["delays_s"][:, 1])
-    ramps = _ramps_by_owner(scenario, files, names)
-    return Measured(rows, [stations[name] for name in names], unplaced, ramps, _notes_on_files(files, uses_one_way))
+    ramps = _all_ramps(scenario, files, names, rows)
+    return Measured(rows, [stations[name] for name in names], unplaced, ramps, notes_on_files(scenario, files))
 
 
 def differs_from_last(keys: list[Array], order: Array) -> Array:

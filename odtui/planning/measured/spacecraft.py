@@ -6,9 +6,8 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.errors import InputError, suggest
-from odtui.formats.ccsds.writing import plain_name
 from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile
-from odtui.planning.links import link_name, spacecraft_names
+from odtui.planning.links import link_name, meant_name, spacecraft_names
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import Crosslink
 from odtui.tracking.channels import FREQUENCY
@@ -16,15 +15,9 @@ from odtui.tracking.stations import name_key
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, THREE_WAY
 
 
-def _meant(scenario: Scenario, name: str) -> str:
-    """What a file means by a name: an alias's target, or a name that a TDM, which is ASCII, could not spell."""
-    spelt = {name_key(plain_name(own)): own for own in spacecraft_names(scenario) if not own.isascii()}
-    return (spelt | {name_key(alias): to for alias, to in scenario.tracking.aliases.items()}).get(name_key(name), name)
-
-
 def spacecraft_of_files(scenario: Scenario, files: list[TrackingFile]) -> dict[str, int]:
     """The number of each spacecraft that files name. With no companions, the one name of the files is the first's."""
-    places = {_meant(scenario, name): file.place(line) for file in files for name, line in file.spacecraft.items()}
+    places = {meant_name(scenario, name): file.place(line) for file in files for name, line in file.spacecraft.items()}
     if not scenario.companions and len({name_key(name) for name in places}) > 1:
         raise InputError(
             f"{list(places.values())[-1]}: the data is of {' and '.join(places)}. If they are one spacecraft, map one "
@@ -46,7 +39,7 @@ def with_ends(scenario: Scenario, file: TrackingFile, rows: Array) -> Array:
         rows["spacecraft"] = rows["observing"] = 0
         return rows
     tracked, far = (
-        [scenario.spacecraft_named(_meant(scenario, name)) for name in names]
+        [scenario.spacecraft_named(meant_name(scenario, name)) for name in names]
         for names in (file.spacecraft, file.stations)
     )
     rows["spacecraft"] = np.array([*tracked, 0])[rows["spacecraft"]]

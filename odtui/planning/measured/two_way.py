@@ -163,6 +163,6 @@ class TwoWayJudge:
             elif fitting not in (None, given.range_rate):
                 notes.append(f"the Doppler does not fit the ranges: should tracking.two_way.range_rate be {fitting}?")
         rows = rows.copy()
-        for name in ("value", "modulus_km"):
+        for name in ("value", "modulus_km", "correction"):
             rows[name][doubled] *= 0.5
         return rows, notes
