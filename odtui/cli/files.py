@@ -46,6 +46,7 @@ def simulate(
     scenario: ScenarioName,
     folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
     settings: Settings = None,
+    gmat: Annotated[bool, Option("--gmat", help="Write the OEM and the TDM in the forms that GMAT reads.")] = False,
 ) -> None:
     """Write the truth and the tracking data."""
     from odtui.planning.options import run_options
@@ -57,7 +58,7 @@ def simulate(
     from odtui.report.simulated import write_simulation
 
     with progress_bar("truth") as progress:
-        paths, notes = write_simulation(problem, run_options(loaded), folder, progress)
+        paths, notes = write_simulation(problem, run_options(loaded), folder, progress, gmat)
     say(f"Wrote {', '.join(path.name for path in paths)} in {folder}.")
     for note in notes:
         say(f"Note: {note}.")

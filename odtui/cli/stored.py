@@ -109,6 +109,7 @@ def export(
     predict_days: Annotated[
         float, Option(metavar="N", help="Carry the estimate and its covariance past the data.")
     ] = 0,
+    gmat: Annotated[bool, Option("--gmat", help="Write an OEM in the form that GMAT reads.")] = False,
 ) -> None:
     """Write a filter's estimate or its steps."""
     from odtui.report.export import Export
@@ -129,7 +130,7 @@ def export(
     if chosen.state().status != FINISHED:
         notes.append("The filter has not finished.")
     for path in outputs or [Path(f"{stored.id}.csv")]:
-        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days).write(path)
+        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days, gmat).write(path)
         say(" ".join([f"Wrote {chosen.name} to {path}.", *own, *notes]))
 
 

@@ -28,6 +28,7 @@ class RunOptions:
     hybrids: frozenset[str]
     spacecraft: str
     companions: dict[str, CompanionOptions]
+    transponder_delays_s: tuple[float, ...]  # of the first spacecraft, and then of each companion
     seed: int
     duration_s: float  # 0 where a data file sets it
     scored_from_day: float
@@ -74,6 +75,7 @@ def run_options(scenario: Scenario) -> RunOptions:
             name: CompanionOptions(keys.orbit, own.spacecraft.name, bool(own.truth))
             for (name, keys), own in zip(scenario.companions.items(), spacecraft[1:], strict=True)
         },
+        transponder_delays_s=tuple(each.spacecraft.transponder_delay_s or 0.0 for each in spacecraft),
         seed=scenario.seed,
         duration_s=(scenario.duration_days or 0) * DAY_S,
         scored_from_day=scenario.report.from_day,

@@ -18,7 +18,7 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import ORBIT_STATES
-from odtui.formats.ccsds.writing import OemSegment, write_oem
+from odtui.formats.ccsds.writing import OemSegment, write_gmat_oem, write_oem
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.output import replacing
 from odtui.formats.tables.writing import write_csv
@@ -40,6 +40,7 @@ class Export:
     rotating: bool = False
     smooth: bool = False
     predict_days: float = 0.0
+    for_gmat: bool = False
 
     def write(self, path: Path) -> list[str]:
         """Write the format that the name asks for. Returns what the user should know of the file."""
@@ -51,6 +52,8 @@ class Export:
         self.run.options.protect_inputs(path)
         if suffix in _OEM_SUFFIXES and self.rotating:
             raise InputError(f"{path}: an OEM has no Earth–Moon rotating frame. Export it inertial, or as CSV or NPZ.")
+        if self.for_gmat and (suffix not in (".oem", ".kvn") or self.center == "barycenter"):
+            raise InputError(f"{path}: --gmat writes an OEM in KVN, about the Moon or the Earth. Give -o FILE.oem.")
         if suffix in _OEM_SUFFIXES:
             return self._write_oem(path)
         if suffix == ".yaml":
@@ -223,7 +226,8 @@ class Export:
             raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
-        write_oem(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
+        write = write_gmat_oem if self.for_gmat else write_oem
+        write(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
         if finite.all():
             return []
         return [f"{(~finite).sum():,} steps are not finite, and are left out."]
@@ -234,13 +238,14 @@ class Export:
         plan = plan_filter(self.run.scenario, dataset, self.stored.name, self.stored.keys)
         dynamics = flown_dynamics(self.stored, plan)
         parts = [(times_s, states)]
-        if dynamics.burns:
+        if dynamics.burns or self.for_gmat:
             from odtui.building.models import burn_table, force_model
-            from odtui.report.oem_segments import bridge_burns
+            from odtui.report.oem_segments import bridge_burns, evenly_spaced
 
-            parts = bridge_burns(
-                times_s, states, burn_table(dynamics), force_model(dynamics, dataset, duration_s=times_s[-1])
-            )
+            model = force_model(dynamics, dataset, duration_s=times_s[-1])
+            parts = bridge_burns(times_s, states, burn_table(dynamics), model)
+            if self.for_gmat:
+                parts = [evenly_spaced(*part, model) for part in parts]
         firsts = np.searchsorted(times_s, [own_s[0] for own_s, _ in parts[1:]])
         segments = []
         for (own_s, own), steps in zip(parts, np.split(np.arange(len(times_s)), firsts), strict=True):

@@ -1,16 +1,22 @@
-"""Cuts a path at its burns, so that no reader of an OEM interpolates across one."""
+"""Cuts a path at its burns, so that no reader of an OEM interpolates across one, and spaces its states evenly."""
 
 import itertools
+import math
 
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics import ephemeris
+from odtui.dynamics.burns import NO_BURNS
+from odtui.dynamics.constants import EARTH_GM, MOON_GM
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 
 _LEAST_STATES = 8  # what Lagrange's method needs at its usual degree
 _APART_S = 1e-3
+_EVEN_STEPS_S = (10.0, 30.0, 60.0, 120.0, 300.0, 600.0)
+_EVEN_STEP_RAD = 0.06  # turned about the Moon or the Earth, which keeps Lagrange's method good to centimetres
 
 
 def _filled_times_s(own_s: Array, start_s: float, end_s: float) -> Array:
@@ -48,3 +54,29 @@ def bridge_burns(times_s: Array, states: Array, burns: Array, model: Model) -> l
         order = order[np.isfinite(all_states[order, 0])]  # a lost estimate may go through the Moon
         segments.append((all_s[order], all_states[order]))
     return [segment for segment in segments if len(segment[0])]
+
+
+def _even_step_s(times_s: Array, states: Array, model: Model) -> float:
+    """The longest round step that suits the path where it turns fastest."""
+    table = model.table.reshape(-1, ephemeris.TERMS, model.table.shape[1])
+    from_earth_km = states[:, :3] - ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
+    radian_s = math.inf
+    for positions_km, gm in ((states[:, :3], MOON_GM), (from_earth_km, EARTH_GM)):
+        nearest_km = np.linalg.norm(positions_km, axis=1).min()
+        radian_s = min(radian_s, math.sqrt(nearest_km**3 / (2 * gm)))  # at the speed of escape
+    return max((each for each in _EVEN_STEPS_S if each <= _EVEN_STEP_RAD * radian_s), default=_EVEN_STEPS_S[0])
+
+
+def evenly_spaced(times_s: Array, states: Array, model: Model) -> tuple[Array, Array]:
+    """A segment at an even step from its start to its end. Each state is propagated from the last one before it."""
+    length_s = times_s[-1] - times_s[0]
+    if length_s < _LEAST_STATES * _APART_S:
+        return times_s, states
+    count = max(math.ceil(length_s / _even_step_s(times_s, states, model) - 1e-6) + 1, _LEAST_STATES)
+    steps = blank_steps(np.linspace(times_s[0], times_s[-1], count))
+    latest = np.searchsorted(times_s, steps["time_s"] + 1e-6, "right") - 1
+    firsts = np.flatnonzero(np.diff(latest, prepend=-1))
+    for known, own in zip(latest[firsts], np.split(steps, firsts[1:]), strict=True):
+        propagate_truth(model, states[known], own, NO_BURNS, min(times_s[known], own["time_s"][0]))
+    steps = steps[np.isfinite(steps["truth"][:, 0])]  # a lost estimate may go through the Moon
+    return steps["time_s"], steps["truth"]

@@ -8,26 +8,41 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.models import force_model, true_burns
 from odtui.building.problem import Dataset, Problem, Progress, Truth
+from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
-from odtui.formats.ccsds.writing import OemSegment, write_oem, write_tdm
+from odtui.formats.ccsds.writing import OemSegment, write_gmat_oem, write_oem, write_tdm
 from odtui.formats.output import file_stem
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.options import RunOptions
-from odtui.report.oem_segments import bridge_burns
+from odtui.report.oem_segments import bridge_burns, evenly_spaced
 from odtui.running.simulation import simulate
-from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES
+from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES, RANGE
 from odtui.tracking.steps import GEOMETRIC, NO_LINK
 
 
-def _write_truth(paths: list[Path], name: str, dataset: Dataset, states: Array, truth: Truth, burns: Array) -> None:
+def _write_truth(
+    paths: list[Path], name: str, dataset: Dataset, states: Array, truth: Truth, burns: Array, for_gmat: bool
+) -> None:
     times_s = dataset.steps["time_s"]
     kept = ~np.isnan(states[:, 0]) & (np.diff(times_s, append=np.inf) > 0)
     parts = [(times_s[kept], states[kept])]
     write_csv(paths[0], TRUTH_HEADER, np.column_stack([dataset.epoch_et_s + times_s[kept], states[kept]]).tolist())
+    model = force_model(truth.dynamics, dataset, TRUTH_TOLERANCE)
     if len(burns):
-        parts = bridge_burns(*parts[0], burns, force_model(truth.dynamics, dataset, TRUTH_TOLERANCE))
-    write_oem(paths[1], name, "MOON", [OemSegment(dataset.epoch_et_s + own_s, own) for own_s, own in parts])
+        parts = bridge_burns(*parts[0], burns, model)
+    if for_gmat:
+        parts = [evenly_spaced(*part, model) for part in parts]
+    write = write_gmat_oem if for_gmat else write_oem
+    write(paths[1], name, "MOON", [OemSegment(dataset.epoch_et_s + own_s, own) for own_s, own in parts])
+
+
+def _as_measured(dataset: Dataset, options: RunOptions) -> Array:
+    """The steps that measure something, with the transponder's delay in their ranges, as a station would have it."""
+    steps = dataset.steps[dataset.steps["link"] != NO_LINK]
+    if dataset.channels[0] in LINK_CHANNELS:
+        steps["values"][:, RANGE] += np.array(options.transponder_delays_s)[steps["spacecraft"]] * LIGHT_KM_S / 2
+    return steps
 
 
 def _participants(dataset: Dataset, names: list[str]) -> list[tuple[str, str]]:
@@ -43,9 +58,10 @@ def _participants(dataset: Dataset, names: list[str]) -> list[tuple[str, str]]:
     return participants
 
 
-def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> list[Path]:
+def _write_tracking(
+    paths: list[Path], dataset: Dataset, measured: Array, names: list[str], for_gmat: bool
+) -> list[Path]:
     """Write the CSV file, and the TDM if there is radio tracking. Returns those that were written."""
-    measured = dataset.steps[dataset.steps["link"] != NO_LINK]
     by_radio = dataset.channels[0] in LINK_CHANNELS
     participants = _participants(dataset, names)
     labels = []
@@ -63,12 +79,14 @@ def _write_tracking(paths: list[Path], dataset: Dataset, names: list[str]) -> li
     write_csv(paths[0], header, rows)
     if not (by_radio and len(measured)):
         return paths[:1]
-    write_tdm(paths[1], dataset.epoch_et_s, measured, participants)
+    write_tdm(paths[1], dataset.epoch_et_s, measured, participants, round_trip=for_gmat)
     return paths
 
 
-def _notes(dataset: Dataset) -> list[str]:
+def _notes(dataset: Dataset, for_gmat: bool) -> list[str]:
     notes = list(dataset.notes)
+    if for_gmat and dataset.channels[0] in LINK_CHANNELS:
+        notes.append("the TDM's ranges are of the round trip; GMAT's converter passes over its instantaneous Doppler")
     if dataset.ending:
         notes.append(dataset.ending)
     if dataset.reference:
@@ -79,7 +97,7 @@ def _notes(dataset: Dataset) -> list[str]:
 
 
 def write_simulation(
-    problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None
+    problem: Problem, options: RunOptions, folder: Path, progress: Progress | None = None, for_gmat: bool = False
 ) -> tuple[list[Path], list[str]]:
     """Simulate, and write the truth and the tracking. Returns the files, and what the user should know of them."""
     dataset = simulate(problem, progress)
@@ -98,5 +116,6 @@ def write_simulation(
             states = dataset.companion_truth[:, spacecraft - 1]
         elif dataset.reference:
             burns = burns[:0]
-        _write_truth(truths[spacecraft], names[spacecraft], dataset, states, truth, burns)
-    return written + _write_tracking(tracking, dataset, names), _notes(dataset)
+        _write_truth(truths[spacecraft], names[spacecraft], dataset, states, truth, burns, for_gmat)
+    written += _write_tracking(tracking, dataset, _as_measured(dataset, options), names, for_gmat)
+    return written, _notes(dataset, for_gmat)

@@ -5,6 +5,7 @@ This is done by hand because the standards allow a number 16 digits, and the lib
 
 import datetime
 import html
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,12 +15,14 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.timescales import format_epoch
+from odtui.formats.ccsds.names import distinct_names, plain_name
 from odtui.formats.ccsds.syntax import COVARIANCE_TAGS, STATE_TAGS
 from odtui.formats.output import replacing
 from odtui.tracking.channels import RANGE, RANGE_RATE
 from odtui.tracking.steps import TWO_WAY
 
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
+_LAGRANGE_DEGREE = 7
 _SCHEMA = "https://sanaregistry.org/r/ndmxml_unqualified/ndmxml-2.0.0-master-2.0.xsd"
 
 
@@ -29,11 +32,6 @@ class OemSegment(NamedTuple):
     times_et_s: Array
     states: Array
     covariances: Sequence[tuple[float, Array]] = ()  # each with its time
-
-
-def plain_name(name: str) -> str:
-    """A name as a CCSDS value, which is printable ASCII on one line."""
-    return "".join(letter if " " <= letter <= "~" and letter not in "=[]" else "_" for letter in name).strip() or "_"
 
 
 def _now() -> str:
@@ -107,8 +105,27 @@ def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]
     _write(path, lines_of(name, center, segments))
 
 
-def _tdm_kvn(epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> Iterator[str]:
-    yield "CCSDS_TDM_VERS = 2.0"
+def _gmat_kvn(name: str, center: str, segments: Sequence[OemSegment], comments: Sequence[str]) -> Iterator[str]:
+    yield "CCSDS_OEM_VERS = 1.0"
+    yield from (f"COMMENT {line}" for line in comments)
+    yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
+    for segment in segments:
+        metadata = _oem_metadata(name, center.title(), segment)
+        degree = min(len(segment.states) - 1, _LAGRANGE_DEGREE)
+        metadata |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(degree)}
+        yield from ("", "META_START", *_keywords(metadata), "META_STOP", "")
+        for time_et_s, state in zip(segment.times_et_s.tolist(), segment.states, strict=True):
+            yield " ".join([_epoch(time_et_s), *_numbers(state)])
+
+
+def write_gmat_oem(
+    path: Path, name: str, center: str, segments: Sequence[OemSegment], comments: Sequence[str] = ()
+) -> None:
+    """Write the one form that GMAT reads: KVN of version 1.0, which has no covariance, for Lagrange's method."""
+    _write(path, _gmat_kvn(name, center, segments, comments))
+
+
+def _tdm_comments(steps: Array, round_trip: bool) -> Iterator[str]:
     timed = steps["link"] == TWO_WAY
     if timed.all():
         light = "with"
@@ -116,21 +133,54 @@ def _tdm_kvn(epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, 
         light = "partly without"
     else:
         light = "without"
-    yield f"COMMENT Simulated, {light} light time. Two-way values are half the round trip."
+    convention = "Ranges are of the round trip" if round_trip else "Two-way values are half the round trip"
+    yield f"COMMENT Simulated, {light} light time. {convention}."
+    yield "COMMENT The bands are nominal: no value depends on them."
+
+
+def _tdm_metadata(times_et_s: Array, sender: str, tracked: str) -> dict[str, str]:
+    """GMAT's converter needs the times, the bands, CORRECTIONS_APPLIED, and the unit in capitals."""
+    return {
+        "TIME_SYSTEM": "UTC",
+        "START_TIME": _epoch(float(times_et_s[0])),
+        "STOP_TIME": _epoch(float(times_et_s[-1])),
+        "PARTICIPANT_1": sender,
+        "PARTICIPANT_2": tracked,
+        "MODE": "SEQUENTIAL",
+        "PATH": "1,2,1",
+        "TRANSMIT_BAND": "X",
+        "RECEIVE_BAND": "X",
+        "TIMETAG_REF": "RECEIVE",
+        "RANGE_UNITS": "KM",
+        "CORRECTIONS_APPLIED": "YES",
+    }
+
+
+def _tdm_kvn(
+    epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]], round_trip: bool
+) -> Iterator[str]:
+    yield "CCSDS_TDM_VERS = 2.0"
+    yield from _tdm_comments(steps, round_trip)
     yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
+    written = distinct_names(itertools.chain(*participants))
+    types = (("RANGE", RANGE, 2 if round_trip else 1), ("DOPPLER_INSTANTANEOUS", RANGE_RATE, 1))
     for index in np.unique(steps["station"]):
         own = steps[steps["station"] == index]
-        (sender, tracked) = map(plain_name, participants[index])
-        metadata = {"TIME_SYSTEM": "UTC", "PARTICIPANT_1": sender, "PARTICIPANT_2": tracked}
-        metadata |= {"MODE": "SEQUENTIAL", "PATH": "1,2,1", "TIMETAG_REF": "RECEIVE", "RANGE_UNITS": "km"}
+        times_et_s = epoch_et_s + own["time_s"]
+        metadata = _tdm_metadata(times_et_s, *(written[name] for name in participants[index]))
         yield from ("", "META_START", *_keywords(metadata), "META_STOP", "DATA_START")
-        for time_s, values in zip(own["time_s"].tolist(), own["values"].tolist(), strict=True):
-            for key, channel in (("RANGE", RANGE), ("DOPPLER_INSTANTANEOUS", RANGE_RATE)):
+        for time_et_s, values in zip(times_et_s.tolist(), own["values"].tolist(), strict=True):
+            for key, channel, legs in types:
                 if not math.isnan(values[channel]):
-                    yield f"{key} = {_epoch(epoch_et_s + time_s)} {values[channel]:.15e}"
+                    yield f"{key} = {_epoch(time_et_s)} {legs * values[channel]:.15e}"
         yield "DATA_STOP"
 
 
-def write_tdm(path: Path, epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]]) -> None:
-    """Write two-way range and Doppler, as half the round trip, with a segment for each pair of participants."""
-    _write(path, _tdm_kvn(epoch_et_s, steps, participants))
+def write_tdm(
+    path: Path, epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]], round_trip: bool = False
+) -> None:
+    """Write two-way range and Doppler, with a segment for each pair of participants.
+
+    Range is half the round trip, or the whole. Doppler is the plain range rate either way.
+    """
+    _write(path, _tdm_kvn(epoch_et_s, steps, participants, round_trip))
