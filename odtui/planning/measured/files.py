@@ -56,17 +56,25 @@ def _read_ephemeris(scenario: Scenario, paths: list[Path]) -> TrackingFile:
     )
 
 
+def _read_file(scenario: Scenario, path: Path) -> TrackingFile:
+    keys = scenario.tracking
+    try:
+        file = read_tracking(path, date_order=keys.date_order)
+    except TrajectoryGiven:
+        return _read_ephemeris(scenario, [path])
+    if not (keys.center or keys.frame) or not (file.rows["link"] == DIRECT_STATE).any():
+        return file
+    if file.rows["channel"].max() < 3:
+        cause = f"{path.name} has positions alone, and is no trajectory. Give it the columns center and frame instead"
+        raise scenario.error(("tracking", "center" if keys.center else "frame"), cause)
+    return _read_ephemeris(scenario, [path])
+
+
 def read_measured(scenario: Scenario) -> list[TrackingFile]:
     paths = [Path(name) for name in scenario.tracking.file or ()]
     if len(paths) == 2 and all(is_array_file(file_mark(path)) for path in paths):  # times, and states
         return [_read_ephemeris(scenario, paths)]
-    files = []
-    for path in paths:
-        try:
-            files.append(read_tracking(path, date_order=scenario.tracking.date_order))
-        except TrajectoryGiven:
-            files.append(_read_ephemeris(scenario, [path]))
-    return files
+    return [_read_file(scenario, path) for path in paths]
 
 
 def _name_files(names: list[str]) -> str:

@@ -122,6 +122,12 @@ def as_oem(states):
     return {"file": "path.oem"}
 
 
+def as_table(states):
+    rows = np.column_stack([EPOCH + TIMES_S, about_the_earth(states)])
+    np.savetxt("path.csv", rows, header="et_s x_km y_km z_km vx_km_s vy_km_s vz_km_s", comments="")
+    return {"file": "path.csv", "center": "earth", "frame": "J2000"}
+
+
 def as_arrays(states):
     np.save("times.npy", EPOCH + TIMES_S)
     np.save("states.npy", about_the_earth(states))
@@ -144,7 +150,7 @@ def as_spk(states):
     return {"file": "path.bsp", "target": -8}
 
 
-@pytest.mark.parametrize("written", [as_positions, as_oem, as_arrays, as_archive, as_spk])
+@pytest.mark.parametrize("written", [as_positions, as_oem, as_table, as_arrays, as_archive, as_spk])
 def test_positions_and_ephemerides_can_be_fitted(written):
     states = propagated(PRESETS["standard"], NRHO, TIMES_S)
     case = scenario(
@@ -161,6 +167,8 @@ def test_a_trajectory_cannot_be_followed_and_positions_are_no_trajectory():
     states = propagated(PRESETS["standard"], NRHO, TIMES_S)
     with pytest.raises(InputError, match="cannot be followed"):
         check_followable(scenario(tracking=as_oem(states)))
+    with pytest.raises(InputError, match=r"tracking\.center: data\.txt has positions alone"):
+        plan_problem(scenario(tracking=as_positions(states) | {"center": "earth"}))
     assert ("use", "as tracking.file") in inspect_file(as_positions(states)["file"])
 
 
