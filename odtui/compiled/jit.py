@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import pickle
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
@@ -13,7 +14,7 @@ from llvmlite import ir
 from numba.core import event
 from numba.extending import lower_builtin, type_callable
 
-from odtui.compiled.cache import engine_folder, has_cache
+from odtui.compiled.cache import engine_folder, has_cache, record_unsaved
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _NEWEST_TESTED = (0, 68)
 _LINKING = threading.RLock()
+# What Numba's own cache raises for a full disk or a cut file. That of `pipeline` copes with both.
+_CACHE_FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
 
 @contextlib.contextmanager
@@ -58,7 +61,7 @@ def _usable_pipeline() -> Any:
         if numba.version_info.short > _NEWEST_TESTED and not mark.exists():
             if not _passes_a_trial(pipeline):
                 return None
-            if has_cache():
+            with contextlib.suppress(OSError):
                 mark.touch()
     except Exception:
         return None
@@ -73,6 +76,23 @@ def compiled(function: Function) -> Function:
     if _PIPELINE:
         return cast(Function, _PIPELINE.inner(function, _OPTIONS))
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _discard_saved(function: Callable[..., Any], error: Exception) -> None:
+    """Remove a function's files from the cache, so that the next start saves them anew."""
+    if isinstance(error, OSError):
+        record_unsaved(error)
+    for path in engine_folder().glob(f"*/*.{function.__name__}-*.nb[ic]"):
+        with contextlib.suppress(OSError):
+            path.unlink()
+
+
+def _public_callback(function: Callable[..., Any], signature: Any, cache: bool) -> Any:
+    try:
+        return numba.cfunc(signature, cache=cache, **_OPTIONS)(function)
+    except _CACHE_FAULTS as error:
+        _discard_saved(function, error)
+        return numba.cfunc(signature, **_OPTIONS)(function)
 
 
 class _Shared:
@@ -92,7 +112,7 @@ class _Shared:
                 if _PIPELINE:
                     self._code = _PIPELINE.callback(self.function, self.signature, _OPTIONS, cache)
                 else:
-                    self._code = numba.cfunc(self.signature, cache=cache, **_OPTIONS)(self.function)
+                    self._code = _public_callback(self.function, self.signature, cache)
                 self.address.value = self._code.address
 
     def call(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -140,7 +160,12 @@ def entry_point(function: Function) -> Function:
         for each in list(_SHARED.values()):
             if not (each.address or each.on_demand):
                 each.link()
-        return dispatcher(*arguments)
+        try:
+            return dispatcher(*arguments)
+        except _CACHE_FAULTS as error:
+            # The call was not begun. What could not be saved is compiled by now, and what could not be read is gone.
+            _discard_saved(function, error)
+            return dispatcher(*arguments)
 
     return cast(Function, linked)
 

@@ -5,17 +5,22 @@ all the way up; and it compiles a new copy for each constant argument. An inner 
 outermost function links each kernel that it reaches, optimises them together, and alone becomes machine code.
 """
 
+import pickle
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import binding
-from numba.core import types
-from numba.core.caching import FunctionCache
+from numba.core import config, types
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.ccallback import CFunc
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
+
+from odtui.compiled.cache import record_unsaved
 
 # Kernels never allocate: Python hands them their workspace. So there are no references to count.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
@@ -24,6 +29,7 @@ _NEEDLESS_PASSES = {
     "with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function", "inline_inlinables",
     "find_literally", "literal_unroll", "nopython_rewrites", "annotate_types", "LiteralPropagation",
 }  # fmt: skip
+_CHECKSUM_BYTES = 4
 
 
 class _Library(JITCodeLibrary):
@@ -91,10 +97,53 @@ class _InnerDispatcher(CPUDispatcher):
         return super().get_call_template([types.unliteral(argument) for argument in arguments], keywords)
 
 
+def _checksum(data: bytes) -> bytes:
+    return zlib.crc32(data).to_bytes(_CHECKSUM_BYTES)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Takes a damaged file for a missing one. Numba saves with no fsync, so a crash can cut one or leave holes."""
+
+    def _dump(self, value: Any) -> bytes:
+        data: bytes = super()._dump(value)
+        return data + _checksum(data)
+
+    def _load_data(self, name: str) -> Any:
+        saved = Path(self._data_path(name)).read_bytes()
+        data = saved[:-_CHECKSUM_BYTES]
+        return pickle.loads(data) if data and saved == data + _checksum(data) else None
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # unpickling what is damaged can raise anything
+            return {}
+
+
 class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            record_unsaved(error)
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Load cached code without importing all that Numba can compile, and SciPy, which takes most of a second."""
         return self._load_overload(signature, context)
+
+
+def _cache_of(function: Callable[..., Any]) -> Any:
+    """A cache in the engine's folder, or none. Numba would turn to a folder that is not named for the source."""
+    try:
+        cache = _Cache(function)
+    except RuntimeError:  # it found nowhere at all
+        return NullCache()
+    return cache if Path(cache.cache_path).is_relative_to(config.CACHE_DIR) else NullCache()
 
 
 def inner(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -108,7 +157,7 @@ def outer(function: Callable[..., Any], options: dict[str, Any], cache: bool) ->
     options = {"nopython": True, **_OPTIONS, **options}
     dispatcher = CPUDispatcher(function, targetoptions=options, pipeline_class=_OuterPipeline)
     if cache:
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _cache_of(function)
     return dispatcher
 
 
@@ -116,6 +165,6 @@ def callback(function: Callable[..., Any], signature: Any, options: dict[str, An
     """A compiled C function, with every kernel that it reaches linked in."""
     made = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS | options, _OuterPipeline)
     if cache:
-        made._cache = _Cache(function)
+        made._cache = _cache_of(function)
     made.compile()
     return made
