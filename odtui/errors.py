@@ -1,4 +1,4 @@
-"""The one exception for mistakes that the user can mend."""
+"""The exceptions whose messages are for the user."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
+
+
+class ClusterError(Exception):
+    """A Dask cluster failed under a study. The message says how, and what to do."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

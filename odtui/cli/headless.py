@@ -14,7 +14,7 @@ from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
-from odtui.running.owner import COMPILING, PHASES, SIMULATING, WAITING, Owner
+from odtui.running.owner import COMPILING, NO_WORKERS, PHASES, SIMULATING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored
@@ -92,7 +92,7 @@ def _relay(stored: Stored, owner: Owner) -> None:
     with _progress(stored) as draw:
         while not owner.wait(_LOOK_EVERY_S):
             phase = stored.activity().get("phase")
-            if phase in (COMPILING, WAITING) and phase not in said:
+            if phase in (COMPILING, WAITING, NO_WORKERS) and phase not in said:
                 said.add(phase)
                 say(PHASES[phase])
             for event, offset in stored.log.read(heard):

@@ -9,8 +9,10 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from odtui.analysis import events
 from odtui.building.compiling import compile_engine
 from odtui.building.problem import FilterPlan
+from odtui.compiled.cache import unsaved_warning
 from odtui.store.files import file_size
 from odtui.store.folder import Folder
 from odtui.store.locks import Lock
@@ -23,12 +25,14 @@ COMPILING = "compiling"
 PREPARING = "preparing"
 SIMULATING = "simulating"
 WAITING = "waiting"
+NO_WORKERS = "no workers"
 WORKING = "working"
 PHASES = {
     COMPILING: "Compiling the engine, once for each family of filters.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
     SIMULATING: "Simulating the truth.",
     WAITING: "Waiting for the first measurement.",
+    NO_WORKERS: "The Dask scheduler has no workers. Waiting for one.",
 }
 
 
@@ -141,3 +145,6 @@ class Owner:
             gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
         if shares:
             self._announce(phase=then)
+            if warning := unsaved_warning():
+                with contextlib.suppress(OSError):
+                    self._folder.log.append([events.note(warning, events.WARNING)])

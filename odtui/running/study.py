@@ -6,31 +6,25 @@ import json
 import math
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from odtui.arrays import Array
-from odtui.errors import InputError
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
+from odtui.running.cluster import Cluster, connected, worded_faults
 from odtui.running.cores import CORES, yield_to_the_screen
-from odtui.running.owner import WORKING, Owner
+from odtui.running.owner import NO_WORKERS, WORKING, Owner
 from odtui.running.worker import explain
 from odtui.store.locks import Lock
 from odtui.store.run import RUNNING, STOPPED
 from odtui.store.study import StoredStudy
 
 _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
-_CONNECT_WITHIN_S = 10
+_LOOK_EVERY_S = 1.0
 
 _Batch = tuple[float | None, list[tuple[int, str]]]  # a step size, and pairs of trial and filter
-
-
-def _run_batch(*arguments: Any) -> list[dict[str, Any]]:
-    from odtui.running.trials import run_trials  # here, so that a client of a cluster never loads the engine
-
-    return run_trials(*arguments)
 
 
 class StudyRunner(Owner):
@@ -46,6 +40,8 @@ class StudyRunner(Owner):
         self.study = study
         self.continued = continued
         self._scheduler = scheduler
+        self._cluster: Cluster | None = None
+        self._phase = ""
         self._announce(scheduler=scheduler, stopped=False, error=None)
 
     def _batches(self) -> Iterator[_Batch]:
@@ -67,35 +63,43 @@ class StudyRunner(Owner):
             yield step_s, work
 
     @contextlib.contextmanager
-    def _executor(self) -> Iterator[tuple[Any, int]]:
-        """Something to submit to, and how many tasks to keep in it."""
-        if not self._scheduler:
-            longest_step_s = max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
-            first = trial_scenario(self.study.scenario, longest_step_s, 0)
-            self._load_engine(plan_problem(first).filters.values())
-            pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
-            try:
-                yield pool, 2 * CORES
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+    def _executor(self) -> Iterator[tuple[Callable[..., Any], int]]:
+        """A function that submits the arguments of `run_trials`, and how many tasks to keep submitted."""
+        if self._scheduler:
+            with connected(self._scheduler) as self._cluster:
+                yield self._cluster.submit, max(4 * self._cluster.threads(), 64)
             return
-        from distributed import Client
+        longest_step_s = max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
+        first = trial_scenario(self.study.scenario, longest_step_s, 0)
+        self._load_engine(plan_problem(first).filters.values())
+        from odtui.running.trials import run_trials  # here, so that a client of a cluster never loads the engine
 
+        pool = ThreadPoolExecutor(CORES, "odtui trial", yield_to_the_screen if self.yielding else None)
         try:
-            client = Client(self._scheduler, timeout=_CONNECT_WITHIN_S, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"--scheduler {self._scheduler}: no Dask scheduler answers ({error}). Check the address."
-            ) from None
-        with client:
-            yield client.get_executor(pure=False), max(4 * sum(client.nthreads().values()), 64)
+            yield (lambda *arguments: pool.submit(run_trials, *arguments)), 2 * CORES
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _wait_for(self, slots: threading.Semaphore) -> None:
+        """Wait until a task ends, and meanwhile say if a cluster has nobody to run it."""
+        while not (slots.acquire(timeout=_LOOK_EVERY_S) or self._leaving):
+            if self._cluster and not self._cluster.threads():
+                self._announce_phase(NO_WORKERS)
+            else:
+                self._announce_phase(WORKING)
+        self._announce_phase(WORKING)
+
+    def _announce_phase(self, phase: str) -> None:
+        if phase != self._phase and not self._leaving:
+            self._phase = phase
+            self._announce(phase=phase)
 
     def _run_all(self, outcomes: "queue.SimpleQueue[Any]") -> None:
         """Keep the executor fed. Each finished task goes to `outcomes`, and then None or an exception."""
         try:
             scenario_json = json.dumps(self.study.options.document)
-            with self._executor() as (executor, depth):
-                self._announce(phase=WORKING)
+            with self._executor() as (submit, depth):
+                self._announce_phase(WORKING)
                 slots = threading.Semaphore(depth)
 
                 def collect(future: Any) -> None:
@@ -104,15 +108,23 @@ class StudyRunner(Owner):
                     slots.release()
 
                 for step_s, batch in self._batches():
-                    slots.acquire()
+                    self._wait_for(slots)
                     if self._leaving:
                         return
-                    executor.submit(_run_batch, self.study.id, scenario_json, step_s, batch).add_done_callback(collect)
+                    submit(self.study.id, scenario_json, step_s, batch).add_done_callback(collect)
                 for _ in range(depth):
-                    slots.acquire()
+                    self._wait_for(slots)
+                    if self._leaving:
+                        return
             outcomes.put(None)
         except Exception as error:
             outcomes.put(error)
+
+    def _result_of(self, task: Any) -> Any:
+        if not self._scheduler:
+            return task.result()
+        with worded_faults(self._scheduler):
+            return task.result()
 
     def _supervise(self) -> None:
         self.study.results.cut()
@@ -127,7 +139,7 @@ class StudyRunner(Owner):
                         return
                     if isinstance(outcome, Exception):
                         raise outcome
-                    self.study.results.append(outcome.result())
+                    self.study.results.append(self._result_of(outcome))
         except Exception as error:
             self._leaving = STOPPED
             self._announce(error=explain(error))

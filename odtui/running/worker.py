@@ -13,7 +13,7 @@ import numpy as np
 from odtui.analysis import events
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, FilterPlan
-from odtui.errors import InputError
+from odtui.errors import ClusterError, InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
 from odtui.planning.filters import asks_for_smoothing, plan_segments
@@ -32,7 +32,7 @@ _SAVE_EVERY_S = 2.0
 def explain(error: BaseException) -> str:
     if isinstance(error, OSError):
         return f"the run could not be written ({error.strerror}); make room, then use `odtui resume`"
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | ClusterError):
         return str(error)
     return f"odtui itself failed ({type(error).__name__}: {error})"
 
