@@ -147,3 +147,5 @@ def test_the_cost_figure_has_the_medians_of_the_table():
     trials = next(table for table in report.tables if table.name == "trials").rows
     own = [1e3 * row["position_rmse_km"] for row in trials if row["filter"] == "ekf"]
     assert figure.axes[0].lines[0].get_ydata()[0] == pytest.approx(np.mean(sorted(own)[1:3]))
+    low, high = figure.axes[0].get_xlim()
+    assert sum(low <= tick <= high for tick in figure.axes[0].get_xticks()) >= 2  # so its scale can be read

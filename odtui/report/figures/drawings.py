@@ -16,7 +16,7 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
 from odtui.report.figures.histories import History, first_trial_histories, first_trial_step_s, run_histories
-from odtui.report.figures.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of
+from odtui.report.figures.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of, spans_decades
 from odtui.report.figures.residuals import residual_drawings
 from odtui.report.figures.station_keeping import station_keeping_drawings
 from odtui.store.catalogue import Stored
@@ -153,16 +153,20 @@ def _cost(names: list[str], groups: list[Group], figure: FigureBase) -> None:
     """Draw error against cost. These are medians, since one lost trial would outweigh all the rest of a mean."""
     error_axes, share_axes = figure.subplots(1, 2, width_ratios=(3, 2))
     errors_m = []
+    costs_ms = []
     for group in groups:
         lost = np.where(np.isfinite(group.rmse_km) & (group.trials["failed"] == 0), group.rmse_km, np.inf)
         errors_m.append(1e3 * np.median(lost))
         pen = pen_of(names, group.name) | {"markersize": 7}
-        error_axes.plot(1e3 * np.median(group.trials["cpu_s"]), errors_m[-1], **pen)
+        costs_ms.append(1e3 * np.median(group.trials["cpu_s"]))
+        error_axes.plot(costs_ms[-1], errors_m[-1], **pen)
         bars = share_axes.barh(group.name, 100 * group.diverged.mean(), color=pen["color"])
         share_axes.bar_label(bars, fmt="%.0f", padding=2)
-    error_axes.set(xscale="log", xlabel="median CPU time of a trial, ms")
+    error_axes.set_xlabel("median CPU time of a trial, ms")
+    if spans_decades(costs_ms):
+        error_axes.set_xscale("log")
+        error_axes.xaxis.set_minor_formatter(NullFormatter())
     error_axes.xaxis.set_major_formatter("{x:,g}")
-    error_axes.xaxis.set_minor_formatter(NullFormatter())
     label_logarithmic(error_axes, "median position RMSE, m", errors_m)
     share_axes.set(xlim=(0, 112), xlabel="trials that diverged, %")
     share_axes.invert_yaxis()

@@ -66,12 +66,17 @@ def add_legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str,
     figure.legend(lines, labels, loc="outside upper center", ncols=len(labels) if fits_one_line else 4)
 
 
+def spans_decades(values: Any) -> bool:
+    """Whether the values suit a logarithmic axis, which has numbers only at powers of ten."""
+    values = np.asarray(values, float)
+    values = values[np.isfinite(values) & (values > 0)]
+    return bool(len(values) and values.max() >= 20 * values.min())
+
+
 def label_logarithmic(axes: Axes, label: str, values: Any) -> None:
     """Label the y axis and make it logarithmic, unless the values span so little that a linear one reads better."""
     axes.set_ylabel(label)
-    values = np.asarray(values, float)
-    values = values[np.isfinite(values) & (values > 0)]
-    if not len(values) or values.max() < 20 * values.min():
+    if not spans_decades(values):
         return
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(numticks=8))
