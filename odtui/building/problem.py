@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -53,6 +53,10 @@ class Dataset:
     companion_starts: Sequence[Sequence[float]] = ()
     companion_covariances: Sequence[Sequence[Sequence[float]] | None] = ()
     companion_truth: Array | None = None  # by step and companion; NaN where unknown
+    file_burns: Sequence[Sequence[dict[str, Any]]] = ()  # by spacecraft: the keys of its OPM's burns, for planning
+
+    def file_burns_of(self, spacecraft: int) -> Sequence[dict[str, Any]]:
+        return self.file_burns[spacecraft] if self.file_burns else ()
 
     @property
     def duration_s(self) -> float:

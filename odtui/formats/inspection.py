@@ -1,5 +1,6 @@
 """Says what a data file holds, and what odtui would use of it."""
 
+import math
 from collections import Counter
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from odtui.formats.tables.reading import TRUTH_HEADER, holds_tracking
 from odtui.formats.tables.table import Table
 from odtui.formats.text import read_document
 from odtui.tracking.stations import dsn_name, name_key
-from odtui.units import counted, duration
+from odtui.units import counted, duration, length, speed
 
 Facts = list[tuple[str, str]]
 _UNSAID = ("needs", "truth.center and truth.frame, or the same beside another `file`, since the file does not say")
@@ -36,15 +37,18 @@ def describe_counts(counts: Counter[str]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
+def _center_name(arc: Arc) -> str:
+    return next(name for name, naif_id in CENTERS.items() if naif_id == arc.center).title()
+
+
 def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
     facts = [("format", trajectory.format), ("object", trajectory.name), ("span", describe_span(*trajectory.span_et_s))]
     for number, arc in enumerate(trajectory.arcs[:_SEGMENTS_SHOWN], start=1):
         parts = [describe_span(*arc.span_et_s)] if len(trajectory.arcs) > 1 else []
         if isinstance(arc, Arc):
-            center = next(name for name, naif_id in CENTERS.items() if naif_id == arc.center).title()
             parts.append(counted(len(arc.states), "state"))
             if labelled:
-                parts += [f"centre {center}", f"frame {arc.frame}"]
+                parts += [f"centre {_center_name(arc)}", f"frame {arc.frame}"]
             if arc.covariances:
                 parts.append(counted(len(arc.covariances), "covariance"))
         facts.append((f"segment {number}", ", ".join(parts)))
@@ -56,6 +60,22 @@ def _trajectory_facts(trajectory: Trajectory, labelled: bool = True) -> Facts:
     if not labelled:
         facts.append(_UNSAID)
     return facts
+
+
+def _state_facts(opm: Trajectory) -> Facts:
+    (arc,) = opm.arcs
+    assert isinstance(arc, Arc)
+    facts = [("format", opm.format), ("object", opm.name), ("epoch", f"{format_epoch(arc.span_et_s[0])} UTC")]
+    facts.append(("state", f"centre {_center_name(arc)}, frame {arc.frame}"))
+    for covariance in arc.covariances:
+        sigma_km = math.sqrt(max(covariance.matrix[:3, :3].trace(), 0.0))
+        facts.append(("covariance", f"in {covariance.frame}, with a position σ of {length(sigma_km)}"))
+    for burn in opm.burns:
+        lasting = f", for {duration(burn.duration_s)}" if burn.duration_s else ""
+        size = speed(math.hypot(*burn.delta_v_km_s))
+        facts.append(("burn", f"{size} in {burn.frame}, at {format_epoch(burn.ignition_et_s)} UTC{lasting}"))
+    facts.append(("spacecraft", ", ".join(f"{key}: {value:g}" for key, value in opm.spacecraft.items())))
+    return [*facts, *(("note", note) for note in opm.notes), ("use", "as initial_state.file")]
 
 
 def _tracking_facts(file: TrackingFile) -> Facts:
@@ -100,8 +120,10 @@ def _numpy_facts(path: Path) -> Facts:
 def _text_facts(path: Path) -> Facts:
     document = read_document(path)
     kind = message_kind(document)
-    if kind not in (None, "OEM", "TDM"):
-        raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM or a TDM.")
+    if kind not in (None, "OEM", "OPM", "TDM"):
+        raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM, OPM or TDM.")
+    if kind == "OPM":
+        return _state_facts(read_trajectory([path], as_start=True))
     if kind == "TDM":
         return _tracking_facts(read_tracking(path))
     if kind == "OEM" or is_horizons(document):

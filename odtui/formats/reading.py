@@ -8,6 +8,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.formats.ccsds.oem import read_oem
+from odtui.formats.ccsds.opm import read_opm
 from odtui.formats.ccsds.syntax import message_kind
 from odtui.formats.ccsds.tdm import read_tdm
 from odtui.formats.ephemerides import binary
@@ -18,9 +19,10 @@ from odtui.formats.measurements import TrackingFile
 from odtui.formats.odf import is_odf, read_odf
 from odtui.formats.tables import reading as csv_files
 from odtui.formats.tables.table import Table
-from odtui.formats.text import decode, read_bytes, read_document
+from odtui.formats.text import Document, decode, read_bytes, read_document
 
 _ANY_SIZE = 2**62  # kernels are read in place
+_ONE_STATE = "this is a CCSDS OPM, which holds one state and no path. It goes in initial_state.file."
 
 
 class TrajectoryGiven(InputError):
@@ -56,15 +58,37 @@ def _agreeing(trajectory: Trajectory, path: Path, center: str | None, frame: str
     return trajectory
 
 
-def _csv_trajectory(table: Table, center: str | None, frame: str | None) -> Trajectory:
-    rows = np.array(csv_files.read_states(table))
+def _csv_trajectory(table: Table, center: str | None, frame: str | None, smoothed: bool) -> Trajectory:
+    smoothed = smoothed and "smoothed_x_km" in table.names
+    rows = np.array(csv_files.read_states(table, smoothed))
     center, frame = csv_files.read_axes(table, center, frame)
     if set(csv_files.TRUTH_HEADER) <= set(table.names):
         center = center or "moon"
         frame = frame or "J2000"
     trajectory = _unlabelled("CSV trajectory", table.document.path, rows, center, frame)
     trajectory.notes += table.notes()
+    trajectory.is_smoothed = smoothed
     return trajectory
+
+
+def _numpy_trajectory(paths: list[Path], center: str | None, frame: str | None, smoothed: bool) -> Trajectory:
+    rows, axes, is_smoothed = binary.read_arrays(paths, smoothed)
+    own_center, own_frame = axes or (center, frame)
+    trajectory = _unlabelled("NumPy arrays", paths[0], rows, own_center, own_frame)
+    trajectory.is_smoothed = is_smoothed
+    return trajectory
+
+
+def _ccsds_trajectory(document: Document, kind: str, as_start: bool) -> Trajectory:
+    if kind == "OEM":
+        return read_oem(document)
+    if kind != "OPM":
+        raise document.error(
+            None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file."
+        )
+    if not as_start:
+        raise document.error(None, _ONE_STATE)
+    return read_opm(document)
 
 
 def read_trajectory(
@@ -73,14 +97,17 @@ def read_trajectory(
     frame: str | None = None,
     target: int | None = None,
     date_order: str | None = None,
+    as_start: bool = False,
+    smoothed: bool = False,
 ) -> Trajectory:
-    """Read one file, or a pair of NumPy files. `center` and `frame` are for files that do not say."""
+    """Read one file, or a pair of NumPy files. `center` and `frame` are for files that do not say.
+
+    A file that is read `as_start` may be an OPM. `smoothed` picks those states of an export that has both kinds.
+    """
     marks = [file_mark(each) for each in paths]
     path = paths[0]
     if all(mark.startswith(binary.NUMPY_MARKS) for mark in marks):
-        rows, axes = binary.read_arrays(paths)
-        own_center, own_frame = axes or (center, frame)
-        return _agreeing(_unlabelled("NumPy arrays", path, rows, own_center, own_frame), path, center, frame)
+        return _agreeing(_numpy_trajectory(paths, center, frame, smoothed), path, center, frame)
     if len(paths) > 1:
         raise InputError(f"{paths[1]}: a trajectory is one file, or two NumPy files of times and states. Name one.")
     if marks[0].startswith(binary.SPK_MARKS):
@@ -88,16 +115,11 @@ def read_trajectory(
     if is_odf(marks[0]):
         raise InputError(f"{path}: this is an ODF, not a trajectory. It goes in tracking.file.")
     document = read_document(path)
-    kind = message_kind(document)
-    if kind not in (None, "OEM"):
-        raise document.error(
-            None, f"this is a CCSDS {kind}, not a trajectory. Give an OEM; a TDM goes in tracking.file."
-        )
-    if kind == "OEM":
-        return _agreeing(read_oem(document), path, center, frame)
+    if kind := message_kind(document):
+        return _agreeing(_ccsds_trajectory(document, kind, as_start), path, center, frame)
     if is_horizons(document):
         return _agreeing(read_horizons(document), path, center, frame)
-    return _csv_trajectory(Table(document, date_order), center, frame)
+    return _csv_trajectory(Table(document, date_order), center, frame, smoothed)
 
 
 def read_tracking(
@@ -117,6 +139,8 @@ def read_tracking(
     kind = message_kind(document)
     if kind == "TDM":
         return read_tdm(document)
+    if kind == "OPM":
+        raise document.error(None, _ONE_STATE)
     if kind == "OEM" or (not kind and is_horizons(document)):
         raise TrajectoryGiven(path)
     if kind:

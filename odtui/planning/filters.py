@@ -18,6 +18,7 @@ from odtui.planning.links import links_named, sigma_table
 from odtui.planning.parameters import plan_parameters
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
+from odtui.planning.world.file_burns import with_burns
 from odtui.planning.world.orbits import plan_station_keeping
 from odtui.scenario.document import KeyPath
 from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise
@@ -194,16 +195,17 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
     )
     planner.check_decay(settings)
     planner.check_station_keeping()
+    first, *others = (with_burns(own, dataset.file_burns_of(n)) for n, own in enumerate(each_spacecraft(scenario)))
     companion_plans = tuple(
         CompanionPlan(
             believed_dynamics(own, dataset.epoch_et_s, keys.forces, each.spacecraft), each.initial_error == "sampled"
         )
-        for own, each in zip(each_spacecraft(scenario)[1:], companions, strict=True)
+        for own, each in zip(others, companions, strict=True)
     )
     return FilterPlan(
         settings,
-        dynamics=believed_dynamics(scenario, dataset.epoch_et_s, keys.forces, keys.spacecraft),
-        nominal=believed_dynamics(scenario, dataset.epoch_et_s),
+        dynamics=believed_dynamics(first, dataset.epoch_et_s, keys.forces, keys.spacecraft),
+        nominal=believed_dynamics(first, dataset.epoch_et_s),
         sampled_start=keys.initial_error == "sampled",
         batch_start=keys.start == "batch",
         smooth=keys.smooth,

@@ -26,7 +26,7 @@ from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.trial_fits import with_corrections, with_ranges_resolved
 from odtui.planning.measured.two_way import TwoWayJudge
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
-from odtui.planning.span import check_dates, find_span, regular_times_s, with_own_steps
+from odtui.planning.span import check_dates, find_span, regular_times_s, simulated_span, with_own_steps
 from odtui.planning.warnings import companion_warnings, filter_warnings, scenario_warnings
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.orbits import apsides_s
@@ -77,7 +77,8 @@ class Planner:
             span, dataset = found
         else:
             return None
-        truth, *others = (each.plan_truth(span) for each in self._spacecraft)
+        spacecraft = [each.with_burns(dataset.file_burns_of(n)) for n, each in enumerate(self._spacecraft)]
+        truth, *others = (each.plan_truth(span) for each in spacecraft)
         names = scenario.filters if with_filters else ()
         filters = {name: plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in names}
         notes = [*scenario.notes, *dataset.notes]
@@ -85,8 +86,8 @@ class Planner:
             note for each in self._spacecraft for file in (each.source, each.truth) if file for note in file.notes
         ]
         notes += [note for name, plan in filters.items() for note in filter_warnings(name, plan)]
-        notes += scenario_warnings(scenario, span, dataset, self.source, self.truth)
-        notes += companion_warnings(scenario, span, dataset, self._spacecraft[1:])
+        notes += scenario_warnings(spacecraft[0].scenario, span, dataset, self.source, self.truth)
+        notes += companion_warnings(scenario, span, dataset, spacecraft[1:])
         known = tuple(keys.orbit == "known" for keys in scenario.companions.values())
         dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
         return Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
@@ -94,10 +95,13 @@ class Planner:
     def _dataset_without_steps(self, span: Span) -> Dataset:
         if span.kernels:
             ephemeris_table(span)  # fails now if they do not cover the run
-        (state, covariance, reference), *others = (each.start(span) for each in self._spacecraft)
+        starts = [each.start(span) for each in self._spacecraft]
+        first, *others = starts
         return dataclasses.replace(
-            Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), state, covariance, [], [], [], []),
-            reference=reference if self.scenario.station_keeping else None,
+            Dataset(span.epoch_et_s, kinds.blank_steps(np.zeros(0)), first.state, first.covariance, [], [], [], []),
+            notes=[note for each in starts for note in each.notes],
+            file_burns=[each.burns for each in starts],
+            reference=first.reference if self.scenario.station_keeping else None,
             spacecraft=spacecraft_names(self.scenario) if others else [],
             companion_starts=[each.state for each in others],
             companion_covariances=[each.covariance for each in others],
@@ -168,11 +172,12 @@ class Planner:
                 "no troposphere, relativity or Earth tides are modelled; if the TDM is not corrected for them, list "
                 "them in tracking.corrections, or else set that to []"
             )
-        return with_ranges_resolved(scenario, dataclasses.replace(dataset_of(rows), notes=data.notes + notes))
+        notes = start.notes + data.notes + notes
+        return with_ranges_resolved(scenario, dataclasses.replace(dataset_of(rows), notes=notes))
 
     def _simulated(self) -> tuple[Span, Dataset, SimulatedTracking]:
         scenario = self.scenario
-        span = find_span(scenario, self.source or self.truth, None)
+        span = simulated_span(scenario, self.source, self.truth)
         times_s = regular_times_s(scenario, span, self.truth or self.source)
         for each in self._spacecraft:
             each.check_truth_covers(span.epoch_et_s, span.epoch_et_s + times_s[-1])

@@ -9,7 +9,7 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.spice import BUNDLED_SPAN, within_bundled_kernels
-from odtui.dynamics.timescales import parse_epoch
+from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.errors import InputError
 from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
 from odtui.formats.inspection import describe_span
@@ -30,6 +30,8 @@ def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: 
     duration_s = scenario.duration_days * DAY_S if scenario.duration_days else last - epoch
     if not known[0] - EDGE_S <= epoch <= known[1] + EDGE_S:
         cause = f"the trajectory file covers {describe_span(*known)}. Choose an epoch in that, or set epoch to null"
+        if known[0] == known[1]:
+            cause = f"the file has one state, at {format_epoch(known[0])} UTC. Set epoch to null, to start there"
         raise scenario.error(("epoch",), cause)
     if duration_s < -ROUNDING_S:
         raise scenario.error(
@@ -46,6 +48,16 @@ def find_span(scenario: Scenario, trajectory: Trajectory | None, measured_et_s: 
     if duration_s > MAX_DAYS * DAY_S:
         raise scenario.error(("duration_days",), f"the data spans over {MAX_DAYS} days. Set a shorter duration")
     return Span(epoch, max(duration_s, 0.0), tuple(scenario.kernels or ()))
+
+
+def simulated_span(scenario: Scenario, source: Trajectory | None, truth: Trajectory | None) -> Span:
+    """With no measured data, a trajectory file supplies what the scenario leaves out. An OPM has only an epoch."""
+    span = find_span(scenario, source or truth, None)
+    if scenario.duration_days or not (source and source.is_one_state):
+        return span
+    if not truth:
+        raise scenario.error(("duration_days",), "this is missing, and an OPM has no span. Add, say, duration_days: 7")
+    return span._replace(duration_s=max(truth.span_et_s[1] - span.epoch_et_s, 0.0))
 
 
 def check_dates(scenario: Scenario, files: list[TrackingFile]) -> None:

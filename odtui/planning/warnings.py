@@ -12,6 +12,7 @@ from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation.record import BATCH
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.planning.world.dynamics import burn_time_s
+from odtui.planning.world.initial_state import has_opm_covariance, uses_covariance
 from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
 from odtui.tracking.channels import are_of_links
@@ -22,14 +23,32 @@ _FAR_KM, _FAST_KM_S = 2e6, 15.0  # beyond the Earth's hold, and beyond any retur
 _ASTRAY_KM = 100.0
 
 
-def _on_burns(scenario: Scenario, span: Span) -> Iterator[str]:
+def _on_burns(scenario: Scenario, span: Span, growing: bool) -> Iterator[str]:
     simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
     for burn in scenario.burns:
         time_s = burn_time_s(burn, span.epoch_et_s)
-        if time_s > span.duration_s:
+        if time_s <= 0:
+            when = "at" if time_s == 0 else "before"
+            taken = "so the initial state is taken to include it"
+            yield f"the burn on day {time_s / DAY_S:g} is {when} the start of the run, {taken}"
+        elif time_s > span.duration_s and not growing:
             yield f"the burn on day {time_s / DAY_S:g} is after the end of the run"
         elif not (burn.announced or simulated):
             yield f"the unannounced burn on day {time_s / DAY_S:g} has no effect, since no truth is simulated"
+
+
+def _on_an_opm(scenario: Scenario, source: Trajectory | None) -> Iterator[str]:
+    if not (source and scenario.initial_state):
+        return
+    if has_opm_covariance(source) and scenario.initial_state.use_covariance is None:
+        if uses_covariance(scenario, source):
+            yield "the filters start from the OPM's covariance"
+        else:
+            yield "the OPM's covariance is not used, since initial_sigma is given; set initial_state.use_covariance"
+    differing = {key: value for key, value in source.spacecraft.items() if value != getattr(scenario.spacecraft, key)}
+    if differing:
+        keys = ", ".join(f"{key}: {value:g}" for key, value in differing.items())
+        yield f"the OPM's spacecraft is not the scenario's, which is used; to use it, set spacecraft: {{{keys}}}"
 
 
 def _on_the_start(scenario: Scenario, span: Span, start: Sequence[float], truth: Trajectory | None) -> Iterator[str]:
@@ -67,8 +86,9 @@ def scenario_warnings(
     scenario: Scenario, span: Span, dataset: Dataset, source: Trajectory | None, truth: Trajectory | None
 ) -> Iterator[str]:
     yield from _on_the_start(scenario, span, dataset.start, truth)
+    yield from _on_burns(scenario, span, dataset.growing)
+    yield from _on_an_opm(scenario, source)
     if not dataset.growing:
-        yield from _on_burns(scenario, span)
         yield from _on_the_schedule(scenario, span, dataset)
     if truth:
         yield from _on_the_truth(scenario, span, dataset, truth)
@@ -92,10 +112,10 @@ def _on_a_companion(scenario: Scenario, span: Span, dataset: Dataset, number: in
     keys = list(scenario.companions.values())[number - 1]
     start = dataset.companion_starts[number - 1]
     yield from _on_the_start(origin.scenario, span, start, origin.truth)
-    if not dataset.growing:
-        yield from _on_burns(origin.scenario, span)
-        if not any(number in ends for ends in dataset.ends):
-            yield "nothing measures it; give it a crosslink or stations"
+    yield from _on_burns(origin.scenario, span, dataset.growing)
+    yield from _on_an_opm(origin.scenario, origin.source)
+    if not (dataset.growing or any(number in ends for ends in dataset.ends)):
+        yield "nothing measures it; give it a crosslink or stations"
     if np.linalg.norm(np.subtract(start, dataset.start)[:3]) < NEAREST_KM:
         yield "it starts where the first spacecraft does, and no crosslink measures until they part"
     if origin.truth and (sparse := origin.truth.sparse_stretches(span.epoch_et_s + dataset.steps["time_s"])):

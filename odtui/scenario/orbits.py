@@ -1,11 +1,13 @@
 """The scenario's keys for an orbit by name or by its elements, and for keeping to it."""
 
-from typing import Annotated, Literal, Self
+import math
+import re
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from odtui.orbits.names import Family, resonant_period_days
-from odtui.scenario.fields import Count, NonNegative, Number, Positive, Section
+from odtui.scenario.fields import Count, KeyProblem, NonNegative, Number, Positive, Section
 
 
 def _is_a_resonance(text: str) -> str:
@@ -33,11 +35,15 @@ class NamedOrbit(Section):
         return self
 
 
+# Elements that odtui does not take, and whose names are near to those of others that it does.
+_OTHER_ELEMENTS = re.compile(r"(ecc\w*|hyp\w*)_anom|^anomaly|latitude|longitude(?!\w*node)|semi_?(minor|latus)")
+
+
 class Elements(Section):
-    semi_major_axis_km: Positive
-    """About the Moon, and osculating at the epoch."""
-    eccentricity: Annotated[NonNegative, Field(lt=1)] = 0
-    """Below 1."""
+    semi_major_axis_km: Number
+    """Osculating at the epoch. That of a hyperbola is negative."""
+    eccentricity: NonNegative = 0
+    """Below 1, or above 1 for a hyperbola."""
     inclination_deg: Annotated[NonNegative, Field(le=180)] = 0
     """To the plane below."""
     node_deg: Number = 0
@@ -46,8 +52,33 @@ class Elements(Section):
     """From the node."""
     true_anomaly_deg: Number = 0
     """From perilune."""
+    mean_anomaly_deg: Number | None = None
+    """In place of the true anomaly."""
     plane: Literal["equator", "orbit"] = "equator"
-    """The Moon's equator and prime meridian at the epoch; or its orbit and the line from the Earth."""
+    """Where no `frame` is given: the Moon's equator and prime meridian at the epoch, or J2000 for another centre;
+    or the Moon's orbit and the line from the Earth."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_other_elements(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if _OTHER_ELEMENTS.search(str(key).lower()):
+                raise KeyProblem((key,), f"unknown key. Convert it to these: {', '.join(cls.model_fields)}")
+        return data
+
+    @model_validator(mode="after")
+    def _is_a_conic(self) -> Self:
+        if self.eccentricity == 1:
+            raise KeyProblem(("eccentricity",), "a parabola has no semi-major axis. Give position_km and velocity_km_s")
+        if self.semi_major_axis_km * (1 - self.eccentricity) <= 0:
+            shape = "a hyperbola. Give a negative" if self.eccentricity > 1 else "an ellipse. Give a positive"
+            raise KeyProblem(("semi_major_axis_km",), f"an eccentricity of {self.eccentricity:g} makes {shape} one")
+        if self.mean_anomaly_deg is not None and "true_anomaly_deg" in self.model_fields_set:
+            raise KeyProblem(("mean_anomaly_deg",), "this takes the place of true_anomaly_deg. Remove one")
+        if 1 + self.eccentricity * math.cos(math.radians(self.true_anomaly_deg)) <= 0:
+            limit_deg = math.degrees(math.acos(-1 / self.eccentricity))
+            raise KeyProblem(("true_anomaly_deg",), f"this is beyond the asymptotes. Give one within ±{limit_deg:.6g}")
+        return self
 
 
 class StationKeeping(Section):

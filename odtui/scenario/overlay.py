@@ -12,12 +12,14 @@ _ALTERNATIVES = {
         {"orbit"},
         {"elements"},
     ],
+    "elements": [{"true_anomaly_deg"}, {"mean_anomaly_deg"}],
     "orbit": [{"resonance"}, {"period_days"}, {"perilune_km"}, {"jacobi"}],
     "process_noise": [{"acceleration_psd_km2_s3"}, {"position_m", "velocity_mm_s"}],
     "enter": [{"above"}, {"below"}, {"above_percentile"}, {"below_percentile"}],
 }
 _ALTERNATIVES["leave"] = _ALTERNATIVES["enter"]
 _OF_A_KIND = {"stable", "unstable", "switch"}
+_WITH_OWN_AXES = ("cr3bp", "orbit", "elements")  # which do not inherit the axes of another kind of start
 
 
 def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
@@ -32,7 +34,10 @@ def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
     chosen = [way for way in ways if any(over.get(name) is not None for name in way)]
     if not chosen:
         return set()
-    return {name for way in ways if way not in chosen for name in way}
+    outdated = {name for way in ways if way not in chosen for name in way}
+    if key == "initial_state" and any(over.get(name) and not base.get(name) for name in _WITH_OWN_AXES):
+        outdated |= {"center", "frame"}
+    return outdated
 
 
 def overlay(base: Any, over: Any, key: str = "") -> Any:

@@ -69,7 +69,10 @@ def _explain(model: type[BaseModel], fault: ErrorDetails) -> tuple[KeyPath, str]
         return path, f"{shown} is not a choice here. {suggest(str(fault['input']), choices)}"
     if kind in ("too_short", "too_long"):
         limit = f"at least {context['min_length']}" if kind == "too_short" else f"at most {context['max_length']}"
-        return path, f"this has {context['actual_length']} entries. Give {limit}"
+        count = context["actual_length"]
+        if count is None:  # Pydantic stopped counting at the limit
+            count = len(fault["input"])
+        return path, f"this has {count} {'entry' if count == 1 else 'entries'}. Give {limit}"
     if bound := next((key for key in _BOUNDS if key in context), None):
         return path, f"{shown} is out of range. Give a value {_BOUNDS[bound]} {context[bound]:g}"
     wanted = _WANTED.get(kind.split("_")[0])

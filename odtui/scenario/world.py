@@ -99,6 +99,8 @@ class StateSource(Section):
 
 
 class InitialState(StateSource):
+    file: Paths | None = None
+    """A trajectory, as for `truth.file`; or an OPM, whose burns are flown too."""
     position_km: Vector | None = None
     """At the epoch; Moon-centred J2000 unless `center` or `frame` say otherwise."""
     velocity_km_s: Vector | None = None
@@ -108,16 +110,17 @@ class InitialState(StateSource):
     orbit: NamedOrbit | None = None
     """A periodic orbit, carried into the real ephemeris under the truth's forces."""
     elements: Elements | None = None
-    """Keplerian elements."""
-    use_covariance: bool = False
-    """Start the filters from the OEM's covariance at the epoch, in place of `initial_sigma`."""
+    """Keplerian elements, about the Moon unless `center` says otherwise, and in the axes of any `frame`."""
+    use_covariance: bool | None = None
+    """Start the filters from the file's covariance at the epoch, in place of `initial_sigma`.
+    If left out, an OEM's is not used, and an OPM's is, unless `initial_sigma` gives a position or a velocity."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.position_km is None) != (self.velocity_km_s is None):
             raise ValueError("a state needs both position_km and velocity_km_s. Add the other")
         if self.use_covariance and not self.file:
-            raise KeyProblem(("use_covariance",), "the covariance comes from an OEM. Set initial_state.file")
+            raise KeyProblem(("use_covariance",), "the covariance comes from an OEM or an OPM. Set initial_state.file")
         self.only_one_of("position_km", "file", "cr3bp", "orbit", "elements")
         return self
 
@@ -148,8 +151,8 @@ class Truth(StateSource):
 
 
 class Burn(Section):
-    day: Positive | None = None
-    """When, in days from the epoch."""
+    day: Number | None = None
+    """When, in days from the epoch. A burn that is not after the epoch is taken to be in the initial state."""
     epoch: Epoch | None = None
     """When, as a date, in place of `day`."""
     delta_v_m_s: Vector

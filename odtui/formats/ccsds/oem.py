@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError, suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
@@ -83,7 +84,8 @@ def _check_metadata(segment: Segment, arc: Arc) -> None:
             segment.document.note(f"the segment at line {segment.line} ends before its STOP_TIME; is the file whole?")
 
 
-def _read_arc(segment: Segment) -> Arc:
+def arc_in_axes(segment: Segment, rows: Array) -> Arc:
+    """Rows of time and state, with the centre and the frame that their segment names."""
     center_name = segment.text("CENTER_NAME")
     frame_text = segment.text("REF_FRAME")
     try:
@@ -94,15 +96,20 @@ def _read_arc(segment: Segment) -> Arc:
         frame = frame_name(frame_text)
     except ValueError as error:
         raise segment.error("REF_FRAME", f"{error}.") from None
-    rows = np.array(_read_states(segment))
-    start = segment.epoch("USEABLE_START_TIME") if "USEABLE_START_TIME" in segment.metadata else -np.inf
-    stop = segment.epoch("USEABLE_STOP_TIME") if "USEABLE_STOP_TIME" in segment.metadata else np.inf
-    arc = Arc(rows[:, 0], rows[:, 1:], center, frame, (start, stop))
+    arc = Arc(rows[:, 0], rows[:, 1:], center, frame)
     for note in frame_notes(frame_text, center):
         segment.document.note(note)
     if "REF_FRAME_EPOCH" in segment.metadata and frame not in INERTIAL:
         arc.frozen_et_s = segment.epoch("REF_FRAME_EPOCH")
         segment.document.note(f"{frame_text} is held as it stood at REF_FRAME_EPOCH; remove that key if the axes turn")
+    return arc
+
+
+def _read_arc(segment: Segment) -> Arc:
+    arc = arc_in_axes(segment, np.array(_read_states(segment)))
+    start = segment.epoch("USEABLE_START_TIME") if "USEABLE_START_TIME" in segment.metadata else -np.inf
+    stop = segment.epoch("USEABLE_STOP_TIME") if "USEABLE_STOP_TIME" in segment.metadata else np.inf
+    arc.usable_et_s = (start, stop)
     _check_metadata(segment, arc)
     if segment.text("INTERPOLATION", "").upper() == "LAGRANGE":
         degree = int(segment.number("INTERPOLATION_DEGREE", "7"))

@@ -1,4 +1,4 @@
-"""The syntax that OEM and TDM share, in KVN or XML, with the line of every value."""
+"""The syntax that OEM, OPM and TDM share, in KVN or XML, with the line of every value."""
 
 import re
 from collections.abc import Collection
@@ -72,25 +72,26 @@ class Segment:
         entries = self.metadata.values()
         self.metadata = {}
         for entry in entries:
-            self.add_metadata(self._respelt(entry, metadata))
+            self.add_metadata(respelt(self.document, entry, metadata))
         if data and not {entry.key for entry in self.data} <= set(data):
-            self.data = [self._respelt(entry, data) for entry in self.data]
-
-    def _respelt(self, entry: Entry, keywords: Collection[str]) -> Entry:
-        if entry.key in keywords or not entry.key:
-            return entry
-        words = re.findall(r"[A-Z]+|\d+", entry.key)
-        alike = [key for key in keywords if sorted(re.findall(r"[A-Z]+|\d+", key)) == sorted(words)]
-        alike = alike or [key for key in keywords if key.replace("_", "") == "".join(words)]
-        if len(alike) != 1:
-            return entry
-        self.document.note(f"{entry.key} is read as {alike[0]}")
-        return entry._replace(key=alike[0])
+            self.data = [respelt(self.document, entry, data) for entry in self.data]
 
     def add_metadata(self, entry: Entry) -> None:
         if entry.key in self.metadata:
             raise self.document.error(entry.line, f"{entry.key} is given twice in this segment. Keep one.")
         self.metadata[entry.key] = entry
+
+
+def respelt(document: Document, entry: Entry, keywords: Collection[str]) -> Entry:
+    if entry.key in keywords or not entry.key:
+        return entry
+    words = re.findall(r"[A-Z]+|\d+", entry.key)
+    alike = [key for key in keywords if sorted(re.findall(r"[A-Z]+|\d+", key)) == sorted(words)]
+    alike = alike or [key for key in keywords if key.replace("_", "") == "".join(words)]
+    if len(alike) != 1:
+        return entry
+    document.note(f"{entry.key} is read as {alike[0]}")
+    return entry._replace(key=alike[0])
 
 
 def message_kind(document: Document) -> str | None:
@@ -101,6 +102,26 @@ def message_kind(document: Document) -> str | None:
 
 def read_segments(document: Document) -> list[Segment]:
     return _XmlReader(document).read() if document.text.lstrip().startswith("<") else _read_kvn(document)
+
+
+def read_entries(document: Document) -> list[Entry]:
+    """Every keyword of a message that has no rows, as an OPM has none. A unit follows its value, in brackets."""
+    if document.text.lstrip().startswith("<"):
+        reader = _XmlEntries(document)
+        reader.read()
+        return reader.entries
+    entries = []
+    for number, line in document.lines():
+        key, equals, value = line.partition("=")
+        key = key.strip().upper()
+        if key.startswith("COMMENT") or re.sub(r"[\s-]+", "_", key) in _BLOCK_MARKERS:
+            continue
+        if not equals:
+            raise document.error(
+                number, f"{line.strip()[:40]!r} is not KEYWORD = value. Mend it, or make it a COMMENT."
+            )
+        entries.append(Entry(number, key, value.strip()))
+    return entries
 
 
 def _read_kvn(document: Document) -> list[Segment]:
@@ -235,3 +256,23 @@ class _XmlReader:
         else:
             values = (entry for entry in fields.values() if entry is not epoch)
             segment.data += [Entry(entry.line, entry.key, f"{epoch.value} {entry.value}") for entry in values]
+
+
+class _XmlEntries(_XmlReader):
+    """Lists the elements of the segments that hold text, whatever holds them."""
+
+    def __init__(self, document: Document) -> None:
+        super().__init__(document)
+        self.entries: list[Entry] = []
+        self.unit = ""
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        super()._start(name, attributes)
+        self.unit = f" [{attributes['units']}]" if "units" in attributes else ""
+
+    def _end(self, _: str) -> None:
+        name = self.open.pop()
+        text = "".join(self.characters).strip()
+        self.characters.clear()
+        if text and "SEGMENT" in self.open and name != "COMMENT":
+            self.entries.append(Entry(self._line, name, text + self.unit))

@@ -73,15 +73,27 @@ def _check_arrays(place: str, arrays: list[Array]) -> None:
         raise InputError(f"{place}: the times are {times.dtype}, which has lost their digits. Save them as float64.")
 
 
-def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
-    """Rows of ephemeris time and state, from two arrays in either order; and an export's centre and frame."""
+def _smoothed_states(export: dict[str, Array]) -> Array:
+    """A prediction has no smoothed states of its own: it starts from the last step, where the two kinds agree."""
+    if "predicted" not in export:
+        return export["smoothed_state"]
+    return np.where(export["predicted"][:, None], export["state"][:, :6], export["smoothed_state"][:, :6])
+
+
+def read_arrays(paths: list[Path], smoothed: bool = False) -> tuple[Array, list[str], bool]:
+    """Rows of ephemeris time and state, from two arrays in either order.
+
+    Also an export's centre and frame, and whether it has the smoothed states, if those are asked for.
+    """
     loaded = [load_arrays(path) for path in paths]
     first = loaded[0]
     is_export = first.keys() >= {"et_s", "state", "center", "frame"} and first["state"].ndim == 2
+    smoothed = smoothed and is_export and "smoothed_state" in first
     if is_export:
+        states = _smoothed_states(first) if smoothed else first["state"]
         # Of several steps at one instant, the last knows most. A filter that failed has a last step of NaN.
-        kept = (np.diff(first["et_s"], append=np.inf) != 0) & np.isfinite(first["state"]).all(axis=1)
-        arrays = [first["et_s"][kept], first["state"][kept, :6]]
+        kept = (np.diff(first["et_s"], append=np.inf) != 0) & np.isfinite(states).all(axis=1)
+        arrays = [first["et_s"][kept], states[kept, :6]]
         axes = [str(first["center"]), str(first["frame"])]
     else:
         arrays = sorted((array for named in loaded for array in named.values()), key=lambda array: array.size)
@@ -95,4 +107,4 @@ def read_arrays(paths: list[Path]) -> tuple[Array, list[str]]:
     bad = ~np.isfinite(rows).all(axis=1) | (np.diff(rows[:, 0], prepend=-np.inf) <= 0)
     if bad.any():
         raise InputError(f"{place}, index {bad.argmax()}: a value is not finite, or the time does not rise. Mend it.")
-    return rows.astype(float), axes
+    return rows.astype(float), axes, smoothed

@@ -15,8 +15,8 @@ from odtui.formats.ephemerides.interpolation import interpolate, interpolation_e
 from odtui.formats.ephemerides.reference_frames import frame_name, to_moon_j2000, transforms_to_j2000
 from odtui.units import counted, length
 
-_LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL"), orbit_axes)
-_LOCAL_AXES |= dict.fromkeys(("TNW", "TNW_INERTIAL"), tnw_axes)
+LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "QSW", "RSW_INERTIAL"), orbit_axes)
+LOCAL_AXES |= dict.fromkeys(("TNW", "TNW_INERTIAL"), tnw_axes)
 _JUMP_KM = 0.05
 _STRETCH_GAP_S = 21_600.0
 SPARSE_KM = 0.01  # an error of interpolation that would show in a score
@@ -27,6 +27,17 @@ class Covariance(NamedTuple):
     time_et_s: float
     frame: str  # as the file names it
     matrix: Array
+
+
+class Manoeuvre(NamedTuple):
+    ignition_et_s: float
+    duration_s: float
+    frame: str  # one of `LOCAL_AXES`, or one that states can have
+    delta_v_km_s: Array
+
+    @property
+    def middle_et_s(self) -> float:
+        return self.ignition_et_s + self.duration_s / 2
 
 
 @dataclass
@@ -52,9 +63,9 @@ class Arc:
 
     def covariance_in_j2000(self, covariance: Covariance, kernels: tuple[str, ...]) -> Array:
         times_et_s = np.array([covariance.time_et_s])
-        if covariance.frame in _LOCAL_AXES:
+        if covariance.frame in LOCAL_AXES:
             own = replace(self, center=MOON_ID)  # J2000 axes, but its own centre
-            axes = _LOCAL_AXES[covariance.frame](own.states_at(times_et_s, kernels))[0]
+            axes = LOCAL_AXES[covariance.frame](own.states_at(times_et_s, kernels))[0]
             transform = np.kron(np.eye(2), axes.T)
         elif (frame := frame_name(covariance.frame)) == "J2000":
             return covariance.matrix
@@ -92,6 +103,10 @@ class Trajectory:
     name: str
     arcs: list[Arc | SpkArc]
     notes: list[str] = field(default_factory=list)
+    is_one_state: bool = False  # as an OPM is, which alone has the next two
+    burns: list[Manoeuvre] = field(default_factory=list)
+    spacecraft: dict[str, float] = field(default_factory=dict)  # its mass, area and reflectivity, by scenario key
+    is_smoothed: bool = False  # whether these are the smoothed states of an export that has both kinds
 
     @property
     def span_et_s(self) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from odtui.errors import InputError
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
+from odtui.formats.tables.axes import StatedAxes
 from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Column, Table
 from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY, TWO_WAY
@@ -29,14 +30,20 @@ def _is_finite(table: Table, cells: list[str], columns: list[Column]) -> bool:
     return all(table.has(cells, column) and "inf" not in cells[column.index] for column in columns)
 
 
-def read_states(table: Table) -> list[list[float]]:
-    """Rows of ephemeris time and state, in order of time."""
-    columns = table.state_columns()
-    if not columns:
+def _is_predicted(table: Table, cells: list[str]) -> bool:
+    return "predicted" in table.names and cells[table.names.index("predicted")].lower() in ("true", "1")
+
+
+def read_states(table: Table, smoothed: bool = False) -> list[list[float]]:
+    """Rows of ephemeris time and state, in order of time. An export's prediction goes on from its `smoothed` ones."""
+    plain = table.state_columns()
+    wanted = table.state_columns("smoothed_") if smoothed else plain
+    if not plain:
         raise table.document.error(table.line, f"this holds no trajectory. Give the columns {', '.join(TRUTH_HEADER)}.")
     rows: dict[float, list[float]] = {}
     exported = {"active", "measured", "frame"} <= set(table.names)  # by odtui, with a row for each step
     for line, cells in table.rows:
+        columns = plain if smoothed and _is_predicted(table, cells) else wanted
         try:
             if exported and not _is_finite(table, cells, columns):
                 table.document.note("steps that have no finite estimate are left out")
@@ -81,6 +88,7 @@ class _TrackingColumns(NamedTuple):
     observer: list[Column]
     station: Column | None
     spacecraft: Column | None
+    axes: StatedAxes | None  # where the rows have states
 
 
 def _tracking_columns(table: Table) -> _TrackingColumns:
@@ -96,7 +104,8 @@ def _tracking_columns(table: Table) -> _TrackingColumns:
         raise table.document.error(table.line, "there is no range_km, range_rate_km_s or frequency_hz column. Add one.")
     if not (direct or observer or station):
         raise table.document.error(table.line, "add a station column, or observer_x_km to observer_vz_km_s.")
-    return _TrackingColumns(values, direct, observer, station, spacecraft)
+    axes = StatedAxes(table) if direct or observer else None
+    return _TrackingColumns(values, direct, observer, station, spacecraft, axes)
 
 
 def _measurements(
@@ -120,6 +129,8 @@ def _measurements(
         raise ValueError("it names no station")
     if not values:
         return []
+    if columns.axes and link != TWO_WAY:
+        columns.axes.read(line, cells, values if link == DIRECT_STATE else range(6))
     tracked = -1
     if columns.spacecraft and cells[columns.spacecraft.index]:
         tracked = file.spacecraft_index(cells[columns.spacecraft.index], line)
@@ -167,6 +178,8 @@ def read_tracking(table: Table) -> TrackingFile:
         rows += measurements
     file.used.update(columns.values[row.channel].name for row in rows)
     file.rows = np.array(rows, MEASUREMENT)
+    if columns.axes:
+        columns.axes.convert(file.rows)
     if not columns.direct and (silent := _dropouts(file.rows)).any():
         table.document.note(describe_dropouts(file.rows["line"][silent]))
         file.used -= Counter(columns.values[channel].name for channel in file.rows["channel"][silent].tolist())

@@ -32,6 +32,9 @@ def companion_scenario(scenario: Scenario, name: str) -> Scenario:
             raise scenario.error(("companions", name), "it has no start. Give it an initial_state, or a truth.file")
     spacecraft = amended(scenario.spacecraft.model_copy(update={"name": name}), keys.spacecraft)
     changes: dict[str, Any] = {"spacecraft": spacecraft, "initial_state": start, "truth": truth, "burns": keys.burns}
+    if keys.initial_sigma:
+        sigma = scenario.estimation.initial_sigma.model_copy(update=keys.initial_sigma.given())
+        changes["estimation"] = scenario.estimation.model_copy(update={"initial_sigma": sigma})
     own = scenario.model_copy(update=changes | {"station_keeping": None, "companions": {}})
     own._companion = name
     return own

@@ -19,8 +19,11 @@ def burn_time_s(burn: Burn, epoch_et_s: float) -> float:
 
 
 def planned_burns(scenario: Scenario, epoch_et_s: float, announced_only: bool = True) -> tuple[Impulse, ...]:
+    """The burns after the start, in order. The initial state is taken to include the others."""
     burns = []
     for burn in scenario.burns:
+        if burn_time_s(burn, epoch_et_s) <= 0:
+            continue
         if burn.announced or not announced_only:
             delta_v = np.array(burn.delta_v_m_s) * 1e-3
             sigma = float(np.hypot(burn.error_mm_s * 1e-6, np.linalg.norm(delta_v) * burn.error_percent / 100))

@@ -1,6 +1,5 @@
 """The initial state of a scenario."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -13,34 +12,45 @@ from odtui.dynamics.spice import spice
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name, to_moon_j2000
 from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
 from odtui.formats.reading import read_trajectory
-from odtui.scenario.orbits import Elements
+from odtui.planning.world.elements import equator_of, from_elements
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import InitialState, StateSource
 
 _CARRIED_S = 900.0
+_OWN_AXES = {
+    "orbit": ("moon", "ROTATING", "a named orbit is placed about the Moon, in the Earth–Moon rotating frame"),
+    "cr3bp": ("barycenter", "ROTATING", "a cr3bp state is barycentric and rotating"),
+}
 
 
 def read_source(source: StateSource | None) -> Trajectory | None:
     if not (source and source.file):
         return None
-    return read_trajectory(
-        [Path(name) for name in source.file], source.center, source.frame, source.target, source.date_order
-    )
+    paths = [Path(name) for name in source.file]
+    as_start = isinstance(source, InitialState)
+    return read_trajectory(paths, source.center, source.frame, source.target, source.date_order, as_start)
 
 
-def _from_elements(keys: Elements, span: Span) -> Array:
-    eccentricity = keys.eccentricity
-    half = math.radians(keys.true_anomaly_deg) / 2
-    anomaly = 2 * math.atan2(math.sqrt(1 - eccentricity) * math.sin(half), math.sqrt(1 + eccentricity) * math.cos(half))
-    angles = np.radians([keys.inclination_deg, keys.node_deg, keys.argument_of_perilune_deg])
-    perilune_km = keys.semi_major_axis_km * (1 - eccentricity)
-    mean_anomaly = anomaly - eccentricity * math.sin(anomaly)
-    conic = [perilune_km, eccentricity, *angles, mean_anomaly]
-    axes = circular_axes(span)
-    with spice(span.kernels) as toolkit:
-        if keys.plane == "equator":
-            axes = toolkit.pxform("J2000", "MOON_PA", span.epoch_et_s)
-        return (toolkit.conics([*conic, 0.0, MOON_GM], 0.0).reshape(2, 3) @ axes).ravel()
+def check_axes(scenario: Scenario) -> None:
+    """Refuse a centre or a frame that the start cannot have.
+
+    That is left to planning, since a stored run may have these keys, and must still open.
+    """
+    given = scenario.initial_state
+    if not given:
+        return
+    if given.elements and given.frame and "plane" in given.elements.model_fields_set:
+        agree = given.elements.plane == "equator" and frame_name(given.frame) == equator_of(given.center)
+        if not agree:
+            cause = "this and elements.plane name different axes for the elements. Remove one"
+            raise scenario.error(("initial_state", "frame"), cause)
+    for kind, (center, frame, words) in _OWN_AXES.items():
+        if not getattr(given, kind):
+            continue
+        if given.center and center_id(given.center) != center_id(center):
+            raise scenario.error(("initial_state", "center"), f"{words}, and takes no other centre. Remove this")
+        if given.frame and frame_name(given.frame) != frame:
+            raise scenario.error(("initial_state", "frame"), f"{words}, and takes no other frame. Remove this")
 
 
 def _from_keys(given: InitialState, span: Span) -> Array:
@@ -51,7 +61,7 @@ def _from_keys(given: InitialState, span: Span) -> Array:
         frame = frame_name(given.frame or "J2000")
         return to_moon_j2000(states, np.array([span.epoch_et_s]), center, frame, span.kernels)[0]
     if given.elements:
-        return _from_elements(given.elements, span)
+        return from_elements(given.elements, span, given.center, given.frame)
     return from_cr3bp(np.array(given.cr3bp, float), circular_axes(span))
 
 
@@ -82,8 +92,27 @@ def _two_body_transition(state: Array, span_s: float) -> Array:
     return (above - below).T / (2 * np.diag(nudges))
 
 
+def uses_covariance(scenario: Scenario, source: Trajectory) -> bool:
+    given = scenario.initial_state
+    if not given:
+        return False
+    if given.use_covariance is not None:
+        return given.use_covariance
+    return has_opm_covariance(source) and not gives_initial_sigma(scenario)
+
+
+def has_opm_covariance(source: Trajectory) -> bool:
+    return source.is_one_state and any(isinstance(arc, Arc) and arc.covariances for arc in source.arcs)
+
+
+def gives_initial_sigma(scenario: Scenario) -> bool:
+    """Whether the scenario says how uncertain this spacecraft's position or velocity is."""
+    sections = [scenario.estimation.initial_sigma, *(keys.initial_sigma for keys in scenario.filters.values())]
+    return any(keys.model_fields_set & {"position_m", "velocity_mm_s"} for keys in sections)
+
+
 def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -> Array:
-    """An OEM's covariance at the epoch, in J2000. One from just before is carried there, which is enough for a σ."""
+    """A file's covariance at the epoch, in J2000. One from just before is carried there, which is enough for a σ."""
     key = ("initial_state", "use_covariance")
     found = [
         (covariance.time_et_s, index, arc, covariance)
@@ -107,5 +136,6 @@ def initial_covariance(scenario: Scenario, span: Span, trajectory: Trajectory) -
     try:
         np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
-        raise scenario.error(key, "the file's covariance is not positive definite. Use initial_sigma instead") from None
+        cause = "the file's covariance is not positive definite. Set this to false, and give initial_sigma"
+        raise scenario.error(key, cause) from None
     return (covariance + covariance.T) / 2

@@ -1,13 +1,21 @@
 """One spacecraft's keys and trajectory files, and from them its start and its truth."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from odtui.building.problem import Reference, Truth
 from odtui.dynamics.ephemeris import Span
 from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
 from odtui.formats.inspection import describe_span
-from odtui.planning.world.dynamics import burn_time_s, plan_truth
-from odtui.planning.world.initial_state import initial_covariance, initial_state, read_source
+from odtui.planning.world.dynamics import plan_truth
+from odtui.planning.world.file_burns import BurnKeys, file_burns, with_burns
+from odtui.planning.world.initial_state import (
+    check_axes,
+    initial_covariance,
+    initial_state,
+    read_source,
+    uses_covariance,
+)
 from odtui.planning.world.orbits import plan_reference
 from odtui.scenario.schema import Scenario
 
@@ -16,6 +24,8 @@ class Start(NamedTuple):
     state: list[float]
     covariance: list[list[float]] | None
     reference: Reference | None
+    burns: list[BurnKeys]  # of its file
+    notes: list[str]
 
 
 class Origin(NamedTuple):
@@ -25,6 +35,7 @@ class Origin(NamedTuple):
 
     @classmethod
     def read(cls, scenario: Scenario) -> "Origin":
+        check_axes(scenario)
         truth = read_source(scenario.truth)
         source = read_source(scenario.initial_state) if scenario.initial_state else truth
         return cls(scenario, truth, source)
@@ -38,21 +49,22 @@ class Origin(NamedTuple):
                 cause = f"this covers {describe_span(first, last)}, and not the run's epoch. Mend one of them"
                 section = "initial_state" if scenario.initial_state else "truth"
                 raise scenario.error((section, "file"), cause)
-            if scenario.initial_state and scenario.initial_state.use_covariance:
+            if uses_covariance(scenario, self.source):
                 covariance = initial_covariance(scenario, span, self.source).tolist()
         reference = plan_reference(scenario, span)
         if reference:
             _, *state = reference["patches"][0]
         else:
             state = initial_state(scenario, span, self.source).tolist()
-        return Start(state, covariance, reference)
+        burns, notes = file_burns(scenario, span, state, self.source) if self.source else ([], [])
+        if scenario.companion:
+            notes = [f"{scenario.companion}: {note}" for note in notes]
+        return Start(state, covariance, reference, burns, notes)
+
+    def with_burns(self, burns: Sequence[BurnKeys]) -> "Origin":
+        return self._replace(scenario=with_burns(self.scenario, burns))
 
     def plan_truth(self, span: Span) -> Truth | None:
-        for index, burn in enumerate(self.scenario.burns):
-            if burn_time_s(burn, span.epoch_et_s) <= 0:
-                raise self.scenario.error(
-                    ("burns", index, "epoch"), "this is not after the run's epoch. Mend or remove it"
-                )
         return plan_truth(self.scenario, span.epoch_et_s, self.truth)
 
     def check_truth_covers(self, start_et_s: float, end_et_s: float) -> None:
