@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odtui.analysis.scores import root_mean
-from odtui.analysis.state import AXES, covariances_in_orbit_axes, in_orbit_axes, sigmas_of
+from odtui.analysis.state import AXES, covariances_from_orbit_axes, covariances_in_orbit_axes, in_orbit_axes, sigmas_of
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
@@ -33,10 +33,31 @@ class Orbit(NamedTuple):
     covariances: Array
 
 
+def _covariances_between(
+    known_s: Array, known: Orbit, times_s: Array, states: Array, jumps: Array | None = None
+) -> Array:
+    """Covariances at other times, interpolated in the orbit's axes, with which an uncertainty turns.
+
+    One is not interpolated towards a known one that `jumps`, as a filter's does at a measurement.
+    """
+    before = np.maximum(np.searchsorted(known_s, times_s + _SAME_S, "right") - 1, 0)
+    covariances = known.covariances[before]
+    between = (times_s - known_s[before] > _SAME_S) & (before < len(known_s) - 1)
+    before = before[between]
+    after = before + 1
+    share = (times_s[between] - known_s[before]) / (known_s[after] - known_s[before])
+    if jumps is not None:
+        after = np.where(jumps[after], before, after)
+    first, second = (covariances_in_orbit_axes(known.states[k], known.covariances[k]) for k in (before, after))
+    covariances[between] = covariances_from_orbit_axes(states[between], first + share[:, None, None] * (second - first))
+    return covariances
+
+
 @dataclass(frozen=True)
 class FileSource:
     name: str
     trajectory: Trajectory
+    smooth: bool = False  # whether smoothed states were asked for
 
     @property
     def span_et_s(self) -> tuple[float, float]:
@@ -54,6 +75,8 @@ class FileSource:
         states = self.trajectory.states_at(times_et_s)
         covariances = np.full((len(times_et_s), 6, 6), np.nan)
         notes += self.trajectory.notes
+        if self.smooth and not self.trajectory.is_smoothed:
+            notes.append(f"{self.name} has only one set of states, which --smooth does not change")
         if sparse := self.trajectory.sparse_stretches(times_et_s):
             states[self.trajectory.unreliable(times_et_s)] = np.nan
             notes.append(f"{self.name} is {sparse}; those times are left out")
@@ -63,12 +86,21 @@ class FileSource:
             known = sorted(arc.covariances, key=lambda each: each.time_et_s)
             known_et_s = np.array([each.time_et_s for each in known])
             inside = np.flatnonzero((times_et_s >= known_et_s[0] - _SAME_S) & (times_et_s <= known_et_s[-1] + _SAME_S))
-            latest = np.searchsorted(known_et_s, times_et_s[inside] + _SAME_S, "right") - 1
             try:
-                covariances[inside] = np.reshape([arc.covariance_in_j2000(known[k], ()) for k in latest], (-1, 6, 6))
+                matrices = np.array([arc.covariance_in_j2000(each, ()) for each in known])
             except ValueError as error:
                 notes.append(f"{self.name} has no σ here: {error}")
+                continue
+            stated = Orbit(arc.states_at(known_et_s, ()), matrices)
+            covariances[inside] = _covariances_between(known_et_s, stated, times_et_s[inside], states[inside])
         return Orbit(states, covariances)
+
+
+def _measured_instants(stored: StoredFilter, is_last_of_instant: Array) -> Array:
+    """Whether the filter measured anything, at each instant that has steps."""
+    measured = np.concatenate([each["measured"] > 0 for each in stored.records.chunks()])
+    counts = np.cumsum(measured[: len(is_last_of_instant)])[is_last_of_instant]
+    return np.diff(counts, prepend=0) > 0
 
 
 class RunSource:
@@ -88,6 +120,7 @@ class RunSource:
         parts = [(each["time_s"].copy(), each["state"][:, :6].copy(), record.covariances(each, 6)) for each in chunks]
         times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
         kept = np.diff(times_s, append=np.inf) > 0  # of several steps at one instant, the last knows most
+        self._measured = None if smooth else _measured_instants(stored, kept)
         self._epoch_et_s = run.data_facts()["epoch_et_s"]
         self._times_s = times_s[kept]
         self._orbit = Orbit(states[kept], covariances[kept])
@@ -115,7 +148,7 @@ class RunSource:
             states[between] = propagated_between(
                 self._run, self._stored, self._times_s[latest][between], states[between], times_s[between]
             )
-        return Orbit(states, self._orbit.covariances[latest])
+        return Orbit(states, _covariances_between(self._times_s, self._orbit, times_s, states, self._measured))
 
 
 Source = FileSource | RunSource
@@ -222,7 +255,7 @@ def open_sources(
     sources: list[Source] = []
     for reference in references:
         if reference not in runs:
-            sources.append(FileSource(reference, read_trajectory([Path(reference)])))
+            sources.append(FileSource(reference, read_trajectory([Path(reference)], smoothed=smooth), smooth))
         elif isinstance(run := find(reference), StoredRun):
             name = next(names)
             run = run.of_spacecraft(spacecraft)

@@ -28,6 +28,14 @@ def covariances_in_orbit_axes(states: Array, covariances: Array) -> Array:
         return turn @ covariances @ turn.mT
 
 
+def covariances_from_orbit_axes(states: Array, covariances: Array) -> Array:
+    """6×6 covariances in J2000, from those along the axes of each state's orbit."""
+    turn = np.zeros(covariances.shape)
+    with np.errstate(all="ignore"):
+        turn[..., :3, :3] = turn[..., 3:, 3:] = orbit_axes(states)
+        return turn.mT @ covariances @ turn
+
+
 def sigmas_of(covariances: Array) -> Array:
     with np.errstate(invalid="ignore"):
         return np.sqrt(np.diagonal(covariances, axis1=-2, axis2=-1))

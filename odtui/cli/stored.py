@@ -142,7 +142,7 @@ def compare(
         Option("--filter", metavar="NAME", help="Of each run; twice, of A and then of B. The first if left out."),
     ] = None,
     spacecraft: Spacecraft = None,
-    smooth: Annotated[bool, Option("--smooth", help="Compare the runs' smoothed estimates.")] = False,
+    smooth: Annotated[bool, Option("--smooth", help="Compare the smoothed estimates of runs and exports.")] = False,
     outputs: Annotated[
         list[Path] | None, Option("--output", "-o", metavar="FILE", help="As for `report`: .html, .png and so on.")
     ] = None,
