@@ -3,6 +3,7 @@
 import math
 
 MISSING = "–"
+_ROUNDS_TO_ONE = 0.9995  # at three digits
 SMALL_UNITS = {"km": ("m", 1e3), "km_s": ("mm/s", 1e6), "hz": ("Hz", 1.0)}  # for innovations
 
 
@@ -24,7 +25,7 @@ def figure(value: float | None, digits: int = 3) -> str:
 def _scaled(value: float | None, units: tuple[tuple[float, str], ...]) -> str:
     if value is None or math.isnan(value):
         return MISSING
-    size, unit = next((entry for entry in units if abs(value) >= entry[0]), units[-1])
+    size, unit = next((entry for entry in units if abs(value) >= _ROUNDS_TO_ONE * entry[0]), units[-1])
     return f"{figure(value / size)} {unit}"
 
 

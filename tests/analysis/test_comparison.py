@@ -9,6 +9,7 @@ import odtui
 from odtui.analysis.comparison import compare, open_sources
 from odtui.dynamics.constants import MOON_GM
 from odtui.dynamics.timescales import format_epoch
+from odtui.units import length
 from tests.formats.samples import NEW_YEAR_TDB, OEM, saved
 from tests.support import EKF, command, scenario
 
@@ -34,6 +35,10 @@ def test_between_a_files_covariances_the_sigma_turns_with_the_orbit():
     sigmas, _ = compare(*open_sources(["a.oem", "a.oem"], [], False)).sigmas
     assert sigmas[:41, :3] == pytest.approx(np.tile([1, 20, 3], (41, 1)))
     assert sigmas[50, :3] == pytest.approx([1, 30, 3])
+
+
+def test_a_sigma_that_rounds_to_a_metre_is_shown_in_metres():
+    assert [length(km) for km in (0.9999999e-3, 0.999e-3)] == ["1.00 m", "999 mm"]
 
 
 def test_between_a_runs_steps_the_sigma_lies_between_theirs():
