@@ -77,7 +77,7 @@ class Planner:
             span, dataset = found
         else:
             return None
-        spacecraft = [each.with_burns(dataset.file_burns_of(n)) for n, each in enumerate(self._spacecraft)]
+        spacecraft = self._with_file_burns(dataset)
         truth, *others = (each.plan_truth(span) for each in spacecraft)
         names = scenario.filters if with_filters else ()
         filters = {name: plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in names}
@@ -91,6 +91,9 @@ class Planner:
         known = tuple(keys.orbit == "known" for keys in scenario.companions.values())
         dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
         return Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
+
+    def _with_file_burns(self, dataset: Dataset) -> list[Origin]:
+        return [each.with_burns(dataset.file_burns_of(number)) for number, each in enumerate(self._spacecraft)]
 
     def _dataset_without_steps(self, span: Span) -> Dataset:
         if span.kernels:
@@ -145,7 +148,8 @@ class Planner:
             data = compress(data, keys.compress_s, float(np.linalg.norm(start.start[:3])))
         if "elevation_mask_deg" in keys.model_fields_set and len(data.rows):
             data = selection.check_stations(self.scenario, data)
-            elevations = expected_elevations_deg(data, span, self._spacecraft, [start.start, *start.companion_starts])
+            starts = [start.start, *start.companion_starts]
+            elevations = expected_elevations_deg(data, span, self._with_file_burns(start), starts)
             data = above_mask(data, keys.elevation_mask_deg, elevations)
         delays_s = [each.scenario.spacecraft.transponder_delay_s for each in self._spacecraft]
         return with_transponder_delays(data, delays_s)

@@ -14,6 +14,7 @@ from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.planning.world.dynamics import believed_dynamics
+from odtui.planning.world.file_burns import with_burns
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import TwoWay
 from odtui.tracking.channels import RANGE, RANGE_RATE
@@ -109,7 +110,7 @@ class TwoWayJudge:
 
         dataset = self.dataset_of(rates)
         steps = dataset.steps[dataset.steps["link"] > 0]
-        dynamics = believed_dynamics(self.scenario, dataset.epoch_et_s)
+        dynamics = believed_dynamics(with_burns(self.scenario, dataset.file_burns_of(0)), dataset.epoch_et_s)
         predicted = predicted_values(dynamics, dataset, steps)[:, RANGE_RATE]
         return float(steps["values"][:, RANGE_RATE] @ predicted / (predicted @ predicted))
 

@@ -31,7 +31,7 @@ def read_source(source: StateSource | None) -> Trajectory | None:
     return read_trajectory(paths, source.center, source.frame, source.target, source.date_order, as_start)
 
 
-def check_axes(scenario: Scenario) -> None:
+def check_axes_of_start(scenario: Scenario) -> None:
     """Refuse a centre or a frame that the start cannot have.
 
     That is left to planning, since a stored run may have these keys, and must still open.

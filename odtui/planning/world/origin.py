@@ -10,7 +10,7 @@ from odtui.formats.inspection import describe_span
 from odtui.planning.world.dynamics import plan_truth
 from odtui.planning.world.file_burns import BurnKeys, file_burns, with_burns
 from odtui.planning.world.initial_state import (
-    check_axes,
+    check_axes_of_start,
     initial_covariance,
     initial_state,
     read_source,
@@ -35,7 +35,7 @@ class Origin(NamedTuple):
 
     @classmethod
     def read(cls, scenario: Scenario) -> "Origin":
-        check_axes(scenario)
+        check_axes_of_start(scenario)
         truth = read_source(scenario.truth)
         source = read_source(scenario.initial_state) if scenario.initial_state else truth
         return cls(scenario, truth, source)
