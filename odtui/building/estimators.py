@@ -42,7 +42,8 @@ def make_estimator(
         from odtui.estimation.batch.fit import BatchFit
 
         then = None if settings.stable == BATCH else make_estimator(settings, model, steps, state, burns, seed)
-        return BatchFit(settings, model, steps, state, burns, then, iterations[-1] if iterations else None)
+        fitted = steps[: iterations[0].get("followed_steps")] if iterations else steps  # more may have come since
+        return BatchFit(settings, model, fitted, state, burns, then, iterations[-1] if iterations else None)
     if settings.unstable not in MIXTURES:
         return KalmanFilter(settings, model, steps, state, burns)
     from odtui.estimation.mixture.filter import MixtureFilter

@@ -33,6 +33,7 @@ class RunOptions:
     duration_s: float  # 0 where a data file sets it
     scored_from_day: float
     on_divergence: str
+    silence_s: float | None
     trials: int
     step_sizes_s: tuple[float | None, ...]
     tracking_files: tuple[str, ...]
@@ -80,6 +81,7 @@ def run_options(scenario: Scenario) -> RunOptions:
         duration_s=(scenario.duration_days or 0) * DAY_S,
         scored_from_day=scenario.report.from_day,
         on_divergence=scenario.alerts.on_divergence,
+        silence_s=scenario.alerts.silence_s,
         trials=scenario.study.trials,
         step_sizes_s=tuple(step_sizes(scenario)),
         tracking_files=tuple(scenario.tracking.file or ()),

@@ -215,8 +215,8 @@ def check_followable(scenario: Scenario) -> None:
             cause = "percentiles need all the data, which --follow does not have. Give `above` and `below` values"
             raise scenario.error(("filters", name, "switch"), cause)
         keys = validate_filter(name, scenario.filter_keys(name))
-        if "batch" in (keys.kind, keys.start):
-            cause = "a batch needs all its data, which --follow does not have. Fit it afterwards, or use a filter"
+        if keys.kind == "batch":
+            cause = "a batch needs all its data, which --follow does not have. Give a filter `start: batch`"
             raise scenario.error(("filters", name), cause)
     planner = Planner(scenario)
     files = [planner.growing_file(Path(name), lambda _: None).read_whole() for name in scenario.tracking.file]

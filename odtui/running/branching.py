@@ -26,7 +26,7 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
         raise InputError(f"{parent.name} has no usable estimate at step {step}. Choose an earlier step.")
     plan = plan_filter(run.scenario, dataset, "branch", keys)
     old = plan_filter(run.scenario, dataset, "branch", parent.keys)
-    if plan.fits_a_batch and dataset.growing:
+    if plan.settings.stable == BATCH and dataset.growing:
         raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
     gains_batch_start = plan.batch_start and not old.batch_start
     if step < 0 or gains_batch_start or BATCH in (plan.settings.stable, record["active"][0]):

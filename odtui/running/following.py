@@ -6,6 +6,7 @@ quiet. The filters go back to the first step that differs, so a late measurement
 just what the finished file would give.
 """
 
+import contextlib
 import dataclasses
 import time
 from collections import deque
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from odtui.analysis import events
 from odtui.building.problem import Dataset
 from odtui.errors import InputError
 from odtui.formats.growing import wording
@@ -22,6 +24,9 @@ from odtui.planning.planner import Planner
 from odtui.running.followed_file import FollowedFile
 from odtui.running.simulation import simulate
 from odtui.scenario.schema import Scenario
+from odtui.store.alerts import SILENCE, silence_event
+from odtui.store.run import StoredRun
+from odtui.units import duration
 
 _POLL_S = 0.2
 _REST_PER_READ = 4  # reading takes at most a fifth of the time, however long the file
@@ -73,6 +78,36 @@ def _spliced(old: Dataset, tail: Dataset, seam: int) -> Dataset | None:
         truth = np.concatenate([truth[:seam], tail.companion_truth[at:]])
     steps = np.concatenate(rows).view(old.steps.dtype)
     return dataclasses.replace(old, steps=steps, ramps=tail.ramps, companion_truth=truth)
+
+
+class Silence:
+    """Raises one alert for each time that the data stops for `alerts.silence_s`, however often the run is resumed."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self._run = run
+        self._began_unix_s = time.time()
+        self._raised = [event["last_data_unix_s"] for event in run.log.entries() if event.get("cause") == SILENCE]
+        self._is_silent = False
+
+    def check(self) -> None:
+        limit_s = self._run.options.silence_s
+        if limit_s is None:
+            return
+        last_data_unix_s = self._run.data_facts().get("arrived_unix_s")
+        if last_data_unix_s in self._raised:
+            self._is_silent = True
+            return
+        silent_s = time.time() - (last_data_unix_s or self._began_unix_s)
+        with contextlib.suppress(OSError):  # on a full disk, it is tried again
+            if self._is_silent:
+                self._run.log.append([events.note("data is coming again")])
+                self._is_silent = False
+            elif silent_s > limit_s:
+                files = ", ".join(self._run.options.tracking_files)
+                text = f"no data has come for {duration(silent_s)}. Check the station, and whatever writes {files}."
+                self._run.log.append([silence_event(text, last_data_unix_s)])
+                self._raised.append(last_data_unix_s)
+                self._is_silent = True
 
 
 class Follower:

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.util
 import time
+from typing import Any
 
 from odtui.errors import InputError
 from odtui.planning.planner import check_followable, plan_problem
@@ -16,7 +17,7 @@ from odtui.store.run import FINISHED, PAUSED, RUNNING, STOPPED, StoredRun
 from odtui.store.study import StoredStudy
 
 PACED = -1.0  # in place of a speed: take about a minute
-_STOP_WITHIN_S = 15.0
+_ANSWER_WITHIN_S = 15.0
 
 
 def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False) -> Session:
@@ -68,9 +69,19 @@ def take_over(stored: Stored) -> Session | StudyRunner:
     return owner_of(stored, lock)
 
 
+def release(run: StoredRun, commands: list[dict[str, Any]]) -> None:
+    """Send commands to a live run, and wait until its filters' states show them."""
+    deadline = time.monotonic() + _ANSWER_WITHIN_S
+    run.commands.append(commands)
+    while not run.has_obeyed():
+        if time.monotonic() > deadline:
+            raise InputError(f"{run.id}: its process has not answered. It will go on when it reads the command.")
+        time.sleep(0.05)
+
+
 def stop(stored: Stored) -> None:
     """Stop it and wait, whether it is live or not."""
-    deadline = time.monotonic() + _STOP_WITHIN_S
+    deadline = time.monotonic() + _ANSWER_WITHIN_S
     if stored.is_live:
         stored.commands.append([{"do": "stop"}])
     while stored.is_live:

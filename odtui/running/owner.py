@@ -51,6 +51,7 @@ class Owner:
         self._ended = threading.Event()
         self._started = False
         self._announced_s = 0.0
+        self._announcing = threading.Lock()
         self.error: Exception | None = None
         self.yielding = False  # set before the start, where a screen shares the process
 
@@ -127,7 +128,7 @@ class Owner:
 
     def _announce(self, **activity: Any) -> None:
         self._announced_s = time.monotonic()
-        with contextlib.suppress(OSError):  # a full disk is reported where it loses something
+        with self._announcing, contextlib.suppress(OSError):  # a full disk is reported where it loses something
             self._folder.announce(**activity)
 
     def _announce_share(self, phase: str, share: float) -> None:

@@ -10,6 +10,7 @@ from odtui.analysis import events
 from odtui.building.problem import Dataset, Problem
 from odtui.errors import InputError
 from odtui.planning.planner import plan_problem
+from odtui.running.alert_command import AlertCommand, users_command
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
 from odtui.running.owner import SIMULATING, WAITING, WORKING, Owner
@@ -28,7 +29,8 @@ def default_speed(duration_s: float) -> float:
 class Session(Owner):
     """The owner of a run.
 
-    Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching.
+    Filters that were running go on, and paused ones wait. It ends when none is running and nobody is watching,
+    unless an alert holds a filter whose data is still coming.
     """
 
     def __init__(
@@ -41,12 +43,23 @@ class Session(Owner):
         self._workers: list[Worker] = []
         self._dataset: Dataset | None = None
         self._publishing = threading.Lock()
+        self._alert_command: AlertCommand | None = None
+        self._obeyed: int | None = None
 
     def states(self) -> list[State]:
         """The workers' own states, which a full disk may have kept from the store."""
         return [worker.state for worker in self._workers]
 
+    @property
+    def reads_while_held(self) -> bool:
+        """Whether a filter waits at an alert, with a followed file to catch up on when it is released."""
+        may_grow = self.run.follows and (self._dataset is None or self._dataset.growing)
+        return may_grow and any(state.held and state.status == PAUSED for state in self.states())
+
     def _supervise(self) -> None:
+        if command := users_command():
+            self._alert_command = AlertCommand(self.run, command, lambda text: self._say(text, events.WARNING))
+        self._announce(has_alert_command=bool(command))
         for stored in self.run.filters():
             self._start_worker(stored)
         if changed := self.run.changed_packages():
@@ -58,17 +71,33 @@ class Session(Owner):
             self._obey_commands()
         finally:
             self._dismiss_workers()
+            if self._alert_command:
+                self._alert_command.finish()
 
     def _obey_commands(self) -> None:
-        """Carry out commands until told to leave, or until nothing runs and nobody watches a paused filter."""
+        """Carry out commands until told to leave, or until nothing runs and no paused filter is waited on."""
         while True:
+            self._acknowledge_commands()
             idle = not any(worker.busy for worker in self._workers)
             commands = self._rest(unhurried=idle or bool(self._speed))
             for command in commands:
                 self._execute(command)
-            attended = any(worker.state.status == PAUSED for worker in self._workers) and self.run.is_watched
-            if self._leaving or (idle and not commands and not attended):
+            if self._alert_command:
+                self._alert_command.attend()
+            if self._leaving or (idle and not commands and not self._is_still_needed()):
                 return
+
+    def _is_still_needed(self) -> bool:
+        """Whether to stay, though nothing ran a moment ago."""
+        if self.reads_while_held or any(worker.busy for worker in self._workers):  # new data may have woken one
+            return True
+        return any(state.status == PAUSED for state in self.states()) and self.run.is_watched
+
+    def _acknowledge_commands(self) -> None:
+        """Say how far the commands have taken effect, for whoever waits on the filters' states."""
+        if self._obeyed != self._commands_read and all(worker.listening for worker in self._workers):
+            self._obeyed = self._commands_read
+            self._announce(obeyed=self._obeyed)
 
     def _dismiss_workers(self) -> None:
         self._leaving = self._leaving or STOPPED
@@ -135,16 +164,18 @@ class Session(Owner):
 
     def _follow(self, stored: Dataset | None) -> None:
         """Publish the data at each change of the files, until it is complete."""
-        from odtui.running.following import Follower
+        from odtui.running.following import Follower, Silence
 
         self._announce(phase=WAITING)
         if stored:
             self._publish(stored, stored)
         follower = Follower(self.run.scenario, self.run.path, lambda text: self._say(text, events.WARNING))
+        silence = Silence(self.run)
         while not self._leaving and (self._dataset is None or self._dataset.growing):
             if found := follower.poll():
                 dataset, known = found
                 self._publish(dataset, self._dataset, known)
+            silence.check()
             time.sleep(follower.rest_s)
 
     def _publish(self, dataset: Dataset, old: Dataset | None, known: int = 0) -> None:

@@ -1,6 +1,7 @@
 """The thread that runs one filter. It alone writes that filter's files, and it never waits for a screen."""
 
 import contextlib
+import math
 import queue
 import threading
 import time
@@ -17,6 +18,7 @@ from odtui.errors import ClusterError, InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
 from odtui.planning.filters import asks_for_smoothing, plan_segments
+from odtui.running.batch_start import StartSearch
 from odtui.running.cores import a_core, yield_to_the_screen
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
@@ -67,7 +69,11 @@ class Worker:
         self._segments: Segments | None = None
         self._ahead: _Ahead | None = None
         self._last: Array | None = None
-        self._done = self._steps_owed = self._heard_until = 0
+        self._start_search = StartSearch()
+        self._unstarted: FilterPlan | None = None  # of a filter that waits for enough data to fit its start
+        self._said_it_waits = False
+        self._done = self._steps_owed = 0
+        self._answered_until_et_s = -math.inf  # steps that are made again up to then raise no alert that is news
         self._chunk_steps = 64
         self._saved_at = time.monotonic()
         self._alive = True
@@ -131,12 +137,39 @@ class Worker:
 
     def withdraw(self, from_step: int) -> None:
         """Forget the steps whose data is about to change, and wait for `load`."""
-        self._segments = self._ahead = None
-        if from_step < self._done:
-            self._heard_until = max(self._heard_until, self._done) if from_step else 0
-            self._cut(from_step)
-            status = RUNNING if self.state.status == FINISHED else self.state.status
-            self._settle(status, self.state.message, self.state.held)
+        self._segments = self._ahead = self._unstarted = None
+        iterations = self.stored.iterations.entries()
+        fitted_steps = iterations[0].get("followed_steps", 0) if iterations else self._start_search.steps
+        if from_step < fitted_steps:
+            self._start_search = StartSearch()
+            if iterations:
+                self._go_back(0)
+                self.stored.iterations.cut(-1)
+        self._go_back(from_step)
+
+    def _go_back(self, step: int) -> None:
+        """Drop the steps from this one on. An alert that held the filter goes with them, and so it runs again."""
+        if step >= self._done:
+            return
+        self._remember_answers(step)
+        state = self.state
+        self._cut(step)
+        held_status = STOPPED if self._run.options.on_divergence == "stop" else PAUSED
+        if state.status == FINISHED or (state.held and state.status == held_status):
+            self._settle(RUNNING)
+        else:
+            self._settle(state.status, "" if state.held else state.message)
+
+    def _remember_answers(self, from_step: int) -> None:
+        """See that the filter is not held again by alerts from this step on that it has already been let past."""
+        alerts = [event for event in self.stored.events.entries() if event["kind"] == events.ALERT]
+        last_step = self._done - 1
+        if self.state.held and alerts:
+            last_step = alerts.pop()["began_step"]
+        if alerts and alerts[-1]["step"] >= from_step:
+            step = max(last_step, alerts[-1]["step"])
+            time_et_s = self._run.data_facts()["epoch_et_s"] + self._recall(step)["time_s"][0]
+            self._answered_until_et_s = max(self._answered_until_et_s, time_et_s)
 
     def load(self, dataset: Dataset) -> None:
         from odtui.building.estimators import build_segments
@@ -146,6 +179,14 @@ class Worker:
         plans = plan_segments(self._run.scenario, dataset, self.stored.name, self.stored.segments)
         self._load_engine([plan for _, plan in plans])
         iterations = self.stored.iterations.entries()
+        _, first_plan = plans[0]
+        waits_for_data = first_plan.batch_start and dataset.growing and not iterations
+        self._unstarted = first_plan if waits_for_data else None
+        if self._unstarted:
+            return
+        self._answered_steps = int(
+            np.searchsorted(dataset.epoch_et_s + self._times_s, self._answered_until_et_s, "right")
+        )
         segments = build_segments(plans, dataset, self._run.options.seed, iterations, self.stored.records.read)
         settings = segments.latest.settings
         switching = settings.switching
@@ -162,6 +203,9 @@ class Worker:
         if self._last is not None and (start, stop) == (self._done - 1, self._done):
             return self._last.copy()
         return self.stored.records.read(start, stop)
+
+    def _recall(self, step: int) -> Array:
+        return self._read(step, step + 1)
 
     def _cut(self, steps: int) -> None:
         self._done = steps
@@ -225,7 +269,11 @@ class Worker:
 
     def _work(self) -> float | None:
         """Make the steps that are due. Returns how long to rest; None is until told."""
-        if self._segments is None or not (self.state.status == RUNNING or self._steps_owed):
+        if not (self.state.status == RUNNING or self._steps_owed):
+            return None
+        if self._unstarted:
+            return self._fit_start(self._unstarted)
+        if self._segments is None:
             return None
         if self._done == len(self._times_s):
             self._finish()
@@ -242,6 +290,22 @@ class Worker:
             self._store(self._ahead, count)
         return _TICK_S if self._ahead and not self._steps_owed else 0
 
+    def _fit_start(self, plan: FilterPlan) -> float | None:
+        """Make an iteration towards the batch that starts a followed filter, or rest until there is more data."""
+        if not self._start_search.can_go_on(self._dataset):
+            if not self._said_it_waits:
+                self._said_it_waits = True
+                self._run.log.append([events.note(f"{self.stored.name} waits for enough data to fit its start")])
+            return None
+        with a_core():
+            began_s = time.thread_time()
+            iterations = self._start_search.iterate(plan, self._dataset, self._run.options.seed, self._recall)
+            self._charge(began_s)
+        if iterations:
+            self.stored.iterations.append(iterations)
+            self.load(self._dataset)
+        return 0
+
     def _steps_due(self) -> int:
         """How many steps the pace allows by now. A batch has its whole answer at once, so it is not paced."""
         assert self._segments
@@ -257,10 +321,10 @@ class Worker:
         """Make a whole chunk, though a paced run stores it bit by bit: many small calls would inflate the CPU time."""
         began_s = time.thread_time()
         # An alert is not raised twice when late data makes the same steps again, nor in a branch's inherited part.
-        quiet_steps = max(self._heard_until, segments.parts[-1][0]) - self._done
+        quiet_steps = max(self._answered_steps, segments.parts[-1][0]) - self._done
         halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
         count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
-        chunk = segments.advance(self._done, count, lambda step: self._read(step, step + 1), halting)
+        chunk = segments.advance(self._done, count, self._recall, halting)
         self.stored.iterations.append(filter(None, [chunk.iteration]))
         found = list(self._event_finder.events(self._done, chunk.records))
         self._ahead = _Ahead(chunk.records, found, chunk.failure, halting)

@@ -24,6 +24,8 @@ MAX_TRIALS = 1_000_000
 class Alerts(Section):
     on_divergence: Literal["pause", "continue", "stop"] = "pause"
     """What a filter does at a divergence alert. A study always continues."""
+    silence_s: Positive | None = None
+    """With `--follow`, raise an alert when no data has come for so long, by the clock. It holds no filter."""
 
 
 class Report(Section):

@@ -1,11 +1,13 @@
 """Finds stored runs and studies."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from odtui.errors import InputError
 from odtui.paths import runs_folder
+from odtui.store.alerts import SEEN, Alert, alerts_of, unmarked
 from odtui.store.files import read_json
 from odtui.store.folder import MANIFEST, read_manifest
 from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
@@ -20,11 +22,15 @@ def open_folder(path: Path) -> Stored:
     return StoredStudy(path) if read_manifest(path).get("kind") == StoredStudy.KIND else StoredRun(path)
 
 
-def created(path: Path) -> str:
+def _from_manifest(path: Path, key: str) -> str:
     try:
-        return str(read_json(path / MANIFEST).get("created", ""))
+        return str(read_json(path / MANIFEST).get(key, ""))
     except InputError:  # it is still listed, and opening it tells what is wrong
         return ""
+
+
+def created(path: Path) -> str:
+    return _from_manifest(path, "created")
 
 
 def stored_paths() -> list[Path]:
@@ -32,18 +38,26 @@ def stored_paths() -> list[Path]:
     return sorted((manifest.parent for manifest in runs_folder().glob(f"*/{MANIFEST}")), key=created, reverse=True)
 
 
-def find(reference: str | os.PathLike[str] | None = None) -> Stored:
-    return open_folder(find_path(reference))
+def find(reference: str | os.PathLike[str] | None = None, say: Callable[[str], None] | None = None) -> Stored:
+    return open_folder(find_path(reference, say))
 
 
-def find_path(reference: str | os.PathLike[str] | None) -> Path:
-    """A run's folder, found by its path, by its id or a part of that, or else the latest."""
+def find_path(reference: str | os.PathLike[str] | None, say: Callable[[str], None] | None = None) -> Path:
+    """A run's folder, found by its path, by its id or a part of that, or else the latest.
+
+    Given a way to `say` so, a scenario's name means the latest of its runs. Without one, it must fit one alone.
+    """
     if reference is not None and (Path(reference) / MANIFEST).is_file():
         read_manifest(Path(reference))  # other programs have files of that name
         return Path(reference).resolve()
     paths = stored_paths()
     word = os.fspath(reference or "")
     matches = [path for path in paths if path.name == word] or [path for path in paths if word in path.name]
+    if say and word and len(matches) != 1:
+        named = [path for path in paths if _from_manifest(path, "name") == word]
+        if named:
+            say(f"{word} means {named[0].name}, the latest run of that scenario.")
+            return named[0]
     if not matches:
         what = f"{word}: there is no such run" if word else "There is no run yet"
         raise InputError(f"{what} in {runs_folder()}. `odtui runs` lists them, and `odtui run nrho` makes one.")
@@ -61,7 +75,7 @@ def _run_detail(run: StoredRun, filters: list[StoredFilter], states: list[State]
         each.name if alike else f"{each.name} {state.status}" for each, state in zip(filters, states, strict=False)
     )
     if warnings := run.warnings():
-        detail += f"; {counted(len(warnings), 'data warning')} in the report"
+        detail += f"; {counted(len(warnings), 'warning')} in the report"
     return detail
 
 
@@ -70,6 +84,7 @@ def overview(path: Path) -> dict[str, Any]:
     try:
         stored = open_folder(path)
         progress: float | None
+        alerts: list[Alert] = []
         if isinstance(stored, StoredStudy):
             status = stored.status()
             progress = stored.progress()
@@ -82,15 +97,33 @@ def overview(path: Path) -> dict[str, Any]:
             progress = min(len(each.records) for each in filters) / facts.get("steps", 1)
             progress = None if facts.get("growing") else progress  # it has no end yet
             detail = _run_detail(stored, filters, states)
+            alerts = alerts_of(stored)
         return {
             "id": stored.id, "kind": stored.KIND, "scenario": stored.name, "created": stored.created,
             "status": status, "live": stored.is_live, "progress": progress, "detail": detail, "folder": str(path),
+            "alerts": [alert.as_json() for alert in alerts], "unseen_alerts": len(unmarked(alerts, SEEN)),
         }  # fmt: skip
     except InputError as error:
         return {
             "id": path.name, "kind": None, "scenario": None, "created": None,
             "status": "unreadable", "live": False, "progress": None, "detail": str(error), "folder": str(path),
+            "alerts": [], "unseen_alerts": 0,
         }  # fmt: skip
+
+
+def describe_alerts(row: dict[str, Any]) -> str:
+    """An overview's alerts: how many, how many nobody has seen, and the newest. Empty if it has none."""
+    if not row["alerts"]:
+        return ""
+    count = counted(len(row["alerts"]), "alert")
+    if row["unseen_alerts"]:
+        count = f"! {count}, {row['unseen_alerts']:,} unseen"
+    newest = row["alerts"][-1]
+    time = newest["utc"].partition(".")[0].replace("T", " ")
+    cause = newest["cause"].replace("_", " ")
+    if newest["filter"]:
+        cause += f" in {newest['filter']}"
+    return f"{count}: {cause}, {time} UTC"
 
 
 def describe_status(row: dict[str, Any]) -> str:

@@ -195,9 +195,23 @@ class StoredRun(Folder):
         states = [stored.state() for stored in self.filters()]
         return [dataclasses.replace(s, status=INTERRUPTED) if s.status == RUNNING and not live else s for s in states]
 
+    def has_obeyed(self) -> bool:
+        """Whether the filters' states show the effect of every command that has been sent."""
+        return not self.is_live or self.activity().get("obeyed", 0) >= file_size(self.commands.path)
+
+    def is_at_rest(self) -> bool:
+        """Whether it has ended, or can do no more until an alert is answered."""
+        if not self.is_live:
+            return True
+        if not self.has_obeyed():
+            return False
+        states = self.states()
+        return any(state.held for state in states) and all(state.status != RUNNING for state in states)
+
     def warnings(self) -> list[str]:
-        """What went wrong with its data while it ran."""
-        return list(dict.fromkeys(event["text"] for event in self.log.entries() if event["kind"] == "warning"))
+        """What went wrong while it ran, other than in a filter."""
+        troubles = (event for event in self.log.entries() if event["kind"] in ("warning", "alert"))
+        return list(dict.fromkeys(event["text"] for event in troubles))
 
     def data_facts(self) -> dict[str, Any]:
         """The dataset without its steps, but with their number and span. Empty until there is data."""

@@ -46,6 +46,7 @@ class BatchFit:
         self.layout = settings.layout
         self._unknowns = Unknowns(settings, steps, start)
         self._then = then
+        self.can_hand_over = False  # whether the last iteration gave the filter a narrow start
         model = own_model(model, settings)
         self._pass = Pass(settings, model, steps, burns, self._unknowns)
         self._prior_pass = Pass(settings, model, steps, burns, self._unknowns)
@@ -102,7 +103,8 @@ class BatchFit:
         solution = problem.solve()
         found = self._describe(search, solution)
         sound = not self._pass.failure and bool(np.isfinite(solution.correction).all())
-        last = search.measured == total or (self._then is not None and sound and self._is_narrow(solution))
+        self.can_hand_over = self._then is not None and sound and self._is_narrow(solution)
+        last = search.measured == total or self.can_hand_over
         offset = (search.offset + solution.correction).tolist()
         if not (sound and iteration.is_settled(search, solution, last)):
             action, search = self._go_on(search, problem, solution, sound, last)
