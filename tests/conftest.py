@@ -25,7 +25,7 @@ def engine(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ODTUI_RUNS", str(tmp_path_factory.mktemp("shared-runs")))
         patch.setenv("LC_ALL", "C.UTF-8")
-        for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG"):
+        for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG", "ODTUI_ON_ALERT"):
             patch.delenv(name, raising=False)
         if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":  # while the first worker compiles the plain filters
             steps = linear.measured_steps()

@@ -28,7 +28,9 @@ def check(scenario: ScenarioName, settings: Settings = None) -> None:
     """Check a scenario and its data files."""
     from odtui.planning.check import check_scenario
 
-    facts = check_scenario(read_scenario(scenario, settings))
+    loaded = read_scenario(scenario, settings)
+    with progress_bar("checking"):
+        facts = check_scenario(loaded)
     print(printable(f"{scenario} is valid."))
     print_facts(facts)
 
@@ -39,7 +41,9 @@ def inspect(
     """Say what a data file holds, and what is usable."""
     from odtui.formats.inspection import inspect_file
 
-    print_facts(inspect_file(path))
+    with progress_bar(f"reading {path.name}"):
+        facts = inspect_file(path)
+    print_facts(facts)
 
 
 def simulate(

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from odtui.errors import InputError
 from odtui.running.owner import COMPILING, NO_WORKERS, PHASES, SIMULATING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
+from odtui.store.alerts import NewAlerts, alerts_of
 from odtui.store.catalogue import Stored
 from odtui.store.run import FINISHED, STOPPED, State, StoredRun
 from odtui.units import length
@@ -86,7 +88,8 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
 
 
 def _relay(stored: Stored, owner: Owner) -> None:
-    """Show progress and warnings until the work ends."""
+    """Show progress and warnings until the work ends. A followed run may not end, so its alerts are shown too."""
+    new_alerts = NewAlerts(stored, alerts_of(stored)) if isinstance(stored, StoredRun) and stored.follows else None
     heard = 0
     said = set()
     with _progress(stored) as draw:
@@ -99,7 +102,16 @@ def _relay(stored: Stored, owner: Owner) -> None:
                 heard = offset
                 if event["kind"] == events.WARNING and not owner.error:
                     say(event["text"])
+            for alert in new_alerts.take() if new_alerts else ():
+                say(f"{alert.utc} UTC: {alert.text}")
             draw()
+            _detach_if_held(owner)
+
+
+def _detach_if_held(owner: Owner) -> None:
+    """Let the command return at an alert, as for any run, while a followed file is still read in the background."""
+    if isinstance(owner, Session) and owner.reads_while_held and owner.run.is_at_rest() and not owner.run.is_watched:
+        owner.detach()
 
 
 def _print_result(stored: Stored, states: list[State] | None, as_json: bool) -> dict[str, Any]:
@@ -123,6 +135,21 @@ def _say_messages(rows: list[dict[str, Any]]) -> None:
             say(message if message.startswith(row["filter"]) else f"{row['filter']}: {message}")
 
 
+def attend_from_outside(run: StoredRun, as_json: bool) -> int:
+    """Show the progress of a run that another process owns until it comes to rest, and return the exit code."""
+    with _progress(run) as draw:
+        while not run.is_at_rest():
+            draw()
+            time.sleep(_LOOK_EVERY_S)
+    states = run.states()
+    summary = _print_result(run, states, as_json)
+    if as_json:
+        _say_messages(summary["filters"])
+    if any(state.status != FINISHED for state in states):
+        say(parting_advice(run))
+    return exit_code(run, states)
+
+
 def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
     """Start the work, show its progress, print its result, and return the exit code."""
     signals: list[int] = []
@@ -137,7 +164,8 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
     owner.start()
     with contextlib.suppress(OSError):  # the terminal has gone, and the work goes on
         _relay(stored, owner)
-    owner.wait()
+    while not owner.wait(_LOOK_EVERY_S):
+        _detach_if_held(owner)
     if isinstance(owner.error, InputError):
         raise owner.error
     states = owner.states() if isinstance(owner, Session) else None

@@ -9,7 +9,8 @@ ScenarioName = Annotated[
     Argument(metavar="SCENARIO", help="A YAML file, or a bundled name such as nrho. `odtui` alone lists them."),
 ]
 RunName = Annotated[
-    str | None, Argument(metavar="RUN", help="A folder, an id or a part of one. The latest if left out.")
+    str | None,
+    Argument(metavar="RUN", help="A folder, an id or a part of one, or a scenario's name. The latest if left out."),
 ]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in step_s=60.")
@@ -21,5 +22,9 @@ Speed = Annotated[
     str | None, Option(metavar="N|max", help="Mission seconds a second. The monitor takes about a minute otherwise.")
 ]
 Detach = Annotated[bool, Option("--detach", help="Go on in the background, and print the id.")]
+OnAlert = Annotated[
+    str | None,
+    Option(metavar="COMMAND", help="Have the shell run this at each alert, which it gets as JSON on standard input."),
+]
 Ascii = Annotated[bool, Option("--ascii", help="Draw with ASCII alone, for fonts without braille.")]
 LowBandwidth = Annotated[bool, Option("--low-bandwidth", help="Redraw once a second, with fewer colours.")]

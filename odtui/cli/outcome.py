@@ -5,7 +5,7 @@ from typing import Any
 from odtui.analysis.pooling import Pool
 from odtui.cli import output
 from odtui.store.catalogue import Stored, overview
-from odtui.store.run import FAILED, FINISHED, INTERRUPTED, RUNNING, State, StoredRun
+from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, State, StoredRun
 
 
 def _every_trial_failed(summary: dict[str, Any]) -> bool:
@@ -28,6 +28,11 @@ def exit_code(stored: Stored, states: list[State] | None = None, summary: dict[s
 
 def parting_advice(stored: Stored) -> str:
     status = overview(stored.path)["status"]
+    is_held = isinstance(stored, StoredRun) and any(state.held for state in stored.states())
+    if status == PAUSED and is_held and stored.is_live:
+        return (
+            f"{stored.id} is held by an alert, and is still live. `odtui resume` releases it, and `odtui stop` ends it."
+        )
     if status == RUNNING:
         return f"{stored.id} goes on. `odtui watch {stored.id}` shows it."
     advice = "`odtui report` gives its tables." if status in (FINISHED, FAILED) else "`odtui resume` continues it."

@@ -5,12 +5,14 @@ import io
 import json
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from odtui.transliteration import ERROR_HANDLER, printable, spell, without_controls
 
 DONE, FAILED, BAD_INPUT, HELD = range(4)
+_BAR_AFTER_S = 0.5
 
 
 def has_terminal() -> bool:
@@ -54,13 +56,34 @@ def print_rich(renderable: Any) -> None:
 
 @contextlib.contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes the share done. Without a terminal there is no bar."""
-    from rich.console import Console
-    from rich.progress import Progress
+    """Gives a function that takes the share done. Before the first share and after the last, a clock shows life.
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bars:
-        task = bars.add_task(name, total=1)
-        yield lambda share: bars.update(task, completed=share)
+    Nothing is shown without a terminal, or for work that is soon over.
+    """
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    bars = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
+    unmeasured = bars.add_task(printable(name), total=None)
+    measured = bars.add_task(printable(name), total=1, visible=False)
+
+    def show(share: float) -> None:
+        bars.update(measured, completed=share, visible=share < 1)
+        bars.update(unmeasured, visible=share >= 1)
+
+    delay = threading.Timer(_BAR_AFTER_S, bars.start)
+    delay.start()
+    try:
+        yield show
+    finally:
+        delay.cancel()
+        delay.join()
+        if bars.live.is_started:
+            bars.stop()
 
 
 def print_facts(facts: list[tuple[str, str]]) -> None:

@@ -1,6 +1,7 @@
 """The commands that start or steer work: run, study, watch and resume."""
 
 import math
+import os
 import re
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ from odtui.cli.options import (
     Headless,
     Json,
     LowBandwidth,
+    OnAlert,
     RunName,
     ScenarioName,
     Settings,
@@ -80,9 +82,13 @@ def on_screen(
     stored: "Stored | None", owner: "Owner | None", low_bandwidth: bool, replay_speed: float | None = None
 ) -> None:
     from odtui.cli.outcome import exit_code, parting_advice
+    from odtui.store.alerts import mark_all_seen
+    from odtui.store.run import StoredRun
     from odtui.tui.app import show
 
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
+    if isinstance(stored, StoredRun):  # whoever closed the screen was there to see them
+        mark_all_seen(stored)
     if stored:
         say(parting_advice(stored))
     if not code and stored and owner:
@@ -91,23 +97,37 @@ def on_screen(
 
 
 def _carry_out(
-    stored: "Stored", owner: "Owner", detach: bool, headless: bool, as_json: bool, low_bandwidth: bool
+    stored: "Stored", owner: "Owner | None", detach: bool, headless: bool, as_json: bool, low_bandwidth: bool
 ) -> None:
+    """With no `owner`, the work is a run that goes on in another process."""
     if detach:
         from odtui.report.contents import summary_of
 
-        owner.detach()
+        if owner:
+            owner.detach()
         say(f"It goes on in the background. `odtui watch {stored.id}` shows it.")
         if as_json:
             print_json(summary_of(stored))
         else:
             print(stored.id)
     elif headless:
-        from odtui.cli.headless import attend
+        from odtui.cli.headless import attend, attend_from_outside
+        from odtui.store.run import StoredRun
 
-        raise Exit(attend(stored, owner, as_json))
+        if owner:
+            raise Exit(attend(stored, owner, as_json))
+        assert isinstance(stored, StoredRun)
+        raise Exit(attend_from_outside(stored, as_json))
     else:
         on_screen(stored, owner, low_bandwidth)
+
+
+def _set_alert_command(command: str | None) -> None:
+    """Put the flag in the environment, which every owner in this process reads, and a detached one inherits."""
+    from odtui.running.alert_command import VARIABLE
+
+    if command is not None:
+        os.environ[VARIABLE] = command
 
 
 def run(
@@ -120,6 +140,7 @@ def run(
     speed: Speed = None,
     detach: Detach = False,
     follow: Annotated[bool, Option("--follow", help="Filter tracking.file as it grows.")] = False,
+    on_alert: OnAlert = None,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
 ) -> None:
@@ -134,7 +155,12 @@ def run(
         pace = None
     else:
         pace = PACED
-    session = new_run(read_scenario(scenario, settings, filters), pace, follow)
+    _set_alert_command(on_alert)
+    loaded = read_scenario(scenario, settings, filters)
+    with progress_bar("planning"):
+        session = new_run(loaded, pace, follow)
+    if session.run.options.silence_s and not follow:
+        say("Note: alerts.silence_s does nothing without --follow.")
     _carry_out(session.run, session, detach, headless, as_json, low_bandwidth or context.obj)
 
 
@@ -177,11 +203,32 @@ def watch(
     from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
-    stored = find(run)
+    stored = find(run, say)
     pace = None if speed is None else (_parse_speed(speed) or math.inf)
     if not has_terminal():
         raise InputError("odtui watch needs a terminal. Use `ssh -t`, or `odtui report` for the figures so far.")
     on_screen(stored, None, low_bandwidth or context.obj, pace)
+
+
+def _resumed(stored: "Stored", commands: list[dict[str, Any]], on_alert: str | None) -> "Owner | None":
+    """Send the commands that resume it. Returns its new owner, or None if a live run goes on in the process it has."""
+    from odtui.running import launching
+    from odtui.running.alert_command import users_command
+    from odtui.store.alerts import mark_all_seen
+    from odtui.store.run import StoredRun
+
+    if isinstance(stored, StoredRun) and any(state.held for state in stored.states()):
+        mark_all_seen(stored)
+        if stored.is_live:
+            lacks_the_command = users_command() and not stored.activity().get("has_alert_command")
+            if on_alert is None and not lacks_the_command:
+                launching.release(stored, commands)
+                return None
+            stored.check_inputs()
+            launching.stop(stored)  # a command is never passed through the store, so it takes a new process
+    owner = launching.take_over(stored)
+    stored.commands.append(commands)
+    return owner
 
 
 def resume(
@@ -191,20 +238,23 @@ def resume(
     as_json: Json = False,
     speed: Speed = None,
     detach: Detach = False,
+    on_alert: OnAlert = None,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
 ) -> None:
-    """Continue a paused or interrupted run or study."""
-    from odtui.running.launching import take_over
+    """Continue a held, paused or interrupted run or study."""
     from odtui.store.catalogue import find
+    from odtui.store.run import StoredRun
 
     prepare_streams(ascii_only)
-    stored = find(run)
+    stored = find(run, say)
+    if on_alert and not isinstance(stored, StoredRun):
+        raise InputError(f"--on-alert: {stored.id} is a study, which only counts its alerts. Use `odtui wait`.")
+    _set_alert_command(on_alert)
     headless = headless or as_json or not has_terminal()
     commands: list[dict[str, Any]] = []
     if speed or headless or detach:
         commands.append({"do": "speed", "speed": _parse_speed(speed or "max")})
     commands.append({"do": "resume"})
-    owner = take_over(stored)
-    stored.commands.append(commands)
+    owner = _resumed(stored, commands, on_alert)
     _carry_out(stored, owner, detach, headless, as_json, low_bandwidth or context.obj)

@@ -2,38 +2,50 @@
 
 import enum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from odtui.cli.options import Json, RunName
-from odtui.cli.output import print_json, print_rich, say
+from odtui.cli.output import print_json, print_rich, progress_bar, say
 from odtui.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.table import Table
 
 Center = enum.StrEnum("Center", ["moon", "earth", "barycenter"])
 Frame = enum.StrEnum("Frame", ["inertial", "rotating"])
 Spacecraft = Annotated[str | None, Option(metavar="NAME", help="A companion, in place of the first spacecraft.")]
 
 
-def runs(as_json: Json = False) -> None:
-    """List stored runs and studies, newest last."""
+def _table_of_runs(rows: list[dict[str, Any]]) -> "Table":
     from rich.table import Table
     from rich.text import Text
 
+    from odtui.store.catalogue import describe_alerts, describe_status
+
+    table = Table(box=None, pad_edge=False)
+    table.add_column("id", no_wrap=True)
+    for title in ("status", "filters and alerts"):
+        table.add_column(title, overflow="fold")
+    for row in rows:
+        about = Text(row["detail"])
+        if row["alerts"]:
+            about.append(f"\n{describe_alerts(row)}", "bold red" if row["unseen_alerts"] else None)
+        table.add_row(Text(row["id"]), Text(describe_status(row)), about)
+    return table
+
+
+def runs(as_json: Json = False) -> None:
+    """List stored runs and studies, newest last."""
     from odtui.paths import runs_folder
-    from odtui.store.catalogue import describe_status, overview, stored_paths
+    from odtui.store.catalogue import overview, stored_paths
 
     rows = [overview(path) for path in reversed(stored_paths())]
     if as_json:
         print_json({"runs": rows})
     elif rows:
-        table = Table(box=None, pad_edge=False)
-        table.add_column("id", no_wrap=True)
-        for title in ("status", "filters"):
-            table.add_column(title, overflow="fold")
-        for row in rows:
-            table.add_row(*map(Text, (row["id"], describe_status(row), row["detail"])))
-        print_rich(table)
+        print_rich(_table_of_runs(rows))
     else:
         say(f"There is no run yet in {runs_folder()}. `odtui run nrho` makes one.")
 
@@ -44,7 +56,7 @@ def stop(run: RunName = None) -> None:
     from odtui.running import launching
     from odtui.store.catalogue import find
 
-    stored = find(run)
+    stored = find(run, say)
     launching.stop(stored)
     say(parting_advice(stored))
 
@@ -76,16 +88,20 @@ def report(
     from odtui.report.terminal import renderable
     from odtui.store.catalogue import find
 
-    stored = find(run)
+    stored = find(run, say)
     if figure and not outputs:
         raise InputError(f"--figure {figure}: a figure needs a file. Add -o {figure}.pdf.")
-    made = make_report(stored) if outputs else None
+    with progress_bar("scoring"):
+        made = make_report(stored, in_full=bool(outputs)) if outputs or not as_json else None
+        summary = made.summary if made else summary_of(stored)
     for path in outputs or ():
-        say(" ".join([f"Wrote {path}.", *save_report(stored, path, figure, made)]))
+        with progress_bar(f"writing {path.name}"):
+            notes = save_report(stored, path, figure, made)
+        say(" ".join([f"Wrote {path}.", *notes]))
     if as_json:
-        print_json(made.summary if made else summary_of(stored))
-    elif not outputs:
-        print_rich(renderable(make_report(stored, in_full=False)))
+        print_json(summary)
+    elif made and not outputs:
+        print_rich(renderable(made))
 
 
 def export(
@@ -116,7 +132,7 @@ def export(
     from odtui.store.catalogue import find
     from odtui.store.run import FINISHED, StoredRun
 
-    stored = find(run)
+    stored = find(run, say)
     if not isinstance(stored, StoredRun):
         raise InputError(f"{stored.id}: a study keeps no steps. Use `odtui report -o FILE`, or name a run.")
     stored = stored.of_spacecraft(spacecraft)
@@ -130,7 +146,9 @@ def export(
     if chosen.state().status != FINISHED:
         notes.append("The filter has not finished.")
     for path in outputs or [Path(f"{stored.id}.csv")]:
-        own = Export(stored, chosen, center.value, frame == Frame.rotating, smooth, predict_days, gmat).write(path)
+        with progress_bar(f"writing {path.name}") as progress:
+            rotating = frame == Frame.rotating
+            own = Export(stored, chosen, center.value, rotating, smooth, predict_days, gmat, progress).write(path)
         say(" ".join([f"Wrote {chosen.name} to {path}.", *own, *notes]))
 
 
@@ -153,8 +171,11 @@ def compare(
     from odtui.report.comparison import comparison_report
     from odtui.report.saving import save_comparison
     from odtui.report.terminal import renderable
+    from odtui.store.catalogue import find_path
 
-    comparison = compare(*open_sources([a, b], names or [], smooth, spacecraft))
+    references = [name if Path(name).is_file() else str(find_path(name, say)) for name in (a, b)]
+    with progress_bar("comparing"):
+        comparison = compare(*open_sources(references, names or [], smooth, spacecraft))
     for path in outputs or ():
         if path.exists() and any(Path(name).exists() and path.samefile(name) for name in (a, b)):
             raise InputError(f"{path}: this is being compared, and is left as it is. Choose another name.")

@@ -1,7 +1,7 @@
 """Writes one filter's steps as an OEM, CSV or NPZ file, or its keys as a scenario."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Export:
     smooth: bool = False
     predict_days: float = 0.0
     for_gmat: bool = False
+    progress: Callable[[float], None] | None = None  # takes the share of the prediction that is done
 
     def write(self, path: Path) -> list[str]:
         """Write the format that the name asks for. Returns what the user should know of the file."""
@@ -110,7 +111,12 @@ class Export:
             from odtui.analysis.prediction import predicted_records, prediction_times_s
 
             times_s = prediction_times_s(self.run, self.stored, self.predict_days)
-            yield from predicted_records(self.run, self.stored, times_s)
+            done = 0
+            for records in predicted_records(self.run, self.stored, times_s):
+                yield records
+                done += len(records)
+                if self.progress:
+                    self.progress(done / len(times_s))
 
     @property
     def _frame(self) -> str:

@@ -72,7 +72,8 @@ class OpenRuns:
         """Stop watching it. If it is running it goes on in the background, and otherwise it is saved as it is."""
         self.unwatch(stored.id)
         if (owner := self.owner(stored)) and not owner.wait(0):
-            if overview(stored.path)["status"] == RUNNING:
+            reads_on = isinstance(owner, Session) and owner.reads_while_held
+            if reads_on or overview(stored.path)["status"] == RUNNING:
                 owner.detach()
             else:
                 self.stop(stored)

@@ -208,8 +208,8 @@ class Display(WorkScreen):
             self._alerts = alerts
 
     def _count_alerts(self) -> int:
-        """The alerts of all filters, less those that a branch has inherited."""
-        count = 0
+        """The alerts of the run and of all filters, less those that a branch has inherited."""
+        count = len([note for note in self.feed.notes if note["kind"] == events.ALERT])
         for filter_feed in self.feed.filters:
             if filter_feed.scores.sums["alerts"]:
                 branched_at = filter_feed.stored.details.get("branch", {}).get("step", -1)

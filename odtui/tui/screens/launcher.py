@@ -3,7 +3,7 @@
 import functools
 import textwrap
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from rich.text import Text
 from textual.app import ComposeResult
@@ -20,14 +20,14 @@ from odtui.running.owner import Owner
 from odtui.scenario.loading import BUNDLED, load_scenario, read_description
 from odtui.scenario.schema import Scenario
 from odtui.store import deletion
-from odtui.store.catalogue import Stored, describe_status, open_folder, overview, stored_paths
+from odtui.store.catalogue import Stored, describe_alerts, describe_status, open_folder, overview, stored_paths
 from odtui.tui import keys
 from odtui.tui.dialogs.messages import Deleting
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.panels.text_panels import draw_hints
 from odtui.tui.screens.base import KeyedScreen
 from odtui.tui.threads import in_background
-from odtui.units import file_size_text
+from odtui.units import counted, file_size_text
 
 _HINTS = {"up/down": "choose", "enter": "run or open", "s": "study", "x": "delete"}
 _LISTED = 100
@@ -59,20 +59,31 @@ def _scenario_options(width: int, roomy: bool) -> dict[str, list[Option]]:
     return groups
 
 
-def _stored_options(width: int) -> list[Option]:
-    rows = [overview(path) for path in stored_paths()[:_LISTED]]
+def _stored_options(rows: list[dict[str, Any]], width: int) -> list[Option]:
     indent = min(max((len(row["id"]) for row in rows), default=0), 40)
-    return [
-        Option(_line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width), f"stored {row['folder']}")
-        for row in rows
-    ]
+    options = []
+    for row in rows:
+        text = _line(row["id"], f"{describe_status(row)}: {row['detail']}", indent, width)
+        if row["alerts"]:
+            alerts = _line("", describe_alerts(row), 0, width)
+            text.append(f"\n{alerts.plain}", "bold" if row["unseen_alerts"] else None)
+        options.append(Option(text, f"stored {row['folder']}"))
+    return options
 
 
-def _options(width: int, height: int) -> list[Option]:
+def _title(rows: list[dict[str, Any]]) -> Text:
+    """The launcher's title. It tells of unseen alerts, since the stored runs may be below the edge of the screen."""
+    title = Text.assemble((" odtui", "bold"), "  orbit determination near the Moon")
+    if unseen := sum(row["unseen_alerts"] for row in rows):
+        title.append(f"   ! {counted(unseen, 'unseen alert')} in the runs below", "bold")
+    return title
+
+
+def _options(rows: list[dict[str, Any]], width: int, height: int) -> list[Option]:
     """The whole list: each group that has members, under its heading."""
     roomy = height >= 36
     groups = _scenario_options(width, roomy)
-    groups["Stored runs and studies"] = _stored_options(width)
+    groups["Stored runs and studies"] = _stored_options(rows, width)
     options: list[Option] = []
     for topic, members in groups.items():
         if members:
@@ -92,7 +103,7 @@ class Launcher(KeyedScreen):
             self.owner = owner
 
     def compose(self) -> ComposeResult:
-        yield Static(Text.assemble((" odtui", "bold"), "  orbit determination near the Moon"), id="title")
+        yield Static(id="title")
         yield OptionList()
         yield Canvas(functools.partial(draw_hints, _HINTS), "hints")
 
@@ -100,7 +111,9 @@ class Launcher(KeyedScreen):
         self._fill(1)
 
     def _fill(self, highlighted: int) -> None:
-        options = _options(self.app.size.width - 3, self.app.size.height)
+        rows = [overview(path) for path in stored_paths()[:_LISTED]]
+        self.query_one("#title", Static).update(_title(rows))
+        options = _options(rows, self.app.size.width - 3, self.app.size.height)
         self.query_one(OptionList).set_options(options).highlighted = min(highlighted, len(options) - 1)
 
     def _choice(self) -> tuple[str, str]:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from textual.binding import BindingType
 
 from odtui.running.session import default_speed
+from odtui.store.alerts import SEEN, alerts_of, mark, mark_all_seen, unmarked
 from odtui.store.run import FAILED, FINISHED, RUNNING, StoredRun
 from odtui.tui import keys
 from odtui.tui.open_runs import OpenRuns
@@ -27,6 +28,20 @@ class Monitor(Browsing):
         self._branch_to_come: int | None = None
         if replay_speed and self.feed.finished:
             self.view.replay = Replay(replay_speed)
+
+    def on_mount(self) -> None:
+        """Open on the newest alert that nobody has seen. One that holds its filter has the banner already."""
+        unseen = unmarked(alerts_of(self.feed.run), SEEN)
+        mark(unseen, SEEN)
+        if not unseen or self.view.replay:
+            return
+        newest = unseen[-1]
+        names = [each.name for each in self.feed.filters]
+        if newest.filter in names:
+            self.view.selected = names.index(newest.filter)
+        if not self.view.state.held:
+            self.view.cursor = newest.step
+            self.tell(newest.text, fault=True)
 
     @property
     def _default_speed(self) -> float:
@@ -59,6 +74,7 @@ class Monitor(Browsing):
 
     def send(self, *commands: dict[str, Any]) -> None:
         self.view.replay = None
+        mark_all_seen(self.feed.run)
         super().send(*commands)
         for delay_s in _ANSWERED_WITHIN_S:
             self.set_timer(delay_s, self.look)
