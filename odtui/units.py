@@ -73,6 +73,7 @@ def state_unit(name: str) -> tuple[str, str, float]:
         ("_km_s", "mm/s", 1e6),
         ("_km", "m", 1e3),
         ("_hz", "Hz", 1.0),
+        ("_hz_s", "mHz/s", 1e3),
     ):
         if name.endswith(ending):
             return name.removesuffix(ending).replace("_", " "), unit, factor

@@ -1,27 +1,28 @@
 """What a divergence alert says: what was seen, what it may mean, and the step to go back to."""
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from odtui.analysis.residuals import Residuals
 from odtui.arrays import Array, Struct
+from odtui.building.problem import Dataset
 from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.companions import exchanged
 from odtui.estimation.settings import FilterSettings
-from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES, have_a_carrier
-from odtui.units import counted, duration, figure, length
+from odtui.tracking.channels import OBSERVABLES, have_a_carrier
+from odtui.tracking.visibility import BELOW_HORIZON_DEG, below_horizon
+from odtui.units import duration, figure, length
 
 LOOK_BACK_STEPS = 2000
+CARRIER_CAUSES = "a new carrier (carrier_per_pass) or one that drifts (solve_for: [carrier_drift])"
 _WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
 _TOO_WIDE_KM = 500.0  # and one at which a cloud curves round the Moon at perilune
 
 _MISFIT = 4.0  # σ: a median innovation above this misfits
 _FIT = 2.5  # σ: and one below this fits
-_FAR_FROM_START = 10.0  # in σ of the a priori
+_SETTLING_STEPS = 200  # with a measurement: the harm of a wide start shows within so many
 
 
 class Suspect(NamedTuple):
@@ -108,7 +109,7 @@ def _advise_on_handover(suspect: Suspect, other_types_fit: bool) -> str:
         seen += f", and only its {suspect.plural} misfit"
     causes = "its bias, noise or place"
     if suspect.type and OBSERVABLES[suspect.type].is_of_a_carrier:
-        causes += ", a new carrier (carrier_per_pass)"
+        causes += f", {CARRIER_CAUSES}"
     return f"{seen}. Suspect {causes}, or an unannounced burn. {suspect.remedy}"
 
 
@@ -188,17 +189,45 @@ def _general_advice(settings: FilterSettings, last: Struct, trouble: Array, fitt
     if len(heard) == 1 and heard[0] != fitted["station"][-1]:
         station = stations[int(heard[0])]
         return f"They fitted until {station} took over. Suspect its bias or place, or an unannounced burn."
-    if not last["rejected"]:
-        return "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
     just_measured = [settings.channels[channel] for channel in np.flatnonzero(~np.isnan(last["innovation"]))]
     if have_a_carrier(just_measured):
-        return "They fitted until just before. Suspect a new carrier (carrier_per_pass), or an unannounced burn."
+        return f"They fitted until just before. Suspect {CARRIER_CAUSES}, or an unannounced burn."
+    if not last["rejected"]:
+        return "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
     remedy = "Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else "Try adaptive."
     return f"They fitted until just before. An unannounced burn or a fault in the data would do this. {remedy}"
 
 
+def blame_horizon(found: Diagnosis, records: Array, dataset: Dataset) -> Diagnosis:
+    """Put a station that cannot see the spacecraft in place of any other cause of a misfit."""
+    hidden = list(dataset.below_horizon)
+    heard = records[(records["measured"] > 0) & (records["station"] >= 0)]
+    for link in np.unique(heard["station"]).astype(int):
+        if np.mean(heard["elevation_deg"][heard["station"] == link] < BELOW_HORIZON_DEG) > 0.5:
+            hidden.append(dataset.stations[link])
+    if not hidden:
+        return found
+    advice = below_horizon(hidden[0])
+    return found._replace(advice=f"{advice[0].upper()}{advice[1:]}.", suspect=Suspect(hidden[0]))
+
+
+def _blame_start(settings: FilterSettings, history: Array) -> str | None:
+    """Advice for a filter that is in trouble soon after a start that is too wide for it."""
+    if len(history) > LOOK_BACK_STEPS or np.count_nonzero(history["measured"]) > _SETTLING_STEPS:
+        return None
+    sigma_km = math.sqrt(settings.initial_covariance[:3, :3].trace())
+    kind = history["active"][0]
+    limit_km = _WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
+    has_grown = np.nanmax(record.position_sigma_km(history), initial=0.0) > 2 * sigma_km  # so a gap is to blame
+    if kind == record.BATCH or sigma_km <= limit_km or has_grown:
+        return None
+    return f"It began from a position σ of {length(sigma_km)}, too wide for its first updates. Use start: batch."
+
+
 def _explain(settings: FilterSettings, history: Array, trouble: Array, stations: list[str]) -> tuple[str, int, Suspect]:
     """Why the innovations may be too large: the advice, the steps to go back, and the suspect."""
+    if advice_on_start := _blame_start(settings, history):
+        return advice_on_start, len(history) - 1, Suspect()
     if gap := _blame_gap(history, trouble):
         advice, steps_back = gap
         return advice, steps_back, Suspect()
@@ -255,7 +284,7 @@ def _indefinite_covariance(settings: FilterSettings, history: Array, trouble: Ar
         steps_back = len(history) - 1
         advice = (
             f"Position σ was {length(widest_km)}, so wide beside the noise that the updates lost its digits. "
-            "Try ud or start: batch, or start from a smaller σ."
+            "Use start: batch, or start from a smaller σ."
         )
     else:
         steps_back = len(trouble)
@@ -282,40 +311,7 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
     return Diagnosis(cause, seen, advice, steps_back, suspect)
 
 
-def describe_fit(last: dict[str, Any]) -> str:
-    """Words for how a batch ended, from its last iteration."""
-    outcome = "converged" if last["action"] == "converged" else "gave up"
-    values = f"{last['used']:,} values used and {last['edited']:,} edited, weighted RMS {figure(last['weighted_rms'])}"
-    return (
-        f"the batch {outcome} after {counted(last['iteration'], 'iteration')}, to day {last['arc_days']:.3g}: {values}"
-    )
-
-
-def diagnose_fit(
-    last: dict[str, Any], chunks: Iterable[Array], stations: list[str], channels: tuple[str, ...]
-) -> tuple[str, Suspect]:
-    """Words for a batch that does not fit, from its last iteration and its records, and the data to suspect."""
-    if last["action"] != "converged":
-        seen = (
-            f"did not converge in {counted(last['iteration'], 'iteration')}, on the data to day {last['arc_days']:.3g}."
-        )
-        advice = "The path shown is of the longest arc that did. Check the start and its σ, the forces, and for a burn."
-        return f"{seen} {advice}", Suspect()
-    residuals = Residuals(stations, channels)
-    for records in chunks:
-        residuals.add(records)
-    rows = sorted(residuals.by_station(), key=lambda row: -(row["rms_sigma"] or 0.0))
-    seen = f"does not fit: its weighted RMS is {figure(last['weighted_rms'])}."
-    worst = Suspect(rows[0]["station"], rows[0]["type"] if rows[0]["type"] in LINK_CHANNELS else None)
-    moved = max(abs(offset) for offset in last["search"]["offset"][:6])
-    if moved > _FAR_FROM_START:
-        advice = f"It ends {figure(moved, 2)}σ from the start, so the start's σ may be holding it back. Widen "
-        advice += f"initial_sigma, or leave out use_covariance. If that does not help, suspect {worst}, or a burn."
-        return f"{seen} {advice}", worst
-    advice = f"Worst are {worst}. Suspect them, a missing force or burn, or a false minimum from a poor start."
-    return f"{seen} {advice}", worst
-
-
-def describe_iteration(each: dict[str, Any]) -> str:
-    sizes = f"weighted RMS {figure(each['weighted_rms'])}, correction {length(each['position_correction_km'])}"
-    return f"iteration {each['iteration']}, to day {each['arc_days']:.3g}: {sizes}, {each['edited']:,} edited"
+def describe_wide_sigma(last: Struct) -> str:
+    sigma = length(float(record.position_sigma_km(last)))
+    seen = f"Position σ ends at {sigma}, {length(math.hypot(*last['state'][:3]))} from the Moon"
+    return f"{seen}, so the orbit is unknown. It needs more tracking, of another type or at other times."

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from odtui.analysis.diagnosis import LOOK_BACK_STEPS, describe_fit, diagnose, diagnose_fit
+from odtui.analysis.diagnosis import LOOK_BACK_STEPS, blame_horizon, describe_wide_sigma, diagnose
+from odtui.analysis.fit_diagnosis import describe_fit, diagnose_fit
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array, Struct
 from odtui.building.problem import Dataset
@@ -110,6 +111,9 @@ class EventFinder:
             return self._unfitted(itertools.chain(self._stored(first_step), [records]))
         if flags & record.LEFT_ORBIT:
             return self._left_orbit(records[k], step)
+        if flags & record.LOST:
+            text = f"{self.name} has lost the orbit. {describe_wide_sigma(records[k])}"
+            return {"kind": ALERT, "text": text, "cause": "lost", "began_step": step}
         if flags & record.ALERT:
             earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
             return self._divergence(np.concatenate([earlier, records[: k + 1]]), step)
@@ -178,11 +182,14 @@ class EventFinder:
         return (self.read(first, min(first + LOOK_BACK_STEPS, stop)) for first in range(0, stop, LOOK_BACK_STEPS))
 
     def _unfitted(self, chunks: Iterable[Array]) -> dict[str, Any]:
-        text, suspect = diagnose_fit(self.iterations()[-1], chunks, self.dataset.stations, self.settings.channels)
-        return {"kind": ALERT, "text": f"{self.name} {text}", "cause": "no_fit", "began_step": 0, **suspect._asdict()}
+        found = diagnose_fit(self.iterations()[-1], chunks, self.dataset.stations, self.settings)
+        found = blame_horizon(found, np.zeros(0, self.settings.layout.dtype), self.dataset)  # its path may be far off
+        text = f"{self.name} {found.seen} {found.advice}"
+        return {"kind": ALERT, "text": text, "cause": found.cause, "began_step": 0, **found.suspect._asdict()}
 
     def _divergence(self, history: Array, step: int) -> dict[str, Any]:
         found = diagnose(self.settings, history, self.dataset.stations)
+        found = blame_horizon(found, history, self.dataset)
         text = f"{self.name} diverged on day {history['time_s'][-1] / DAY_S:.2f}: {found.seen}. {found.advice}"
         began = max(step - found.steps_back, 0)
         return {"kind": ALERT, "text": text, "cause": found.cause, "began_step": began, **found.suspect._asdict()}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from odtui.analysis.scores import (
+    LARGEST,
     SMOOTHED_SUMS,
     SUMS,
     error_figures,
@@ -20,7 +21,10 @@ from odtui.store.files import plain
 from odtui.store.study import StoredStudy
 
 _TRIAL = np.dtype(
-    [(name, "f8") for name in (*SUMS, "cpu_s", "failed", "present", *(f"smoothed_{key}" for key in SMOOTHED_SUMS))]
+    [
+        (name, "f8")
+        for name in (*SUMS, "cpu_s", "failed", "warned", "present", *(f"smoothed_{key}" for key in SMOOTHED_SUMS))
+    ]
 )
 
 
@@ -51,7 +55,8 @@ class Group:
         for name, own in result.get("companions", {}).items():
             self.companions[name].add(result | own | {"companions": {}})
         smoothed = result.get("smoothed", {})
-        values = [*(result["sums"].get(key, 0) for key in SUMS), result["cpu_s"], bool(result["failure"]), True]
+        values = [*(result["sums"].get(key, 0) for key in SUMS), result["cpu_s"], bool(result["failure"])]
+        values += [bool(result.get("warnings") or result["sums"]["alerts"]), True]
         values += [smoothed.get(key, 0) for key in SMOOTHED_SUMS]
         self._trials[result["trial"]] = tuple(map(_number, values))
         for passage, entry in enumerate(result["perilunes"]):
@@ -81,7 +86,11 @@ class Group:
 
     def _sums(self) -> dict[str, float]:
         trials = self.trials
-        return {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
+        sums = {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
+        sums[LARGEST] = float(trials[LARGEST].max(initial=0))
+        if not trials[LARGEST].all():  # a study of format 1 or 2 did not keep it
+            sums[LARGEST] = 0.0
+        return sums
 
     def _of_spacecraft(self) -> dict[str, Any]:
         sums = self._sums()
@@ -115,6 +124,7 @@ class Group:
             **(station_keeping_figures(sums, len(trials)) if sums["kept_days"] else {}),
             "diverged": int(self.diverged.sum()),
             "failed": int(sums["failed"]),
+            "warned": int(sums["warned"]),
             "message": self._first_failure(),
             "measurements_scored": int(sums["nis_scalars"]),
             "switches": int(sums["switches"]),

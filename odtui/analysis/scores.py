@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.time_sums import TimeSums
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
@@ -16,10 +17,11 @@ from odtui.tracking.schedule import ROUNDING_S
 SUMS = (
     "steps", "scored", "variance", "compared", "position_squares", "velocity_squares", "nees", "nees_steps", "nis",
     "nis_scalars", "used", "rejected", "switches", "sigma_point_steps", "alerts", "adaptations",
-    "burns", "delta_v_m_s", "from_reference_squares", "left_orbit", "kept_days",
+    "burns", "delta_v_m_s", "from_reference_squares", "left_orbit", "kept_days", "largest_square",
 )  # fmt: skip
 SMOOTHED_SUMS = ("scored", "variance", "compared", "position_squares")
-
+LARGEST = "largest_square"  # of the position error, which a study pools by its maximum
+_OVER_TIME = ("position_squares", "compared", "velocity_squares", "variance", "scored")
 
 _SMOOTHED_BLOCK = 65_536
 _NEAR_MOON_KM = 100_000.0  # takes in the orbits about L1 and L2, and distant retrograde ones
@@ -37,6 +39,7 @@ def error_figures(sums: dict[str, float]) -> dict[str, Any]:
     """The errors, σ and NEES of one spacecraft."""
     return {
         "position_rmse_km": root_mean(sums["position_squares"], sums["compared"]),
+        "position_max_error_km": math.sqrt(sums[LARGEST]) if 0 < sums[LARGEST] < math.inf else None,
         "velocity_rmse_km_s": root_mean(sums["velocity_squares"], sums["compared"]),
         "position_sigma_km": root_mean(sums["variance"], sums["scored"]),
         "mean_nees": ratio(sums["nees"], 6 * sums["nees_steps"]),
@@ -82,30 +85,28 @@ class Scores:
     sums: dict[str, float] = field(default_factory=lambda: dict.fromkeys(SUMS, 0.0))
     perilunes: list[list[float]] = field(default_factory=list)  # day, and the squares and their count until then
     _approach: float = math.nan
+    _over_time: TimeSums = field(default_factory=lambda: TimeSums(len(_OVER_TIME)))
+    _off_reference: TimeSums = field(default_factory=lambda: TimeSums(2))
 
     def add_estimates(self, records: Array) -> Array:
         """Add error and σ, which smoothed records have too. Returns which records are scored."""
-        sums = self.sums
         variance = record.position_variance(records)
+        times_s = records["time_s"].copy()  # each pass over the records themselves is slow
         truth = records["truth"].copy()
+        state = records["state"][:, :6].copy()
         with np.errstate(over="ignore", invalid="ignore"):
-            state = records["state"][:, :6].copy()  # each pass over the records themselves is slow
             squares = np.square(state - truth)
-            scored = (records["time_s"] >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(variance + state[:, 0])
+            scored = (times_s >= self.from_day * DAY_S - ROUNDING_S) & np.isfinite(variance + state[:, 0])
             compared = scored & ~np.isnan(squares[:, 0])
             position = np.where(compared, squares[:, 0] + squares[:, 1] + squares[:, 2], 0.0)
+            velocity = np.where(compared, squares[:, 3] + squares[:, 4] + squares[:, 5], 0.0)
+            values = np.array([position, compared, velocity, np.where(scored, variance, 0.0), scored])
             steps, self._approach = perilune_steps(truth, self._approach)
-            for k in steps:
-                day = records["time_s"][k] / DAY_S
-                squares_so_far = sums["position_squares"] + position[:k].sum()
-                compared_so_far = sums["compared"] + compared[:k].sum()
-                self.perilunes.append([float(day), float(squares_so_far), float(compared_so_far)])
-            sums["position_squares"] += float(position.sum())
-            sums["velocity_squares"] += float((squares[:, 3] + squares[:, 4] + squares[:, 5])[compared].sum())
-        sums["steps"] += len(records)
-        sums["scored"] += int(scored.sum())
-        sums["compared"] += int(compared.sum())
-        sums["variance"] += float(variance[scored].sum())
+            for k, so_far in zip(steps, self._over_time.add(times_s, values, steps), strict=True):
+                self.perilunes.append([float(times_s[k] / DAY_S), *so_far[:2].tolist()])
+        self.sums.update(zip(_OVER_TIME, self._over_time.totals.tolist(), strict=True))
+        self.sums["steps"] += len(records)
+        self.sums[LARGEST] = max(self.sums[LARGEST], float(position.max()))
         return scored
 
     def add(self, records: Array) -> None:
@@ -133,7 +134,10 @@ class Scores:
             sizes_km_s = np.linalg.norm(records["delta_v_km_s"], axis=1)
             self.sums["burns"] += int(np.count_nonzero(sizes_km_s))
             self.sums["delta_v_m_s"] += 1e3 * float(sizes_km_s.sum())
-            self.sums["from_reference_squares"] += float(np.square(records["from_reference_km"]).sum())
+            values = np.array([np.square(records["from_reference_km"]), np.ones(len(records))])
+            self._off_reference.add(records["time_s"], values, np.zeros(0, int))
+            squares, weight = self._off_reference.totals.tolist()
+            self.sums["from_reference_squares"] = self.sums["steps"] * squares / weight
             self.sums["left_orbit"] = float(records["left_orbit"][-1])
             self.sums["kept_days"] = float(records["time_s"][-1]) / DAY_S
 

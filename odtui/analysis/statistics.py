@@ -37,6 +37,13 @@ def chi_square_bounds(degrees: float) -> tuple[float, float]:
     return chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees
 
 
+def _is_in_doubt(scores: dict[str, Any]) -> bool:
+    """Whether anything speaks against what the NIS assumes: that what is left in the residuals is white noise."""
+    if scores.get("warnings") or scores.get("warned"):
+        return True
+    return any(row["white"] is False and row["autocorrelation"] > 0 for row in scores.get("residuals", ()))
+
+
 def consistency(scores: dict[str, Any], trials: int) -> dict[str, Any]:
     """The bounds on the mean NIS and NEES, and a verdict.
 
@@ -56,6 +63,8 @@ def consistency(scores: dict[str, Any], trials: int) -> dict[str, Any]:
         verdict = None
     elif too_large:
         verdict = "overconfident"
+    elif scores["mean_nees"] is None and _is_in_doubt(scores):
+        verdict = "unproven"
     elif too_small:
         verdict = "cautious"
     else:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.events import ALERT
+from odtui.analysis.evidence import Evidence
 from odtui.analysis.residuals import Residuals
 from odtui.analysis.scores import (
     JointScores,
@@ -16,10 +18,11 @@ from odtui.analysis.scores import (
     station_keeping_figures,
 )
 from odtui.analysis.state import orbit_sigmas
+from odtui.analysis.warnings import find_warnings
 from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
-from odtui.planning.filters import asks_for_smoothing
+from odtui.planning.filters import asks_for_smoothing, considered_parameters
 from odtui.store.files import plain
 from odtui.store.run import INTERRUPTED, State, StoredFilter, StoredRun
 
@@ -70,12 +73,39 @@ def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
     return summary
 
 
+def _new_evidence(stored: StoredFilter, facts: dict[str, Any]) -> Evidence:
+    last = stored.records.read(max(len(stored.records) - 1, 0))
+    return Evidence(facts.get("stations", []), stored.layout.channels, float(last["time_s"].max(initial=0)))
+
+
+def _warnings(run: StoredRun, stored: StoredFilter, evidence: Evidence) -> list[str]:
+    """What speaks against a filter's result. An alert that it has not recovered from comes first."""
+    fits = stored.iterations.entries()
+    orbits = [each.orbit for each in run.options.companions.values()]
+    considers = bool(considered_parameters(stored.keys)) or "considered" in orbits
+    found = find_warnings(evidence, fits[-1] if fits else None, considers)
+    if evidence.last is not None and evidence.last["alarms"][0]:
+        alerts = [event["text"] for event in stored.events.entries() if event["kind"] == ALERT]
+        found = [f"It {text.removeprefix(stored.name + ' ')}" for text in alerts[-1:]] + found
+    return found
+
+
+def warnings_of(run: StoredRun, stored: StoredFilter) -> list[str]:
+    whole = stored.of_spacecraft(0)
+    evidence = _new_evidence(whole, run.data_facts())
+    for records in whole.records.chunks():
+        evidence.add(records)
+    return _warnings(run, whole, evidence)
+
+
 def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: dict[str, Any]) -> dict[str, Any]:
     from_day = run.options.scored_from_day
     stations = facts.get("stations", [])
     scores = JointScores(from_day, stored.layout)
     residuals = Residuals(stations, stored.layout.channels, from_day)
+    evidence = _new_evidence(stored, facts)
     for records in stored.records.chunks():
+        evidence.add(records)
         residuals.add(records)
         scores.add(records)
     sums = scores.each[0].sums
@@ -88,6 +118,7 @@ def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: di
         "filter": stored.name,
         "status": state.status,
         "message": state.message or None,
+        "warnings": _warnings(run, stored, evidence),
         "steps": int(sums["steps"]),
         **figures(sums),
         **_of_spacecraft(stored, scores.each[0]),

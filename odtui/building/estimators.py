@@ -176,4 +176,4 @@ def build_segments(
     parts = tuple(
         (first, builder.estimator(dataset, seed, solve_all, iterations, first, flight)) for first, builder in builders
     )
-    return Segments(parts, dataset.companion_truth)
+    return Segments(parts, dataset.companion_truth, dataset.growing)

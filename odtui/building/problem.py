@@ -54,6 +54,7 @@ class Dataset:
     companion_covariances: Sequence[Sequence[Sequence[float]] | None] = ()
     companion_truth: Array | None = None  # by step and companion; NaN where unknown
     file_burns: Sequence[Sequence[dict[str, Any]]] = ()  # by spacecraft: the keys of its OPM's burns, for planning
+    below_horizon: Sequence[str] = ()  # the stations that cannot have seen what they measured
 
     def file_burns_of(self, spacecraft: int) -> Sequence[dict[str, Any]]:
         return self.file_burns[spacecraft] if self.file_burns else ()

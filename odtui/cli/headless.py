@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from odtui.analysis import events
-from odtui.analysis.diagnosis import describe_iteration
+from odtui.analysis.fit_diagnosis import describe_iteration
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice

@@ -26,6 +26,13 @@ class Carrier:
 
 
 @dataclass(frozen=True)
+class CarrierDrift:
+    """The parameter is the steady rate of a carrier, whose own state is then its frequency at the epoch."""
+
+    number: int
+
+
+@dataclass(frozen=True)
 class Parameter:
     """A state beyond the first spacecraft's position and velocity.
 
@@ -34,7 +41,7 @@ class Parameter:
     """
 
     name: str  # which ends in its unit, as `units.state_unit` reads it
-    effect: Force | Bias | Carrier | None  # None for the position and velocity of a companion
+    effect: Force | Bias | Carrier | CarrierDrift | None  # None for the position and velocity of a companion
     value: float
     sigma: float
     considered: bool = False

@@ -64,9 +64,9 @@ NOT_IN_FORMAT_1 = dict.fromkeys(("elevation_deg", "residual", "noise_sigma"), np
 # Flags.
 (
     IMPROBABLE, REJECTING, INDEFINITE, NON_FINITE, OUTLIER, RECOVERED, SWITCHED, RESET, ADAPTED, RELAXED, BURNED,
-    ADAPTING, UNFITTED, SPLIT, MERGED, RESAMPLED, PLANNED, LEFT_ORBIT,
-) = (1 << bit for bit in range(18))  # fmt: skip
-ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED | LEFT_ORBIT
+    ADAPTING, UNFITTED, SPLIT, MERGED, RESAMPLED, PLANNED, LEFT_ORBIT, LOST,
+) = (1 << bit for bit in range(19))  # fmt: skip
+ALERT = IMPROBABLE | REJECTING | INDEFINITE | NON_FINITE | ADAPTING | UNFITTED | LEFT_ORBIT | LOST
 
 SMOOTHED = np.dtype(
     [
@@ -165,6 +165,12 @@ def position_variance(records: Array) -> Array:
 def position_sigma_km(records: Array) -> Array:
     with np.errstate(invalid="ignore"):
         return np.sqrt(position_variance(records))
+
+
+def relative_sigma(records: Array) -> Array:
+    """Position σ as a part of the distance from the Moon."""
+    with np.errstate(all="ignore"):
+        return position_sigma_km(records) / np.linalg.norm(records["state"][..., :3], axis=-1)
 
 
 def position_error_km(records: Array) -> Array:

@@ -8,10 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtui.arrays import Array, converted
+from odtui.estimation.alert_limits import LOST_SIGMA
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
-from odtui.estimation.record import ALERT, Layout, flags
+from odtui.estimation.record import ALERT, LOST, Layout, flags, relative_sigma
 
 CHUNK_STEPS = 2048
+
+
+def _flag_if_lost(last: Array) -> None:
+    """A σ as large as the orbit is an alert only at the end, since later data may yet find the spacecraft."""
+    lost = (relative_sigma(last) > LOST_SIGMA) & (flags(last) & ALERT == 0)
+    last["flags"][lost] += LOST
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,7 @@ class Segments:
 
     parts: tuple[tuple[int, Estimator], ...]
     companion_truth: Array | None = None  # by step, which no estimator sees
+    growing: bool = False  # whether more steps may come
 
     @property
     def latest(self) -> Estimator:
@@ -51,10 +59,15 @@ class Segments:
         records = converted(chunk.records, self.layout.dtype)
         if self.companion_truth is not None:
             records["companion_truth"] = self.companion_truth[done : done + len(records)]
+        if not self.growing and done + len(records) == len(estimator.steps):
+            _flag_if_lost(records[-1:])
         return chunk._replace(records=records)
 
     def chunks(self, steps: int | None = None, predictions: Array = NO_PREDICTIONS) -> Iterator[Chunk]:
-        """Run from the start, through any alert, keeping only the records that a reset may go back to."""
+        """Run from the start, through any alert, keeping only the records that a reset may go back to.
+
+        Each chunk has records, and with them any batch's last iteration.
+        """
         steps = len(self.latest.steps) if steps is None else steps
         depth = max(estimator.settings.switching.burn_in_steps for _, estimator in self.parts) + 1
         recent: deque[tuple[int, Array]] = deque()
@@ -64,17 +77,19 @@ class Segments:
 
         done = 0
         failure = None
+        last_iteration = None
         while done < steps and not failure:
             records, failure, iteration = chunk = self.advance(
                 done, min(CHUNK_STEPS, steps - done), recall, predictions=predictions
             )
             if iteration:
+                last_iteration = iteration
                 continue
             recent.append((done, records))
             done += len(records)
             while len(recent) > 1 and recent[1][0] <= done - depth:
                 recent.popleft()
-            yield chunk
+            yield chunk._replace(iteration=last_iteration)
 
     def records(self) -> Array:
         return np.concatenate([chunk.records for chunk in self.chunks()])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from odtui.building.problem import Dataset
 from odtui.dynamics.forces.terms import FIXED_AXES, SUNLIGHT
 from odtui.errors import InputError
-from odtui.estimation.parameters import Bias, Carrier, Force, Parameter
+from odtui.estimation.parameters import Bias, Carrier, CarrierDrift, Force, Parameter
 from odtui.estimation.settings import MAX_STATES, ORBIT_STATES
 from odtui.planning.links import bias_kinds, sigma_table
 from odtui.scenario.document import KeyPath
@@ -65,10 +65,20 @@ def _carrier(given: _Given) -> Iterator[Parameter]:
         )
 
 
+def _carrier_drift(given: _Given) -> Iterator[Parameter]:
+    for number, name in enumerate(given.dataset.carriers):
+        own_name = f"{name.removesuffix('_hz')}_drift_hz_s"
+        yield Parameter(own_name, CarrierDrift(number), 0.0, given.keys.initial_sigma.carrier_drift_hz_s)
+
+
 _Definition = Callable[[_Given], Iterator[Parameter]]
 # By their names in a scenario, and in the order of the states.
 _OF_EACH_SPACECRAFT: dict[str, _Definition] = {"reflectivity": _reflectivity, "acceleration": _acceleration}
-_OF_THE_TRACKING: dict[str, _Definition] = {"station_bias": _station_bias, "carrier": _carrier}
+_OF_THE_TRACKING: dict[str, _Definition] = {
+    "station_bias": _station_bias,
+    "carrier": _carrier,
+    "carrier_drift": _carrier_drift,
+}
 
 
 def _defined(definitions: dict[str, _Definition], wanted: set[str], given: _Given) -> Iterator[Parameter]:
@@ -99,10 +109,10 @@ def plan_parameters(
     wanted = set(listed_in)
     if have_a_carrier(dataset.channels):
         wanted.add("carrier")
-    elif "carrier" in wanted and not dataset.growing:
-        raise error((listed_in["carrier"],), "there is no frequency data, so there is no carrier. Remove it")
+    elif (of_carriers := wanted & {"carrier", "carrier_drift"}) and not dataset.growing:
+        raise error((listed_in[min(of_carriers)],), "there is no frequency data, so there is no carrier. Remove it")
     else:
-        wanted.discard("carrier")
+        wanted -= of_carriers
     has_area = any(amended(scenario.spacecraft, each.spacecraft).area_m2 for each in by_spacecraft)
     has_sunlight = (keys.forces or ForceKeys()).resolve("standard").radiation_pressure
     if "reflectivity" in wanted and not (has_sunlight and has_area):

@@ -21,9 +21,10 @@ from odtui.planning.measured.compression import compress
 from odtui.planning.measured.cycles import with_known_uplink
 from odtui.planning.measured.delays import with_transponder_delays
 from odtui.planning.measured.files import read_measured
+from odtui.planning.measured.horizon import with_horizons_checked
 from odtui.planning.measured.mask import above_mask, expected_elevations_deg
 from odtui.planning.measured.steps import to_steps
-from odtui.planning.measured.trial_fits import with_corrections, with_ranges_resolved
+from odtui.planning.measured.trial_fits import with_corrections
 from odtui.planning.measured.two_way import TwoWayJudge
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, simulated_span, with_own_steps
@@ -75,6 +76,7 @@ class Planner:
             span, dataset, tracking = self._simulated()
         elif found := self._measured(files, following):
             span, dataset = found
+            dataset = with_horizons_checked(dataset, span)
         else:
             return None
         spacecraft = self._with_file_burns(dataset)
@@ -85,7 +87,7 @@ class Planner:
         notes += [
             note for each in self._spacecraft for file in (each.source, each.truth) if file for note in file.notes
         ]
-        notes += [note for name, plan in filters.items() for note in filter_warnings(name, plan)]
+        notes += [note for name, plan in filters.items() for note in filter_warnings(name, plan, dataset)]
         notes += scenario_warnings(spacecraft[0].scenario, span, dataset, self.source, self.truth)
         notes += companion_warnings(scenario, span, dataset, spacecraft[1:])
         known = tuple(keys.orbit == "known" for keys in scenario.companions.values())
@@ -177,7 +179,7 @@ class Planner:
                 "them in tracking.corrections, or else set that to []"
             )
         notes = start.notes + data.notes + notes
-        return with_ranges_resolved(scenario, dataclasses.replace(dataset_of(rows), notes=notes))
+        return dataclasses.replace(dataset_of(rows), notes=notes)
 
     def _simulated(self) -> tuple[Span, Dataset, SimulatedTracking]:
         scenario = self.scenario

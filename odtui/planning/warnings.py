@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.building.problem import Dataset, FilterPlan
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.earth_orientation import last_measured_et_s
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.timescales import format_epoch, parse_epoch
-from odtui.estimation.record import BATCH
+from odtui.estimation.ambiguity import can_wait, starts_ambiguous
+from odtui.estimation.record import BATCH, MIXTURES
+from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.planning.world.dynamics import burn_time_s
 from odtui.planning.world.initial_state import has_opm_covariance, uses_covariance
@@ -133,8 +136,20 @@ def companion_warnings(scenario: Scenario, span: Span, dataset: Dataset, compani
         yield f"nothing measures {scenario.spacecraft.name}; give it a crosslink or stations"
 
 
-def filter_warnings(name: str, plan: FilterPlan) -> Iterator[str]:
+def _on_ambiguity(settings: FilterSettings, steps: Array) -> Iterator[str]:
+    if not starts_ambiguous(settings, steps):
+        return
+    moduli_km = steps["modulus_km"]
+    seen = f"the ranges have a modulus of {length(moduli_km[moduli_km > 0].min())}, too short for initial_sigma"
+    if can_wait(steps) and settings.kinds.isdisjoint(MIXTURES):
+        yield f"{seen}, so they are left out until the Doppler alone resolves the ambiguity"
+    else:
+        yield f"{seen}, so the orbit may be off by whole moduli; give a better start, or Doppler and start: batch"
+
+
+def filter_warnings(name: str, plan: FilterPlan, dataset: Dataset) -> Iterator[str]:
     settings = plan.settings
+    yield from _on_ambiguity(settings, dataset.steps)
     walks = any(each.walk_psd for each in settings.parameters)
     unused = {
         "process_noise": any(map(any, settings.noises)) or settings.fading_rate or walks,

@@ -23,10 +23,16 @@ class Report:
     notes: list[str]
     summary: dict[str, Any]
     pool: Pool | None = None  # a study's trials, which are read once
+    warnings: tuple[str, ...] = ()  # which come before all else
 
 
 def summary_of(stored: Stored) -> dict[str, Any]:
     return run_summary(stored) if isinstance(stored, StoredRun) else Pool(stored).summary()
+
+
+def _is_among(message: str, row: dict[str, Any]) -> bool:
+    """Whether a filter's message is that of an alert which its warnings give."""
+    return f"It {message.removeprefix(row['filter'] + ' ')}" in row.get("warnings", ())
 
 
 def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[str]:
@@ -35,7 +41,7 @@ def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[s
         name = row["filter"]
         if row.get("step_s"):
             name += f" at {row['step_s']:,g} s"
-        if row["message"]:
+        if row["message"] and not _is_among(row["message"], row):
             outcome = row.get("status") or f"failed in {counted(row['failed'], 'trial')}"
             yield f"{name} {outcome}: {row['message'].removeprefix(name + ' ')}"
         has_finished = row.get("status", FINISHED) == FINISHED and row["cpu_s"]
@@ -77,4 +83,9 @@ def make_report(stored: Stored, in_full: bool = True, states: list[State] | None
     notes += [*_troubles(rows, stored.options.hybrids), *summary["notes"]]
     lead = _lead(stored, pool, summary)
     shown = [table for table in tables if table and table.rows]
-    return Report(printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary, pool)
+    warnings = tuple(
+        printable(f"Warning on {row['filter']}: {text}") for row in rows for text in row.get("warnings", ())
+    )
+    return Report(
+        printable(stored.name), [*map(printable, lead)], shown, [*map(printable, notes)], summary, pool, warnings
+    )

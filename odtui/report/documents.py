@@ -58,6 +58,7 @@ def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        *(f"<p><strong>{html.escape(line)}</strong></p>" for line in report.warnings),
         *(f"<p>{html.escape(line)}</p>" for line in report.lead + report.notes),
         *map(_html_table, report.tables),
     ]
@@ -74,7 +75,8 @@ def _markdown(text: str) -> str:
 
 
 def as_markdown(report: Report) -> str:
-    parts = [f"# {_markdown(report.title)}", *map(_markdown, report.lead + report.notes)]
+    parts = [f"# {_markdown(report.title)}", *(f"**{_markdown(line)}**" for line in report.warnings)]
+    parts += map(_markdown, report.lead + report.notes)
     for table in report.tables:
         titles = [column.title for column in table.shown_columns]
         rows = [[_markdown(cell) for cell in row] for row in (titles, *table.texts())]
@@ -105,6 +107,7 @@ def as_latex(report: Report) -> str:
     """A whole document. Each table can be lifted out of it, given the packages booktabs and longtable."""
     lines = [r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepackage[margin=2cm]{geometry}"]
     lines += [r"\usepackage{booktabs,longtable}", r"\begin{document}", rf"\section*{{{_latex(report.title)}}}"]
+    lines += [rf"\textbf{{{_latex(line)}}}" + "\n" for line in report.warnings]
     lines += [_latex(line) + "\n" for line in report.lead + report.notes]
     for table in report.tables:
         lines += _latex_table(table)

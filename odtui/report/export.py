@@ -11,6 +11,7 @@ import yaml
 
 from odtui.analysis.burns import flown_dynamics
 from odtui.analysis.residuals import used
+from odtui.analysis.summary import warnings_of
 from odtui.arrays import Array, converted
 from odtui.dynamics.frames import convert, rotating_transform
 from odtui.dynamics.spice import EARTH_ID
@@ -232,11 +233,13 @@ class Export:
             raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
+        warnings = [f"Warning: {text}" for text in warnings_of(self.run, self.stored)]
+        segments[0] = segments[0]._replace(comments=warnings)
         write = write_gmat_oem if self.for_gmat else write_oem
         write(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
         if finite.all():
-            return []
-        return [f"{(~finite).sum():,} steps are not finite, and are left out."]
+            return warnings
+        return [*warnings, f"{(~finite).sum():,} steps are not finite, and are left out."]
 
     def _oem_segments(self, times_s: Array, states: Array, covariances: Array) -> list[OemSegment]:
         dataset = self.run.dataset()

@@ -7,6 +7,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.report.orbit_tables import final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
+    MAX_ERROR,
     RMSE,
     SIGMA,
     VELOCITY_RMSE,
@@ -34,6 +35,7 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         Column("status", "status", str),
         Column("cpu_s", "CPU time", duration),
         RMSE,
+        MAX_ERROR,
         VELOCITY_RMSE,
         SIGMA,
     ]

@@ -9,6 +9,7 @@ from odtui.units import figure, length, speed
 Rows = list[dict[str, Any]]
 SPACECRAFT = Column("spacecraft", "companion", str)
 RMSE = Column("position_rmse_km", "position RMSE", length)
+MAX_ERROR = Column("position_max_error_km", "largest error", length)
 SIGMA = Column("position_sigma_km", "its own σ", length)
 VELOCITY_RMSE = Column("velocity_rmse_km_s", "velocity RMSE", speed)
 ALERTS_AND_SWITCHES = [
@@ -43,7 +44,8 @@ def consistency_table(labels: list[Column], rows: Rows) -> Table:
         columns += [Column(f"mean_{name}", name.upper()), *bounds]
     note = (
         f"Means for each degree of freedom, so 1 is ideal, with {CONSISTENCY_LEVEL:.0%} chi-square bounds. An "
-        "overconfident filter errs by more than its σ, and a cautious one by less."
+        "overconfident filter errs by more than its σ, and a cautious one by less. With no truth, that holds only "
+        "if the residuals are white and there is no warning; else the σ is unproven."
     )
     judged = [row | consistency(row, row.get("trials", 1)) for row in rows]
     return Table("consistency", "Consistency", [*columns, Column("verdict", "verdict", str)], judged, note)

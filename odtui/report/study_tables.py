@@ -10,6 +10,7 @@ from odtui.analysis.statistics import CONFIDENCE, mean_interval, paired_differen
 from odtui.arrays import Array
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
+    MAX_ERROR,
     RMSE,
     SIGMA,
     VELOCITY_RMSE,
@@ -111,7 +112,9 @@ def _result_tables(labels: list[Column], rows: Rows) -> list[Table]:
     if any(row["diverged"] for row in rows):
         note = "A trial that diverged stays in every figure; one that failed, as far as it got."
     if STEP not in labels:
-        return [Table("results", "Run time and RMSE", [*labels, cpu, RMSE, VELOCITY_RMSE, SIGMA], rows, note)]
+        return [
+            Table("results", "Run time and RMSE", [*labels, cpu, RMSE, MAX_ERROR, VELOCITY_RMSE, SIGMA], rows, note)
+        ]
     return [
         _by_step("time", "CPU time of a trial", cpu, rows),
         _by_step("position", "Position RMSE", RMSE, rows, note),
@@ -151,7 +154,13 @@ def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
     ]
     if repeated:
         tables += [*_spread_tables(labels, rows), _pairs(labels, groups)]
-    activity = [_TRIALS, _DIVERGED, Column("failed", "failed", count), *ALERTS_AND_SWITCHES]
+    activity = [
+        _TRIALS,
+        _DIVERGED,
+        Column("failed", "failed", count),
+        Column("warned", "warned", count),
+        *ALERTS_AND_SWITCHES,
+    ]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
     if repeated and (in_full or pool.count <= _MOST_TRIALS_IN_BRIEF):
         tables.append(_trials(labels, groups, pool.study.options.seed))

@@ -99,7 +99,8 @@ def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> Renderabl
     if notes:
         notes.insert(0, Text())
     tables = (rich_table(table, row_limit) for table in report.tables)
-    return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *tables, *notes)
+    warnings = [Text("\n" + spell(text), "bold") for text in report.warnings]
+    return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *warnings, *tables, *notes)
 
 
 def as_svg(report: Report) -> str:

@@ -6,7 +6,9 @@ import threading
 import time
 from typing import Any
 
+from odtui.analysis.evidence import Evidence
 from odtui.analysis.scores import SMOOTHED_SUMS, JointScores, score_smoothed
+from odtui.analysis.warnings import find_warnings
 from odtui.building.compiling import compile_engine
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.problem import Dataset, Problem
@@ -62,12 +64,16 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
     flight = builder.flight(dataset, seed)
     segments = builder.segments(dataset, seed, flight=flight)
     scores = JointScores(from_day, segments.layout)
+    evidence = Evidence(dataset.stations, dataset.channels, dataset.duration_s)
     failure = dataset.ending
+    fit = None
     cpu_s = 0.0
     began_s = time.thread_time()
     for chunk in segments.chunks():
         cpu_s += time.thread_time() - began_s
         scores.add(chunk.records)
+        evidence.add(chunk.records)
+        fit = chunk.iteration or fit
         failure = chunk.failure or failure
         began_s = time.thread_time()
     results = [{"sums": each.sums, "perilunes": each.perilunes} for each in scores.each]
@@ -77,7 +83,9 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
             sums = score_smoothed(smoothed, from_day)
             result["smoothed"] = {key: sums[key] for key in SMOOTHED_SUMS}
     first, *others = results
-    outcome = {"cpu_s": cpu_s, "failure": failure, **first}
+    considers = any(each.considered for each in builder.settings.parameters)
+    warnings = len(find_warnings(evidence, fit, considers))
+    outcome = {"cpu_s": cpu_s, "failure": failure, "warnings": warnings, **first}
     if others:
         outcome["companions"] = dict(zip(segments.layout.companions, others, strict=True))
     return outcome

@@ -11,7 +11,7 @@ from odtui.scenario.tracking import Noise
 from odtui.scenario.world import Forces, Spacecraft
 
 Kind = Literal["ekf", "ckf", "ukf", "lkf", "iekf", "ud", "srif", "srckf"]
-Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier"]
+Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier", "carrier_drift"]
 Percentile = Annotated[Number, Field(gt=0, lt=100)]
 
 
@@ -31,6 +31,8 @@ class InitialSigma(OrbitSigma):
     """The same for range rate."""
     carrier_hz: Positive = 10_000
     """Of the carrier, which starts from the first frequency measured."""
+    carrier_drift_hz_s: Positive = 0.01
+    """Of the carrier's steady drift, which starts from 0."""
 
 
 class OrbitProcessNoise(Section):

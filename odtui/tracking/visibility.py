@@ -12,6 +12,14 @@ from odtui.tracking.stations import Station
 
 _BLOCK = 8192
 NEAREST_KM = 0.01  # two spacecraft that are closer have no line of sight to speak of
+BELOW_HORIZON_DEG = -2.0  # lower than refraction or a mountain top can show
+
+
+def below_horizon(station: str) -> str:
+    return (
+        f"the spacecraft is below the horizon of {station}; check the station's latitude and longitude, in which east "
+        "is positive, and the data's time system"
+    )
 
 
 def _clears(end_km: Array, line_km: Array, length_km: Array, radius_km: float) -> Array:

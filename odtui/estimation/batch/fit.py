@@ -11,6 +11,8 @@ from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation import record
+from odtui.estimation.alert_limits import NEVER_S, UNFITTED_RMS
+from odtui.estimation.ambiguity import can_wait, starts_ambiguous, without_ambiguous_ranges
 from odtui.estimation.batch import iteration
 from odtui.estimation.batch.arc import Block, Pass, Unknowns
 from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Search
@@ -22,7 +24,6 @@ from odtui.tracking.steps import are_excluded
 # A filter takes over once position σ is this part of the distance from the Moon. Its square, which is what
 # linearising drops, is then under a millimetre in a low orbit, and some centimetres in a halo orbit.
 _HANDOVER = 2e-5
-UNFITTED_RMS = 10.0  # a weighted RMS that no choice of noise explains
 
 
 class BatchFit:
@@ -53,6 +54,7 @@ class BatchFit:
         included = ~np.isnan(steps["values"]) & ~are_excluded(steps)
         self._measured = np.flatnonzero(included.any(axis=1))
         self._search = iteration.first_search(self._unknowns.count, len(self._measured))
+        self._search.waits_for_ambiguity = starts_ambiguous(settings, steps) and can_wait(steps)
         self._last = last_iteration or {}
         if last_iteration:
             self._search = Search(**last_iteration["search"])
@@ -75,10 +77,15 @@ class BatchFit:
         if self._then and done >= stop:
             return self._then.advance(done, count, recall, halt_on_alert, predictions)
         records = self._records(done, min(done + count, stop), predictions)
-        if done + len(records) == stop and (self._search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS):
+        if done + len(records) == stop and self._is_unfitted():
             records["flags"][-1] += record.UNFITTED
             records["alarms"][-1] = record.UNFITTED
         return Chunk(records, self._pass.failure or None)
+
+    def _is_unfitted(self) -> bool:
+        """Whether the fit is surely wrong: it failed, or fits nothing, or has edited out an end of the data."""
+        leaves_an_end = any(abs(time_s) < NEVER_S for time_s in self._search.fitted_s)
+        return self._search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS or leaves_an_end
 
     def _is_narrow(self, solution: Solution) -> bool:
         factor = (self._unknowns.prior_factor @ solution.factor)[self._unknowns.columns_at(self._pass.done - 1)]
@@ -91,6 +98,8 @@ class BatchFit:
     def _linearised(self, offset: list[float], measured: int) -> LinearProblem:
         self._pass.restart(np.array(offset))
         blocks = self._pass.blocks(int(self._measured[measured - 1]) + 1 if measured else 0)
+        if self._search.waits_for_ambiguity:
+            blocks = (block._replace(steps=without_ambiguous_ranges(block.steps)) for block in blocks)
         return LinearProblem(
             self._unknowns, np.array(offset), len(self.settings.channels), self.settings.gate_sigma, blocks
         )
@@ -108,8 +117,11 @@ class BatchFit:
         offset = (search.offset + solution.correction).tolist()
         if not (sound and iteration.is_settled(search, solution, last)):
             action, search = self._go_on(search, problem, solution, sound, last)
+        elif last and search.waits_for_ambiguity:
+            search = dataclasses.replace(search, waits_for_ambiguity=False)
+            action, search = "resolved", iteration.on_new_arc(search, search.measured, offset)
         elif last:
-            action, search = CONVERGED, self._ended(search, CONVERGED, offset, solution)
+            action, search = CONVERGED, self._ended(search, CONVERGED, offset, problem, solution)
         else:
             action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
         self._search = search
@@ -130,13 +142,25 @@ class BatchFit:
     def _retreat(self, search: Search) -> tuple[str, Search]:
         if shorter := iteration.shortened(search):
             return "shortened", shorter
-        solution = self._linearised(search.good_offset, search.good_measured).solve()
+        if search.waits_for_ambiguity:  # the other data alone fits no orbit, so the ranges must be trusted
+            afresh = iteration.first_search(self._unknowns.count, len(self._measured))
+            return "restarted", dataclasses.replace(afresh, iterations=search.iterations)
+        problem = self._linearised(search.good_offset, search.good_measured)
         search = dataclasses.replace(search, measured=max(search.good_measured, 1))
-        return FAILED, self._ended(search, FAILED, search.good_offset, solution)
+        return FAILED, self._ended(search, FAILED, search.good_offset, problem, problem.solve())
 
-    def _ended(self, search: Search, status: str, offset: list[float], solution: Solution) -> Search:
-        factor = (self._unknowns.prior_factor @ solution.factor).tolist()
-        return dataclasses.replace(search, status=status, offset=offset, limits=solution.limits, factor=factor)
+    def _ended(
+        self, search: Search, status: str, offset: list[float], problem: LinearProblem, solution: Solution
+    ) -> Search:
+        return dataclasses.replace(
+            search,
+            status=status,
+            offset=offset,
+            limits=solution.limits,
+            factor=(self._unknowns.prior_factor @ solution.factor).tolist(),
+            fitted_s=problem.fitted_span_s(solution.limits),
+            from_prior=problem.from_prior(solution),
+        )
 
     def _describe(self, search: Search, solution: Solution) -> dict[str, Any]:
         correction = self._unknowns.prior_factor[:6, :6] @ solution.correction[:6]

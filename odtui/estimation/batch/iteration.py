@@ -41,7 +41,10 @@ class Search:
     cost: float = 0.0
     size: float = 0.0
     status: str = ITERATING
+    waits_for_ambiguity: bool = False  # whether ranges with a modulus are still left out
     factor: list[list[float]] = field(default_factory=list)  # of the solution, once it has ended
+    fitted_s: list[float] = field(default_factory=list)  # and the first and last time at which the data then fits
+    from_prior: list[float] = field(default_factory=list)  # and its χ² from the a priori, with the degrees of freedom
 
 
 def first_search(unknowns: int, measured: int) -> Search:
@@ -67,7 +70,14 @@ def is_settled(search: Search, solution: Solution, last: bool) -> bool:
 
 
 def on_new_arc(search: Search, measured: int, offset: list[float]) -> Search:
-    return Search(measured, offset, search.good_measured, search.good_offset, search.iterations)
+    return Search(
+        measured,
+        offset,
+        search.good_measured,
+        search.good_offset,
+        search.iterations,
+        waits_for_ambiguity=search.waits_for_ambiguity,
+    )
 
 
 def lengthened(search: Search, offset: list[float], total: int, boldly: bool) -> Search:

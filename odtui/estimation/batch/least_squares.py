@@ -12,10 +12,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from odtui.arrays import Array
+from odtui.estimation.alert_limits import NEVER_S, REJECTIONS_ALERT
 from odtui.estimation.batch.arc import Block, Unknowns, triangle_of
 
 _LEVELS = 80  # each holds residuals up to √2 times those of the last, from the gate up
 _QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
+_LEAST_SEEN = 0.01  # of its variance, what the data must take from a direction for the fit's move along it to count
 
 
 class Solution(NamedTuple):
@@ -36,6 +38,14 @@ def levels(sizes: Array, gate_sigma: float) -> Array:
     return np.clip(np.nan_to_num(found, nan=_LEVELS), 0, _LEVELS - 1).astype(int)
 
 
+def _edited_run(edited: Array) -> int:
+    """How many of the first steps are nearly all edited, if that is as many as would raise a filter's alert."""
+    excess = np.cumsum(np.where(edited, 1, -2))
+    if excess.max(initial=0) < REJECTIONS_ALERT:
+        return 0
+    return int(excess.argmax()) + 1
+
+
 class LinearProblem:
     def __init__(
         self, unknowns: Unknowns, offset: Array, channels: int, gate_sigma: float, blocks: Iterable[Block]
@@ -45,7 +55,11 @@ class LinearProblem:
         self._gate = gate_sigma
         self._triangles: dict[tuple[int, int], Array] = {}
         self._counts, self._squares, self._by_size = np.zeros((3, channels, _LEVELS))
+        self._times_s = [np.zeros(0)]
+        self._levels = [np.zeros((0, channels), np.int8)]  # of each value; −1 where there is none
         for block in blocks:
+            self._times_s.append(block.steps["time_s"])
+            self._levels.append(np.full((len(block.steps), channels), -1, np.int8))
             for channel, included in enumerate(block.included.T):
                 self._add(block, channel, included)
 
@@ -56,6 +70,7 @@ class LinearProblem:
         rows[:, block.columns] = block.partials[included, channel] * weights[:, None]
         rows[:, count] = residuals = block.residuals[included, channel] * weights
         own = levels(np.abs(residuals), self._gate)
+        self._levels[-1][included, channel] = own
         self._counts[channel] += np.bincount(own, minlength=_LEVELS)
         self._squares[channel] += np.bincount(own, np.minimum(residuals, 1e100) ** 2, _LEVELS)
         self._by_size[channel] += np.bincount(levels(np.abs(residuals), _QUARTILE_SIGMA), minlength=_LEVELS)
@@ -68,6 +83,33 @@ class LinearProblem:
         kept = np.arange(_LEVELS) <= np.array(limits)[:, None]
         on_limit = self._gate**2 * 2.0 ** np.array(limits)[:, None] * self._counts
         return float(np.where(kept, self._squares, on_limit).sum() + self._offset @ self._offset)
+
+    def fitted_span_s(self, limits: list[int]) -> list[float]:
+        """The times between which the data fits. They are ∓NEVER_S, unless the data's start or end is edited out."""
+        found = np.concatenate(self._levels)
+        measured = (found >= 0).any(axis=1)
+        times_s = np.concatenate(self._times_s)[measured]
+        edited = (found[measured] > np.array(limits)).any(axis=1)
+        head = _edited_run(np.asarray(edited))
+        tail = _edited_run(np.flip(edited))
+        if head + tail >= len(times_s):  # the edits are everywhere
+            return [-NEVER_S, NEVER_S]
+        return [float(times_s[head]) if head else -NEVER_S, float(times_s[-1 - tail]) if tail else NEVER_S]
+
+    def from_prior(self, solution: Solution) -> list[float]:
+        """The χ² of the solution's distance from the a priori, and its degrees of freedom.
+
+        In units of the a priori, that distance has the covariance I − P. So a start that holds the fit back shows here,
+        though the fit has hardly moved from it.
+        """
+        solved = self._unknowns.solved
+        factor = solution.factor[:solved, :solved]
+        if not np.isfinite(factor).all():
+            return []
+        variances, axes = np.linalg.eigh(np.eye(solved) - factor @ factor.T)
+        seen = variances > _LEAST_SEEN
+        offset = (self._offset + solution.correction)[:solved] @ axes[:, seen]
+        return [float(np.sum(offset**2 / variances[seen])), int(seen.sum())]
 
     def solve(self) -> Solution:
         """Edit, and solve. The gate is widened by as much as the residuals are, so a poor fit edits no good data."""

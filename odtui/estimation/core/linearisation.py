@@ -73,9 +73,12 @@ def linearise(settings: Struct, kind: int, predicting: bool, first: int, outputs
 @compiled
 def channel_scale(settings: Struct, estimate: Struct, step: Struct, channel: int) -> float:
     """The change in a channel's value for a unit change in what is computed for it: the carrier, if it has one."""
-    if is_of_a_carrier(step, channel):
-        return estimate.state[settings.carrier + step.carrier]
-    return 1.0
+    if not is_of_a_carrier(step, channel):
+        return 1.0
+    carrier_hz = estimate.state[settings.carrier + step.carrier]
+    if settings.carrier_drift:
+        carrier_hz += estimate.state[settings.carrier_drift + step.carrier] * step.time_s
+    return carrier_hz
 
 
 @compiled
@@ -89,8 +92,10 @@ def _apply_parameters(settings: Struct, estimate: Struct, step: Struct, i: int, 
         jacobian[i, bias] = 1.0
     if is_of_a_carrier(step, channel):
         carrier = settings.carrier + step.carrier
-        update.innovation[i] -= estimate.state[carrier]
+        update.innovation[i] -= channel_scale(settings, estimate, step, channel)
         jacobian[i, carrier] = 1.0 + update.computed[channel, 0]
+        if settings.carrier_drift:
+            jacobian[i, settings.carrier_drift + step.carrier] = jacobian[i, carrier] * step.time_s
 
 
 @compiled

@@ -6,7 +6,7 @@ from odtui.arrays import Array, Struct
 from odtui.dynamics.forces.terms import FIXED_AXES
 from odtui.estimation import alert_limits
 from odtui.estimation.core.estimate import STATE_VECTOR
-from odtui.estimation.parameters import Bias, Carrier, Force
+from odtui.estimation.parameters import Bias, Carrier, CarrierDrift, Force
 from odtui.estimation.record import CHANNEL_FIELDS, CKF, INNOVATIONS, KINDS, SRCKF, UKF
 from odtui.estimation.settings import MAX_SPACECRAFT, MAX_STATES, FilterSettings
 from odtui.tracking.channels import MAX_CHANNELS
@@ -24,6 +24,7 @@ PACKED_SETTINGS = np.dtype(
         ("state_at", "i8"),  # in a record
         ("bias", "i8", (MAX_STATIONS, MAX_CHANNELS)),  # the state that is added to each link's channel; else 0
         ("carrier", "i8"),  # the state of the first one-way carrier; else 0
+        ("carrier_drift", "i8"),  # the state of that carrier's drift; else 0
         ("renews", "u1", (MAX_STATIONS, MAX_STATES)),  # whether each link's new pass finds each state anew
         ("pass_value", *STATE_VECTOR),  # what it then starts from; NaN to keep its estimate
         ("decay_s", *STATE_VECTOR),  # of a Gauss–Markov acceleration; else 0
@@ -35,12 +36,14 @@ PACKED_SETTINGS = np.dtype(
         ("centre_weight", "f8", (len(KINDS),)),  # β − α²
         ("measurement_sigma", "f8", (MAX_STATIONS + 1, MAX_CHANNELS)),  # the last row is for no station
         ("gate_sigma", "f8"),
+        ("waits_for_ambiguity", "i8"),  # whether to leave out a range that the estimate cannot yet place in its modulus
         ("rejects", "i8"),  # a bit for each channel, where a mixture has judged for all its components; else −1
         ("nis_allowance", "f8"),
         ("fit_weight", "f8"),  # of a step that fits, in the CUSUM
         ("acceleration_psd", "f8", (MAX_SPACECRAFT,)),  # these three are by block
         ("step_variance", "f8", (MAX_SPACECRAFT, 2)),
         ("position_psd", "f8", (MAX_SPACECRAFT,)),
+        ("has_continuous_noise", "i8"),  # on any orbit: a PSD, or a Gauss–Markov acceleration
         ("fading_rate", "f8"),
         ("inflation_limit_km_s", "f8"),
         ("kinds", "i8", (2,)),  # stable, unstable
@@ -91,6 +94,8 @@ def _pack_parameters(settings: FilterSettings, packed: Struct) -> None:
             case Carrier(number):
                 packed["carrier"] = state - number
                 packed["pass_value"][state] = np.nan
+            case CarrierDrift(number):
+                packed["carrier_drift"] = state - number
 
 
 def _pack_switching(settings: FilterSettings, packed: Struct) -> None:
@@ -123,4 +128,5 @@ def pack_settings(settings: FilterSettings) -> Array:
     _pack_spacecraft(settings, packed)
     _pack_parameters(settings, packed)
     _pack_switching(settings, packed)
+    packed["has_continuous_noise"] = any(packed[name].any() for name in ("acceleration_psd", "position_psd", "decay_s"))
     return holder

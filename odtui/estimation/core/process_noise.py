@@ -1,11 +1,45 @@
-"""What a prediction adds to the covariance."""
+"""What a prediction adds to the covariance.
+
+The noise of a span is that of free flight, which holds while gravity has no time to turn it. So a long step is cut
+into spans, and Φ carries the noise of each through the next.
+"""
 
 import math
 
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
+from odtui.compiled.simd import broadcast_vector, make_vector
+from odtui.dynamics.ephemeris import EARTH
+from odtui.dynamics.ephemeris_lookup import VALUE, look_up
+from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.integrator import time_scale_s
 from odtui.estimation.record import BURNED, EXTRA_PSD, FLAGS
 from odtui.tracking.observables import GAUSS_NODES, GAUSS_WEIGHTS
+
+_FREE_FLIGHT = 0.25  # of an orbit's time scale: the longest span, which leaves σ within about 1%
+_ALWAYS_FREE_S = 140.0  # that part of the shortest time scale, which is of a path that grazes the Earth
+
+
+@compiled
+def end_of_free_flight_s(
+    model: Model, settings: Struct, state: Array, time_s: float, to_s: float, ensemble: Struct, row: Array
+) -> float:
+    """Where a span from `time_s` must end for its noise to hold: at `to_s`, or an even part of the way there."""
+    left_s = to_s - time_s
+    if left_s <= _ALWAYS_FREE_S or not (settings.has_continuous_noise or row[EXTRA_PSD]):
+        return to_s
+    look_up(model.table, time_s, EARTH + 3, ensemble.ephemeris)
+    earth = broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
+    longest_s = left_s
+    for at in range(0, settings.blocks * settings.block, settings.block):
+        position = make_vector(state[at], state[at + 1], state[at + 2])
+        velocity = make_vector(state[at + 3], state[at + 4], state[at + 5])
+        own_s = _FREE_FLIGHT * time_scale_s(model.physics[0], position, velocity, earth)
+        if own_s < longest_s:
+            longest_s = max(own_s, _ALWAYS_FREE_S)
+    if longest_s == left_s:
+        return to_s
+    return time_s + left_s / math.ceil(left_s / longest_s)
 
 
 @compiled

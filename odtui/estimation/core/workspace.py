@@ -40,6 +40,7 @@ PREDICTION = np.dtype(
 UPDATE = np.dtype(
     [
         ("count", "i8"),  # of the scalars measured
+        ("left_out", "i8"),  # a bit for each channel that the gate has not judged, and the update does not use
         ("channel", "i8", (MAX_CHANNELS,)),  # of each
         ("computed", COMPUTED),  # each channel's value at each point of the ensemble
         ("linearisation", LINEARISATION),

@@ -13,7 +13,7 @@ from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetri
 from odtui.estimation.core.linearisation import begin_prediction, linearise_measurement, linearise_motion, next_stop_s
 from odtui.estimation.core.marginal import select_block, select_ends
 from odtui.estimation.core.measurement_noise import build_measurement_noise, measurement_sigma
-from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, widen
+from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, end_of_free_flight_s, widen
 from odtui.estimation.factored import information, square_root, ud
 from odtui.estimation.factored.forms import add_noise, adopt_cholesky, factor_noise, find_cholesky, time_update
 from odtui.estimation.kalman.prediction import begin_pass, map_for_smoother
@@ -101,6 +101,7 @@ def predict_factor(
     begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
         end_s = next_stop_s(burns, time_s, step.time_s)
+        end_s = end_of_free_flight_s(model, settings, estimate.state, time_s, end_s, ensemble, row)
         for block in range(settings.blocks):
             if kind == SRCKF:
                 select_block(settings, block, prediction.linearisation)
@@ -161,11 +162,11 @@ def _considers_any(settings: Struct) -> bool:
 
 @compiled
 def _weigh_scalars(settings: Struct, step: Struct, update: Struct, factors: Struct, row: Array) -> None:
-    """Give each scalar the weight 1/σ, or none if it is excluded or the gate has rejected it."""
+    """Give each scalar the weight 1/σ, or none if it is left out or the gate has rejected it."""
     rejections_at = INNOVATIONS + REJECTED_IN_A_ROW * settings.channels
     for i in range(update.count):
         channel = update.channel[i]
-        if step.excluded & (1 << channel) or row[rejections_at + channel] > 0:
+        if update.left_out & (1 << channel) or row[rejections_at + channel] > 0:
             factors.inverse_sigma[i] = 0.0
         else:
             factors.inverse_sigma[i] = 1.0 / measurement_sigma(settings, step, channel)

@@ -9,6 +9,7 @@ from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
+from odtui.estimation.ambiguity import can_wait
 from odtui.estimation.core.packed_settings import PACKED_SETTINGS, pack_settings
 from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Recall, describe_failure, own_model
@@ -45,6 +46,8 @@ class KalmanFilter:
         self.compiled = CompiledFilter(
             pack_settings(settings), np.zeros(1, WORKSPACE), burns, switch_times_s, point_mass_model(self.model)
         )
+        if settings.kinds.isdisjoint(record.MIXTURES):  # whose components must all be weighed on the same values
+            self.compiled.settings["waits_for_ambiguity"] = can_wait(steps)
         self._variants = np.zeros(1, VARIANTS) if record.MEMORY in self.layout.extras else None
         self.prior = np.zeros(1, self.layout.dtype)
         self.prior["state"] = [*start, *(parameter.value for parameter in settings.parameters)]

@@ -8,7 +8,7 @@ from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetric, row_product
 from odtui.estimation.core.linearisation import begin_prediction, linearise_motion, next_stop_s
-from odtui.estimation.core.process_noise import add_process_noise, add_step_noise
+from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, end_of_free_flight_s
 from odtui.estimation.record import TIME
 
 
@@ -86,6 +86,7 @@ def predict(
     begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
         end_s = next_stop_s(burns, time_s, step.time_s)
+        end_s = end_of_free_flight_s(model, settings, estimate.state, time_s, end_s, ensemble, row)
         for block in range(settings.blocks):
             outcome = linearise_motion(
                 model, settings, burns, time_s, end_s, kind, block, ensemble, prediction, estimate

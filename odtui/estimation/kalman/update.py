@@ -6,6 +6,7 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, store
 from odtui.dynamics.forces.accelerations import Model
+from odtui.estimation.ambiguity import AMBIGUOUS
 from odtui.estimation.core.algebra import cholesky, multiply, multiply_symmetric, row_product, whiten
 from odtui.estimation.core.linearisation import linearise_measurement
 from odtui.estimation.core.measurement_noise import build_measurement_noise, measurement_sigma
@@ -20,6 +21,7 @@ from odtui.estimation.record import (
     REJECTED_IN_A_ROW,
     RESIDUAL,
 )
+from odtui.tracking.channels import RANGE
 from odtui.tracking.observables import elevation_deg
 from odtui.tracking.steps import FROM_OBSERVER
 
@@ -50,18 +52,28 @@ def _leave_out(n: int, i: int, update: Struct) -> None:
 
 
 @compiled
+def _is_ambiguous(settings: Struct, step: Struct, channel: int, variance: float) -> bool:
+    """Whether this is a range that may be a whole modulus from where the estimate puts it."""
+    if not (settings.waits_for_ambiguity and channel == RANGE and step.modulus_km):
+        return False
+    return variance > (AMBIGUOUS * step.modulus_km) ** 2
+
+
+@compiled
 def gate(settings: Struct, step: Struct, update: Struct, row: Array) -> None:
-    """Record the innovations, and take those that are excluded, or beyond the gate, out of the update."""
+    """Record the innovations, and take those that are excluded, ambiguous or beyond the gate, out of the update."""
     stride = settings.channels  # from one of a channel's fields in the record to the next
     if step.link > FROM_OBSERVER:
         row[ELEVATION] = elevation_deg(update.computed)
+    update.left_out = 0
     for i in range(update.count):
         channel = update.channel[i]
         at = INNOVATIONS + channel
         innovation = update.innovation[i]
         row[at + RESIDUAL * stride] = innovation
         row[at + NOISE_SIGMA * stride] = measurement_sigma(settings, step, channel)
-        if step.excluded & (1 << channel):
+        if step.excluded & (1 << channel) or _is_ambiguous(settings, step, channel, update.innovation_covariance[i, i]):
+            update.left_out |= 1 << channel
             _leave_out(settings.states, i, update)
             continue
         sigma = math.sqrt(update.innovation_covariance[i, i])

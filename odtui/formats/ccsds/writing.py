@@ -7,6 +7,8 @@ import datetime
 import html
 import itertools
 import math
+import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +22,7 @@ from odtui.formats.ccsds.syntax import COVARIANCE_TAGS, STATE_TAGS
 from odtui.formats.output import replacing
 from odtui.tracking.channels import RANGE, RANGE_RATE
 from odtui.tracking.steps import TWO_WAY
+from odtui.transliteration import ERROR_HANDLER, printable
 
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
 _LAGRANGE_DEGREE = 7
@@ -32,6 +35,7 @@ class OemSegment(NamedTuple):
     times_et_s: Array
     states: Array
     covariances: Sequence[tuple[float, Array]] = ()  # each with its time
+    comments: Sequence[str] = ()
 
 
 def _now() -> str:
@@ -69,10 +73,18 @@ def _oem_metadata(name: str, center: str, segment: OemSegment) -> dict[str, str]
     return metadata
 
 
+def _comment_lines(segment: OemSegment) -> Iterator[str]:
+    """A segment's comments in printable ASCII, on lines short enough for any reader."""
+    for comment in segment.comments:
+        spelt = re.sub(r"(?<=\d)σ", " σ", printable(comment)).replace("σ", "sigma").replace("Δv", "delta-v")
+        yield from textwrap.wrap(spelt.encode("ascii", ERROR_HANDLER).decode(), 100)
+
+
 def _oem_kvn(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator[str]:
     yield from _keywords({"CCSDS_OEM_VERS": "2.0", "CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
     for segment in segments:
         yield from ("", "META_START", *_keywords(_oem_metadata(name, center, segment)), "META_STOP", "")
+        yield from (f"COMMENT {line}" for line in _comment_lines(segment))
         for time_et_s, state in zip(segment.times_et_s.tolist(), segment.states, strict=True):
             yield " ".join([_epoch(time_et_s), *_numbers(state)])
         if segment.covariances:
@@ -90,6 +102,7 @@ def _oem_xml(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator
     yield _element("header", {"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"}) + "\n<body>"
     for segment in segments:
         yield from ("<segment>", _element("metadata", _oem_metadata(name, center, segment)), "<data>")
+        yield from (f"<COMMENT>{html.escape(line)}</COMMENT>" for line in _comment_lines(segment))
         for time_et_s, state in zip(segment.times_et_s.tolist(), segment.states, strict=True):
             yield _element("stateVector", dict(zip(STATE_TAGS, [_epoch(time_et_s), *_numbers(state)], strict=True)))
         for time_et_s, matrix in segment.covariances:
@@ -105,9 +118,9 @@ def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]
     _write(path, lines_of(name, center, segments))
 
 
-def _gmat_kvn(name: str, center: str, segments: Sequence[OemSegment], comments: Sequence[str]) -> Iterator[str]:
+def _gmat_kvn(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator[str]:
     yield "CCSDS_OEM_VERS = 1.0"
-    yield from (f"COMMENT {line}" for line in comments)
+    yield from (f"COMMENT {line}" for segment in segments for line in _comment_lines(segment))
     yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
     for segment in segments:
         metadata = _oem_metadata(name, center.title(), segment)
@@ -118,11 +131,9 @@ def _gmat_kvn(name: str, center: str, segments: Sequence[OemSegment], comments: 
             yield " ".join([_epoch(time_et_s), *_numbers(state)])
 
 
-def write_gmat_oem(
-    path: Path, name: str, center: str, segments: Sequence[OemSegment], comments: Sequence[str] = ()
-) -> None:
+def write_gmat_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]) -> None:
     """Write the one form that GMAT reads: KVN of version 1.0, which has no covariance, for Lagrange's method."""
-    _write(path, _gmat_kvn(name, center, segments, comments))
+    _write(path, _gmat_kvn(name, center, segments))
 
 
 def _tdm_comments(steps: Array, round_trip: bool) -> Iterator[str]:

@@ -1,20 +1,16 @@
-"""What only a fit can settle about measured data: the sign of a TDM's corrections, and a range's ambiguity."""
+"""What only a fit can settle about measured data: the sign of a TDM's corrections."""
 
-import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Dataset
-from odtui.estimation import record
 from odtui.formats.measurements import CORRECTION_KEYS
 from odtui.planning.filters import plan_filter
 from odtui.scenario.schema import Scenario
-from odtui.tracking.channels import RANGE, RANGE_RATE
-from odtui.units import counted, length
+from odtui.units import counted
 
 # The keys of the scenario's first filter that a trial fit takes.
 _BELIEFS = (
@@ -24,7 +20,6 @@ _BELIEFS = (
 _MOST_ROWS = 2000  # of each type, in a trial of a sign
 _CLEARLY_WORSE = 2.0  # times the other sign's sum of squares,
 _LEAST_DIFFERENCE = 25.0  # and by so much
-_SIGMAS_IN_A_MODULUS = 8.0  # with fewer, the nearest whole number of moduli is in doubt
 _PARTICIPLES = {"add": "added", "subtract": "subtracted"}
 
 
@@ -33,13 +28,13 @@ def _can_fit(scenario: Scenario, dataset: Dataset) -> bool:
     return not dataset.growing and all(keys.orbit != "known" for keys in scenario.companions.values())
 
 
-def _trial_fit(scenario: Scenario, dataset: Dataset, *excluded: dict[str, Any]) -> Array | None:
+def _trial_fit(scenario: Scenario, dataset: Dataset) -> Array | None:
     """The records of a batch that believes what the first filter does. None if its path fails."""
     from odtui.building.estimators import EstimatorBuilder
 
     name = next(iter(scenario.filters))
     keys = {key: value for key, value in scenario.filter_keys(name).items() if key in _BELIEFS}
-    keys |= {"kind": "batch", "exclude": [*keys.get("exclude", []), *excluded]}
+    keys["kind"] = "batch"
     plan = plan_filter(scenario, dataset, name, keys)
     records = EstimatorBuilder(plan, dataset).segments(dataset, scenario.seed).records()
     return records if len(records) == len(dataset.steps) else None
@@ -114,44 +109,3 @@ def with_corrections(
         if (given or fitting) == "subtract":
             rows = _subtracted(rows, channel)
     return rows, notes
-
-
-def _widest_start_km(scenario: Scenario, dataset: Dataset) -> float:
-    """The largest σ of the first spacecraft's position, on any axis, that a filter starts with."""
-    plans = (plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in scenario.filters)
-    return max(math.sqrt(np.diag(plan.settings.initial_covariance)[:3].max()) for plan in plans)
-
-
-def with_ranges_resolved(scenario: Scenario, dataset: Dataset) -> Dataset:
-    """Add their whole moduli to ranges that the start is too wide to place, by a fit of the Doppler alone."""
-    moduli_km = dataset.steps["modulus_km"]
-    wraps = (moduli_km > 0) & (dataset.steps["spacecraft"] == 0) & (dataset.steps["observer"] == 0)
-    if not wraps.any():
-        return dataset
-    ambiguous = wraps & (moduli_km < _SIGMAS_IN_A_MODULUS * _widest_start_km(scenario, dataset))
-    if not ambiguous.any():
-        return dataset
-    steps = dataset.steps.copy()
-    steps["modulus_km"][ambiguous] = 0.0
-    has_doppler = not np.isnan(steps["values"][:, RANGE_RATE:]).all()
-    records = None
-    if has_doppler and _can_fit(scenario, dataset):
-        records = _trial_fit(scenario, dataclasses.replace(dataset, steps=steps), {"type": "range"})
-    modulus = f"a modulus of {length(moduli_km[ambiguous].min())}, which is too short for initial_sigma"
-    if records is None or not _places_ranges(records[ambiguous], moduli_km[ambiguous]):
-        note = (
-            f"the ranges have {modulus}, and no fit of the Doppler places them, so the orbit may be off by whole "
-            "moduli; give a better start, or set tracking.measure to [range_rate]"
-        )
-        return dataclasses.replace(dataset, notes=[*dataset.notes, note])
-    whole = np.round(records["residual"][ambiguous, RANGE] / moduli_km[ambiguous])
-    steps["values"][ambiguous, RANGE] -= whole * moduli_km[ambiguous]
-    note = f"{counted(ambiguous.sum(), 'range')} have {modulus}; a fit of the Doppler alone resolves the ambiguity"
-    return dataclasses.replace(dataset, steps=steps, notes=[*dataset.notes, note])
-
-
-def _places_ranges(records: Array, moduli_km: Array) -> bool:
-    """Whether a fit is narrow beside the moduli, and most ranges lie near a whole number of them from it."""
-    is_narrow = (_SIGMAS_IN_A_MODULUS * record.position_sigma_km(records) < moduli_km).all()
-    turns = records["residual"][:, RANGE] / moduli_km
-    return bool(is_narrow and np.quantile(np.abs(turns - np.round(turns)), 0.9) < 0.25)

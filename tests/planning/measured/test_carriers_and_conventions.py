@@ -75,6 +75,16 @@ def test_a_carrier_may_be_found_anew_at_each_pass(heard, kind):
     )
 
 
+@pytest.mark.parametrize("start", ["prior", "batch"])
+def test_a_carrier_that_drifts_is_suspected_and_can_be_solved_for(heard, start):
+    times_s, _, rates = heard
+    text = tdm(*rows("RECEIVE_FREQ_1", times_s, (S_BAND + 0.004 * times_s) * (1 - rates / C)), **ONE_WAY)
+    assert "carrier_drift" in filtered(text, {"start": start})[0]["message"]
+    found, _ = filtered(text, {"start": start, "solve_for": ["carrier_drift"]})
+    assert_fits(found, carrier_hz=S_BAND, carrier_drift_hz_s=0.004)
+    assert found["parameters"]["carrier_drift_hz_s"]["value"] == pytest.approx(0.004, rel=1e-3)
+
+
 def test_zeros_for_no_signal_are_left_out_and_a_true_zero_is_not(heard):
     times_s, _, rates = heard
     values = S_BAND * (1 - rates / C)

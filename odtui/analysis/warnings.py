@@ -1,0 +1,214 @@
+"""What speaks against a result, in sentences that say what was seen and what to try. No truth is used.
+
+docs/tuning.md describes the tests. Each is held to a chance of about 1 in 2,000 on a healthy run.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from odtui.analysis.diagnosis import CARRIER_CAUSES, Suspect, describe_wide_sigma
+from odtui.analysis.evidence import SLICES, Evidence
+from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S
+from odtui.estimation import alert_limits, record
+from odtui.tracking.channels import LINK_CHANNELS, have_a_carrier
+from odtui.units import figure
+
+_CHANCE = 5e-4
+_MOST_EDITED = 0.05
+_HIGHEST_RMS = 1.2  # in σ: below this, the σ of the orbit is still about right
+_LOWEST_CORRELATION = 0.1
+_WIDE_SIGMA = 0.1  # of the distance from the Moon
+_WINDOWS = (1, 2, 4, 8, 16, 32, 64)  # into how many a series is cut, to test the means of its parts
+_TOO_SMALL = "so the σ given is too small"
+
+
+class _Stretch(NamedTuple):
+    """Some slices of time, and by how much their misfit exceeds what is allowed."""
+
+    first: int
+    stop: int
+    excess: float
+
+
+def _worst_stretch(excess: Array) -> _Stretch:
+    """The run of slices with the greatest sum."""
+    totals = np.append(0.0, excess.cumsum())
+    gains = totals - np.minimum.accumulate(totals)
+    stop = int(gains.argmax())
+    first = stop - int(totals[stop::-1].argmin())
+    return _Stretch(first, stop, float(gains[stop]))
+
+
+def _suspect(evidence: Evidence, blame: Array) -> Suspect:
+    """The link and the type that have nearly all of some blame, which is by link and channel."""
+    blame = np.maximum(blame, 0)
+    by_link = blame.sum(axis=1)
+    by_channel = blame.sum(axis=0)
+    station = evidence.station(int(by_link.argmax())) if by_link.max() > 0.8 * blame.sum() else None
+    channel = evidence.channels[by_channel.argmax()]
+    is_of_one_type = by_channel.max() > 0.8 * blame.sum() and channel in LINK_CHANNELS
+    return Suspect(station, channel if is_of_one_type else None)
+
+
+def _on_a_stretch(evidence: Evidence, allowance: float) -> str | None:
+    """Data that fits at some times, and not at others."""
+    counts = evidence.used + evidence.edited
+    excess = evidence.misfit - allowance * counts
+    first, stop, worst = _worst_stretch(excess.sum(axis=(0, 1)))
+    earlier = counts[:, :, :first].sum()
+    later = counts[:, :, stop:].sum()
+    if worst < alert_limits.CUSUM_ALERT or earlier + later < 0.1 * counts.sum():
+        return None
+    from_day = first * evidence.slice_s / DAY_S
+    to_day = stop * evidence.slice_s / DAY_S
+    suspect = _suspect(evidence, excess[:, :, first:stop].sum(axis=2))
+    size = "the residuals are too large"
+    if edited := evidence.edited[:, :, first:stop].sum():
+        size = f"{edited:,.0f} of {counts[:, :, first:stop].sum():,.0f} values are edited"
+    causes = f"an unlisted burn, a missing force, or a fault in {suspect}"
+    if not later:
+        return f"The data stops fitting on day {from_day:.2f}: from then, {size}. Suspect {causes}."
+    if not earlier:
+        return f"The data does not fit until day {to_day:.2f}: {size}. Widen initial_sigma, or suspect {causes}."
+    advice = f"Suspect {suspect}. {suspect.remedy}" if suspect.station else f"Suspect {causes}."
+    return f"The data does not fit from day {from_day:.2f} to {to_day:.2f}: {size}. {advice}"
+
+
+def _on_edits(evidence: Evidence) -> str | None:
+    edited = evidence.edited.sum(axis=2)
+    counts = edited + evidence.used.sum(axis=2)
+    if edited.sum() < alert_limits.REJECTIONS_ALERT or edited.sum() <= _MOST_EDITED * counts.sum():
+        return None
+    suspect = _suspect(evidence, edited)
+    seen = f"{edited.sum():,.0f} of {counts.sum():,.0f} values are edited"
+    if suspect != Suspect():
+        seen += f", nearly all among {suspect}"
+    return f"{seen}. If they are not blunders, the noise is understated or the orbit is wrong. Look at the residuals."
+
+
+def _noise_variances(evidence: Evidence) -> Array:
+    """The white noise of each series, from the differences of successive values, in which a slow error cancels.
+
+    It is never taken as below the stated noise.
+    """
+    pairs = np.maximum(evidence.used.sum(axis=2) - 1, 0)
+    return np.maximum(evidence.differences / (2 * np.maximum(pairs, 1)), 1.0)
+
+
+def _on_size(evidence: Evidence, highest_rms: float, is_explained: bool) -> str | None:
+    """Residuals that are above the stated noise. If another warning explains that, only their scatter counts."""
+    counts = evidence.used.sum(axis=2)
+    squares = evidence.squares.sum(axis=2)
+    tests = np.count_nonzero(counts) + len(evidence.channels)
+
+    def are_large(total: Array, count: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray((total > highest_rms**2 * count) & (chdtrc(count, total) < _CHANCE / tests))
+
+    large = are_large(squares, counts) | are_large(squares.sum(axis=0), counts.sum(axis=0))
+    if not large.any():
+        return None
+    suspect = _suspect(evidence, np.where(large, squares - counts, 0.0))
+    rms = math.sqrt(squares[large].sum() / counts[large].sum())
+    which = "The residuals" if suspect == Suspect() else f"The residuals of {suspect}"
+    seen = f"{which} are {figure(rms, 2)} times the stated noise, {_TOO_SMALL}."
+    if (_noise_variances(evidence) * counts)[large].sum() > 0.7 * squares[large].sum():
+        return f"{seen} They scatter as noise does: raise tracking.noise or measurement_sigma."
+    if is_explained:
+        return None
+    return f"{seen} They are not just noise: look for a missing force, a burn or a bias."
+
+
+def _window_squares(evidence: Evidence, windows: int) -> tuple[Array, int]:
+    """By link and channel, the χ² of the means of so many windows; and its degrees of freedom, in all."""
+    shape = (*evidence.used.shape[:2], windows, SLICES // windows)
+    counts = evidence.used.reshape(shape).sum(axis=3)
+    sums = evidence.sums.reshape(shape).sum(axis=3)
+    squares = (sums**2 / np.maximum(counts, 1)).sum(axis=2) / _noise_variances(evidence)
+    return squares, int(np.count_nonzero(counts))
+
+
+def _on_a_station(evidence: Evidence) -> str | None:
+    """One station's values of one type, whose mean stands apart while there are others to compare."""
+    squares, series = _window_squares(evidence, 1)
+    link, channel = divmod(int(squares.argmax()), len(evidence.channels))
+    has_peers = np.count_nonzero(evidence.used[:, channel].sum(axis=1)) > 1
+    in_parts, degrees = _window_squares(evidence, 16)
+    explains_much = squares.max() > 0.5 * (in_parts.sum() - degrees)
+    if not (has_peers and explains_much and chdtrc(1, squares.max()) < _CHANCE / series):
+        return None
+    suspect = Suspect(evidence.station(link), evidence.channels[channel])
+    mean = evidence.sums[link, channel].sum() / evidence.used[link, channel].sum()
+    return (
+        f"One station stands apart: the residuals of {suspect} average {mean:+.2g}σ, {_TOO_SMALL}. "
+        "Check the station's place and delays, or add station_bias to solve_for."
+    )
+
+
+def _correlation(evidence: Evidence) -> tuple[float, float]:
+    """The largest lag-1 autocorrelation of a type, from von Neumann's ratio, and its chance in white noise."""
+    counts = evidence.used.sum(axis=2)
+    pairs = np.maximum(counts - 1, 0)
+    expected = 2 * (evidence.squares.sum(axis=2) * pairs / np.maximum(counts, 1)).sum(axis=0)
+    correlations = np.where(expected > 0, 1 - evidence.differences.sum(axis=0) / np.maximum(expected, 1e-300), 0.0)
+    scores = correlations * np.sqrt(pairs.sum(axis=0))
+    return float(correlations[scores.argmax()]), float(ndtr(-scores.max())) * len(scores)
+
+
+def _on_whiteness(evidence: Evidence) -> str | None:
+    correlation, chance = _correlation(evidence)
+    by_windows = (_window_squares(evidence, windows) for windows in _WINDOWS)
+    if correlation > _LOWEST_CORRELATION and chance < _CHANCE:
+        seen = f"each is correlated with the last by {correlation:+.2f}"
+    elif min(chdtrc(degrees, squares.sum()) for squares, degrees in by_windows) < _CHANCE / 2:
+        seen = "their mean wanders by more than noise would"
+    else:
+        return None
+    causes = "a missing force or a wrong area, a small burn, too tight an initial_sigma, or a station's bias"
+    if have_a_carrier(list(evidence.channels)):
+        causes = f"{CARRIER_CAUSES}, {causes}"
+    return (
+        f"The residuals are not white: {seen}. Something is not modelled, {_TOO_SMALL}. Suspect {causes}. "
+        "A filter with more process noise allows for what cannot be modelled."
+    )
+
+
+def _on_the_prior(fit: dict[str, Any] | None) -> str | None:
+    """A batch that its data has pulled far from the a priori."""
+    if not fit or fit["action"] != "converged":
+        return None
+    offset = np.array(fit["search"]["offset"])
+    squares, degrees = fit["search"].get("from_prior") or (offset @ offset, len(offset))
+    if not chdtrc(degrees, squares) < _CHANCE:
+        return None
+    of_the_orbit = np.abs(offset[:6]).max() >= np.abs(offset[6:]).max(initial=0)
+    what = "the start" if of_the_orbit else "the a priori of a parameter"
+    return (
+        f"The fit is {figure(math.sqrt(squares), 2)}σ from {what}, which holds it back, {_TOO_SMALL}. "
+        "Widen initial_sigma, or leave out use_covariance."
+    )
+
+
+def find_warnings(evidence: Evidence, fit: dict[str, Any] | None, considers: bool) -> list[str]:
+    """`fit` is a batch's last iteration, and `considers` says whether any parameter or orbit is only considered.
+
+    What is considered is never estimated, so its error is in every residual, and that is no fault.
+    """
+    if evidence.last is None:
+        return []
+    is_alerted = bool(evidence.last["alarms"][0])  # the alert then names the misfit, and its likely cause
+    allowance = alert_limits.NIS_ALLOWANCE_WITH_CONSIDERED_BIASES if considers else alert_limits.NIS_ALLOWANCE
+    misfit = None if is_alerted else _on_a_stretch(evidence, allowance) or _on_edits(evidence)
+    found = [_on_the_prior(fit), misfit]
+    if evidence.used.any():
+        if not (considers or misfit or is_alerted):
+            found.append(_on_a_station(evidence) or _on_whiteness(evidence))
+        highest_rms = math.sqrt(allowance) if considers else _HIGHEST_RMS
+        found.append(_on_size(evidence, highest_rms, is_explained=is_alerted or any(found)))
+    if record.relative_sigma(evidence.last)[0] > _WIDE_SIGMA:
+        found.insert(0, describe_wide_sigma(evidence.last[0]))
+    return [text for text in found if text]
