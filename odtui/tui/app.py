@@ -12,6 +12,7 @@ from rich.style import Style
 from textual.app import App, SystemCommand
 from textual.color import Color
 from textual.filter import LineFilter, Monochrome, NoColor
+from textual.reactive import var
 from textual.screen import Screen
 from textual.theme import Theme
 
@@ -85,6 +86,7 @@ class Odtui(App[Stored]):
 
     TITLE = "odtui"
     CSS_PATH = "app.tcss"
+    title = var("")  # Textual's own would send the whole screen again at each change
 
     def __init__(
         self, stored: Stored | None, owner: Owner | None, low_bandwidth: bool = False, replay_speed: float | None = None

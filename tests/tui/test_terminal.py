@@ -142,6 +142,14 @@ def test_watch_shows_a_finished_run_at_its_end_and_y_replays_it():
         assert terminal.output.count(b"[22;2t") == terminal.output.count(b"[23;2t") == 1
 
 
+def test_a_new_title_does_not_send_the_screen_again():
+    with Terminal("run", "nrho", "--speed", 40_000) as terminal:
+        terminal.until(lambda: re.match(r"running [1-9]\d*% - nrho", terminal.screen.title))
+        seen = len(terminal.output)
+        terminal.until(lambda: terminal.output[seen:].count(b"\x1b]2;running") >= 3)
+        assert b"Eigenvalues" not in terminal.output[seen:]
+
+
 @pytest.mark.parametrize("ending", ["\a", "\x1b\\", "\x9c", "\x18", "\r\n", "\u202e", "\udc9c"])
 def test_no_name_can_end_the_title_and_steer_the_terminal(ending):
     sequence = title_sequence(f"名{ending}\x1b[2J" + "x" * 5000)
