@@ -51,7 +51,7 @@ def _draw_histogram(grid: CellGrid, result: Result, scale: Scale) -> None:
     columns = np.minimum((shares * bins).astype(int), bins - 1)
     counts = np.bincount(columns, minlength=bins)
     diverged = np.bincount(columns[result.diverged[finite]], minlength=bins)
-    grid.write(grid.height - 1, 0, "_" * bins, Ink.DIM)
+    grid.write(grid.height - 1, 0, "⡀" * bins, Ink.DIM)
     tallest = 8 * grid.height - 2  # in eighths of a row, with a gap under the histogram above
     for column in np.flatnonzero(counts).tolist():
         ink = Ink.BAD if 2 * diverged[column] >= counts[column] else Ink.SERIES

@@ -33,7 +33,7 @@ from odtui.tui.screens.monitor import Monitor
 from odtui.units import MISSING, duration, figure, length
 
 _HINTS = {"up/down": "row", "enter": "rerun a trial", "space": "stop/go", "t": "report", "e": "export", "d": "detach"}
-_COLUMNS = {"step": 8, "trials": 7, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 8}  # and their widths
+_COLUMNS = {"step": 8, "trials": 7, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 9}  # and their widths
 _STATUS_INKS = {RUNNING: Ink.GOOD, FINISHED: Ink.PLAIN}
 
 
@@ -75,15 +75,18 @@ class StudyScreen(WorkScreen):
         yield from (self._head, self._table, self._charts, Canvas(functools.partial(draw_hints, _HINTS), "hints"))
 
     def on_mount(self) -> None:
-        self._table.add_column(Text(" filter"))
+        self._table.add_column(Text("filter"))
         for title, width in _COLUMNS.items():
             self._table.add_column(Text(spell(title), justify="right"), width=width)
         for group in self.pool.groups:
             self._table.add_row(
-                Text(f" {self._filter_index(group) + 1} {short_name(group.name)}"), *(Text() for _ in _COLUMNS)
+                Text(f"{self._filter_index(group) + 1} {short_name(group.name)}"), *(Text() for _ in _COLUMNS)
             )
         self.set_interval(max(self.frame_s, 0.5), self.look)
         self.look()
+
+    def on_resize(self) -> None:
+        self._table.cell_padding = 0 if self.is_compact else 1
 
     def look(self) -> None:
         if not self.may_draw():
