@@ -30,6 +30,7 @@ from odtui.tracking.channels import OBSERVABLES
 
 _OEM_SUFFIXES = (".oem", ".kvn", ".xml")
 EXPORT_SUFFIXES = (*_OEM_SUFFIXES, ".csv", ".npz", ".yaml")
+_BEFORE_OEM_TEXT = 0.25  # the share of the work; the rest is turning numbers into text
 _CENTER_NAMES = {"moon": "MOON", "earth": "EARTH", "barycenter": "EARTH BARYCENTER"}
 
 
@@ -42,7 +43,7 @@ class Export:
     smooth: bool = False
     predict_days: float = 0.0
     for_gmat: bool = False
-    progress: Callable[[float], None] | None = None  # takes the share of the prediction that is done
+    progress: Callable[[float], None] = lambda _: None  # takes the share of the work that is done
 
     def write(self, path: Path) -> list[str]:
         """Write the format that the name asks for. Returns what the user should know of the file."""
@@ -107,7 +108,7 @@ class Export:
 
         return self.stored.records.chunks(), smoothed_records(self.run, self.stored)
 
-    def _predicted(self) -> Iterator[Array]:
+    def _predicted(self, share_of_work: float = 1.0) -> Iterator[Array]:
         if self.predict_days:
             from odtui.analysis.prediction import predicted_records, prediction_times_s
 
@@ -116,8 +117,7 @@ class Export:
             for records in predicted_records(self.run, self.stored, times_s):
                 yield records
                 done += len(records)
-                if self.progress:
-                    self.progress(done / len(times_s))
+                self.progress(share_of_work * done / len(times_s))
 
     @property
     def _frame(self) -> str:
@@ -225,7 +225,7 @@ class Export:
             chunks = iter([smoothed])
         parts = [
             (part["time_s"].copy(), part["state"][:, :6].copy(), record.covariances(part, 6))
-            for part in itertools.chain(chunks, self._predicted())
+            for part in itertools.chain(chunks, self._predicted(_BEFORE_OEM_TEXT))
         ]
         times_s, states, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
         finite = np.isfinite(states).all(axis=1) & np.isfinite(covariances).all(axis=(1, 2))
@@ -235,11 +235,17 @@ class Export:
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
         warnings = [f"Warning: {text}" for text in warnings_of(self.run, self.stored)]
         segments[0] = segments[0]._replace(comments=warnings)
-        write = write_gmat_oem if self.for_gmat else write_oem
-        write(path, self.run.options.spacecraft, _CENTER_NAMES[self.center], segments)
+        name = self.run.options.spacecraft
+        if self.for_gmat:
+            write_gmat_oem(path, name, _CENTER_NAMES[self.center], segments)
+        else:
+            write_oem(path, name, _CENTER_NAMES[self.center], segments, self._show_share_written)
         if finite.all():
             return warnings
         return [*warnings, f"{(~finite).sum():,} steps are not finite, and are left out."]
+
+    def _show_share_written(self, share: float) -> None:
+        self.progress(_BEFORE_OEM_TEXT + (1 - _BEFORE_OEM_TEXT) * share)
 
     def _oem_segments(self, times_s: Array, states: Array, covariances: Array) -> list[OemSegment]:
         dataset = self.run.dataset()

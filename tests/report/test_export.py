@@ -75,3 +75,11 @@ def test_a_csv_has_the_smoothed_estimate_beside_the_filtered_one(run):
     assert [float(row["sigma_vz_km_s"]) for row in rows] == np.sqrt(steps["covariance"][:, 5, 5]).tolist()
     assert [row["innovation_range_km"] == "" for row in rows] == [row["station"] == "" for row in rows]
     assert "smoothed_position_rmse_km" in run.summary()["filters"][0]
+
+
+@pytest.mark.parametrize("name", ["e.oem", "e.xml", "e.npz"])
+def test_a_long_export_tells_how_far_it_has_got(name):
+    stored, shares = find(odtui.run(scenario(duration_days=0.05, filters=EKF)).path), []
+    Export(stored, stored.filter("ekf"), predict_days=15, progress=shares.append).write(Path(name))
+    assert shares == sorted(shares)
+    assert shares[0] < 0.99 and 0.8 < shares[-1] <= 1.01

@@ -9,7 +9,7 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from odtui.tracking.channels import RANGE, RANGE_RATE
 from odtui.tracking.steps import TWO_WAY
 from odtui.transliteration import ERROR_HANDLER, printable
 
+_LINES_A_REPORT = 2000
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
 _LAGRANGE_DEGREE = 7
 _SCHEMA = "https://sanaregistry.org/r/ndmxml_unqualified/ndmxml-2.0.0-master-2.0.xsd"
@@ -112,10 +113,24 @@ def _oem_xml(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator
     yield "</body>\n</oem>"
 
 
-def write_oem(path: Path, name: str, center: str, segments: Sequence[OemSegment]) -> None:
-    """Write states in the ICRF, as XML if the file's name ends that way."""
-    lines_of = _oem_xml if path.suffix.lower() == ".xml" else _oem_kvn
-    _write(path, lines_of(name, center, segments))
+def _reporting(lines: Iterator[str], expected: int, progress: Callable[[float], None]) -> Iterator[str]:
+    for number, line in enumerate(lines, start=1):
+        if number % _LINES_A_REPORT == 0:
+            progress(number / expected)
+        yield line
+
+
+def write_oem(
+    path: Path, name: str, center: str, segments: Sequence[OemSegment], progress: Callable[[float], None] | None = None
+) -> None:
+    """Write states in the ICRF, as XML if the file's name ends that way. `progress` takes the share written."""
+    is_xml = path.suffix.lower() == ".xml"
+    lines = _oem_xml(name, center, segments) if is_xml else _oem_kvn(name, center, segments)
+    if progress:
+        lines_a_covariance = 1 if is_xml else 7
+        expected = sum(len(each.states) + lines_a_covariance * len(each.covariances) for each in segments)
+        lines = _reporting(lines, expected, progress)
+    _write(path, lines)
 
 
 def _gmat_kvn(name: str, center: str, segments: Sequence[OemSegment]) -> Iterator[str]:
