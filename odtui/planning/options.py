@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
+from odtui.planning.simulated import is_seeded
 from odtui.planning.studies import step_sizes
 from odtui.planning.world.companions import each_spacecraft
 from odtui.scenario.schema import Scenario
@@ -49,17 +50,6 @@ class RunOptions:
             raise InputError(f"{output}: this is an input of {self.name}, and is left as it is. Choose another name.")
 
 
-def _is_seeded(scenario: Scenario) -> bool:
-    if not scenario.tracking.file:
-        return True
-    if any(each.truth and not each.truth.file for each in each_spacecraft(scenario)):
-        return True
-    errors = [keys.initial_error for keys in scenario.companions.values()]
-    return "sampled" in errors or any(
-        scenario.filter_keys(name).get("initial_error") == "sampled" for name in scenario.filters
-    )
-
-
 def run_options(scenario: Scenario) -> RunOptions:
     filters = {name: scenario.filter_keys(name) for name in scenario.filters}
     spacecraft = each_spacecraft(scenario)
@@ -88,7 +78,7 @@ def run_options(scenario: Scenario) -> RunOptions:
         kernels=tuple(scenario.kernels or ()),
         has_truth=bool(scenario.truth or not scenario.tracking.file),
         keeps_station=bool(scenario.station_keeping),
-        is_seeded=_is_seeded(scenario),
+        is_seeded=is_seeded(scenario),
         other_files=(*(scenario.kernels or ()), *trajectories),
     )
 

@@ -15,6 +15,7 @@ from odtui.formats.inspection import describe_counts, describe_span
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
 from odtui.formats.reading import file_mark
 from odtui.planning.filters import plan_filter, validate_filter
+from odtui.planning.idle.notes import idle_key_notes
 from odtui.planning.links import spacecraft_names
 from odtui.planning.measured import selection
 from odtui.planning.measured.compression import compress
@@ -91,8 +92,10 @@ class Planner:
         notes += scenario_warnings(spacecraft[0].scenario, span, dataset, self.source, self.truth)
         notes += companion_warnings(scenario, span, dataset, spacecraft[1:])
         known = tuple(keys.orbit == "known" for keys in scenario.companions.values())
-        dataset = dataclasses.replace(dataset, notes=list(dict.fromkeys(notes)))
-        return Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
+        problem = Problem(dataset, truth, tracking, filters, scenario.seed, tuple(others), known)
+        if with_filters:
+            notes += idle_key_notes(scenario, problem, spacecraft, files)
+        return dataclasses.replace(problem, dataset=dataclasses.replace(dataset, notes=list(dict.fromkeys(notes))))
 
     def _with_file_burns(self, dataset: Dataset) -> list[Origin]:
         return [each.with_burns(dataset.file_burns_of(number)) for number, each in enumerate(self._spacecraft)]

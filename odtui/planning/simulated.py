@@ -8,10 +8,23 @@ from odtui.building.problem import Dataset
 from odtui.formats.measurements import TrackingFile
 from odtui.planning.links import bias_kinds, link_name, sigma_table
 from odtui.planning.span import tracking_schedule
+from odtui.planning.world.companions import each_spacecraft
 from odtui.scenario.schema import MAX_STEPS, Scenario
 from odtui.tracking import steps as kinds
 from odtui.tracking.channels import FREQUENCY, LINK_CHANNELS, STATE_CHANNELS
 from odtui.tracking.schedule import SimulatedTracking, Tracker
+
+
+def is_seeded(scenario: Scenario) -> bool:
+    """Whether any data, truth or start is drawn at random."""
+    if not scenario.tracking.file:
+        return True
+    if any(each.truth and not each.truth.file for each in each_spacecraft(scenario)):
+        return True
+    errors = [keys.initial_error for keys in scenario.companions.values() if keys.orbit != "known"]
+    return "sampled" in errors or any(
+        scenario.filter_keys(name).get("initial_error") == "sampled" for name in scenario.filters
+    )
 
 
 def corrections_of(scenario: Scenario, files: list[TrackingFile]) -> int:

@@ -125,8 +125,6 @@ def _on_a_companion(scenario: Scenario, span: Span, dataset: Dataset, number: in
         yield f"truth.file is {sparse}, and is not used there"
     if keys.orbit == "known" and scenario.tracking.file and not origin.truth:
         yield "its orbit is taken as known, but is only propagated from its start; give it a truth.file"
-    if keys.orbit == "known" and (keys.initial_sigma or keys.process_noise):
-        yield "its orbit is known, so its initial_sigma and process_noise have no effect"
 
 
 def companion_warnings(scenario: Scenario, span: Span, dataset: Dataset, companions: list[Origin]) -> Iterator[str]:

@@ -1,11 +1,13 @@
 """A whole scenario."""
 
+import os
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from odtui.errors import InputError, suggest
 from odtui.estimation.settings import MAX_SPACECRAFT
+from odtui.paths import CONFIGS
 from odtui.scenario.companions import Companion
 from odtui.scenario.document import KeyPath, Origins, dotted
 from odtui.scenario.estimation import Estimation, Filter
@@ -195,6 +197,10 @@ class Scenario(Section):
                 keys[key] = [parameter for parameter in keys[key] if parameter not in own.get(other, [])]
         return dict(keys)
 
+    def is_bundled(self, path: KeyPath) -> bool:
+        """Whether a key's value comes from a bundled scenario."""
+        return _place_of(self._origins, "", path).startswith(f"{CONFIGS}{os.sep}")
+
     def error(self, path: KeyPath, message: str) -> InputError:
         if self._companion and path[0] in Companion.model_fields:
             path = ("companions", self._companion, *path)
@@ -207,9 +213,13 @@ def _names_of(key: str, companion: Companion) -> tuple[str, str]:
     return key, given.get("name", key)
 
 
+def _place_of(origins: Origins, source: str, path: KeyPath) -> str:
+    return next((origins[path[:length]] for length in range(len(path), -1, -1) if path[:length] in origins), source)
+
+
 def describe(origins: Origins, source: str, path: KeyPath, message: str) -> str:
     """The file and line of a key, or of the nearest section around it; the key; and the message."""
-    place = next((origins[path[:length]] for length in range(len(path), -1, -1) if path[:length] in origins), source)
+    place = _place_of(origins, source, path)
     if not message.endswith((".", "?")):
         message += "."
     return f"{place}: {dotted(path) or 'scenario'}: {message}"

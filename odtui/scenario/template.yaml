@@ -9,7 +9,7 @@ seed: 1                               # the same seed gives the same data
 
 spacecraft: {mass_kg: 1000, area_m2: 2, reflectivity: 1.3}
 
-initial_state:                        # Moon-centred J2000; or `file:` with an OEM or a Horizons table
+initial_state:                        # Moon-centred J2000; or `file:` with an OEM, an OPM or a Horizons table
   position_km: [-14007.49388066819, 37926.40572749509, -59472.47612911355]
   velocity_km_s: [0.03815140145811324, 0.05511836319581054, 0.028138675143097314]
 
