@@ -80,7 +80,7 @@ def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapse
             drift = load_vector(points, VELOCITY, column) * ahead_s
             drift += _weighted(accelerations, method, stage, stage, column) * (step_s * step_s)
             store(ensemble.stage, POSITION, column, load_vector(points, POSITION, column) + drift)
-        velocity = load_vector(points, VELOCITY, 0)  # only relativity asks for it, so first order will do
+        velocity = load_vector(points, VELOCITY, 0)  # only small forces ask for it, so first order will do
         if stage > 0:
             velocity += load_vector(accelerations, 0, 0) * ahead_s
         store(ensemble.stage, VELOCITY, 0, velocity)

@@ -37,6 +37,12 @@ def _acceleration(given: _Given) -> Iterator[Parameter]:
         yield Parameter(f"a{axis}_km_s2", Force(shape), 0.0, keys.sigma_km_s2, decay_s=keys.decay_s)
 
 
+def _terms(given: _Given) -> Iterator[Parameter]:
+    for term in (given.keys.forces or ForceKeys()).resolve("standard").terms:
+        if term.sigma:
+            yield Parameter(term.state_name, Force(term.shape), term.value, term.sigma)
+
+
 def _station_bias(given: _Given) -> Iterator[Parameter]:
     scenario, dataset, keys = given
     simulated = sigma_table(scenario, dataset, "bias")
@@ -73,7 +79,11 @@ def _carrier_drift(given: _Given) -> Iterator[Parameter]:
 
 _Definition = Callable[[_Given], Iterator[Parameter]]
 # By their names in a scenario, and in the order of the states.
-_OF_EACH_SPACECRAFT: dict[str, _Definition] = {"reflectivity": _reflectivity, "acceleration": _acceleration}
+_OF_EACH_SPACECRAFT: dict[str, _Definition] = {
+    "reflectivity": _reflectivity,
+    "acceleration": _acceleration,
+    "terms": _terms,
+}
 _OF_THE_TRACKING: dict[str, _Definition] = {
     "station_bias": _station_bias,
     "carrier": _carrier,
@@ -106,7 +116,7 @@ def plan_parameters(
     """All the parameters of a filter, from its keys as they hold for each spacecraft. `error` places a fault."""
     keys = by_spacecraft[0]
     listed_in: dict[str, str] = dict.fromkeys(keys.solve_for, "solve_for") | dict.fromkeys(keys.consider, "consider")
-    wanted = set(listed_in)
+    wanted = {*listed_in, "terms"}  # a term is solved for if it has a σ
     if have_a_carrier(dataset.channels):
         wanted.add("carrier")
     elif (of_carriers := wanted & {"carrier", "carrier_drift"}) and not dataset.growing:

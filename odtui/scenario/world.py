@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from odtui.dynamics.constants import BODIES
+from odtui.dynamics.forces.named_terms import MOST_NAMED_TERMS, NAMED_SHAPES, NamedTerm
 from odtui.dynamics.forces.presets import PRESETS, ForceSet
 from odtui.errors import suggest
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
@@ -20,6 +21,35 @@ def _known_bodies(names: list[str]) -> list[str]:
         if name.lower() not in BODIES:
             raise ValueError(f"{name} is not one of the other bodies of DE440. {suggest(name, BODIES)}")
     return list(dict.fromkeys(name.lower() for name in names))
+
+
+def _known_term(name: str) -> str:
+    if name.lower() not in NAMED_SHAPES:
+        raise ValueError(f"there is no term {name}. {suggest(name, NAMED_SHAPES)}")
+    return name.lower()
+
+
+class TermKeys(Section):
+    name: Annotated[str, AfterValidator(_known_term)]
+    """The shape, such as along_track. [Models](models.md#terms) lists them."""
+    value: Number = 0
+    """Its weight, in km/s²; for sun_tide, as a multiple of the Sun's own."""
+    sigma: NonNegative = 0
+    """The σ of that, with which an estimator solves for it. With 0 it is known. A truth uses the value alone."""
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if not self.model_fields_set & {"value", "sigma"}:
+            raise ValueError(f"{self.name} would do nothing. Give it a value, or a sigma to solve for it")
+        return self
+
+
+def _each_once(terms: list[TermKeys]) -> list[TermKeys]:
+    names = [each.name for each in terms]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise KeyProblem((index,), f"{name} is listed twice. Keep one")
+    return terms
 
 
 class ForceKeys(Section):
@@ -43,11 +73,15 @@ class ForceKeys(Section):
     """The Moon's Schwarzschild term."""
     moon_tide: bool | None = None
     """The solid tide that the Earth and the Sun raise on the Moon. No preset has it."""
+    terms: Annotated[list[TermKeys], Field(max_length=MOST_NAMED_TERMS), AfterValidator(_each_once)] | None = None
+    """Further accelerations of known shape, as `odtui learn` finds them."""
 
     def resolve(self, default_preset: str) -> ForceSet:
         changes = self.model_dump(exclude_none=True, exclude={"preset"})
         if "bodies" in changes:
             changes["bodies"] = tuple(changes["bodies"])
+        if "terms" in changes:
+            changes["terms"] = tuple(NamedTerm(**each) for each in changes["terms"])
         return replace(PRESETS[self.preset or default_preset], **changes)
 
 

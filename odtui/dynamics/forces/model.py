@@ -43,7 +43,7 @@ def _terms_of(physics: Struct) -> list[Term]:
 
 def _set_spacecraft(physics: Struct, forces: ForceSet, area_to_mass_m2_kg: float, reflectivity: float) -> None:
     physics["sunlight"] = _sunlight(forces, area_to_mass_m2_kg)
-    _set_terms(physics, [Term(SUNLIGHT, reflectivity)])
+    _set_terms(physics, [Term(SUNLIGHT, reflectivity), *(Term(each.shape, each.value) for each in forces.terms)])
 
 
 def _set_tolerance(physics: Array, tolerance: float) -> None:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+from odtui.dynamics.forces.named_terms import NamedTerm
+
 
 @dataclass(frozen=True)
 class ForceSet:
@@ -15,6 +17,7 @@ class ForceSet:
     relativity: bool = False
     circular_orbit: bool = False
     moon_tide: bool = False
+    terms: tuple[NamedTerm, ...] = ()
 
 
 _FULL = ForceSet(350, 100, bodies=("sun", "jupiter"), radiation_pressure=True, albedo=True, relativity=True)

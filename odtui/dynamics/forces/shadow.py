@@ -4,7 +4,7 @@ import math
 
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import Vector, dot, first
-from odtui.dynamics.constants import SUN_RADIUS_KM
+from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
 
 
 @compiled
@@ -33,3 +33,10 @@ def sunlit_fraction(to_sun_km: Vector, to_body_km: Vector, body_radius_km: float
     half_chord = math.sqrt(sun**2 - chord**2)
     covered = sun**2 * math.acos(chord / sun) + body**2 * math.atan2(half_chord, apart - chord) - apart * half_chord
     return 1.0 - covered / (math.pi * sun**2)
+
+
+@compiled
+def light_past_both(from_sun_km: Vector, from_moon_km: Vector, from_earth_km: Vector) -> float:
+    """The part of the Sun that the Moon and the Earth leave uncovered."""
+    past_moon = sunlit_fraction(from_sun_km, from_moon_km, MOON_RADIUS_KM)  # reversing both vectors changes nothing
+    return past_moon * sunlit_fraction(from_sun_km, from_earth_km, EARTH_RADIUS_KM)

@@ -5,13 +5,13 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import Vector, broadcast_vector, dot, first, load_vector, make_vector
-from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.ensemble import POSITION
 from odtui.dynamics.ephemeris import EARTH, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE
 from odtui.dynamics.forces.gravity import inverse_square
-from odtui.dynamics.forces.shadow import sunlit_fraction
-from odtui.dynamics.forces.terms import ALONG_X, ALONG_Y, ALONG_Z, SUNLIGHT
+from odtui.dynamics.forces.named_shapes import named_acceleration
+from odtui.dynamics.forces.shadow import light_past_both
+from odtui.dynamics.forces.terms import ALONG_X, ALONG_Y, ALONG_Z, FIRST_NAMED, SUNLIGHT
 
 
 @compiled
@@ -21,8 +21,7 @@ def _radiation(physics: Struct, ephemeris: Array, position_km: Vector) -> Vector
     from_earth = position_km - broadcast_vector(ephemeris, VALUE, EARTH)
     lit = 1.0 if physics.direct_light else 0.0
     if physics.shadows:
-        lit *= sunlit_fraction(from_sun, position_km, MOON_RADIUS_KM)  # reversing both vectors changes nothing
-        lit *= sunlit_fraction(from_sun, from_earth, EARTH_RADIUS_KM)
+        lit *= light_past_both(from_sun, position_km, from_earth)
     total = inverse_square(from_sun, physics.sunlight * lit)
     if physics.earthshine:  # the Earth as a distant Lambert sphere
         sun_squared = first(dot(from_sun, from_sun))
@@ -44,4 +43,6 @@ def unit_acceleration(shape: int, physics: Struct, ensemble: Struct) -> Vector:
         return make_vector(0.0, 1.0, 0.0)
     if shape == ALONG_Z:
         return make_vector(0.0, 0.0, 1.0)
+    if shape >= FIRST_NAMED:
+        return named_acceleration(shape, physics, ensemble)
     return make_vector(0.0, 0.0, 0.0)
