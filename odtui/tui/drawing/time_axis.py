@@ -14,6 +14,7 @@ from odtui.tui.drawing.scales import Tick, round_step, tick_text
 # Parts of what `utc_text` gives.
 DATE = slice(10)
 TO_THE_MINUTE = slice(16)
+TO_THE_SECOND = slice(19)
 MONTH_TO_MINUTE = slice(5, 16)
 HOUR_AND_MINUTE = slice(11, 16)
 

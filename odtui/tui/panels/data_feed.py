@@ -9,6 +9,7 @@ import numpy as np
 from odtui.analysis.events import ALERT
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array
+from odtui.store.alerts import SILENCE
 from odtui.store.files import file_size
 from odtui.store.run import FINISHED, State, StoredFilter, StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
@@ -148,6 +149,14 @@ class Feed:
     @property
     def finished(self) -> bool:
         return all(state.status == FINISHED for state in self.states)
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether an alert says that data has stopped coming, and none has come since."""
+        if self.finished:
+            return False
+        arrived_unix_s = self.facts.get("arrived_unix_s")
+        return any(note.get("cause") == SILENCE and note["last_data_unix_s"] == arrived_unix_s for note in self.notes)
 
     def turn_to(self, spacecraft: str | None) -> None:
         """Read the run afresh, with this companion in the first spacecraft's place."""

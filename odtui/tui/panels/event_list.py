@@ -8,7 +8,7 @@ from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.transliteration import spell
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span
-from odtui.tui.drawing.time_axis import DATE, HOUR_AND_MINUTE, MONTH_TO_MINUTE
+from odtui.tui.drawing.time_axis import DATE, HOUR_AND_MINUTE, MONTH_TO_MINUTE, TO_THE_SECOND
 from odtui.tui.panels.view import View
 
 _EVENT_MARKS = {
@@ -26,14 +26,18 @@ Event = dict[str, Any]
 Line = list[Span]
 
 
+def _utc(view: View, event: Event) -> str:
+    """When an event was. Most notes on the whole run have no time, and get an empty one."""
+    if "time_s" in event:
+        return view.utc(event["time_s"])
+    return str(event.get("utc", ""))[TO_THE_SECOND].replace("T", " ")
+
+
 def _stamp(view: View, event: Event, wide: bool) -> str:
-    """When an event was. A note on the whole run has no time."""
-    if "time_s" not in event:
-        return ""
-    utc = view.utc(event["time_s"])
+    utc = _utc(view, event)
     if not wide:
         return utc[HOUR_AND_MINUTE]
-    if view.in_utc:
+    if view.in_utc or "time_s" not in event:
         return utc
     return f"{utc[MONTH_TO_MINUTE]} day {event['time_s'] / DAY_S:5.2f}"
 
@@ -51,22 +55,18 @@ def _event_lines(view: View, event: Event, width: int) -> list[Line]:
     return lines + [[(" " * indent + text, ink)] for text in rest]
 
 
-def _date(view: View, event: Event) -> str | None:
-    return view.utc(event["time_s"])[DATE] if "time_s" in event else None
-
-
 def _date_heading(view: View, event: Event) -> Line:
-    day = "" if view.in_utc else f", from day {event['time_s'] / DAY_S:.2f}"
-    return [(f"{_date(view, event)}{day}", Ink.DIM)]
+    day = "" if view.in_utc or "time_s" not in event else f", from day {event['time_s'] / DAY_S:.2f}"
+    return [(f"{_utc(view, event)[DATE]}{day}", Ink.DIM)]
 
 
 def _latest_lines(view: View, listed: list[Event], grid: CellGrid) -> list[Line]:
     """As many of the last events as fit whole, and at least one. In a narrow panel they stand under their dates."""
     lines: list[Line] = []
-    top_date = None  # that of the heading which the lines begin with
+    top_date = ""  # that of the heading which the lines begin with
     for event in reversed(listed):
         own = _event_lines(view, event, grid.width)
-        date = _date(view, event) if grid.width < _WIDE else None
+        date = _utc(view, event)[DATE] if grid.width < _WIDE else ""
         if date:
             own.insert(0, _date_heading(view, event))
         longer = own + (lines[1:] if date and date == top_date else lines)

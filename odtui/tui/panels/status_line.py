@@ -140,21 +140,31 @@ def draw_status(view: View, grid: CellGrid) -> None:
     elif view.replay or view.state.status != store.FINISHED:
         parts.append(_Part(_speed_text(view), Ink.PLAIN, _SPEED))
     parts += _filter_parts(view)
+    if view.feed.is_silent:
+        parts.append(_Part("NO DATA", Ink.BAD, _OTHER_ALERTS))
     widths = [text_width(part.text) + part.gap for part in parts]
     column = 1
     for index in fitting(widths, [part.drop_rank for part in parts], grid.width + 1):
         column = grid.write(0, column, parts[index].text, parts[index].ink) + parts[index].gap
 
 
-def run_state(view: View) -> str:
-    """How the whole run stands, in a few words: its worst trouble, or else what it is doing."""
+def run_state(view: View, alerts: int) -> str:
+    """How the whole run stands, in a few words: its worst trouble, or else what it is doing, and its past alerts."""
     filters = view.feed.filters
     words = [filter_status(view, index)[0] for index in range(len(filters))]
     for trouble in _TROUBLES:
         if names := [each.name for each, word in zip(filters, words, strict=True) if word == trouble]:
             return f"{trouble.upper()} {short_name(names[0]) if len(names) == 1 else counted(len(names), 'filter')}"
+    if view.feed.is_silent:
+        return "ALERT no data"
+    activity = _activity(view, words)
+    return f"{activity}, {counted(alerts, 'alert')}" if alerts else activity
+
+
+def _activity(view: View, words: list[str]) -> str:
+    """What a run is doing, given the status of each filter."""
     if store.RUNNING in words:
-        steps = min(each.count for each, word in zip(filters, words, strict=True) if word == store.RUNNING)
+        steps = min(each.count for each, word in zip(view.feed.filters, words, strict=True) if word == store.RUNNING)
         return f"running {100 * steps // view.feed.facts.get('steps', 1)}%"
     at_work = [word for word, state in zip(words, view.feed.states, strict=True) if state.status == store.RUNNING]
     unfinished = [word for word in words if word != store.FINISHED]

@@ -158,7 +158,7 @@ class Display(WorkScreen):
         self._read()
         self._notice_alerts()
         self.looked()
-        self.show_in_title(run_state(view))
+        self.show_in_title(run_state(view, self._alerts or 0))
         if self._stale or self.feed.facts.get("growing") or "".join(self._banner_parts()) != self._banner_text:
             self.redraw()
 

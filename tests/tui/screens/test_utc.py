@@ -1,6 +1,7 @@
 """Operators work in UTC."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from odtui.running.launching import new_run
@@ -35,3 +36,19 @@ async def test_measured_data_opens_in_utc_and_long_names_do_not_crowd_out_the_ti
         await user.press("p", "left")
         await user.sees("PAUSED")
         assert re.search(r"2024-01-01 00:\d\d:00 UTC .*data [\d.]+ years old .*PAUSED", user.text.splitlines()[0])
+
+
+@in_event_loop
+async def test_silence_shows_in_the_title_until_data_comes():
+    live = Path("live.csv")
+    live.write_text("utc,station,range_km\n2024-01-01T00:10:00,DSS-54,421000\n")
+    keys = {"tracking": {"file": "live.csv"}, "truth": None, "alerts": {"silence_s": 1, "on_divergence": "continue"}}
+    session = new_run(scenario(**keys, filters=EKF), None, True)
+    async with opened(session.run, session, (80, 24)) as user:
+        await user.sees("NO DATA")
+        assert user.app.title == "ALERT no data - case - odtui"
+        await user.until(lambda: re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d ! no data has come", user.text))
+        session.run.options = replace(session.run.options, silence_s=1e6)
+        with live.open("a") as file:
+            file.write("2024-01-01T00:20:00,DSS-54,421000\n")
+        await user.until(lambda: user.app.title == "following, 1 alert - case - odtui")
