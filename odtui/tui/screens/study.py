@@ -82,7 +82,7 @@ class StudyScreen(WorkScreen):
             self._table.add_row(
                 Text(f"{self._filter_index(group) + 1} {short_name(group.name)}"), *(Text() for _ in _COLUMNS)
             )
-        self.set_interval(max(self.frame_s, 0.5), self.look)
+        self.set_interval(2 * self.frame_s, self.look)  # the trials need the cores more than the charts do
         self.look()
 
     def on_resize(self) -> None:
