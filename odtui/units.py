@@ -1,10 +1,12 @@
 """Quantities as people read them."""
 
 import math
+from collections.abc import Collection
 
 MISSING = "–"
 _ROUNDS_TO_ONE = 0.9995  # at three digits
-SMALL_UNITS = {"km": ("m", 1e3), "km_s": ("mm/s", 1e6), "hz": ("Hz", 1.0)}  # for innovations
+# For innovations.
+SMALL_UNITS = {"km": ("m", 1e3), "km_s": ("mm/s", 1e6), "hz": ("Hz", 1.0), "arcsec": ("arcsec", 1.0)}
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -53,13 +55,22 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def listed(names: Collection[str], most: int = 12) -> str:
+    shown = ", ".join(list(names)[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
 def in_unit(value: float | None, unit: str, hz_per_km_s: float = 0.0) -> str:
-    """Of km, km_s or hz. A range rate that was measured as a frequency is given as that too."""
+    """Of km, km_s, hz or arcsec. A range rate that was measured as a frequency is given as that too."""
     if value is None or math.isnan(value):
         return MISSING
     if unit == "km_s" and hz_per_km_s:
         return f"{speed(value)} = {frequency(value * hz_per_km_s)}"
-    return {"km": length, "km_s": speed, "hz": frequency}[unit](value)
+    return {"km": length, "km_s": speed, "hz": frequency, "arcsec": angle}[unit](value)
+
+
+def angle(arcsec: float | None) -> str:
+    return _scaled(arcsec, ((3600.0, "deg"), (1.0, "arcsec")))
 
 
 def frequency(hz: float | None) -> str:
@@ -72,6 +83,7 @@ def state_unit(name: str) -> tuple[str, str, float]:
         ("_km_s2", "nm/s²", 1e12),
         ("_km_s", "mm/s", 1e6),
         ("_km", "m", 1e3),
+        ("_arcsec", "arcsec", 1.0),
         ("_hz", "Hz", 1.0),
         ("_hz_s", "mHz/s", 1e3),
     ):

@@ -19,6 +19,6 @@ CALM_STEPS_TO_RECOVER = 30
 ADAPTATIONS_ALERT = 4.0
 ADAPTATION_FADING = 0.998  # at each step that fits
 
-LOST_SIGMA = 0.5  # of the distance from the Moon: a run that ends with this position σ has no orbit
+LOST_SIGMA = 0.5  # of the distance from the nearer body: a run that ends with this position σ has no orbit
 UNFITTED_RMS = 10.0  # a batch's weighted RMS that no choice of noise explains
 NEVER_S = 1e30  # the time at which a batch stops fitting, if it does not; JSON has no infinity

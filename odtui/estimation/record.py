@@ -168,9 +168,11 @@ def position_sigma_km(records: Array) -> Array:
 
 
 def relative_sigma(records: Array) -> Array:
-    """Position σ as a part of the distance from the Moon."""
+    """Position σ as a part of the distance from the Moon or from the Earth, whichever is nearer."""
+    position_km = records["state"][..., :3]
     with np.errstate(all="ignore"):
-        return position_sigma_km(records) / np.linalg.norm(records["state"][..., :3], axis=-1)
+        from_earth_km = np.linalg.norm(position_km - records["earth"][..., :3], axis=-1)
+        return position_sigma_km(records) / np.minimum(np.linalg.norm(position_km, axis=-1), from_earth_km)
 
 
 def position_error_km(records: Array) -> Array:

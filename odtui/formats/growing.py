@@ -15,11 +15,13 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.formats import odf
+from odtui.formats.astrometry.ades import ADES_PSV, ADES_XML
 from odtui.formats.ccsds.tdm import TDM
 from odtui.formats.measurements import TrackingFile
 from odtui.formats.reading import read_tracking
 from odtui.formats.text import read_bytes
 
+_READ_WHOLE = (ADES_PSV, ADES_XML)  # whose columns may change at any line
 _OVERLAP = 4096  # bytes that are parsed again
 _COMPARED = 2**18  # bytes before the old end that must be unchanged
 _HEAD_LINES = 120  # of a table: its header, and enough rows to show its decimal mark
@@ -81,7 +83,8 @@ class GrowingFile:
         self._crc = zlib.crc32(data)
         self._end = data[-_COMPARED:]
         self._dropped = 0
-        if odf.is_odf(data[:8]) or 0 not in data[:4]:  # UTF-16 is always read whole
+        is_wide = 0 in data[:4] and not odf.is_odf(data[:8])  # UTF-16
+        if not is_wide and file.format not in _READ_WHOLE:
             self._abridge(file, data, _rows_of(file))
         return file
 

@@ -13,14 +13,21 @@ from odtui.formats.ephemerides import binary
 from odtui.formats.ephemerides.horizons import is_horizons
 from odtui.formats.ephemerides.reference_frames import CENTERS
 from odtui.formats.ephemerides.trajectory import Arc, Trajectory
-from odtui.formats.measurements import CORRECTION_KEYS, RANGE_UNITS, TrackingFile, ground_stations, is_whole_or_half
+from odtui.formats.measurements import (
+    CORRECTION_KEYS,
+    RANGE_UNITS,
+    TrackingFile,
+    ground_stations,
+    is_angle,
+    is_whole_or_half,
+)
 from odtui.formats.odf import is_odf
-from odtui.formats.reading import file_mark, read_tracking, read_trajectory
+from odtui.formats.reading import file_mark, is_astrometry, read_tracking, read_trajectory
 from odtui.formats.tables.reading import TRUTH_HEADER, holds_tracking
 from odtui.formats.tables.table import Table
 from odtui.formats.text import read_document
-from odtui.tracking.stations import dsn_name, name_key
-from odtui.units import counted, duration, length, speed
+from odtui.tracking.stations import dsn_name, name_key, observatory
+from odtui.units import counted, duration, length, listed, speed
 
 Facts = list[tuple[str, str]]
 _UNSAID = ("needs", "truth.center and truth.frame, or the same beside another `file`, since the file does not say")
@@ -78,9 +85,26 @@ def _state_facts(opm: Trajectory) -> Facts:
     return [*facts, *(("note", note) for note in opm.notes), ("use", "as initial_state.file")]
 
 
+def _angle_facts(file: TrackingFile) -> Facts:
+    rows = file.rows[is_angle(file.rows)]
+    facts = []
+    if stated := int(rows["sigma"].reshape(-1, 2).any(axis=1).sum()):
+        facts.append(("note", f"a σ of their own comes with {counted(stated, 'observation')}"))
+    for index, count in enumerate(np.bincount(rows["station"][::2])):
+        name = list(file.stations)[index]
+        if count and not (dsn_name(name) or observatory(name)):
+            left_out = f"its {counted(count, 'observation')} will be left out"
+            facts.append(("needs", f"the place of {name}, which is no MPC code, in tracking.stations; or {left_out}"))
+    if rows["is_horizontal"].any() and len(rows) < len(file.rows):
+        facts.append(("note", "beside radio data, AZEL angles are used only if tracking.measure names angles"))
+    if (count := len(set(map(name_key, file.spacecraft)))) > 1 and len(rows) == len(file.rows):
+        facts.append(("note", f"the data is of several objects, {count:,} in all: choose one by spacecraft.name"))
+    return facts
+
+
 def _tracking_facts(file: TrackingFile) -> Facts:
     rows = file.rows
-    facts = [("format", file.format), ("spacecraft", ", ".join(file.spacecraft))]
+    facts = [("format", file.format), ("spacecraft", listed(file.spacecraft))]
     if len(rows):
         facts.append(("span", describe_span(rows["time_et_s"].min(), rows["time_et_s"].max())))
     facts += [("stations", ", ".join(file.stations)), ("would use", describe_counts(file.used) or "nothing")]
@@ -91,10 +115,11 @@ def _tracking_facts(file: TrackingFile) -> Facts:
     facts += [("refused", refusal) for refusal in file.refusals]
     if file.two_way_is_open and is_whole_or_half(rows).any():
         facts.append(("needs", "tracking.two_way: half or round_trip"))
-    grounded = ground_stations(rows)
+    facts += _angle_facts(file)
+    grounded = ground_stations(rows[~is_angle(rows)])
     if unknown := [name for i, name in enumerate(file.stations) if i in grounded and not dsn_name(name)]:
         facts.append(("needs", f"the place of {', '.join(unknown)}, in tracking.stations or by tracking.aliases"))
-    if len(set(map(name_key, file.spacecraft))) > 1:
+    if len(set(map(name_key, file.spacecraft))) > 1 and not is_angle(rows).all():
         facts.append(("note", "the data is of several spacecraft: name all but the first under companions"))
     for index in np.unique(rows["correction_key"][rows["correction"] != 0]):
         facts.append(("note", f"{CORRECTION_KEYS[index]} is not yet applied; see tracking.correction_sign"))
@@ -124,7 +149,7 @@ def _text_facts(path: Path) -> Facts:
         raise InputError(f"{path}: this is a CCSDS {kind}, which odtui does not read. Give an OEM, OPM or TDM.")
     if kind == "OPM":
         return _state_facts(read_trajectory([path], as_start=True))
-    if kind == "TDM":
+    if kind == "TDM" or is_astrometry(document):
         return _tracking_facts(read_tracking(path))
     if kind == "OEM" or is_horizons(document):
         return _trajectory_facts(read_trajectory([path]))

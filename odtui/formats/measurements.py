@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.tracking.steps import FROM_OBSERVER, THREE_WAY, TWO_WAY
+from odtui.tracking.channels import RIGHT_ASCENSION
+from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, THREE_WAY, TWO_WAY
 
 # What a row's value is in. The last two count a transmitter's cycles, and need its ramps.
 CHANNEL_UNIT, RECEIVED_HZ, RANGE_UNITS = range(3)
@@ -27,7 +28,7 @@ FILE_RAMP = np.dtype([("start_et_s", "<f8"), ("end_et_s", "<f8"), ("frequency_hz
 MEASUREMENT = np.dtype(
     [
         ("time_et_s", "<f8"),
-        ("value", "<f8"),  # km, km/s or Hz; a two-way value as the file has it
+        ("value", "<f8"),  # km, km/s, Hz or arcsec; a two-way value as the file has it
         ("channel", "<i2"),
         ("link", "<i2"),
         ("station", "<i2"),
@@ -49,6 +50,8 @@ MEASUREMENT = np.dtype(
         ("has_transponder_delay", "<i2"),  # whether `delays_s` has the spacecraft's own
         ("correction", "<f8"),  # what a TDM left to be applied, and the reader has added to the value
         ("correction_key", "<i2"),  # among CORRECTION_KEYS
+        ("sigma", "<f8"),  # of an angle, where the file states it; else 0
+        ("is_horizontal", "<i2"),  # whether its pair of angles is still an azimuth and an elevation
     ]
 )
 
@@ -77,6 +80,8 @@ class Measurement(NamedTuple):
     has_transponder_delay: bool = False
     correction: float = 0.0
     correction_key: int = 0
+    sigma: float = 0.0
+    is_horizontal: bool = False
 
 
 def band_index(frequency_hz: Array | float) -> Array:
@@ -86,6 +91,11 @@ def band_index(frequency_hz: Array | float) -> Array:
 def is_whole_or_half(rows: Array) -> Array:
     """Which rows could be of the round trip, or of half of it."""
     return (rows["link"] >= TWO_WAY) & (rows["unit"] == CHANNEL_UNIT)
+
+
+def is_angle(rows: Array) -> Array:
+    """Which rows are angles. A reader gives them in pairs: a right ascension, and then its declination."""
+    return (rows["channel"] >= RIGHT_ASCENSION) & (rows["link"] != DIRECT_STATE)
 
 
 def ground_stations(rows: Array) -> set[int]:

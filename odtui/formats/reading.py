@@ -7,6 +7,8 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.errors import InputError
+from odtui.formats.astrometry.ades import is_ades, read_ades
+from odtui.formats.astrometry.mpc import is_mpc, read_mpc
 from odtui.formats.ccsds.oem import read_oem
 from odtui.formats.ccsds.opm import read_opm
 from odtui.formats.ccsds.syntax import message_kind
@@ -119,13 +121,15 @@ def read_trajectory(
         return _agreeing(_ccsds_trajectory(document, kind, as_start), path, center, frame)
     if is_horizons(document):
         return _agreeing(read_horizons(document), path, center, frame)
+    if is_astrometry(document):
+        raise InputError(f"{path}: this is astrometry, not a trajectory. It goes in tracking.file.")
     return _csv_trajectory(Table(document, date_order), center, frame, smoothed)
 
 
 def read_tracking(
     path: Path, warn: Callable[[str], None] | None = None, date_order: str | None = None, data: bytes | None = None
 ) -> TrackingFile:
-    """Read a TDM, an ODF or a CSV file. `data`, if given, stands for its contents.
+    """Read a TDM, an ODF, astrometry or a CSV file. `data`, if given, stands for its contents.
 
     With `warn`, the file may be unfinished, and bad rows are reported to it.
     """
@@ -135,7 +139,17 @@ def read_tracking(
     data = read_bytes(path) if data is None else data
     if is_odf(data[:8]):
         return read_odf(path, data, growing=warn is not None)
-    document = decode(path, data, warn)
+    return _text_tracking(decode(path, data, warn), date_order)
+
+
+def is_astrometry(document: Document) -> bool:
+    return not (message_kind(document) or is_horizons(document)) and (is_ades(document) or is_mpc(document))
+
+
+def _text_tracking(document: Document, date_order: str | None) -> TrackingFile:
+    path = document.path
+    if is_astrometry(document):
+        return read_ades(document, date_order) if is_ades(document) else read_mpc(document)
     kind = message_kind(document)
     if kind == "TDM":
         return read_tdm(document)
@@ -145,7 +159,11 @@ def read_tracking(
         raise TrajectoryGiven(path)
     if kind:
         raise document.error(None, f"this is a CCSDS {kind}, not tracking data. Give a TDM, ODF, CSV or trajectory.")
-    if warn and len(document.lines()) < 20 and not any(line.lstrip()[:1].isdigit() for _, line in document.lines()):
+    if (
+        document.growing
+        and len(document.lines()) < 20
+        and not any(line.lstrip()[:1].isdigit() for _, line in document.lines())
+    ):
         try:
             Table(document)
         except InputError:

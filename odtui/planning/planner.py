@@ -35,25 +35,20 @@ from odtui.planning.world.orbits import apsides_s
 from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
-from odtui.tracking.channels import FREQUENCY, LINK_CHANNELS, OBSERVABLES, STATE_CHANNELS
+from odtui.tracking.channels import OBSERVABLES
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
 
 
-def _measured_channels(scenario: Scenario, steps: Array) -> tuple[tuple[str, ...], list[list[int]]]:
-    """The channels of some steps, and each link and channel that can have a bias."""
-    if (steps["link"] == kinds.DIRECT_STATE).any():
-        if (steps["link"] > kinds.DIRECT_STATE).any():
-            raise scenario.error(("tracking", "file"), "states cannot be mixed with range or Doppler. Keep one kind")
-        return STATE_CHANNELS, []
+def _links_with_biases(steps: Array, channels: list[str]) -> list[list[int]]:
+    """Each link and channel that can have a bias."""
     heard = ~np.isnan(steps["values"])
-    channels = LINK_CHANNELS if heard[:, FREQUENCY].any() else LINK_CHANNELS[:FREQUENCY]
     pairs = [
         [link, channel]
         for channel, name in enumerate(channels)
         if OBSERVABLES[name].bias_key
         for link in np.unique(steps["station"][heard[:, channel]]).tolist()
     ]
-    return channels, sorted(pairs)
+    return sorted(pairs)
 
 
 class Planner:
@@ -117,7 +112,7 @@ class Planner:
 
     def _nothing_to_use(self, files: list[TrackingFile]) -> InputError:
         found = "; ".join(filter(None, (describe_counts(file.unused) or file.one_way_note for file in files)))
-        cause = f"there is nothing to use ({found or 'no data'}). Give range, Doppler or one-way frequency"
+        cause = f"there is nothing to use ({found or 'no data'}). Give range, Doppler, one-way frequency or angles"
         return self.scenario.error(("tracking", "file"), cause)
 
     def _none_in_the_run(self, times_et_s: Array, notes: list[str]) -> InputError:
@@ -166,8 +161,7 @@ class Planner:
 
         def dataset_of(rows: Array) -> Dataset:
             made = to_steps(scenario, dataclasses.replace(data, rows=rows), span, start.growing, corrections)
-            channels, links = _measured_channels(scenario, made.steps)
-            return dataclasses.replace(start, channels=list(channels), links=links, **made._asdict())
+            return dataclasses.replace(start, links=_links_with_biases(made.steps, made.channels), **made._asdict())
 
         judge = TwoWayJudge(scenario, self.truth, dataset_of)
         for file in files:

@@ -10,9 +10,11 @@ from odtui.planning.links import bias_kinds, link_name, sigma_table
 from odtui.planning.span import tracking_schedule
 from odtui.planning.world.companions import each_spacecraft
 from odtui.scenario.schema import MAX_STEPS, Scenario
+from odtui.scenario.tracking import StationKeys
 from odtui.tracking import steps as kinds
-from odtui.tracking.channels import FREQUENCY, LINK_CHANNELS, STATE_CHANNELS
-from odtui.tracking.schedule import SimulatedTracking, Tracker
+from odtui.tracking.angles import Darkness
+from odtui.tracking.channels import LINK_CHANNELS, RANGE, RIGHT_ASCENSION, STATE_CHANNELS, angle_channels, link_channels
+from odtui.tracking.schedule import Schedule, SimulatedTracking, Tracker
 
 
 def is_seeded(scenario: Scenario) -> bool:
@@ -40,6 +42,47 @@ def _radio(light_time: bool, measure: Sequence[str]) -> tuple[int, tuple[int, ..
     return kinds.TWO_WAY if light_time else kinds.GEOMETRIC, channels
 
 
+def _link_channels(scenario: Scenario) -> tuple[str, ...]:
+    keys = scenario.tracking
+    types = [RIGHT_ASCENSION] if "angles" in keys.measure else []
+    if keys.crosslinks or set(keys.measure) != {"angles"}:
+        types.append(RANGE)
+    return link_channels(types)
+
+
+def _ground_trackers(
+    scenario: Scenario,
+    spacecraft: int,
+    listed: list[StationKeys],
+    first_link: int,
+    schedule: Schedule,
+    epoch_et_s: float,
+) -> list[Tracker]:
+    """One for radio and one for angles, as they are asked for.
+
+    With both, any observatories that are listed by their codes take the angles, and leave radio to the rest.
+    """
+    keys = scenario.tracking
+    link, channels = _radio(keys.light_time, keys.measure)
+    antennas = telescopes = tuple(station.locate(epoch_et_s) for station in listed)
+    first_telescope = first_link
+    if channels and "angles" in keys.measure and len({station.is_observatory for station in listed}) == 2:
+        antennas = tuple(station.locate(epoch_et_s) for station in listed if not station.is_observatory)
+        telescopes = tuple(station.locate(epoch_et_s) for station in listed if station.is_observatory)
+        first_telescope += len(antennas)
+    trackers = []
+    if channels:
+        trackers.append(Tracker(spacecraft, spacecraft, antennas, first_link, link, channels, schedule))
+    if "angles" in keys.measure:
+        link = kinds.ONE_WAY if keys.light_time else kinds.GEOMETRIC
+        channels = angle_channels(_link_channels(scenario))
+        darkness = Darkness(keys.sun_below_deg, keys.moon_glare_deg)
+        trackers.append(
+            Tracker(spacecraft, spacecraft, telescopes, first_telescope, link, channels, schedule, darkness)
+        )
+    return trackers
+
+
 def _trackers(scenario: Scenario, dataset: Dataset) -> Iterator[Tracker]:
     tracking = scenario.tracking
     links = 0
@@ -48,11 +91,9 @@ def _trackers(scenario: Scenario, dataset: Dataset) -> Iterator[Tracker]:
         yield Tracker(0, 0, (), 0, kinds.DIRECT_STATE, tuple(range(6)), schedule)
         return
     for spacecraft, listed in enumerate([tracking.stations, *(keys.stations for keys in scenario.companions.values())]):
-        if stations := tuple(station.locate(dataset.epoch_et_s) for station in listed):
-            yield Tracker(
-                spacecraft, spacecraft, stations, links, *_radio(tracking.light_time, tracking.measure), schedule
-            )
-            links += len(stations)
+        if listed:
+            yield from _ground_trackers(scenario, spacecraft, listed, links, schedule, dataset.epoch_et_s)
+            links += len(listed)
     for link, keys in enumerate(tracking.crosslinks, start=links):
         observer, tracked = (scenario.spacecraft_named(name) or 0 for name in keys.between)
         light_time = tracking.light_time if keys.light_time is None else keys.light_time
@@ -84,7 +125,12 @@ def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dat
     """The dataset with its links, and with its steps still blank."""
     trackers = list(_trackers(scenario, start))
     direct = "state" in scenario.tracking.measure
-    links = [(tracker, station) for tracker in trackers for station in [each.name for each in tracker.stations] or [""]]
+    uses = [
+        (link, tracker, station)
+        for tracker in trackers
+        for link, station in enumerate([each.name for each in tracker.stations] or [""], start=tracker.first_link)
+    ]
+    links = list({link: (tracker, station) for link, tracker, station in uses}.values())
     if len(times_s) * len(trackers) > MAX_STEPS:
         cause = f"{len(trackers)} links at each of {len(times_s):,} times is over the limit of {MAX_STEPS:,} steps"
         raise scenario.error(("step_s",), f"{cause}. Lengthen it")
@@ -93,8 +139,8 @@ def simulated_dataset(scenario: Scenario, start: Dataset, times_s: Array) -> Dat
         notes=[*start.notes, *_notes_on_keys_of_files(scenario)],
         stations=[link_name(scenario, station, tracker.spacecraft, tracker.observer) for tracker, station in links],
         ends=[[tracker.spacecraft, tracker.observer] for tracker, _ in links] if scenario.companions else [],
-        channels=list(LINK_CHANNELS[:FREQUENCY]),
-        links=[[link, channel] for link, (tracker, _) in enumerate(links) for channel in tracker.channels],
+        channels=list(_link_channels(scenario)),
+        links=sorted([link, channel] for link, tracker, _ in uses for channel in tracker.channels),
     )
     if direct:
         names = [station.locate(start.epoch_et_s).name for station in scenario.tracking.stations]

@@ -17,7 +17,7 @@ from odtui.formats.tables.writing import write_csv
 from odtui.planning.options import RunOptions
 from odtui.report.oem_segments import bridge_burns, evenly_spaced
 from odtui.running.simulation import simulate
-from odtui.tracking.channels import LINK_CHANNELS, OBSERVABLES, RANGE
+from odtui.tracking.channels import ARCSEC_PER_DEG, OBSERVABLES, RANGE, are_of_links
 from odtui.tracking.steps import GEOMETRIC, NO_LINK
 
 
@@ -40,7 +40,7 @@ def _write_truth(
 def _as_measured(dataset: Dataset, options: RunOptions) -> Array:
     """The steps that measure something, with the transponder's delay in their ranges, as a station would have it."""
     steps = dataset.steps[dataset.steps["link"] != NO_LINK]
-    if dataset.channels[0] in LINK_CHANNELS:
+    if "range" in dataset.channels:
         steps["values"][:, RANGE] += np.array(options.transponder_delays_s)[steps["spacecraft"]] * LIGHT_KM_S / 2
     return steps
 
@@ -61,23 +61,30 @@ def _participants(dataset: Dataset, names: list[str]) -> list[tuple[str, str]]:
 def _write_tracking(
     paths: list[Path], dataset: Dataset, measured: Array, names: list[str], for_gmat: bool
 ) -> list[Path]:
-    """Write the CSV file, and the TDM if there is radio tracking. Returns those that were written."""
-    by_radio = dataset.channels[0] in LINK_CHANNELS
+    """Write the CSV file, and the TDM if stations or crosslinks track. Returns those that were written."""
+    by_links = are_of_links(dataset.channels)
     participants = _participants(dataset, names)
     labels = []
-    if by_radio or dataset.ends:
+    if by_links or dataset.ends:
         labels.append("station")
-    if by_radio and dataset.ends:
+    if by_links and dataset.ends:
         labels.append("spacecraft")
-    header = ["et_s", *labels, *(OBSERVABLES[channel].column for channel in dataset.channels)]
+    header = ["et_s", *labels]
+    in_columns = measured["values"][:, : len(dataset.channels)].copy()
+    for channel, name in enumerate(dataset.channels):
+        if OBSERVABLES[name].unit == "arcsec":  # other programs expect degrees
+            header.append(f"{name}_deg")
+            in_columns[:, channel] /= ARCSEC_PER_DEG
+        else:
+            header.append(OBSERVABLES[name].column)
 
     def row(time_s: float, link: int, values: list[float]) -> list[float | str]:
         who = participants[link][: len(labels)] if labels else ()
-        return [dataset.epoch_et_s + time_s, *who, *values[: len(dataset.channels)]]
+        return [dataset.epoch_et_s + time_s, *who, *values]
 
-    rows = map(row, measured["time_s"].tolist(), measured["station"].tolist(), measured["values"].tolist())
+    rows = map(row, measured["time_s"].tolist(), measured["station"].tolist(), in_columns.tolist())
     write_csv(paths[0], header, rows)
-    if not (by_radio and len(measured)):
+    if not (by_links and len(measured)):
         return paths[:1]
     write_tdm(paths[1], dataset.epoch_et_s, measured, participants, round_trip=for_gmat)
     return paths
@@ -85,7 +92,7 @@ def _write_tracking(
 
 def _notes(dataset: Dataset, for_gmat: bool) -> list[str]:
     notes = list(dataset.notes)
-    if for_gmat and dataset.channels[0] in LINK_CHANNELS:
+    if for_gmat and "range" in dataset.channels:
         notes.append("the TDM's ranges are of the round trip; GMAT's converter passes over its instantaneous Doppler")
     if dataset.ending:
         notes.append(dataset.ending)

@@ -29,6 +29,8 @@ class InitialSigma(OrbitSigma):
     """Of each link's range bias; `tracking.bias` if left out."""
     range_rate_bias_mm_s: Positive | None = None
     """The same for range rate."""
+    angle_bias_arcsec: Positive | None = None
+    """The same for each of the two angles."""
     carrier_hz: Positive = 10_000
     """Of the carrier, which starts from the first frequency measured."""
     carrier_drift_hz_s: Positive = 0.01
@@ -80,7 +82,7 @@ class GaussMarkov(Section):
 class Exclude(Section):
     station: Name | None = None
     """A station, a spacecraft, or a link such as NRHO/DRO. Every link if left out."""
-    type: Literal["range", "range_rate", "frequency"] | None = None
+    type: Literal["range", "range_rate", "frequency", "right_ascension", "declination"] | None = None
     """Every type if left out."""
     from_day: NonNegative = 0
     """The start, in days from the epoch."""

@@ -15,6 +15,7 @@ from odtui.tracking.stations import (
     dsn_station,
     geodetic_station,
     name_key,
+    observatory,
     suggest_station,
 )
 
@@ -25,7 +26,7 @@ OWN_STATION = "Give your own as {name: …, latitude_deg: …, longitude_deg: �
 
 class StationKeys(Section):
     name: Name
-    """A DSN antenna's name alone, such as DSS-24, may stand for this whole mapping."""
+    """A DSN antenna's name (DSS-24) or an MPC observatory code (K19), alone, may stand for this whole mapping."""
     latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
     """Geodetic, on WGS 84."""
     longitude_deg: Annotated[Number, Field(ge=-180, le=360)] | None = None
@@ -36,7 +37,7 @@ class StationKeys(Section):
     @model_validator(mode="after")
     def _placed(self) -> Self:
         if self.model_fields_set == {"name"}:
-            if not dsn_name(self.name):
+            if not (dsn_name(self.name) or self.is_observatory):
                 raise ValueError(
                     f"unknown station {self.name}. {suggest_station(self.name, dsn_antennas())} {OWN_STATION}"
                 )
@@ -44,8 +45,14 @@ class StationKeys(Section):
             raise ValueError("a station needs both latitude_deg and longitude_deg. Add what is missing")
         return self
 
+    @property
+    def is_observatory(self) -> bool:
+        return self.latitude_deg is None and not dsn_name(self.name) and observatory(self.name) is not None
+
     def locate(self, time_et_s: float) -> Station:
         if self.latitude_deg is None or self.longitude_deg is None:
+            if not dsn_name(self.name) and (listed := observatory(self.name)):
+                return listed
             return dsn_station(dsn_name(self.name) or self.name, time_et_s)
         return geodetic_station(self.name, self.latitude_deg, self.longitude_deg, self.height_m)
 
@@ -71,12 +78,16 @@ class StationNoise(Section):
     """Likewise."""
     frequency_hz: NonNegative | None = None
     """Likewise."""
+    angle_arcsec: NonNegative | None = None
+    """Likewise."""
 
 
 class StationBias(Section):
     range_m: NonNegative | None = None
     """For this link, in place of the general one."""
     range_rate_mm_s: NonNegative | None = None
+    """Likewise."""
+    angle_arcsec: NonNegative | None = None
     """Likewise."""
 
 
@@ -92,6 +103,8 @@ class Noise(Section):
     """Of range rate, likewise."""
     frequency_hz: NonNegative = 2
     """Of one-way received frequency. This allows for the slow wander of an S-band oscillator."""
+    angle_arcsec: NonNegative = 1
+    """Of declination, and of right ascension times cos δ. A row that states its own σ keeps that."""
     position_m: NonNegative = 10
     """Of a direct measurement of position."""
     velocity_mm_s: NonNegative = 1
@@ -105,6 +118,8 @@ class Bias(Section):
     """The σ that each range bias is drawn from."""
     range_rate_mm_s: NonNegative = 0
     """The same for range rate."""
+    angle_arcsec: NonNegative = 0
+    """The same for each of the two angles."""
     kind: BiasKind = "constant"
     """Drawn once for each link, for each pass, or for each measurement."""
     stations: dict[Name, StationBias] = {}
@@ -180,16 +195,21 @@ class Tracking(Section):
     """Who tracks the first spacecraft. With a file, this only places the stations that are not of the DSN."""
     crosslinks: Annotated[list[Crosslink], Field(max_length=36)] = []
     """Links between spacecraft. With a file, these only give a link its own keys."""
-    measure: Annotated[list[Literal["range", "range_rate", "frequency", "state"]], Field(min_length=1)] = [
+    measure: Annotated[list[Literal["range", "range_rate", "frequency", "angles", "state"]], Field(min_length=1)] = [
         "range",
         "range_rate",
     ]
     """What is simulated, or used of a file. `state`, alone, measures position and velocity directly.
-    `frequency` adds the one-way records of an ODF; those of other files are always used."""
+    `frequency` adds the one-way records of an ODF; those of other files are always used.
+    `angles` adds the azimuths and elevations that a file has beside radio data."""
     elevation_mask_deg: Annotated[Number, Field(ge=-90, lt=90)] = 10
     """Nothing is simulated below this. Measured data is cut at it only if it is given."""
+    sun_below_deg: Annotated[Number, Field(ge=-90, lt=90)] = 12
+    """Angles are simulated only while the Sun is this far below the horizon."""
+    moon_glare_deg: Annotated[Number, Field(ge=0, lt=180)] = 3
+    """Angles are simulated only this far from the Moon's centre, or farther."""
     light_time: bool = True
-    """If false, range and range rate are geometric."""
+    """If false, range, range rate and angles are geometric."""
     corrections: list[Literal["troposphere", "relativity", "earth_tides"]] | None = None
     """What is added to the light time, in simulation and estimation. If left out: all for an ODF, else none."""
     noise: Noise = Field(default_factory=Noise)
@@ -201,7 +221,7 @@ class Tracking(Section):
     passes: list[Window] = []
     """If any are given, there is tracking only in these."""
     file: Paths | None = None
-    """Measured data, in place of simulation: one or several TDM, ODF or CSV files, or trajectories to fit."""
+    """Measured data, in place of simulation: one or several TDM, ODF, ADES, MPC or CSV files, or trajectories."""
     center: str | None = None
     """As `truth.center`, for a trajectory that does not say."""
     frame: str | None = None
@@ -230,11 +250,18 @@ class Tracking(Section):
     def _consistent(self) -> Self:
         check_listed_once(self.stations, ("stations",))
         if "state" in self.measure and len(self.measure) > 1:
-            raise KeyProblem(("measure",), "state cannot be mixed with range or range rate. Keep one kind")
+            raise KeyProblem(("measure",), "state cannot be mixed with range, range rate or angles. Keep one kind")
         if "frequency" in self.measure and not self.file:
             raise KeyProblem(("measure",), "frequency is not simulated. Remove it, or give tracking.file")
         if "state" in self.measure and self.crosslinks:
             raise KeyProblem(("measure",), "state cannot be mixed with crosslinks. Keep one kind")
+        if not self.file and set(self.measure) == {"angles"}:
+            for index in (index for index, link in enumerate(self.crosslinks) if not link.measure):
+                raise KeyProblem(("crosslinks", index), "a crosslink measures no angles. Give it its own `measure`")
+        return self
+
+    @model_validator(mode="after")
+    def _possible_windows(self) -> Self:
         for path, window in self.windows():
             if self.file and window.around:
                 raise KeyProblem((*path, "around"), "this is for simulated data. Give from_day and to_day")

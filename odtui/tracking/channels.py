@@ -1,14 +1,20 @@
 """The types of measurement, each described once. `observables.py` computes them, and says how a difference wraps.
 
-A step has a channel for each. Importing this does not import Numba.
+A run has channels for radio, if it has any, and then two for angles, if it has any.
+Importing this does not import Numba.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from odtui.units import SMALL_UNITS
 
-RANGE, RANGE_RATE, FREQUENCY = range(3)  # the channels of a link; a direct measurement of the state has its own six
+# The types that a link measures; a direct measurement of the state has its own six. A radio type's number is also
+# its channel. The angles take the first channels that radio leaves free, which a step's `angle_channels` gives.
+RANGE, RANGE_RATE, FREQUENCY, RIGHT_ASCENSION, DECLINATION = range(5)
 MAX_CHANNELS = 6
+ARCSEC_PER_DEG = 3600.0
+ARCSEC_PER_TURN = 360 * ARCSEC_PER_DEG
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ _OF_A_LINK = (
         "range_rate", "km_s", "range rates", "range_rate_mm_s", 1e-6, bias_key="range_rate_bias_mm_s", may_be_in_hz=True
     ),
     Observable("frequency", "hz", "frequencies", "frequency_hz", 1.0, is_of_a_carrier=True),
+    Observable("right_ascension", "arcsec", "right ascensions", "angle_arcsec", 1.0, bias_key="angle_bias_arcsec"),
+    Observable("declination", "arcsec", "declinations", "angle_arcsec", 1.0, bias_key="angle_bias_arcsec"),
 )
 _OF_THE_STATE = (
     *(Observable(axis, "km", "positions", "position_m", 1e-3, is_of_a_link=False) for axis in "xyz"),
@@ -48,7 +56,25 @@ _OF_THE_STATE = (
 )
 OBSERVABLES = {each.name: each for each in _OF_A_LINK + _OF_THE_STATE}
 LINK_CHANNELS = tuple(each.name for each in _OF_A_LINK)
+ANGLE_CHANNELS = LINK_CHANNELS[RIGHT_ASCENSION:]
 STATE_CHANNELS = tuple(each.name for each in _OF_THE_STATE)
+
+
+def link_channels(types: Collection[int]) -> tuple[str, ...]:
+    """The channels of a run whose links measure these types."""
+    radio: tuple[str, ...] = ()
+    if FREQUENCY in types:
+        radio = LINK_CHANNELS[: FREQUENCY + 1]
+    elif RANGE in types or RANGE_RATE in types:
+        radio = LINK_CHANNELS[:FREQUENCY]
+    if RIGHT_ASCENSION in types or DECLINATION in types:
+        return radio + ANGLE_CHANNELS
+    return radio
+
+
+def angle_channels(channels: tuple[str, ...] | list[str]) -> tuple[int, ...]:
+    """Where right ascension and declination are among a run's channels; nothing if it has no angles."""
+    return tuple(index for index, name in enumerate(channels) if name in ANGLE_CHANNELS)
 
 
 def are_of_links(channels: tuple[str, ...] | list[str]) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.tracking.angles import add_errors
 from odtui.tracking.schedule import SimulatedTracking
 
 MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, STATION_KEEPING = range(7)
@@ -40,5 +41,5 @@ class Noise:
                 self._pass_began[link] = draw[own][-1]
         white = self._white[numbers] * tracking.noise_sigma[station]
         errors = white + self._biases[draw] * tracking.bias_sigma[station]
-        steps["values"][:, : errors.shape[1]] += errors
+        add_errors(steps, errors)
         self._done += len(steps)

@@ -1,4 +1,4 @@
-"""The observables: range, range rate and frequency, computed for every point of an ensemble."""
+"""The observables: range, range rate, frequency and angles, computed for every point of an ensemble."""
 
 import math
 
@@ -22,12 +22,12 @@ from odtui.compiled.simd import (
 )
 from odtui.dynamics.constants import EARTH_SPIN_RAD_S, LIGHT_KM_S
 from odtui.dynamics.ensemble import COLUMNS, ENSEMBLE, FIRST_DEVIATION, OBSERVER, POSITION, VELOCITY
-from odtui.dynamics.ephemeris import EARTH, EARTH_AXES
+from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import RATE, SECOND_RATE, VALUE, from_body, look_up_motion
 from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate
 from odtui.dynamics.forces.gravity import inverse_square
 from odtui.dynamics.integrator import propagate, time_scale_s
-from odtui.tracking.channels import FREQUENCY, MAX_CHANNELS, RANGE, RANGE_RATE
+from odtui.tracking.channels import ARCSEC_PER_DEG, ARCSEC_PER_TURN, FREQUENCY, MAX_CHANNELS, RANGE, RANGE_RATE
 from odtui.tracking.corrections import path_correction, sine_of_elevation
 from odtui.tracking.light_time import Motion, solve_link
 from odtui.tracking.ramps import ramp_range_km, ramp_range_rate_km_s
@@ -217,6 +217,63 @@ def _average_over_count(model: Model, ensemble: Struct, step: Struct, computed: 
 
 
 @compiled
+def measures_angles(step: Struct) -> bool:
+    return step.angle_channels[1] > 0
+
+
+@compiled
+def _lines_of_sight(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
+    """Put in the rows from _AT_NODE the line from the station to where each point was when its light left.
+
+    Both ends are barycentric, as the stars that a place is measured against are. Over the light time a point keeps
+    its velocity, which costs 0.001″ in the lowest lunar orbit.
+    """
+    points = ensemble.points
+    ephemeris = ensemble.ephemeris
+    look_up_motion(model.table, step.time_s, ephemeris)
+    site = _ground_station(ephemeris, step.receiver_km).position
+    station = broadcast_vector(ephemeris, VALUE, EARTH) + site
+    sun = step.sun_velocity_km_s
+    moon_velocity = make_vector(sun[0], sun[1], sun[2]) - broadcast_vector(ephemeris, RATE, SUN)
+    centre = load_vector(points, POSITION, 0) - station
+    computed[_AT_TAG + _SINE_OF_ELEVATION, 0] = first(sine_of_elevation(ephemeris, site, centre))
+    for column in range(0, ensemble.columns, WIDTH):
+        now = centre
+        velocity = load_vector(points, VELOCITY, 0) + moon_velocity
+        if column:
+            now += load_vector(points, POSITION, column)
+            velocity += load_vector(points, VELOCITY, column)
+        line = now
+        if step.link == ONE_WAY:
+            for _ in range(3):  # each round gains a factor v/c
+                line = now - velocity * (sqrt(dot(line, line)) / LIGHT_KM_S)
+        store(computed, _AT_NODE, column, line)
+
+
+@compiled
+def _astrometric_places(model: Model, ensemble: Struct, step: Struct, computed: Array) -> None:
+    """Fill in right ascension and declination.
+
+    Where the step has a measured right ascension, the computed one is moved towards it, so that their difference is
+    the arc on the sky: the shorter way round, and times cos δ.
+    """
+    _lines_of_sight(model, ensemble, step, computed)
+    across, up = step.angle_channels[0], step.angle_channels[1]
+    measured = step.values[across]
+    for column in range(ensemble.columns):
+        x, y, z = computed[_AT_NODE, column], computed[_AT_NODE + 1, column], computed[_AT_NODE + 2, column]
+        computed[across, column] = math.degrees(math.atan2(y, x)) * ARCSEC_PER_DEG % ARCSEC_PER_TURN
+        computed[up, column] = math.degrees(math.atan2(z, math.sqrt(x * x + y * y))) * ARCSEC_PER_DEG
+    if math.isnan(measured):
+        return
+    declination = computed[up, 0] if math.isnan(step.values[up]) else step.values[up]
+    cosine = math.cos(math.radians(declination / ARCSEC_PER_DEG))
+    for column in range(ensemble.columns):
+        difference = (measured - computed[across, column] + ARCSEC_PER_TURN / 2) % ARCSEC_PER_TURN - ARCSEC_PER_TURN / 2
+        computed[across, column] = measured - difference * cosine
+
+
+@compiled
 def _copy_states(ensemble: Struct, computed: Array) -> None:
     for channel in range(6):
         for column in range(0, ensemble.columns, WIDTH):
@@ -232,6 +289,9 @@ def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: 
     """
     if step.link == DIRECT_STATE:
         _copy_states(ensemble, computed)
+        return
+    if measures_angles(step):
+        _astrometric_places(model, ensemble, step, computed)
         return
     _solve(model, ensemble, step, step.time_s, 0.0, computed, _AT_TAG)
     for column in range(0, ensemble.columns, WIDTH):
@@ -249,7 +309,18 @@ def compute_observables(model: Model, ensemble: Struct, step: Struct, computed: 
 
 @compiled
 def is_of_a_carrier(step: Struct, channel: int) -> bool:
-    return channel == FREQUENCY and step.link != DIRECT_STATE
+    return channel == FREQUENCY and step.link != DIRECT_STATE and not measures_angles(step)
+
+
+@compiled
+def is_of_radio(step: Struct) -> bool:
+    return step.link > DIRECT_STATE and not measures_angles(step)
+
+
+@compiled
+def stated_sigma(step: Struct, channel: int) -> float:
+    """The σ that came with a value; 0 if none did."""
+    return step.angle_sigmas[channel - step.angle_channels[0]] if measures_angles(step) else 0.0
 
 
 @compiled

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.tracking.angles import Darkness
 from odtui.tracking.stations import Station, name_key
 from odtui.tracking.steps import blank_steps
 
@@ -51,6 +52,7 @@ class Tracker:
     link: int
     channels: tuple[int, ...]
     schedule: Schedule
+    darkness: Darkness | None = None  # if it measures angles
 
     def allows(self, times_s: Array) -> Array:
         """Whether each of its links may track at each time, with a row for each link."""
@@ -78,4 +80,6 @@ class SimulatedTracking:
         for index, tracker in enumerate(self.trackers):
             steps["spacecraft"][chosen == index] = tracker.spacecraft
             steps["observer"][chosen == index] = tracker.observer
+            if tracker.darkness:
+                steps["angle_channels"][chosen == index] = tracker.channels
         return steps

@@ -6,6 +6,7 @@ from odtui.arrays import Array
 from odtui.dynamics.ephemeris import TERMS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking import steps as kinds
+from odtui.tracking.angles import in_a_dark_sky, set_sun_velocity
 from odtui.tracking.schedule import SimulatedTracking, Tracker
 from odtui.tracking.trajectory import computed_values
 from odtui.tracking.troposphere import set_corrections
@@ -17,6 +18,8 @@ def _links(tracking: SimulatedTracking, tracker: Tracker, table: Array, steps: A
     times_s = steps["time_s"].copy()
     positions_km = steps["given" if tracker.spacecraft else "truth"][:, :3]
     allowed = tracker.allows(times_s) & ~np.isnan(positions_km[:, 0])
+    if darkness := tracker.darkness:
+        allowed &= [in_a_dark_sky(table, times_s, positions_km, station, darkness) for station in tracker.stations]
     if tracker.stations:
         return nearest_visible(table, times_s, positions_km, tracker.stations, tracking.elevation_mask_deg, allowed)
     if tracker.observer != tracker.spacecraft:
@@ -38,7 +41,8 @@ def track(
     if companions is not None:
         kinds.give_states(steps, companions, np.ones(1 + companions.shape[1], bool))
     for tracker in tracking.trackers:
-        own = np.flatnonzero((steps["spacecraft"] == tracker.spacecraft) & (steps["observer"] == tracker.observer))
+        has_its_ends = (steps["spacecraft"] == tracker.spacecraft) & (steps["observer"] == tracker.observer)
+        own = np.flatnonzero(has_its_ends & (kinds.is_of_angles(steps) == bool(tracker.darkness)))
         chosen = _links(tracking, tracker, table, steps if len(own) == len(steps) else steps[own])
         own = own[chosen >= 0]
         chosen = chosen[chosen >= 0]
@@ -50,5 +54,7 @@ def track(
             steps["receiver_km"][own] = np.array([station.position_km for station in tracker.stations])[chosen]
     set_corrections(steps, epoch_et_s, tracking.corrections)
     kinds.mark_passes(steps, 1.5 * longest_step_s)
+    set_sun_velocity(steps, epoch_et_s)
+    steps["values"] = np.nan
     steps["values"] = computed_values(model, steps)
     steps["values"][~wanted] = np.nan

@@ -22,7 +22,7 @@ CORRECTIONS = {"troposphere": TROPOSPHERE, "relativity": RELATIVITY, "earth_tide
 STEP = np.dtype(
     [
         ("time_s", "<f8"),  # from the run's epoch
-        ("values", "<f8", (MAX_CHANNELS,)),  # km, km/s and Hz, two-way ones halved; NaN where not measured
+        ("values", "<f8", (MAX_CHANNELS,)),  # km, km/s, Hz and arcsec, two-way ones halved; NaN where not measured
         ("receiver_km", "<f8", (3,)),  # the station, in ITRF93
         ("transmitter_km", "<f8", (3,)),  # the one that sends, on a three-way link
         ("observer_state", "<f8", (6,)),  # Moon-centred: that of a crosslink's far end, or of a file's own observer
@@ -45,6 +45,9 @@ STEP = np.dtype(
         ("spacecraft", "<i4"),  # the one that is tracked: 0 is the first, and the companions follow
         ("observer", "<i4"),  # the one that tracks it over a crosslink; the same as that, if there is none
         ("given", "<f8", (6,)),  # the tracked spacecraft's state, where a simulation or a known orbit gives it
+        ("angle_sigmas", "<f8", (2,)),  # as the observer states them, the first times cos δ; else 0
+        ("angle_channels", "<i2", (2,)),  # of right ascension and declination; both 0 if the step is not of angles
+        ("sun_velocity_km_s", "<f4", (3,)),  # about the barycentre, for the light time of angles
     ],
     align=True,
 )
@@ -72,6 +75,18 @@ def are_excluded(steps: Array) -> Array:
 
 def is_crosslink(steps: Array) -> Array:
     return steps["observer"] != steps["spacecraft"]
+
+
+def is_of_angles(steps: Array) -> Array:
+    return steps["angle_channels"][:, 1] > 0
+
+
+def noise_sigmas(steps: Array, usual: Array) -> Array:
+    """By step and channel, the σ that a step states, or else the `usual` one."""
+    sigmas = usual.copy()
+    rows, angles = np.nonzero(steps["angle_sigmas"])
+    sigmas[rows, steps["angle_channels"][rows, angles]] = steps["angle_sigmas"][rows, angles]
+    return sigmas
 
 
 def is_grounded(steps: Array) -> Array:

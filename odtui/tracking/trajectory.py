@@ -93,7 +93,8 @@ def propagate_truth(
 def computed_values(model: Model, steps: Array) -> Array:
     """What every channel would read of the truth, or of a companion's given state.
 
-    A frequency is given as its shift, as a part of the carrier.
+    A frequency is given as its shift, as a part of the carrier. A right ascension that a step has measured is given
+    so that the measured one less it is the residual on the sky.
     """
     values = np.empty(steps["values"].shape)
     for first in range(0, len(steps), _COPIED_STEPS):

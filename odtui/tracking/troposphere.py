@@ -5,7 +5,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S, EARTH_FLATTENING, EARTH_RADIUS_KM
 from odtui.tracking.stations import dsn_antennas
-from odtui.tracking.steps import THREE_WAY, TROPOSPHERE, is_grounded
+from odtui.tracking.steps import THREE_WAY, TROPOSPHERE, is_grounded, is_of_angles
 
 _1972_ET_S = -883_655_958.0
 _NEAR_KM = 50.0
@@ -42,8 +42,8 @@ def zenith_delays_km(site_km: Array, times_et_s: Array) -> Array:
 
 
 def set_corrections(steps: Array, epoch_et_s: float, corrections: int) -> None:
-    """Mark `corrections` on every step whose link has a ground station, and fill in its zenith delays."""
-    grounded = is_grounded(steps)
+    """Mark `corrections` on every step of radio with a ground station, and fill in its zenith delays."""
+    grounded = is_grounded(steps) & ~is_of_angles(steps)
     steps["corrections"][grounded] = corrections
     if corrections & TROPOSPHERE:
         receivers = steps["receiver_km"]

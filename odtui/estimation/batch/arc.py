@@ -15,7 +15,7 @@ from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.estimator import describe_failure
 from odtui.estimation.record import as_rows
 from odtui.estimation.settings import MAX_STATES, FilterSettings
-from odtui.tracking.steps import are_excluded
+from odtui.tracking.steps import are_excluded, noise_sigmas
 
 _BLOCK_STEPS = 2048
 _NONE = np.zeros((0, 0, 0))
@@ -128,6 +128,6 @@ class Pass:
         self.done += made
         if outcome != ARRIVED:
             self.failure = describe_failure(outcome, self._path.workspace)
-        sigmas = packed["measurement_sigma"][steps["station"][:made], :m]
+        sigmas = noise_sigmas(steps[:made], packed["measurement_sigma"][steps["station"][:made], :m])
         partials, residuals = equations[:made, :, :n], equations[:made, :, n]
         return Block(steps[:made], columns, partials, residuals, sigmas, records[:made], maps[:made])

@@ -2,12 +2,14 @@
 
 from odtui.arrays import Struct
 from odtui.compiled.jit import compiled
+from odtui.tracking.observables import stated_sigma
 
 
 @compiled
 def measurement_sigma(settings: Struct, step: Struct, channel: int) -> float:
     """The noise that the estimator assumes of one scalar."""
-    return settings.measurement_sigma[step.station, channel]
+    stated = stated_sigma(step, channel)
+    return stated if stated else settings.measurement_sigma[step.station, channel]
 
 
 @compiled

@@ -22,7 +22,7 @@ from odtui.estimation.record import (
     TIME,
 )
 from odtui.tracking.channels import RANGE_RATE
-from odtui.tracking.steps import DIRECT_STATE
+from odtui.tracking.observables import is_of_radio
 
 # A link sees only the part of a velocity change that lies along it. This margin covers the parts that it misses.
 MARGIN = 10.0
@@ -35,7 +35,7 @@ _SHORT_S = 10_800.0  # within which the line of sight hardly turns
 @compiled
 def _range_jumped(step: Struct, update: Struct, span_s: float) -> bool:
     """Returns whether the range has moved far more, in a short time, than its rate allows. No burn does that."""
-    if step.link == DIRECT_STATE or update.count < 2 or update.channel[1] != RANGE_RATE or step.excluded:
+    if not is_of_radio(step) or update.count < 2 or update.channel[1] != RANGE_RATE or step.excluded:
         return False
     fastest_km_s = abs(update.innovation[1]) + math.sqrt(update.innovation_covariance[1, 1])
     allowed_km = fastest_km_s * span_s + math.sqrt(update.innovation_covariance[0, 0])

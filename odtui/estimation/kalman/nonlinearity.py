@@ -27,7 +27,7 @@ from odtui.estimation.core.packed_settings import PACKED_SETTINGS
 from odtui.estimation.core.workspace import WORKSPACE
 from odtui.estimation.kalman.switching import STABLE
 from odtui.tracking.channels import RANGE
-from odtui.tracking.observables import compute_observables, is_of_a_carrier
+from odtui.tracking.observables import compute_observables, is_of_a_carrier, is_of_radio
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, STEP
 
 _EARTH_SPEED_KM_S = 1.6  # the most at which a station moves, seen from the Moon
@@ -109,6 +109,8 @@ def _measurement_bound(
     largest = 0.0
     if step.link <= DIRECT_STATE:
         return largest
+    if not is_of_radio(step):
+        return math.inf
     for channel in range(settings.channels):
         if not math.isnan(step.values[channel]):
             if channel == RANGE:

@@ -56,6 +56,14 @@ class Segment:
         except ValueError as error:
             raise self.error(key, f"{key}: {error}. Mend it.") from None
 
+    def participant(self, number: str) -> str:
+        return self.text(f"PARTICIPANT_{number}").strip("'\"‘’“”")
+
+    def unapplied(self, key: str) -> float:
+        """The value of a correction that is yet to be applied; else 0."""
+        correction = self.number(key, "0")
+        return correction if correction and self.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
+
     def time_system(self) -> str:
         return self.choice("TIME_SYSTEM", SYSTEMS)
 

@@ -12,6 +12,7 @@ from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
+from odtui.formats.ccsds.tdm_angles import ANGLE_KEYS, Reading, angle_rows, why_no_angles
 from odtui.formats.ccsds.tdm_ramps import End, Statement, end_of_data, ramps_from
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.measurements import (
@@ -24,6 +25,7 @@ from odtui.formats.measurements import (
     RECEIVED_HZ,
     Measurement,
     TrackingFile,
+    is_angle,
 )
 from odtui.formats.text import Document, parse_number
 from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
@@ -52,8 +54,6 @@ _METADATA_KEYS = {key + number for key in _METADATA for number in _NUMBERINGS}
 _DATA_KEYS = {key + number for key in (*_CHANNELS, *_OTHER_TYPES) for number in _NUMBERINGS}
 _MIDDLE_FROM_TAG = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 
-Reading = tuple[int, float, float]  # line, ephemeris time, value
-
 
 def _stem(key: str) -> str:
     """A keyword without its participant's number."""
@@ -75,6 +75,7 @@ def _readings(segment: Segment) -> dict[str, list[Reading]]:
     """A segment's readings, by data type. The time system matters only where there is something to use."""
     keys = {entry.key for entry in segment.data}
     usable = any(_stem(key) in (*_CHANNELS, *_TRANSMITTED) for key in keys)
+    usable |= not (keys.isdisjoint(ANGLE_KEYS) or why_no_angles(segment))
     system = segment.time_system() if usable or segment.text("TIME_SYSTEM", "").upper() == "UTC" else None
     readings: dict[str, list[Reading]] = {}
     for entry in segment.data:
@@ -91,10 +92,6 @@ def _path(segment: Segment) -> list[str]:
     if not re.fullmatch(r"[1-5](\s*,\s*[1-5])+", segment.text("PATH")):
         raise segment.error("PATH", "PATH is a list of participants' numbers. Write it as 1,2,1 or 2,1.")
     return re.findall("[1-5]", segment.text("PATH"))
-
-
-def _participant(segment: Segment, number: str) -> str:
-    return segment.text(f"PARTICIPANT_{number}").strip("'\"‘’“”")
 
 
 def _obstacle(segment: Segment, keys: list[str]) -> tuple[str, str] | None:
@@ -118,12 +115,6 @@ def _obstacle(segment: Segment, keys: list[str]) -> tuple[str, str] | None:
 
 def _tagged_at_transmit(segment: Segment) -> bool:
     return segment.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
-
-
-def _correction(segment: Segment, key: str) -> float:
-    """The correction that is yet to be applied to the values."""
-    correction = segment.number(key, "0")
-    return correction if correction and segment.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
 
 
 def _delays_s(segment: Segment) -> tuple[float, float]:
@@ -164,7 +155,7 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
     channel = _CHANNELS[_stem(key)]
     scale = 1.0
     fields: dict[str, Any]
-    offset = correction = _correction(segment, CORRECTION_KEYS[channel])
+    offset = correction = segment.unapplied(CORRECTION_KEYS[channel])
     link = link._replace(correction_key=channel)
     if channel == RANGE:
         units = segment.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
@@ -197,7 +188,7 @@ def _measurements(segment: Segment, key: str, readings: list[Reading], link: Mea
 def _link(segment: Segment, file: TrackingFile) -> Measurement:
     """A measurement with only what all those of a segment share."""
     path = _path(segment)
-    names = [_participant(segment, number) for number in path]
+    names = [segment.participant(number) for number in path]
     sender, craft, receiver = names[0], names[-2], names[-1]
     station = file.station_index(receiver, segment.metadata[f"PARTICIPANT_{path[-1]}"].line)
     transmitter = 0
@@ -231,10 +222,10 @@ def _link(segment: Segment, file: TrackingFile) -> Measurement:
 def _statements(segment: Segment, key: str, readings: list[Reading], end: End) -> tuple[str, list[Statement]]:
     """Whose transmitter these are of, and what they say of it."""
     is_rate = _stem(key) == "TRANSMIT_FREQ_RATE"
-    offset = 0.0 if is_rate else _correction(segment, "CORRECTION_TRANSMIT")
+    offset = 0.0 if is_rate else segment.unapplied("CORRECTION_TRANSMIT")
     if offset:
         segment.document.note("the unapplied CORRECTION_TRANSMIT is added, as the standard says")
-    name = _participant(segment, key[-1] if key[-1].isdigit() else _path(segment)[0])
+    name = segment.participant(key[-1] if key[-1].isdigit() else _path(segment)[0])
     return name, [Statement(time, is_rate, value + offset, segment.line, end) for _, time, value in readings]
 
 
@@ -291,6 +282,20 @@ def _segment_rows(segment: Segment, readings: dict[str, list[Reading]], file: Tr
     return list(rows.values())
 
 
+def _take_angles(segment: Segment, readings: dict[str, list[Reading]], file: TrackingFile) -> list[Array]:
+    """The rows of a segment's angles, which then leave the readings."""
+    if readings.keys().isdisjoint(ANGLE_KEYS):
+        return []
+    if why := why_no_angles(segment):
+        if readings.keys() >= set(ANGLE_KEYS):
+            segment.document.note(f"angles are not used where {why}")
+        return []
+    rows = angle_rows(segment, {key: readings.pop(key) for key in ANGLE_KEYS if key in readings}, file)
+    if rows["degraded"].any():
+        segment.document.note("some angles are marked DEGRADED; tracking.use_degraded: false leaves them out")
+    return [rows]
+
+
 def read_tdm(document: Document) -> TrackingFile:
     file = TrackingFile(document.path, TDM, notes=document.notes, two_way_is_open=True)
     file.is_measured = not re.search(r"COMMENT.*\bsimulated\b", document.text[:4096], re.I)
@@ -308,8 +313,10 @@ def read_tdm(document: Document) -> TrackingFile:
                 name, statements = _statements(segment, key, readings.pop(key), end)
                 by_transmitter.setdefault(name, []).extend(statements)
                 statement_counts[key] += len(statements)
+        parts += _take_angles(segment, readings, file)
         parts += _segment_rows(segment, readings, file)
     file.rows = np.concatenate(parts)
+    file.is_measured &= not is_angle(file.rows).all()  # the corrections are those of radio
     file.ramps = {name: ramps_from(document, statements) for name, statements in by_transmitter.items()}
     counted_cycles = (file.rows["unit"] != CHANNEL_UNIT) | (file.rows["channel"] == FREQUENCY)
     if counted_cycles.any() or not len(file.rows):

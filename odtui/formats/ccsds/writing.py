@@ -20,8 +20,8 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.formats.ccsds.names import distinct_names, plain_name
 from odtui.formats.ccsds.syntax import COVARIANCE_TAGS, STATE_TAGS
 from odtui.formats.output import replacing
-from odtui.tracking.channels import RANGE, RANGE_RATE
-from odtui.tracking.steps import TWO_WAY
+from odtui.tracking.channels import ARCSEC_PER_DEG, RANGE, RANGE_RATE
+from odtui.tracking.steps import GEOMETRIC, is_of_angles
 from odtui.transliteration import ERROR_HANDLER, printable
 
 _LINES_A_REPORT = 2000
@@ -152,7 +152,7 @@ def write_gmat_oem(path: Path, name: str, center: str, segments: Sequence[OemSeg
 
 
 def _tdm_comments(steps: Array, round_trip: bool) -> Iterator[str]:
-    timed = steps["link"] == TWO_WAY
+    timed = steps["link"] != GEOMETRIC
     if timed.all():
         light = "with"
     elif timed.any():
@@ -182,6 +182,28 @@ def _tdm_metadata(times_et_s: Array, sender: str, tracked: str) -> dict[str, str
     }
 
 
+def _radio_segment(times_et_s: Array, steps: Array, ends: Sequence[str], round_trip: bool) -> Iterator[str]:
+    yield from ("", "META_START", *_keywords(_tdm_metadata(times_et_s, *ends)), "META_STOP", "DATA_START")
+    types = (("RANGE", RANGE, 2 if round_trip else 1), ("DOPPLER_INSTANTANEOUS", RANGE_RATE, 1))
+    for time_et_s, values in zip(times_et_s.tolist(), steps["values"].tolist(), strict=True):
+        for key, channel, legs in types:
+            if not math.isnan(values[channel]):
+                yield f"{key} = {_epoch(time_et_s)} {legs * values[channel]:.15e}"
+    yield "DATA_STOP"
+
+
+def _angle_segment(times_et_s: Array, steps: Array, ends: Sequence[str]) -> Iterator[str]:
+    metadata = _tdm_metadata(times_et_s, *ends) | {"PATH": "2,1", "ANGLE_TYPE": "RADEC", "REFERENCE_FRAME": "ICRF"}
+    for key in ("TRANSMIT_BAND", "RECEIVE_BAND", "RANGE_UNITS", "CORRECTIONS_APPLIED"):
+        del metadata[key]
+    yield from ("", "META_START", "COMMENT Astrometric places.", *_keywords(metadata), "META_STOP", "DATA_START")
+    angles_deg = np.take_along_axis(steps["values"], steps["angle_channels"], axis=1) / ARCSEC_PER_DEG
+    for time_et_s, pair in zip(times_et_s.tolist(), angles_deg.tolist(), strict=True):
+        for number, value in enumerate(pair, start=1):
+            yield f"ANGLE_{number} = {_epoch(time_et_s)} {value:.12f}"
+    yield "DATA_STOP"
+
+
 def _tdm_kvn(
     epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]], round_trip: bool
 ) -> Iterator[str]:
@@ -189,23 +211,20 @@ def _tdm_kvn(
     yield from _tdm_comments(steps, round_trip)
     yield from _keywords({"CREATION_DATE": _now(), "ORIGINATOR": "ODTUI"})
     written = distinct_names(itertools.chain(*participants))
-    types = (("RANGE", RANGE, 2 if round_trip else 1), ("DOPPLER_INSTANTANEOUS", RANGE_RATE, 1))
+    by_telescope = is_of_angles(steps)
     for index in np.unique(steps["station"]):
-        own = steps[steps["station"] == index]
-        times_et_s = epoch_et_s + own["time_s"]
-        metadata = _tdm_metadata(times_et_s, *(written[name] for name in participants[index]))
-        yield from ("", "META_START", *_keywords(metadata), "META_STOP", "DATA_START")
-        for time_et_s, values in zip(times_et_s.tolist(), own["values"].tolist(), strict=True):
-            for key, channel, legs in types:
-                if not math.isnan(values[channel]):
-                    yield f"{key} = {_epoch(time_et_s)} {legs * values[channel]:.15e}"
-        yield "DATA_STOP"
+        ends = [written[name] for name in participants[index]]
+        own = steps["station"] == index
+        if len(radio := steps[own & ~by_telescope]):
+            yield from _radio_segment(epoch_et_s + radio["time_s"], radio, ends, round_trip)
+        if len(angles := steps[own & by_telescope]):
+            yield from _angle_segment(epoch_et_s + angles["time_s"], angles, ends)
 
 
 def write_tdm(
     path: Path, epoch_et_s: float, steps: Array, participants: Sequence[tuple[str, str]], round_trip: bool = False
 ) -> None:
-    """Write two-way range and Doppler, with a segment for each pair of participants.
+    """Write two-way range and Doppler, and angles, in segments by pair of participants.
 
     Range is half the round trip, or the whole. Doppler is the plain range rate either way.
     """

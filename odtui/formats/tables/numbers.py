@@ -9,7 +9,7 @@ _GROUPED = {
     ",": re.compile(r"[+−-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
 _EITHER = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
-_WITH_UNIT = re.compile(r"(.*[\d.])\s*\[?([kKmMG]?Hz|[kK]?m|[km]?m ?/ ?s(?:ec)?)\]?", re.I)
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*\[?([kKmMG]?Hz|[kK]?m|[km]?m ?/ ?s(?:ec)?|deg(?:rees)?|°|arcsec)\]?", re.I)
 
 
 def split_unit(text: str) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 """Reads trajectories and tracking data from CSV tables."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.errors import InputError
+from odtui.formats.astrometry.columns import AngleColumns
+from odtui.formats.astrometry.observations import Observation, check_count, rows_of
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
@@ -20,7 +23,7 @@ _LINK_COLUMNS = {RANGE: ("range", LENGTHS), RANGE_RATE: ("range_rate", SPEEDS), 
 
 
 def holds_tracking(table: Table) -> bool:
-    """Whether a table is of radio tracking, or of positions alone, which make no trajectory."""
+    """Whether a table is of tracking by stations, or of positions alone, which make no trajectory."""
     if table.lacks_velocities():
         return True
     return any(name.startswith(("range", "frequency")) for name in table.names) and "x_km" not in table.names
@@ -89,23 +92,30 @@ class _TrackingColumns(NamedTuple):
     station: Column | None
     spacecraft: Column | None
     axes: StatedAxes | None  # where the rows have states
+    angles: AngleColumns | None
 
 
 def _tracking_columns(table: Table) -> _TrackingColumns:
     found = {channel: table.column(*quantity) for channel, quantity in _LINK_COLUMNS.items()}
     values = {channel: column for channel, column in found.items() if column}
-    direct = not values
+    has_states = any(re.match(r"(observer_)?x(_|$)", name) for name in table.names)
+    has_station = "station" in table.names
+    angles = AngleColumns.of(table) if (values and has_station) or not (values or has_states) else None
+    if angles and not values:
+        check_count(table.document, table.document.text.count("\n"))
+    direct = not (values or angles)
     if direct:
         values = dict(enumerate(table.position_columns() if table.lacks_velocities() else table.state_columns()))
     observer = table.state_columns("observer_")
     station = table.column("station", {"": 1.0})
     spacecraft = table.column("spacecraft", {"": 1.0})
-    if not values:
-        raise table.document.error(table.line, "there is no range_km, range_rate_km_s or frequency_hz column. Add one.")
-    if not (direct or observer or station):
+    if not (values or angles):
+        cause = "there is no range_km, range_rate_km_s or frequency_hz column, nor both ra_deg and dec_deg. Add one."
+        raise table.document.error(table.line, cause)
+    if not (direct or observer or station or angles):
         raise table.document.error(table.line, "add a station column, or observer_x_km to observer_vz_km_s.")
     axes = StatedAxes(table) if direct or observer else None
-    return _TrackingColumns(values, direct, observer, station, spacecraft, axes)
+    return _TrackingColumns(values, direct, observer, station, spacecraft, axes, angles)
 
 
 def _measurements(
@@ -165,17 +175,20 @@ def read_tracking(table: Table) -> TrackingFile:
     file = TrackingFile(table.document.path, "CSV tracking data")
     columns = _tracking_columns(table)
     rows: list[Measurement] = []
+    observations: list[Observation] = []
     for line, cells in table.rows:
         try:
+            seen = [columns.angles.observation(line, cells)] if columns.angles and columns.angles.are_in(cells) else []
             measurements = _measurements(table, columns, line, cells, file)
         except InputError:
             raise
         except ValueError as error:
             table.document.bad_row(line, error)
             continue
-        if not measurements:
+        if not (measurements or seen):
             file.unused["rows with no value"] += 1
         rows += measurements
+        observations += seen
     file.used.update(columns.values[row.channel].name for row in rows)
     file.rows = np.array(rows, MEASUREMENT)
     if columns.axes:
@@ -184,5 +197,6 @@ def read_tracking(table: Table) -> TrackingFile:
         table.document.note(describe_dropouts(file.rows["line"][silent]))
         file.used -= Counter(columns.values[channel].name for channel in file.rows["channel"][silent].tolist())
         file.rows = file.rows[~silent]
+    file.rows = np.concatenate([file.rows, rows_of(observations, file)])
     file.notes = table.notes()
     return file

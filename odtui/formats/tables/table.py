@@ -4,6 +4,7 @@ import contextlib
 import csv
 import functools
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -23,12 +24,19 @@ for _words in (("epoch", "time"), ("date_time", "datetime", "timestamp", "date")
     TIME_COLUMNS |= {f"{word}_{system.lower()}": system for word in _words for system in SYSTEMS}
     TIME_COLUMNS |= dict.fromkeys(_words, "")
 TIME_COLUMNS |= {f"{count}_{system.lower()}": system for count in ("jd", "mjd") for system in SYSTEMS}
-TIME_COLUMNS |= {"mjd": "", "jd": ""}
+TIME_COLUMNS |= {"obstime": "UTC", "mjd": "", "jd": ""}
 
 LENGTHS = {"km": 1.0, "m": 1e-3}
 SPEEDS = {"km_s": 1.0, "m_s": 1e-3, "mm_s": 1e-6}
 FREQUENCIES = {"hz": 1.0, "khz": 1e3, "ghz": 1e9}  # in a name, mHz cannot be told from MHz
-_UNITS = {*LENGTHS, *SPEEDS, *FREQUENCIES, *map(str.lower, SYSTEMS)}
+ANGLES = {"deg": 1.0, "h": 15.0, "hours": 15.0, "rad": math.degrees(1.0), "arcsec": 1 / 3600}
+SMALL_ANGLES = {"arcsec": 1.0, "mas": 1e-3, "deg": 3600.0}
+TEXT = {"": 1.0}
+_UNITS = {*LENGTHS, *SPEEDS, *FREQUENCIES, *ANGLES, *map(str.lower, SYSTEMS)}
+
+_OF_A_STATION = r"range(_rate)?|frequency|ra|dec|right_ascension|declination|az(imuth)?|obstime"
+_MEASURED = re.compile(rf"(v?[xyz]|{_OF_A_STATION})(_(k?m|[kg]?hz|mm|deg|h|rad|arcsec)\w*)?$")
+_NOT_NUMBERS = {"", "station", "spacecraft", "stn", "permid", "artsat", "provid", "trksub"}
 
 _LONGEST_JOINED_ROW = 2000  # characters
 _HEADER_WITHIN = 100  # lines
@@ -51,6 +59,8 @@ class Column:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
+    if delimiter == "|" and not line.lstrip().startswith('"') and not re.search(r'\| *"[^|]*" *(\||$)', line):
+        return [cell.strip() for cell in line.split("|")]  # ADES has no quoting, and its remarks may hold anything
     return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))]
 
 
@@ -59,7 +69,7 @@ def _normal(title: str) -> str:
 
 
 def _unit(text: str) -> str:
-    return _normal(text).replace("sec", "s")
+    return re.sub("(?<!arc)sec", "s", _normal(text.replace("°", "deg"))).replace("degrees", "deg")
 
 
 def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | None:
@@ -70,10 +80,7 @@ def _find_header(lines: list[tuple[int, str]]) -> tuple[int, str, list[str]] | N
                 names = [_normal(cell) for cell in _split(line.lstrip("# "), delimiter)]
             except csv.Error:
                 continue
-            measured = any(
-                re.match(r"(v?[xyz]|range(_rate)?|frequency)(_(k?m|[kg]?hz|mm)\w*)?$", name) for name in names
-            )
-            if measured and any(name in TIME_COLUMNS for name in names):
+            if any(map(_MEASURED.match, names)) and any(name in TIME_COLUMNS for name in names):
                 return position, delimiter, names
     return None
 
@@ -91,9 +98,12 @@ def _is_split_number(cells: list[str]) -> bool:
 class Table:
     """The rows under the header. It remembers which columns were asked for, so that the rest can be reported."""
 
-    def __init__(self, document: Document, date_order: str | None = None) -> None:
+    def __init__(
+        self, document: Document, date_order: str | None = None, lines: list[tuple[int, str]] | None = None
+    ) -> None:
+        """`lines` are those of the table, where the document holds more."""
         self.document = document
-        lines = document.lines()
+        lines = lines or document.lines()
         header = _find_header(lines)
         has_header = header is not None
         if not has_header and _is_of_strf(lines):
@@ -105,8 +115,9 @@ class Table:
         if header is None:
             raise document.error(
                 None,
-                "this is not an OEM, a TDM, an ODF, a Horizons table or a CSV file that odtui knows. A CSV header "
-                "needs a time column (et_s or utc), and x_km to vz_km_s, range_km, range_rate_km_s or frequency_hz.",
+                "this is not an OEM, a TDM, an ODF, a Horizons table, astrometry or a CSV file that odtui knows. A "
+                "CSV header needs a time column (et_s or utc), and x_km to vz_km_s, range_km, range_rate_km_s, "
+                "frequency_hz, or ra_deg and dec_deg.",
             )
         position, self._delimiter, self.names = header
         self.line = lines[position][0]
@@ -131,7 +142,7 @@ class Table:
     def _system_of_plain_days(self) -> str:
         """A station's clock keeps UTC. An ephemeris is as likely to be in TDB, which is 69 s away."""
         remedy = f"name the column {self._time}_utc, {self._time}_tdb or the like"
-        if not any(name.startswith(("range", "frequency")) for name in self.names):
+        if not any(name.startswith(("range", "frequency", "dec", "az")) for name in self.names):
             raise self.document.error(self.line, f"{self._time} names no time system: {remedy}.")
         self.document.note(f"{self._time} is taken to be in UTC; to be sure, {remedy}")
         return "UTC"
@@ -146,8 +157,8 @@ class Table:
                 return units + [""] * (len(self.names) - len(units))
         return [""] * len(self.names)
 
-    def column(self, stem: str, units: dict[str, float]) -> Column | None:
-        """The column of a quantity. Its unit is in its name, in the row below that, or in each cell."""
+    def column(self, stem: str, units: dict[str, float], usual: str | None = None) -> Column | None:
+        """The column of a quantity. Its unit is in its name, in the row below, in each cell, or the `usual` one."""
         named = {f"{stem}_{unit}".rstrip("_"): unit for unit in units}
         found = [name for name in dict.fromkeys([*named, stem]) if name in self.names]
         if not found:
@@ -160,6 +171,8 @@ class Table:
             if below not in units or unit not in (None, below):
                 raise self.document.error(self.line, f"{name} has the unit {below} below it. Name it {choices}, alone.")
             unit = below
+        if unit is None:
+            unit = usual
         if len(found) > 1 or (unit is None and not any(split_unit(cells[index])[1] for _, cells in self.rows)):
             raise self.document.error(self.line, f"{stem} needs one column, with its unit. Name it {choices}.")
         self._used.add(name)
@@ -231,6 +244,8 @@ class Table:
         return rows
 
     def _ends_within_quotes(self, line: str) -> bool:
+        if self._delimiter == "|" and "obstime" in self.names:
+            return False
         return line.count('"') % 2 == 1 and re.search(rf'(^|[{self._delimiter}])"([^"]|"")*$', line) is not None
 
     def _is_header(self, cells: list[str]) -> bool:
@@ -255,7 +270,7 @@ class Table:
 
     @functools.cached_property
     def _decimal_mark(self) -> str | None:
-        numeric = self._used - {"", "station", "spacecraft"}
+        numeric = self._used - _NOT_NUMBERS
         indices = [index for index, name in enumerate(self.names) if name in numeric]
         cells = (row[index] for _, row in self.rows for index in indices)
         return find_decimal_mark(cell for cell in cells if not re.fullmatch(r"\d\d?\.\d\d?\.\d+", cell))

@@ -12,7 +12,7 @@ from odtui.scenario.document import KeyPath
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import Bias as BiasKeys
 from odtui.scenario.tracking import Noise, StationKeys, Tracking
-from odtui.tracking.channels import FREQUENCY, OBSERVABLES, Observable, are_of_links
+from odtui.tracking.channels import ANGLE_CHANNELS, FREQUENCY, OBSERVABLES, Observable, angle_channels, are_of_links
 from odtui.tracking.stations import name_key
 
 _TRACKING = ("tracking",)
@@ -59,6 +59,13 @@ def _of_simulation(scenario: Scenario) -> Iterator[Idle]:
         yield Idle(("tracking", "passes"), stepless, since)
 
 
+def _of_angles(scenario: Scenario, dataset: Dataset) -> Iterator[Idle]:
+    if scenario.tracking.file or not angle_channels(dataset.channels):
+        yield Idle(_TRACKING, ["sun_below_deg", "moon_glare_deg"], "no angles are simulated")
+    if tuple(dataset.channels) == ANGLE_CHANNELS:
+        yield Idle(_TRACKING, ["corrections"], "they are for radio, and the data is all angles")
+
+
 def _of_stations_in_files(scenario: Scenario, dataset: Dataset) -> Iterator[Idle]:
     heard = {name_key(name.partition("/")[0]) for name in dataset.stations}
     lists: dict[KeyPath, list[StationKeys]] = {_TRACKING: scenario.tracking.stations}
@@ -83,7 +90,7 @@ def _of_files(scenario: Scenario, problem: Problem, files: Sequence[TrackingFile
         yield Idle(_TRACKING, ["measure"], "the data is all one-way frequency, which is always used")
     if not any(file.rows["degraded"].any() for file in files):
         yield Idle(_TRACKING, ["use_degraded"], "no data is marked DEGRADED")
-    if not any(file.format.startswith("CSV") for file in files):
+    if not any(file.format.startswith(("CSV", "ADES PSV")) for file in files):
         yield Idle(_TRACKING, ["date_order"], "no file is a CSV table")
     if any(file.is_ephemeris for file in files) and not any(file.format.startswith("SPICE") for file in files):
         yield Idle(_TRACKING, ["target"], "no SPK is read there")
@@ -117,6 +124,7 @@ def idle_in_tracking(scenario: Scenario, problem: Problem, files: Sequence[Track
     if not are_of_links(dataset.channels):
         yield from _of_states(scenario)
     yield from _of_files(scenario, problem, files) if files else _of_simulation(scenario)
+    yield from _of_angles(scenario, dataset)
     yield from _of_aliases(scenario, files)
     yield from idle_sigmas(scenario, dataset, ("tracking", "noise"), tracking.noise)
     yield from idle_sigmas(scenario, dataset, ("tracking", "bias"), tracking.bias)

@@ -1,6 +1,7 @@
 """Finds stations that cannot have seen the spacecraft, as when a west longitude is typed as east.
 
-The Moon stands in for the spacecraft, so this needs neither an orbit that fits nor any compiled code.
+Angles give the direction, and for radio the Moon stands in for the spacecraft.
+So this needs neither an orbit that fits nor any compiled code.
 """
 
 import dataclasses
@@ -11,7 +12,8 @@ import numpy as np
 from odtui.building.problem import Dataset
 from odtui.dynamics import ephemeris
 from odtui.dynamics.constants import MOON_GM
-from odtui.tracking.steps import is_grounded
+from odtui.tracking.angles import unit_vectors
+from odtui.tracking.steps import is_grounded, is_of_angles
 from odtui.tracking.visibility import BELOW_HORIZON_DEG, below_horizon
 
 _NEAR_MOON_KM = 100_000.0
@@ -37,9 +39,14 @@ def with_horizons_checked(dataset: Dataset, span: ephemeris.Span) -> Dataset:
     earth_km = ephemeris.evaluate(table, steps["time_s"], ephemeris.EARTH, 3)
     sites_km = steps["receiver_km"]
     line_km = -np.einsum("kij,kj->ki", axes, earth_km) - sites_km
+    reach_deg = np.full(len(steps), _reach_deg(dataset.start))
+    seen = is_of_angles(steps)
+    places = np.take_along_axis(steps["values"][seen], steps["angle_channels"][seen], axis=1)
+    line_km[seen] = np.einsum("kij,kj->ki", axes[seen], unit_vectors(places))
+    reach_deg[seen] = 0.0
     with np.errstate(invalid="ignore"):
         sines = np.sum(line_km * sites_km, axis=1) / np.linalg.norm(line_km, axis=1) / np.linalg.norm(sites_km, axis=1)
-    hidden = np.degrees(np.arcsin(sines.clip(-1, 1))) + _reach_deg(dataset.start) < BELOW_HORIZON_DEG
+    hidden = np.degrees(np.arcsin(sines.clip(-1, 1))) + reach_deg < BELOW_HORIZON_DEG
     names = []
     notes = list(dataset.notes)
     for link in np.unique(steps["station"][hidden]):

@@ -9,8 +9,9 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.ephemeris import Span
 from odtui.errors import InputError
-from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile, ground_stations
+from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile, ground_stations, is_angle
 from odtui.planning.links import meant_name
+from odtui.planning.measured.angles import make_astrometric, with_usable_angles
 from odtui.planning.measured.files import notes_on_files
 from odtui.planning.measured.ramp_spans import ended_with_their_passes
 from odtui.planning.measured.spacecraft import listed_crosslinks, spacecraft_of_files, with_ends
@@ -18,9 +19,9 @@ from odtui.planning.span import tracking_schedule
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import OWN_STATION, StationKeys
 from odtui.tracking import steps as kinds
-from odtui.tracking.channels import LINK_CHANNELS, RANGE, RANGE_RATE
+from odtui.tracking.channels import DECLINATION, LINK_CHANNELS, RANGE, RANGE_RATE, RIGHT_ASCENSION
 from odtui.tracking.schedule import ROUNDING_S
-from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key, suggest_station
+from odtui.tracking.stations import Station, dsn_antennas, dsn_name, name_key, observatory, suggest_station
 from odtui.units import counted
 
 
@@ -62,10 +63,13 @@ def _place_stations(
 ) -> list[Station]:
     """A file's stations, in its order. One that needs a place and has none is added to `unplaced`."""
     grounded = ground_stations(rows[rows["observing"] == rows["spacecraft"]])
+    telescopes = set(rows["station"][is_angle(rows)].tolist())
     stations = []
     for index, (written, line) in enumerate(file.stations.items()):
         name = meant_name(scenario, written)
         station = _locate(scenario, name, time_et_s)
+        if station is None and index in telescopes:
+            station = observatory(name)
         if station is None and index in grounded:  # otherwise every row of it carries its own state
             unplaced.setdefault(name, _unknown_station(scenario, name, file.place(line)))
         stations.append(station or Station(name, (0.0, 0.0, 0.0)))
@@ -100,6 +104,7 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     """Join the files, and place their stations."""
     if refusals := [refusal for file in files for refusal in file.refusals]:
         raise InputError("\n".join(refusals[:8]))
+    files = [with_usable_angles(scenario, file) for file in files]
     spacecraft_of_files(scenario, files)  # which refuses those that the scenario does not know
     uses_one_way = "frequency" in scenario.tracking.measure
     parts = [
@@ -118,7 +123,9 @@ def gather(scenario: Scenario, files: list[TrackingFile]) -> Measured:
     # From here on, a time is that at the antenna.
     rows["time_et_s"] += np.where(rows["tagged_at_transmit"], rows["delays_s"][:, 0], -rows["delays_s"][:, 1])
     ramps = _all_ramps(scenario, files, names, rows)
-    return Measured(rows, [stations[name] for name in names], unplaced, ramps, notes_on_files(scenario, files))
+    in_order = [stations[name] for name in names]
+    notes = notes_on_files(scenario, files) + make_astrometric(scenario, rows, in_order)
+    return Measured(rows, in_order, unplaced, ramps, notes)
 
 
 def differs_from_last(keys: list[Array], order: Array) -> Array:
@@ -128,6 +135,8 @@ def differs_from_last(keys: list[Array], order: Array) -> Array:
 
 def _is_measured(rows: Array, measure: Sequence[str] | None) -> Array:
     unwanted = [channel for channel in (RANGE, RANGE_RATE) if measure and LINK_CHANNELS[channel] not in measure]
+    if measure and "angles" not in measure:
+        unwanted += [RIGHT_ASCENSION, DECLINATION]
     return ~np.isin(rows["channel"], unwanted) | (rows["link"] == kinds.DIRECT_STATE)
 
 

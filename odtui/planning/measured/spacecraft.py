@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.errors import InputError, suggest
-from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile
+from odtui.formats.measurements import CHANNEL_UNIT, TrackingFile, is_angle
 from odtui.planning.links import link_name, meant_name, spacecraft_names
 from odtui.scenario.schema import Scenario
 from odtui.scenario.tracking import Crosslink
@@ -54,6 +54,7 @@ def with_ends(scenario: Scenario, file: TrackingFile, rows: Array) -> Array:
         "a spacecraft cannot track itself": observers == rows["spacecraft"],
         "a three-way link cannot end at a spacecraft": (rows["link"] == THREE_WAY) & to_a_spacecraft,
         "a crosslink is modelled as range and range rate, not as cycles": crosslink & in_cycles,
+        "angles are modelled from the ground, and not from a spacecraft": crosslink & is_angle(rows),
         "one-way frequency is modelled for the first spacecraft alone": carrier & (rows["spacecraft"] > 0),
     }
     for fault, found in faults.items():

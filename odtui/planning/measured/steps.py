@@ -7,14 +7,15 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.ephemeris import Span
-from odtui.formats.measurements import BANDS, CHANNEL_UNIT
+from odtui.formats.measurements import BANDS, CHANNEL_UNIT, is_angle
 from odtui.planning.measured.cycles import carrier_bands, convert_cycles, is_one_way_frequency
 from odtui.planning.measured.selection import Measured, differs_from_last
 from odtui.planning.measured.spacecraft import listed_crosslinks, number_links
 from odtui.planning.span import DEFAULT_STEP_S, check_step_count
 from odtui.scenario.schema import Scenario
 from odtui.tracking import steps as kinds
-from odtui.tracking.channels import RANGE
+from odtui.tracking.angles import set_sun_velocity
+from odtui.tracking.channels import RANGE, RIGHT_ASCENSION, STATE_CHANNELS, angle_channels, link_channels
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.steps import PASS_SILENCE_S, blank_steps, mark_passes
 from odtui.tracking.troposphere import set_corrections
@@ -26,7 +27,8 @@ def _group(rows: Array) -> tuple[Array, Array]:
     """The rows in order, and the step of each. A link's range and rate at one instant share a step."""
     carrier = np.where(is_one_way_frequency(rows), 1 + carrier_bands(rows), 0)
     names = ("uplink_band", "transmitter", "tagged_at_transmit", "link", "station", "spacecraft")
-    link = [*rows["observer"].T, *rows["delays_s"].T, carrier, *(rows[name] for name in names)]
+    by_telescope = is_angle(rows).astype(int)
+    link = [*rows["observer"].T, *rows["delays_s"].T, carrier, by_telescope, *(rows[name] for name in names)]
     link.append(rows["time_et_s"])
 
     order = np.lexsort([rows["channel"], *link])
@@ -62,10 +64,32 @@ class MeasuredSteps(NamedTuple):
     doppler_hz_per_km_s: float
     stations: list[str]
     ends: list[list[int]]
+    channels: list[str]
 
 
 def _carrier_names(bands: Array) -> tuple[str, ...]:
     return tuple(f"{list(BANDS)[band]} carrier_hz" for band in bands) if len(bands) > 1 else ("carrier_hz",)
+
+
+def _channels(scenario: Scenario, rows: Array) -> tuple[str, ...]:
+    direct = rows["link"] == kinds.DIRECT_STATE
+    if not direct.any():
+        return link_channels(np.unique(rows["channel"]).tolist())
+    if not direct.all():
+        cause = "states cannot be mixed with range, Doppler or angles. Keep one kind"
+        raise scenario.error(("tracking", "file"), cause)
+    return STATE_CHANNELS
+
+
+def _place_values(rows: Array, channels: tuple[str, ...], steps: Array, step: Array) -> None:
+    channel = rows["channel"].copy()
+    if (angles := is_angle(rows)).any():
+        own_channels = np.array(angle_channels(channels))
+        which = rows["channel"][angles] - RIGHT_ASCENSION
+        channel[angles] = own_channels[which]
+        steps["angle_channels"][step[angles]] = own_channels
+        steps["angle_sigmas"][step[angles], which] = rows["sigma"][angles]
+    steps["values"][step, channel] = rows["value"]
 
 
 def _place_ends(measured: Measured, rows: Array, steps: Array, step: Array) -> None:
@@ -112,7 +136,9 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
     legs = np.where(rows["link"] >= kinds.TWO_WAY, 2, 1)
     delays_km = rows["delays_s"].sum(axis=1) * LIGHT_KM_S / legs
     rows["value"] -= np.where(rows["channel"] == RANGE, delays_km, 0.0)
-    steps["values"][step, rows["channel"]] = rows["value"]
+    channels = _channels(scenario, rows)
+    _place_values(rows, channels, steps, step)
+    set_sun_velocity(steps, span.epoch_et_s)
     for name in ("modulus_km", "count_s", "count_middle_s"):  # one row of a step at most has each of these
         np.add.at(steps[name], step, rows[name])
 
@@ -128,4 +154,4 @@ def to_steps(scenario: Scenario, measured: Measured, span: Span, growing: bool, 
     default_s = _CYCLES_STEP_S if (rows["unit"] != CHANNEL_UNIT).any() else DEFAULT_STEP_S
     steps = _with_fillers(scenario, steps, end_s, default_s)
     mark_passes(steps, max(PASS_SILENCE_S, 1.5 * np.diff(steps["time_s"], prepend=0).max()))
-    return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s, links, ends)
+    return MeasuredSteps(steps, _carrier_names(bands), ramps, hz_per_km_s, links, ends, list(channels))

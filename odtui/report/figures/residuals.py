@@ -13,7 +13,7 @@ from odtui.arrays import Array
 from odtui.report.figures.histories import residual_points
 from odtui.report.figures.plotting import COLOURS, Drawing
 from odtui.store.run import StoredRun
-from odtui.tracking.channels import OBSERVABLES
+from odtui.tracking.channels import OBSERVABLES, are_of_links
 
 _MOST_FILTERS = 4
 _UNUSED = {"color": "#c00000", "marker": "x", "linestyle": "", "markersize": 3.5, "markeredgewidth": 0.7}
@@ -95,7 +95,7 @@ def _series_of(run: StoredRun) -> list[_Series]:
     for stored in filters:
         points = residual_points(stored)
         histogram = residuals_of(run, stored).histogram
-        stations = facts["stations"] if "range" in stored.layout.channels else []
+        stations = facts["stations"] if are_of_links(stored.layout.channels) else []
         for channel in np.unique(points["channel"]):
             own = points[points["channel"] == channel]
             name = stored.layout.channels[channel]

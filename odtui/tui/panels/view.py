@@ -8,7 +8,7 @@ from odtui.analysis import events
 from odtui.analysis.residuals import POST_FIT
 from odtui.arrays import Array
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
-from odtui.tracking.channels import OBSERVABLES
+from odtui.tracking.channels import OBSERVABLES, are_of_links
 from odtui.tui.drawing.envelope import Window
 from odtui.tui.drawing.time_axis import TimeAxis, utc_text
 from odtui.tui.panels.data_feed import Feed, FilterFeed
@@ -125,7 +125,7 @@ class View:
     @property
     def stations(self) -> list[str]:
         """The stations' names. There are none where the state is measured directly."""
-        return list(self.feed.facts["stations"]) if "range" in self.channels else []
+        return list(self.feed.facts["stations"]) if are_of_links(self.channels) else []
 
     @property
     def step(self) -> int:

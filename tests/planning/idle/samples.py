@@ -178,6 +178,10 @@ SETTINGS = {
         _SIMULATED | {"tracking": {"measure": ["range"], "light_time": False}},
         ("tracking.noise", "tracking.bias", "tracking.corrections"),
     ),
+    "simulated angles": (
+        _SIMULATED | {"tracking": {"measure": ["angles"]}},
+        ("tracking.noise", "tracking.bias", "tracking.corrections", "tracking.sun", "tracking.moon"),
+    ),
     "every parameter": (_SIMULATED | {"tracking": _BIASED, "estimation": _ALL_STATES}, ("estimation",)),
     "few forces": (
         _SIMULATED | {"truth": {"forces": _DARK}, "estimation": {"forces": _DARK}},
