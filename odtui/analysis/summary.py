@@ -22,6 +22,7 @@ from odtui.analysis.warnings import find_warnings
 from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
+from odtui.first_orbit.wording import search_summary, search_warnings
 from odtui.planning.filters import asks_for_smoothing, considered_parameters
 from odtui.store.files import plain
 from odtui.store.run import INTERRUPTED, State, StoredFilter, StoredRun
@@ -83,7 +84,8 @@ def _warnings(run: StoredRun, stored: StoredFilter, evidence: Evidence) -> list[
     fits = stored.iterations.entries()
     orbits = [each.orbit for each in run.options.companions.values()]
     considers = bool(considered_parameters(stored.keys)) or "considered" in orbits
-    found = find_warnings(evidence, fits[-1] if fits else None, considers)
+    found = search_warnings(run.data_facts().get("first_orbit"))
+    found += find_warnings(evidence, fits[-1] if fits else None, considers)
     if evidence.last is not None and evidence.last["alarms"][0]:
         alerts = [event["text"] for event in stored.events.entries() if event["kind"] == ALERT]
         found = [f"It {text.removeprefix(stored.name + ' ')}" for text in alerts[-1:]] + found
@@ -159,5 +161,6 @@ def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, 
         "id": run.id,
         "scenario": run.name,
         "notes": facts.get("notes", []) + run.warnings(),
+        "first_orbit": search_summary(facts.get("first_orbit")),
         "filters": filters,
     }

@@ -29,6 +29,29 @@ class Reference(TypedDict):
     crossings_ahead: int
 
 
+class Candidate(TypedDict):
+    """An orbit that a search has found."""
+
+    state: list[float]  # at the epoch
+    weighted_rms: float
+    edited: int
+    position_sigma_km: float
+    velocity_sigma_km_s: float
+    lowest_km: float  # above the Moon, over the data that was fitted
+    highest_km: float
+
+
+class FirstOrbit(TypedDict):
+    """What a search has found, and in what data."""
+
+    candidates: list[Candidate]  # the best, and then any that fit nearly as well
+    determined: bool
+    types: list[str]
+    values: int  # after thinning
+    from_s: float
+    to_s: float
+
+
 @dataclass(frozen=True)
 class Dataset:
     """The data that every filter of a run shares."""
@@ -55,6 +78,9 @@ class Dataset:
     companion_truth: Array | None = None  # by step and companion; NaN where unknown
     file_burns: Sequence[Sequence[dict[str, Any]]] = ()  # by spacecraft: the keys of its OPM's burns, for planning
     below_horizon: Sequence[str] = ()  # the stations that cannot have seen what they measured
+    start_is_sought: bool = False  # whether a search has yet to find it; the Moon's centre stands in until then
+    start_fits_s: float = 0.0  # how much of the data the start has been fitted to, so that it needs no a priori
+    first_orbit: FirstOrbit | None = None  # if a search found the start
 
     def file_burns_of(self, spacecraft: int) -> Sequence[dict[str, Any]]:
         return self.file_burns[spacecraft] if self.file_burns else ()

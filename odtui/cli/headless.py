@@ -15,7 +15,7 @@ from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
-from odtui.running.owner import COMPILING, NO_WORKERS, PHASES, SIMULATING, WAITING, Owner
+from odtui.running.owner import COMPILING, MEASURED_PHASES, NO_WORKERS, PHASES, SEARCHING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.alerts import NewAlerts, alerts_of
@@ -72,7 +72,7 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
 
     def bars() -> list[Bar]:
         activity = stored.activity()
-        if activity.get("phase") in (COMPILING, SIMULATING):
+        if activity.get("phase") in MEASURED_PHASES:
             return [(activity["phase"], round(100 * (activity.get("share") or 0)), 100, "")]
         return work_bars()
 
@@ -95,7 +95,7 @@ def _relay(stored: Stored, owner: Owner) -> None:
     with _progress(stored) as draw:
         while not owner.wait(_LOOK_EVERY_S):
             phase = stored.activity().get("phase")
-            if phase in (COMPILING, WAITING, NO_WORKERS) and phase not in said:
+            if phase in (COMPILING, SEARCHING, WAITING, NO_WORKERS) and phase not in said:
                 said.add(phase)
                 say(PHASES[phase])
             for event, offset in stored.log.read(heard):

@@ -86,6 +86,7 @@ class FilterSettings:
     fading_rate: float = 0.0  # per second
     parameters: tuple[Parameter, ...] = ()
     orbit_covariance: tuple[tuple[float, ...], ...] | None = None  # in place of the two σ above
+    start_fits_s: float = 0.0  # the start already fits the data up to this time, so a batch need not creep up on it
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
     splitting: Splitting = field(default_factory=Splitting)
     particles: int = 100

@@ -27,6 +27,8 @@ def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
         ("tracking", tracking),
         ("truth", _describe_truth(problem.truth)),
     ]
+    if data.start_is_sought:
+        facts.append(("start", "none is given, so the run will search the data for a first orbit"))
     if data.reference:
         facts.append(("station-keeping", f"up to {len(data.reference['apolunes_s'])} burns"))
     for (name, keys), truth in zip(scenario.companions.items(), problem.companion_truths, strict=True):

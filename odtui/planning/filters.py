@@ -32,6 +32,7 @@ from odtui.tracking.channels import OBSERVABLES
 Value = TypeVar("Value")
 _SMALLEST_SIGMA = 1e-70  # whose square a double still holds
 _MOST_DECAY = 15  # correlation times in one step, beyond which Φ⁻¹ loses its digits
+_FREE_KM, _FREE_KM_S = 1e6, 10.0  # an a priori σ that says nothing of an orbit near the Earth or the Moon
 
 
 def validate_filter(name: str, given: dict[str, Any]) -> Filter:
@@ -153,6 +154,22 @@ class _FilterPlanner:
             )
             raise self.error(("gauss_markov", "decay_s"), f"{cause}. Lengthen this, or use ud")
 
+    def has_no_prior(self) -> bool:
+        """Whether the start comes from the data, and no σ is given for it. A batch must then begin the filter."""
+        keys = self.keys
+        comes_from_the_data = self.dataset.start_is_sought or self.dataset.start_fits_s
+        gives_a_sigma = keys.initial_sigma.model_fields_set & {"position_m", "velocity_mm_s"}
+        if gives_a_sigma or self.dataset.start_covariance or not comes_from_the_data:
+            return False
+        remedy = "and a start that comes from the data has none. Give initial_sigma, or remove this"
+        if keys.initial_error == "sampled":
+            raise self.error(("initial_error",), f"a draw needs an a priori σ, {remedy}")
+        if keys.kind != "batch" and keys.start == "prior" and "start" in keys.model_fields_set:
+            raise self.error(("start",), f"`prior` needs an a priori σ, {remedy}")
+        if keys.switch and keys.switch.calibrated:
+            raise self.error(("switch",), f"a percentile needs a pass of the EKF from an a priori σ, {remedy}")
+        return True
+
     def check_station_keeping(self) -> None:
         if not self.scenario.station_keeping:
             return
@@ -170,9 +187,11 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
     noise = keys.process_noise
     sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
     companions = [_companion_keys(scenario, keys, companion) for companion in scenario.companions]
+    is_free = planner.has_no_prior()
     settings = FilterSettings(
-        position_sigma_km=keys.initial_sigma.position_m * 1e-3,
-        velocity_sigma_km_s=keys.initial_sigma.velocity_mm_s * 1e-6,
+        position_sigma_km=_FREE_KM if is_free else keys.initial_sigma.position_m * 1e-3,
+        velocity_sigma_km_s=_FREE_KM_S if is_free else keys.initial_sigma.velocity_mm_s * 1e-6,
+        start_fits_s=dataset.start_fits_s,
         orbit_covariance=tuple(map(tuple, dataset.start_covariance)) if dataset.start_covariance else None,
         channels=tuple(dataset.channels),
         measurement_sigma=planner.measurement_sigma(),
@@ -207,7 +226,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         dynamics=believed_dynamics(first, dataset.epoch_et_s, keys.forces, keys.spacecraft),
         nominal=believed_dynamics(first, dataset.epoch_et_s),
         sampled_start=keys.initial_error == "sampled",
-        batch_start=keys.start == "batch",
+        batch_start=keys.start == "batch" or (is_free and keys.kind != "batch"),
         smooth=keys.smooth,
         exclusions=tuple(planner.exclusions()),
         station_keeping=plan_station_keeping(scenario, dataset),

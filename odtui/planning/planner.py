@@ -27,6 +27,7 @@ from odtui.planning.measured.mask import above_mask, expected_elevations_deg
 from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.trial_fits import with_corrections
 from odtui.planning.measured.two_way import TwoWayJudge
+from odtui.planning.searching import check_searchable, needs_a_search, start_fits_s
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, simulated_span, with_own_steps
 from odtui.planning.warnings import companion_warnings, filter_warnings, scenario_warnings
@@ -72,7 +73,10 @@ class Planner:
             span, dataset, tracking = self._simulated()
         elif found := self._measured(files, following):
             span, dataset = found
-            dataset = with_horizons_checked(dataset, span)
+            if dataset.start_is_sought:
+                check_searchable(scenario, dataset)
+            else:
+                dataset = with_horizons_checked(dataset, span)
         else:
             return None
         spacecraft = self._with_file_burns(dataset)
@@ -106,6 +110,8 @@ class Planner:
             file_burns=[each.burns for each in starts],
             reference=first.reference if self.scenario.station_keeping else None,
             spacecraft=spacecraft_names(self.scenario) if others else [],
+            start_is_sought=needs_a_search(self.scenario),
+            start_fits_s=start_fits_s(self.scenario),
             companion_starts=[each.state for each in others],
             companion_covariances=[each.covariance for each in others],
         )
@@ -146,7 +152,7 @@ class Planner:
         data = with_known_uplink(data)
         if keys.compress_s:
             data = compress(data, keys.compress_s, float(np.linalg.norm(start.start[:3])))
-        if "elevation_mask_deg" in keys.model_fields_set and len(data.rows):
+        if "elevation_mask_deg" in keys.model_fields_set and len(data.rows) and not start.start_is_sought:
             data = selection.check_stations(self.scenario, data)
             starts = [start.start, *start.companion_starts]
             elevations = expected_elevations_deg(data, span, self._with_file_burns(start), starts)
@@ -209,6 +215,9 @@ def check_followable(scenario: Scenario) -> None:
     """Raise now for what is already wrong, before a run is made."""
     if not scenario.tracking.file:
         raise scenario.error(("tracking", "file"), "--follow needs a file to follow. Name a TDM, ODF or CSV file here")
+    if needs_a_search(scenario):
+        cause = "this is missing, and --follow cannot search for it. Run once without --follow on the data so far"
+        raise scenario.error(("initial_state",), f"{cause}, then `odtui export -o found.yaml`, and follow with that")
     for name, settings in scenario.filters.items():
         if settings.switch and settings.switch.calibrated:
             cause = "percentiles need all the data, which --follow does not have. Give `above` and `below` values"

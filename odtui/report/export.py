@@ -25,6 +25,7 @@ from odtui.formats.output import replacing
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import scenario_of_filter
+from odtui.planning.searching import with_start
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.channels import OBSERVABLES
 
@@ -69,7 +70,11 @@ class Export:
         return []
 
     def _write_scenario(self, path: Path) -> None:
-        document = scenario_of_filter(self.run.scenario, self.stored.name, self.stored.keys)
+        scenario = self.run.scenario
+        facts = self.run.data_facts()
+        if facts.get("first_orbit"):
+            scenario = with_start(scenario, facts["first_orbit"])
+        document = scenario_of_filter(scenario, self.stored.name, self.stored.keys)
         with replacing(path) as scratch:
             scratch.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=None), encoding="utf-8")
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
+from odtui.estimation.settings import ORBIT_STATES
 from odtui.report.orbit_tables import final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
@@ -21,7 +22,7 @@ from odtui.report.shared_tables import (
 )
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.store.run import StoredRun
-from odtui.units import duration, speed, state_unit, to_its_sigma
+from odtui.units import duration, length, speed, state_unit, to_its_sigma
 
 
 def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[Table | None]:
@@ -50,12 +51,32 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         _activity_table(rows),
         iteration_table(rows, in_full),
     ]
-    of_the_orbit: list[Table | None] = []
+    of_the_orbit: list[Table | None] = [_search_table(summary["first_orbit"])]
     if in_full or options.tracking_files:
         of_the_orbit += residual_tables(run, rows, in_full)
         of_the_orbit += final_state_tables(run, rows)
     of_the_orbit.append(_parameter_table(rows, options.has_truth))
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
+
+
+def _search_table(found: dict[str, Any] | None) -> Table | None:
+    """The orbits that a search found, at the epoch. The first is the start."""
+    if not found:
+        return None
+    rows = [
+        {"orbit": f"rival {index}" if index else "start", **each, **dict(zip(ORBIT_STATES, each["state"], strict=True))}
+        for index, each in enumerate(found["candidates"])
+    ]
+    columns = [
+        Column("orbit", "orbit", str),
+        Column("weighted_rms", "RMS, σ"),
+        Column("edited", "edited", count),
+        *(Column(name, name.replace("_", ", "), "{:,.1f}".format) for name in ORBIT_STATES[:3]),
+        Column("position_sigma_km", "σ", length),
+        Column("lowest_km", "lowest", length),
+    ]
+    note = f"Moon-centred J2000, from {found['values']:,} values up to day {found['to_day']:.2f}."
+    return Table("first_orbit", "First orbit, as the search found it", columns, rows, note)
 
 
 def _activity_table(rows: Rows) -> Table:

@@ -36,7 +36,7 @@ class StartSearch:
         self._failures = 0
 
     def can_go_on(self, dataset: Dataset) -> bool:
-        return self._measured <= len(_measured_steps(dataset))
+        return self._measured <= len(_measured_steps(dataset)) and dataset.duration_s >= dataset.start_fits_s
 
     def iterate(self, plan: FilterPlan, dataset: Dataset, seed: int, recall: "Recall") -> list[dict[str, Any]]:
         """Make one iteration. Returns those of the fit that the filter starts from, or none while there is no such."""
@@ -45,7 +45,10 @@ class StartSearch:
         from odtui.estimation.batch.iteration import FAILED, ITERATING
 
         if self._fit is None:
-            self.steps = int(_measured_steps(dataset)[self._measured - 1]) + 1
+            measured = _measured_steps(dataset)
+            already_fitted = int(np.sum(dataset.steps["time_s"][measured] < dataset.start_fits_s))
+            self._measured = max(self._measured, already_fitted)  # less would only lead a fitted start astray
+            self.steps = int(measured[self._measured - 1]) + 1
             beginning = dataclasses.replace(dataset, steps=dataset.steps[: self.steps])
             fit = EstimatorBuilder(plan, dataset).estimator(beginning, seed)
             assert isinstance(fit, BatchFit)

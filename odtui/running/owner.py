@@ -24,6 +24,7 @@ _ANNOUNCE_EVERY_S = 0.25
 COMPILING = "compiling"
 PREPARING = "preparing"
 SIMULATING = "simulating"
+SEARCHING = "searching"
 WAITING = "waiting"
 NO_WORKERS = "no workers"
 WORKING = "working"
@@ -31,9 +32,11 @@ PHASES = {
     COMPILING: "Compiling the engine, once for each family of filters.",
     PREPARING: "Loading the engine and the ephemerides, and preparing the data.",
     SIMULATING: "Simulating the truth.",
+    SEARCHING: "Searching the data for a first orbit.",
     WAITING: "Waiting for the first measurement.",
     NO_WORKERS: "The Dask scheduler has no workers. Waiting for one.",
 }
+MEASURED_PHASES = (COMPILING, SIMULATING, SEARCHING)  # which tell what share is done
 
 
 class Owner:

@@ -13,7 +13,8 @@ from odtui.planning.planner import plan_problem
 from odtui.running.alert_command import AlertCommand, users_command
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
-from odtui.running.owner import SIMULATING, WAITING, WORKING, Owner
+from odtui.running.owner import SEARCHING, SIMULATING, WAITING, WORKING, Owner
+from odtui.running.searching import with_first_orbit
 from odtui.running.worker import Worker, explain
 from odtui.store.locks import Lock
 from odtui.store.run import PAUSED, STOPPED, State, StoredFilter, StoredRun
@@ -160,6 +161,9 @@ class Session(Owner):
         from odtui.running.simulation import simulate
 
         problem = self._problem or plan_problem(self.run.scenario)
+        if problem.dataset.start_is_sought:
+            self._announce(phase=SEARCHING, share=0.0)
+            problem = with_first_orbit(self.run.scenario, problem, functools.partial(self._announce_share, SEARCHING))
         return simulate(problem, functools.partial(self._announce_share, SIMULATING))
 
     def _follow(self, stored: Dataset | None) -> None:

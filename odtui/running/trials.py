@@ -13,9 +13,11 @@ from odtui.building.compiling import compile_engine
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.problem import Dataset, Problem
 from odtui.estimation.smoother import smooth
+from odtui.first_orbit.wording import search_warnings
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
+from odtui.running.searching import with_first_orbit
 from odtui.running.simulation import with_noise, without_noise
 from odtui.scenario.loading import scenario_from
 
@@ -37,6 +39,7 @@ class _TrialSetup:
             if not self._shared:
                 problem = plan_problem(self._scenario)
                 compile_engine(problem.filters.values())
+                problem = with_first_orbit(self._scenario, problem)
                 clean = None if problem.truth_is_random else without_noise(problem, 0)
                 self._shared = (problem, clean)
             return self._shared
@@ -84,7 +87,7 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
             result["smoothed"] = {key: sums[key] for key in SMOOTHED_SUMS}
     first, *others = results
     considers = any(each.considered for each in builder.settings.parameters)
-    warnings = len(find_warnings(evidence, fit, considers))
+    warnings = len(search_warnings(dataset.first_orbit) + find_warnings(evidence, fit, considers))
     outcome = {"cpu_s": cpu_s, "failure": failure, "warnings": warnings, **first}
     if others:
         outcome["companions"] = dict(zip(segments.layout.companions, others, strict=True))

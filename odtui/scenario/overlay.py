@@ -35,6 +35,8 @@ def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
     if not chosen:
         return set()
     outdated = {name for way in ways if way not in chosen for name in way}
+    if key == "initial_state":
+        outdated.add("fitted_days")  # which was said of another state
     if key == "initial_state" and any(over.get(name) and not base.get(name) for name in _WITH_OWN_AXES):
         outdated |= {"center", "frame"}
     return outdated

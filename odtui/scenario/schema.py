@@ -60,7 +60,7 @@ class Scenario(Section):
     spacecraft: Spacecraft = Field(default_factory=Spacecraft)
     """The spacecraft as it truly is."""
     initial_state: InitialState | None = None
-    """May be left out where `truth.file` supplies it."""
+    """If left out, `truth.file` supplies it; or with `tracking.file` and no truth, a search finds it."""
     truth: Truth | None = None
     """What the estimates are scored against. Measured data needs none."""
     burns: Annotated[list[Burn], Field(max_length=1000)] = []
@@ -104,8 +104,12 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         truth_file = self.truth and self.truth.file
-        if not (self.initial_state or truth_file):
-            raise KeyProblem(("initial_state",), "this is missing. Give position_km and velocity_km_s, or a truth.file")
+        can_search = self.tracking.file and not (self.truth or self.companions)
+        if not (self.initial_state or truth_file or can_search):
+            remedy = "Give position_km and velocity_km_s, or a truth.file"
+            if self.tracking.file:
+                remedy += "; a search can find it only with no `truth` and no `companions`"
+            raise KeyProblem(("initial_state",), f"this is missing. {remedy}")
         dated = truth_file or self.tracking.file or (self.initial_state and self.initial_state.file)
         for key, example in (("epoch", "2024-01-01T00:00:00 UTC"), ("duration_days", "7"), ("step_s", "300")):
             if getattr(self, key) is None and not dated:

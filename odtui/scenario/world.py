@@ -148,6 +148,9 @@ class InitialState(StateSource):
     use_covariance: bool | None = None
     """Start the filters from the file's covariance at the epoch, in place of `initial_sigma`.
     If left out, an OEM's is not used, and an OPM's is, unless `initial_sigma` gives a position or a velocity."""
+    fitted_days: Positive | None = None
+    """The state has been fitted to the data of so many days from the epoch, as a search's has. Unless `initial_sigma`
+    gives a position or a velocity, no a priori then holds a fit to it, and filters have `start: batch`."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -8,7 +8,7 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import battery, beside, commands, engine, following, missions, screen, sizes, trials
+from tests.benchmarks import battery, beside, commands, engine, following, missions, screen, searches, sizes, trials
 
 
 def absolute(text):
@@ -23,6 +23,7 @@ def main():
         "following": following.figures,
         "screen": screen.figures,
         "trials": trials.figures,
+        "searches": searches.figures,
         "battery": battery.figures,
         "missions": missions.figures,
         "beside": lambda: beside.figures(options.beside) if options.beside else (),

@@ -115,7 +115,9 @@ class BatchFit:
         self.can_hand_over = self._then is not None and sound and self._is_narrow(solution)
         last = search.measured == total or self.can_hand_over
         offset = (search.offset + solution.correction).tolist()
-        if not (sound and iteration.is_settled(search, solution, last)):
+        if sound and not last and self._start_fits_more(search):
+            action, search = "lengthened", iteration.lengthened(search, search.offset, total, self._then is None)
+        elif not (sound and iteration.is_settled(search, solution, last)):
             action, search = self._go_on(search, problem, solution, sound, last)
         elif last and search.waits_for_ambiguity:
             search = dataclasses.replace(search, waits_for_ambiguity=False)
@@ -126,6 +128,11 @@ class BatchFit:
             action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
         self._search = search
         return found | {"action": action, "search": dataclasses.asdict(search)}
+
+    def _start_fits_more(self, search: Search) -> bool:
+        """Whether the start is untouched, and fits more than this arc, which could only lead it astray."""
+        end_s = self.steps["time_s"][self._measured[search.measured - 1]]
+        return not any(search.offset) and end_s < self.settings.start_fits_s
 
     def _go_on(
         self, search: Search, problem: LinearProblem, solution: Solution, sound: bool, last: bool

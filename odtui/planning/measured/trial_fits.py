@@ -25,7 +25,9 @@ _PARTICIPLES = {"add": "added", "subtract": "subtracted"}
 
 def _can_fit(scenario: Scenario, dataset: Dataset) -> bool:
     """A known orbit is not propagated until the run starts, and a followed file is planned too often."""
-    return not dataset.growing and all(keys.orbit != "known" for keys in scenario.companions.values())
+    if dataset.growing or dataset.start_is_sought:
+        return False
+    return all(keys.orbit != "known" for keys in scenario.companions.values())
 
 
 def _trial_fit(scenario: Scenario, dataset: Dataset) -> Array | None:

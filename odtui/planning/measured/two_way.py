@@ -13,6 +13,7 @@ from odtui.errors import InputError
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.formats.measurements import TrackingFile, is_whole_or_half
+from odtui.planning.searching import needs_a_search
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
 from odtui.scenario.schema import Scenario
@@ -93,7 +94,7 @@ class TwoWayJudge:
             return float(row["value"][0] / length_km) if near else math.nan
         site = dataset.steps["receiver_km"][dataset.steps["link"] > 0][0]
         station = to_moon_j2000(np.append(site, [0, 0, 0])[None], row["time_et_s"], EARTH_ID, "ITRF93", kernels)[0]
-        start = starts[row["spacecraft"][0]]
+        start = starts[row["spacecraft"][0]]  # the Moon's centre, if a search has yet to find it
         truth = None if row["spacecraft"][0] else self.truth
         known = truth.states_at(row["time_et_s"], kernels)[0] if truth else start
         return float(row["value"][0] / np.linalg.norm((np.where(np.isnan(known), start, known) - station)[:3]))
@@ -104,7 +105,7 @@ class TwoWayJudge:
         rates = np.sort(rows[(rows["channel"] == RANGE_RATE) & of_the_first], order="time_et_s")[:_RATES_COMPARED]
         ranges_fit = _fitting(self._range_ratio(rows))
         ratio = _rate_over_ranges(rows) * _LEGS[ranges_fit] if ranges_fit else math.nan
-        if not (math.isnan(ratio) and may_propagate and len(rates)):
+        if not (math.isnan(ratio) and may_propagate and len(rates)) or needs_a_search(self.scenario):
             return ratio
         from odtui.building.models import predicted_values
 

@@ -7,6 +7,7 @@ from odtui.building.problem import Reference, Truth
 from odtui.dynamics.ephemeris import Span
 from odtui.formats.ephemerides.trajectory import EDGE_S, Trajectory
 from odtui.formats.inspection import describe_span
+from odtui.planning.searching import needs_a_search
 from odtui.planning.world.dynamics import plan_truth
 from odtui.planning.world.file_burns import BurnKeys, file_burns, with_burns
 from odtui.planning.world.initial_state import (
@@ -42,6 +43,8 @@ class Origin(NamedTuple):
 
     def start(self, span: Span) -> Start:
         scenario = self.scenario
+        if needs_a_search(scenario):
+            return Start([0.0] * 6, None, None, [], [])
         covariance = None
         if self.source:
             first, last = self.source.span_et_s

@@ -76,10 +76,12 @@ def first_trial_histories(study: StoredStudy) -> list[list[History]]:
     """The first trial's histories, by spacecraft. A study keeps no steps, so its first trial is run again."""
     from odtui.building.estimators import EstimatorBuilder
     from odtui.planning.planner import plan_problem
+    from odtui.running.searching import with_first_orbit
     from odtui.running.simulation import simulate
 
     study.check_inputs()
-    problem = plan_problem(trial_scenario(study.scenario, first_trial_step_s(study), 0))
+    scenario = trial_scenario(study.scenario, first_trial_step_s(study), 0)
+    problem = with_first_orbit(scenario, plan_problem(scenario))
     data = simulate(problem)
     found = [list[History]() for _ in range(1 + len(problem.companion_truths))]
     for name, plan in problem.filters.items():

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from textual.screen import Screen
 
 from odtui.errors import InputError
-from odtui.running.owner import COMPILING, PHASES, SIMULATING
+from odtui.running.owner import MEASURED_PHASES, PHASES
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored, overview
 from odtui.store.run import RUNNING
@@ -103,7 +103,7 @@ class WorkScreen(KeyedScreen):
         text = PHASES.get(phase)
         if not text:
             return ""
-        if phase in (COMPILING, SIMULATING):
+        if phase in MEASURED_PHASES:
             share = activity.get("share", 0)
             done = round(_BAR_WIDTH * share)
             bar = "━" * done + "┄" * (_BAR_WIDTH - done)

@@ -1,0 +1,1 @@
+"""Finds the orbits that fit measured data, with no first guess."""

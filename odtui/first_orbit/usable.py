@@ -1,0 +1,28 @@
+"""Which measurements a search can use. Importing this does not import Numba."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.building.problem import Dataset, Exclusion, excluded_channels
+from odtui.tracking.channels import FREQUENCY, RANGE, are_of_links
+from odtui.tracking.steps import DIRECT_STATE, are_excluded, is_grounded
+
+LEAST_VALUES = 6
+_UNAMBIGUOUS_KM = 2e6  # a modulus beyond any range
+
+
+def usable_steps(dataset: Dataset, exclusions: Sequence[Exclusion] = ()) -> Array:
+    """The steps with values that say where the spacecraft is with nothing else solved for, and only those values.
+
+    A one-way frequency needs its carrier, and a range with a modulus needs an orbit to place it.
+    """
+    steps = dataset.steps
+    steps = steps[is_grounded(steps) | (steps["link"] == DIRECT_STATE)]
+    steps["excluded"] = excluded_channels(exclusions, steps)
+    steps["values"][are_excluded(steps)] = np.nan
+    if are_of_links(dataset.channels):
+        steps["values"][:, FREQUENCY] = np.nan
+        steps["values"][(steps["modulus_km"] > 0) & (steps["modulus_km"] < _UNAMBIGUOUS_KM), RANGE] = np.nan
+    return steps[~np.isnan(steps["values"]).all(axis=1)]

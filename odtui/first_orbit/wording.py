@@ -1,0 +1,51 @@
+"""What a search for a first orbit has to tell: its candidates, and any doubt about them."""
+
+from typing import Any
+
+from odtui.building.problem import FirstOrbit
+from odtui.dynamics.constants import DAY_S
+from odtui.tracking.channels import OBSERVABLES
+from odtui.units import counted, duration, figure, length, speed
+
+_TELESCOPIC = {"right_ascension", "declination"}
+
+
+def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
+    if not found:
+        return None
+    return {
+        "determined": found["determined"],
+        "types": found["types"],
+        "values": found["values"],
+        "from_day": found["from_s"] / DAY_S,
+        "to_day": found["to_s"] / DAY_S,
+        "candidates": found["candidates"],
+    }
+
+
+def _what_more(found: FirstOrbit) -> str:
+    if not any(OBSERVABLES[name].is_of_a_link for name in found["types"]):
+        return "Add states over a longer span."
+    if _TELESCOPIC.issuperset(found["types"]):
+        return "Add another night, a day or more from these, or the same night from a distant observatory."
+    also = "" if "range" in found["types"] else ", and range if there is any"
+    return f"Add passes from other stations, so that they span a day or more{also}."
+
+
+def search_warnings(found: FirstOrbit | None) -> list[str]:
+    if not found:
+        return []
+    best, *rivals = found["candidates"]
+    if not found["determined"]:
+        seen = f"the best is uncertain by {length(best['position_sigma_km'])} and {speed(best['velocity_sigma_km_s'])}"
+        if rivals:
+            seen = f"{len(rivals) + 1} or more orbits fit them, and {seen}"
+        data = f"{counted(found['values'], 'value')} over {duration(found['to_s'] - found['from_s'])}"
+        return [f"The data determines no orbit: the search had {data}, and {seen}. {_what_more(found)}"]
+    if not rivals:
+        return []
+    sizes = ", ".join(figure(each["weighted_rms"], 3) for each in rivals)
+    return [
+        f"The search found {counted(len(rivals), 'rival orbit')} that the data does not rule out, with a weighted RMS "
+        f"of {sizes} beside {figure(best['weighted_rms'], 3)}. The σ given leaves that out. {_what_more(found)}"
+    ]

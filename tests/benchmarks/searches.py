@@ -1,0 +1,130 @@
+"""How often a search finds the true orbit, in tracking that is simulated from random starts."""
+
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import odtui
+from odtui.building.compiling import compile_engine
+from odtui.first_orbit.search import find_orbits
+from odtui.planning.options import run_options
+from odtui.planning.planner import plan_problem
+from odtui.report.simulated import write_simulation
+from odtui.running.simulation import simulate
+from tests.support import DAY, scenario
+
+FIRST_SEED = 1000
+MU = 0.01215058
+# A state and the period of some orbits of the three-body problem, to four digits.
+HALOS = [([1.0221, 0, -0.1821, 0, -0.1033, 0], 1.511), ([1.0807, 0, -0.2023, 0, -0.1990, 0], 2.354)]
+RETROGRADE = [([0.8051, 0, 0, 0, 0.5202, 0], 3.22), ([0.8878, 0, 0, 0, 0.4713, 0], 1.54)]
+DSN = {"stations": ["DSS-24", "DSS-34", "DSS-54"], "bias": {"range_m": 0, "range_rate_mm_s": 0}}
+NOISE = {"range_m": 1, "range_rate_mm_s": 0.333}
+
+
+def _three_body(_, state):
+    position, velocity = state[:3], state[3:]
+    pull = [position[0] + 2 * velocity[1], position[1] - 2 * velocity[0], 0]
+    for mass, x in ((1 - MU, -MU), (MU, 1 - MU)):
+        away = position - [x, 0, 0]
+        pull = pull - mass * away / np.linalg.norm(away) ** 3
+    return np.append(velocity, pull)
+
+
+def random_start(family, random):
+    if family in ("halo", "retrograde"):
+        state, period = (HALOS if family == "halo" else RETROGRADE)[random.integers(2)]
+        path = solve_ivp(_three_body, (0, random.uniform(-0.5, 0.5) * period), state, "DOP853", rtol=1e-9, atol=1e-9)
+        return {"cr3bp": path.y[:, -1].tolist()}
+    keys = ("node_deg", "argument_of_perilune_deg", "mean_anomaly_deg")
+    elements = dict(zip(keys, random.uniform(0, 360, 3).tolist(), strict=True))
+    if family == "low":
+        shape = random.uniform(1800, 2000), random.uniform(0, 0.01), np.degrees(np.arccos(random.uniform(-1, 1)))
+    elif family == "frozen":
+        shape = random.uniform(5500, 8000), random.uniform(0.5, 0.62), random.uniform(52, 60)
+        elements |= {"argument_of_perilune_deg": 90, "plane": "orbit"}
+    else:
+        shape = random.uniform(200_000, 300_000), random.uniform(0.8, 0.95), random.uniform(0, 50)
+        elements["mean_anomaly_deg"] = random.uniform(20, 120)
+    elements |= zip(("semi_major_axis_km", "eccentricity", "inclination_deg"), map(float, shape), strict=True)
+    return {"elements": elements, "center": "earth" if family == "translunar" else "moon"}
+
+
+def radio_case(family, seed, measure, days=1):
+    """A day of the DSN, under the forces that a filter assumes."""
+    random = np.random.default_rng(seed)
+    return scenario(
+        None,
+        epoch=f"2025-{random.integers(1, 13):02}-{random.integers(1, 29):02}T{random.integers(24):02}:00:00",
+        duration_days=days,
+        step_s=60 if family == "low" else 300,
+        seed=seed,
+        initial_state=random_start(family, random),
+        truth={"forces": "standard"},
+        tracking=DSN | {"measure": measure, "noise": NOISE},
+    )
+
+
+def unknown_orbit(case, **keys):
+    """Write a case's tracking. Returns a scenario that has only that file."""
+    Path("sim").mkdir(exist_ok=True)
+    write_simulation(plan_problem(case), run_options(case), Path("sim"))
+    tracking = {"file": "sim/tracking.csv", "noise": NOISE} | keys.pop("tracking", {})
+    return scenario(
+        None, **({"epoch": case.epoch, "tracking": tracking, "filters": {"batch": {"kind": "batch"}}} | keys)
+    )
+
+
+class Outcome(NamedTuple):
+    found: dict
+    is_listed: bool
+    cpu_s: float
+
+
+def searched(case, data=None):
+    """The true orbit is listed if a candidate is within three of its σ, which must be small beside the orbit."""
+    problem = plan_problem(case)
+    data = data or simulate(problem)
+    plan = problem.filters["ekf"]
+    began_s = time.process_time()
+    found = find_orbits(data, plan.dynamics, plan.settings.measurement_sigma)
+    cpu_s = time.process_time() - began_s
+    is_listed = any(
+        np.linalg.norm(np.subtract(each["state"], data.start)[:3]) < 3 * each["position_sigma_km"]
+        and each["position_sigma_km"] < 0.1 * np.linalg.norm(data.start[:3])
+        for each in found["candidates"]
+    )
+    return Outcome(found, is_listed, cpu_s)
+
+
+def ends_within_three_sigma(case):
+    """Whether a whole run does, from the file alone."""
+    row = odtui.run(unknown_orbit(case)).summary()["filters"][0]
+    steps = simulate(plan_problem(case)).steps
+    truth = steps["truth"][np.abs(steps["time_s"] - row["final_day"] * DAY).argmin()]
+    return np.linalg.norm((row["final_state"] - truth)[:3]) < 3 * np.linalg.norm(row["final_sigma_rtn"][:3])
+
+
+def _cases(families, count):
+    return [(families[index % len(families)], FIRST_SEED + index) for index in range(count)]
+
+
+def _tally(outcomes):
+    cpu_s = [each.cpu_s for each in outcomes]
+    listed = sum(each.is_listed for each in outcomes)
+    return f"{listed} of {len(outcomes)}, {np.median(cpu_s):.1f} s, at most {max(cpu_s):.1f} s"
+
+
+def figures():
+    compile_engine()
+    searched(radio_case("halo", 0, ["range"]))  # which compiles the search
+    far = _cases(("halo", "retrograde", "translunar"), 30)
+    both = [searched(radio_case(*each, ["range", "range_rate"])) for each in far]
+    yield "search, range and Doppler: listed", _tally(both)
+    near = _cases(("low", "frozen", "halo"), 20)
+    yield "search, Doppler alone: listed", _tally([searched(radio_case(*each, ["range_rate"])) for each in near])
+    within = sum(ends_within_three_sigma(radio_case(*each, ["range_rate"])) for each in near)
+    yield "run, Doppler alone: ends within 3σ", f"{within} of {len(near)}"
