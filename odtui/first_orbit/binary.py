@@ -63,7 +63,7 @@ def _best_curve(times_s: Array, rates_km_s: Array, motion_rad_s: float) -> Curve
     toward /= np.maximum(np.linalg.norm(toward, axis=2, keepdims=True) / _EDGE_ON, 1.0)
     squares = np.sum(((velocities @ toward)[..., 0] - rates_km_s) ** 2, axis=2)
     shape, phase = np.unravel_index(squares.argmin(), squares.shape)
-    return Curve(squares.min(), motion_rad_s, eccentricities[shape], phases[phase], toward[shape, phase, :, 0])
+    return Curve(squares.min(), motion_rad_s, eccentricities[shape], int(phases[phase]), toward[shape, phase, :, 0])
 
 
 def _best_curves(times_s: Array, rates_km_s: Array) -> list[Curve]:

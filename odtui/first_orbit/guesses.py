@@ -60,12 +60,11 @@ def radio_guesses(observations: Observations, model: Model, chart: Chart, attemp
     far = np.where(is_below_horizon, 2 * earth - far, far)
     position, velocity = np.hsplit(np.vstack([near, far]) - station, 2)
     line = unit(position)
-    has_range, has_rate = observations.measured[:, [RANGE, RANGE_RATE]].any(axis=0)
     rate_km_s = 0.0
-    if has_range:
+    if observations.measured[:, RANGE].any():
         beyond_km, rate_km_s = _beyond_the_moon(observations, RANGE, model, chart.time_s)
         position = line * (norm(station[:3]) + beyond_km)
-    if has_rate:
+    if observations.measured[:, RANGE_RATE].any():
         rate_km_s, _ = _beyond_the_moon(observations, RANGE_RATE, model, chart.time_s)
     velocity = velocity + line * (rate_km_s + dot(unit(station[:3]), station[3:]) - dot(line, velocity))
     return np.vstack([_as_a_binary(observations, model, chart.time_s), station + np.hstack([position, velocity])])

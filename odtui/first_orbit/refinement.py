@@ -46,7 +46,7 @@ class Fits(NamedTuple):
 
 def _step(weighted: Array, radii: Array) -> tuple[Array, Array]:
     """The least-squares steps that are no longer than their radii, and by how much each should lower χ²."""
-    triangle = np.linalg.qr(weighted, "r")[:, :6]
+    triangle = np.asarray(np.linalg.qr(weighted, "r"))[:, :6]
     left, values, right = np.linalg.svd(triangle[:, :, :RESIDUAL], full_matrices=False)
     seen = np.einsum("kij,ki->kj", left, triangle[:, :, RESIDUAL])
     dampings = _DAMPINGS[:, None, None] * values[:, :1] ** 2 + np.finfo(float).tiny

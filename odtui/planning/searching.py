@@ -15,7 +15,7 @@ def needs_a_search(scenario: Scenario) -> bool:
 
 
 def start_fits_s(scenario: Scenario) -> float:
-    days = scenario.initial_state.fitted_days if scenario.initial_state else None
+    days = scenario.initial_state.fitted_days if scenario.initial_state and scenario.tracking.file else None
     return (days or 0.0) * DAY_S
 
 

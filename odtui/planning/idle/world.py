@@ -54,6 +54,8 @@ def _of_each_spacecraft(problem: Problem, origins: Sequence[Origin]) -> Iterator
         start = origin.scenario.initial_state
         if start and (start.orbit or start.cr3bp):
             yield Idle((*root, "initial_state"), ["center", "frame"], "such a start has its own axes")
+        if number or problem.tracking:
+            yield Idle((*root, "initial_state"), ["fitted_days"], "it is for the first spacecraft, with measured data")
         moving = _believed(problem, number)
         if truth and not truth.trajectory:
             yield from idle_forces((*root, "truth", "forces"), truth.dynamics.forces)
