@@ -1,4 +1,4 @@
-"""The results of a study, gathered by filter and step size."""
+"""The results of a study, gathered by filter, step size and variant."""
 
 import math
 from collections.abc import Mapping
@@ -17,8 +17,9 @@ from odtui.analysis.scores import (
     station_keeping_figures,
 )
 from odtui.arrays import Array
+from odtui.planning.options import run_options
 from odtui.store.files import plain
-from odtui.store.study import StoredStudy
+from odtui.store.study import GroupKey, StoredStudy
 
 _TRIAL = np.dtype(
     [
@@ -34,16 +35,18 @@ def _number(value: float | None) -> float:
 
 
 class Group:
-    """The trials of one filter at one step size, kept in their order so that no sum depends on who finished first."""
+    """The trials of one filter, step size and variant, in their order, so that no sum depends on who finished first."""
 
     def __init__(
-        self, step_s: float | None, name: str, planned: int, companions: Mapping[str, str] | None = None
+        self, key: GroupKey, varied: dict[str, Any], planned: int, companions: Mapping[str, str] | None = None
     ) -> None:
         """`companions` has how each one's orbit is taken."""
-        self.step_s = step_s
-        self.name = name
+        self.variant = key.variant
+        self.varied = varied
+        self.step_s = key.step_s
+        self.name = key.filter
         self._orbits = companions or {}
-        self.companions = {each: Group(step_s, name, planned) for each in self._orbits}
+        self.companions = {each: Group(key, varied, planned) for each in self._orbits}
         self._failures: dict[int, str] = {}  # by seed
         self._trials = np.zeros(planned, _TRIAL)
         # For each passage and trial: its day, the squares until then, and their count.
@@ -84,6 +87,12 @@ class Group:
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.sqrt(trials["position_squares"] / trials["compared"])
 
+    @property
+    def delta_v_m_s(self) -> Array:
+        """The Δv of each trial; NaN where it keeps no station."""
+        trials = self.trials
+        return np.where(trials["kept_days"] > 0, trials["delta_v_m_s"], np.nan)
+
     def _sums(self) -> dict[str, float]:
         trials = self.trials
         sums = {name: float(trials[name].sum()) for name in _TRIAL.names or ()}
@@ -119,6 +128,7 @@ class Group:
         summary = {
             "filter": self.name,
             "step_s": self.step_s,
+            "varied": self.varied,
             "trials": len(trials),
             **figures(sums),
             **(station_keeping_figures(sums, len(trials)) if sums["kept_days"] else {}),
@@ -144,8 +154,13 @@ class Pool:
         self.study = study
         self._offset = 0
         self.count = 0
-        orbits = {name: each.orbit for name, each in study.options.companions.items()}
-        self.groups = [Group(step_s, name, study.trials, orbits) for step_s, name in study.groups]
+        orbits = [
+            {name: each.orbit for name, each in run_options(variant.scenario).companions.items()}
+            for variant in study.variants
+        ]
+        self.groups = [
+            Group(key, study.variants[key.variant].varied, study.trials, orbits[key.variant]) for key in study.groups
+        ]
         self.refresh()
 
     @property

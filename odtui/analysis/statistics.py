@@ -72,8 +72,8 @@ def consistency(scores: dict[str, Any], trials: int) -> dict[str, Any]:
     return bounds | {"verdict": verdict}
 
 
-def paired_difference(own: Array, other: Array) -> dict[str, Any]:
-    """The mean difference of two filters' RMSE on the same trials, its interval, and a verdict."""
+def paired_difference(own: Array, other: Array, unit: str) -> dict[str, Any]:
+    """The mean difference of two groups' scores on the same trials, its interval, and a verdict."""
     with np.errstate(invalid="ignore"):
         differences = own - other
         low, high = mean_interval(differences)
@@ -86,9 +86,9 @@ def paired_difference(own: Array, other: Array) -> dict[str, Any]:
         else:
             verdict = "equal"
         return {
-            "difference_km": float(differences.mean()),
-            "difference_low_km": low,
-            "difference_high_km": high,
+            f"difference_{unit}": float(differences.mean()),
+            f"difference_low_{unit}": low,
+            f"difference_high_{unit}": high,
             "better_share": float((differences < 0).mean()),
             "verdict": verdict,
         }

@@ -15,6 +15,7 @@ from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
+from odtui.report.sweeps import SweepNames
 from odtui.running.owner import COMPILING, MEASURED_PHASES, NO_WORKERS, PHASES, SEARCHING, WAITING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
@@ -42,10 +43,13 @@ def _run_bars(run: StoredRun) -> list[Bar]:
 def _study_bars(pool: Pool) -> list[Bar]:
     pool.refresh()
     bars: list[Bar] = []
+    names = SweepNames(pool.study.options.sweep)
     begun = [group for group in pool.groups if len(group.numbers)]
     for group in begun[-_STUDY_ROWS:]:
         row = group.summary()
         name = f"{group.name}, {group.step_s:g} s" if group.step_s else group.name
+        if group.varied:
+            name += f", {names.label(group.varied)}"
         note = f"RMSE {length(row['position_rmse_km'])}"
         if row["diverged"]:
             note += f", {row['diverged']} diverged"

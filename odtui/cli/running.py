@@ -169,6 +169,9 @@ def study(
     scenario: ScenarioName,
     steps: Annotated[str | None, Option(metavar="S,S", help="Step sizes in seconds, as in 3000,300.")] = None,
     trials: Annotated[int | None, Option(metavar="N", min=1, help="How many seeds.")] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B", help="Sweep a scenario key over these values. May be repeated.")
+    ] = None,
     headless: Headless = False,
     as_json: Json = False,
     filters: Filters = None,
@@ -178,14 +181,18 @@ def study(
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
 ) -> None:
-    """Compare filters over step sizes and seeds."""
+    """Compare filters over step sizes, seeds and the values of any keys."""
     from odtui.running.launching import new_study
+    from odtui.scenario.loading import parse_sweeps
 
     prepare_streams(ascii_only)
     more: list[tuple[str, str, Any]] = [("--trials", "study.trials", trials)] if trials else []
     if steps is not None:
         more.append(("--steps", "study.steps_s", _parse_steps(steps)))
-    runner = new_study(read_scenario(scenario, settings, filters, *more), scheduler)
+    more += [("--vary", f"study.vary.{key}", values) for key, values in parse_sweeps(vary or ()).items()]
+    loaded = read_scenario(scenario, settings, filters, *more)
+    with progress_bar("planning"):
+        runner = new_study(loaded, scheduler)
     if runner.continued:
         say(f"Going on with {runner.study.id}, which is this same study, from {runner.study.progress():.0%}.")
     headless = headless or as_json or not has_terminal()

@@ -13,6 +13,8 @@ from odtui.errors import InputError
 if TYPE_CHECKING:
     from rich.table import Table
 
+    from odtui.store.catalogue import Stored
+
 Center = enum.StrEnum("Center", ["moon", "earth", "barycenter"])
 Frame = enum.StrEnum("Frame", ["inertial", "rotating"])
 Spacecraft = Annotated[str | None, Option(metavar="NAME", help="A companion, in place of the first spacecraft.")]
@@ -61,6 +63,23 @@ def stop(run: RunName = None) -> None:
     say(parting_advice(stored))
 
 
+def _report_one_table(stored: "Stored", name: str, outputs: list[Path], as_json: bool) -> None:
+    from odtui.report import documents
+    from odtui.report.contents import make_report
+    from odtui.report.saving import save_table
+    from odtui.report.terminal import renderable
+
+    with progress_bar("scoring"):
+        made = make_report(stored).with_only(name)
+    for path in outputs:
+        save_table(stored, path, made)
+        say(f"Wrote {path}.")
+    if as_json:
+        print(documents.as_json(made), end="")
+    elif not outputs:
+        print_rich(renderable(made, row_limit=None))
+
+
 def report(
     run: RunName = None,
     outputs: Annotated[
@@ -77,10 +96,13 @@ def report(
         Option(
             metavar="NAME",
             help="One figure alone: errors, errors-COMPANION, residuals, histogram, elevation, trajectory, burns, "
-            "passages, steps, trials or cost.",
+            "passages, steps, trials, cost, sweep or sweep-SCORE.",
         ),
     ] = None,
     as_json: Json = False,
+    table: Annotated[
+        str | None, Option(metavar="NAME", help="One table alone, such as results. In .tex, a fragment to \\input.")
+    ] = None,
 ) -> None:
     """Show or save the tables and figures."""
     from odtui.report.contents import make_report, summary_of
@@ -89,6 +111,11 @@ def report(
     from odtui.store.catalogue import find
 
     stored = find(run, say)
+    if table and figure:
+        raise InputError("--table and --figure each pick what a file holds. Give one of them at a time.")
+    if table:
+        _report_one_table(stored, table, outputs or [], as_json)
+        return
     if figure and not outputs:
         raise InputError(f"--figure {figure}: a figure needs a file. Add -o {figure}.pdf.")
     with progress_bar("scoring"):

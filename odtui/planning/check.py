@@ -3,7 +3,9 @@
 from odtui.building.problem import Truth
 from odtui.formats.inspection import describe_span
 from odtui.planning.planner import plan_problem
+from odtui.planning.studies import check_study, group_count
 from odtui.scenario.schema import Scenario
+from odtui.units import counted
 
 
 def _describe_truth(truth: Truth | None) -> str:
@@ -34,4 +36,8 @@ def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
     for (name, keys), truth in zip(scenario.companions.items(), problem.companion_truths, strict=True):
         facts.append(("companion", f"{name}, whose orbit is {keys.orbit}; truth: {_describe_truth(truth)}"))
     facts.append(("filters", ", ".join(problem.filters)))
-    return facts + [("note", note) for note in data.notes]
+    notes = list(data.notes)
+    if scenario.study.vary:
+        notes += [note for note in check_study(scenario) if note not in notes]
+        facts.append(("sweep", f"{', '.join(scenario.study.vary)}; {counted(group_count(scenario), 'group')}"))
+    return facts + [("note", note) for note in notes]

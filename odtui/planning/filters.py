@@ -21,9 +21,9 @@ from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
 from odtui.planning.world.orbits import plan_station_keeping
 from odtui.scenario.document import KeyPath
+from odtui.scenario.dotted_keys import set_key
 from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise
 from odtui.scenario.fields import amended
-from odtui.scenario.loading import nest
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
@@ -262,7 +262,7 @@ def tunable_values(scenario: Scenario, name: str, given: dict[str, Any], channel
 def changed_keys(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """A filter's keys, with changes by dotted name."""
     for key, value in changes.items():
-        given = overlay(given, nest(key, value))
+        given, _ = set_key(given, {}, key, value, "other keys")
     return given
 
 

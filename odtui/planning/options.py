@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.planning.simulated import is_seeded
-from odtui.planning.studies import step_sizes
+from odtui.planning.studies import group_count, step_sizes
 from odtui.planning.world.companions import each_spacecraft
 from odtui.scenario.schema import Scenario
 
@@ -37,6 +37,8 @@ class RunOptions:
     silence_s: float | None
     trials: int
     step_sizes_s: tuple[float | None, ...]
+    sweep: dict[str, list[Any]]  # the values of each key that a study varies
+    group_count: int
     tracking_files: tuple[str, ...]
     other_files: tuple[str, ...]  # kernels and trajectories
     kernels: tuple[str, ...]
@@ -74,6 +76,8 @@ def run_options(scenario: Scenario) -> RunOptions:
         silence_s=scenario.alerts.silence_s,
         trials=scenario.study.trials,
         step_sizes_s=tuple(step_sizes(scenario)),
+        sweep=scenario.study.vary,
+        group_count=group_count(scenario),
         tracking_files=tuple(scenario.tracking.file or ()),
         kernels=tuple(scenario.kernels or ()),
         has_truth=bool(scenario.truth or not scenario.tracking.file),

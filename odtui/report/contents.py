@@ -1,13 +1,15 @@
 """What a report says, whatever its format."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
+from odtui.errors import InputError, suggest
 from odtui.report.run_tables import run_tables
 from odtui.report.study_tables import study_tables
+from odtui.report.sweeps import SweepNames
 from odtui.report.table import Table
 from odtui.store.catalogue import Stored
 from odtui.store.run import FINISHED, State, StoredRun
@@ -25,6 +27,15 @@ class Report:
     pool: Pool | None = None  # a study's trials, which are read once
     warnings: tuple[str, ...] = ()  # which come before all else
 
+    def with_only(self, name: str) -> "Report":
+        """The report with one of its tables."""
+        tables = {table.name: table for table in self.tables}
+        if not tables:
+            raise InputError(f"--table {name}: {self.title} has no table yet. Let it run first.")
+        if name not in tables:
+            raise InputError(f"--table {name}: {self.title} has no such table. {suggest(name, tables)}")
+        return replace(self, tables=[tables[name]])
+
 
 def summary_of(stored: Stored) -> dict[str, Any]:
     return run_summary(stored) if isinstance(stored, StoredRun) else Pool(stored).summary()
@@ -35,12 +46,14 @@ def _is_among(message: str, row: dict[str, Any]) -> bool:
     return f"It {message.removeprefix(row['filter'] + ' ')}" in row.get("warnings", ())
 
 
-def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str]) -> Iterator[str]:
+def _troubles(rows: list[dict[str, Any]], hybrids: frozenset[str], names: SweepNames) -> Iterator[str]:
     """Notes on the filters of a run, or the groups of a study, that met trouble or never switched."""
     for row in rows:
         name = row["filter"]
         if row.get("step_s"):
             name += f" at {row['step_s']:,g} s"
+        if row.get("varied"):
+            name += f" with {names.label(row['varied'])}"
         if row["message"] and not _is_among(row["message"], row):
             outcome = row.get("status") or f"failed in {counted(row['failed'], 'trial')}"
             yield f"{name} {outcome}: {row['message'].removeprefix(name + ' ')}"
@@ -62,7 +75,8 @@ def _lead(stored: Stored, pool: Pool | None, summary: dict[str, Any]) -> list[st
         about = f"Run {stored.id}."
     if options.scored_from_day:
         about += f" Scored from day {options.scored_from_day:g}."
-    return [options.description, about] if options.description else [about]
+    lines = [options.description, about] if options.description else [about]
+    return lines + SweepNames(options.sweep).sentences() if pool else lines
 
 
 def make_report(stored: Stored, in_full: bool = True, states: list[State] | None = None) -> Report:
@@ -80,7 +94,7 @@ def make_report(stored: Stored, in_full: bool = True, states: list[State] | None
         summary = pool.summary()
         tables = study_tables(pool, in_full)
         rows = summary["groups"]
-    notes += [*_troubles(rows, stored.options.hybrids), *summary["notes"]]
+    notes += [*_troubles(rows, stored.options.hybrids, SweepNames(stored.options.sweep)), *summary["notes"]]
     lead = _lead(stored, pool, summary)
     shown = [table for table in tables if table and table.rows]
     warnings = tuple(

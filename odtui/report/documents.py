@@ -93,18 +93,34 @@ def _latex_row(cells: Sequence[str]) -> str:
     return " & ".join(map(_latex, cells)) + r" \\"
 
 
+def _latex_alignment(table: Table) -> str:
+    return "".join("l" if column.is_text else "r" for column in table.shown_columns)
+
+
+def _latex_head(table: Table) -> list[str]:
+    return [r"\toprule", _latex_row([column.title for column in table.shown_columns]), r"\midrule"]
+
+
+def as_latex_fragment(report: Report) -> str:
+    """A report's only table as a bare tabular, to be input where the reader gives it a float and a caption."""
+    (table,) = report.tables
+    remarks = [f"{report.title}: {table.title}. This needs the package booktabs.", *report.warnings, *report.lead]
+    lines = [f"% {_latex(remark)}" for remark in [*remarks, table.note] if remark]
+    lines += [rf"\begin{{tabular}}{{{_latex_alignment(table)}}}", *_latex_head(table), *map(_latex_row, table.texts())]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
 def _latex_table(table: Table) -> list[str]:
-    alignment = "".join("l" if column.is_text else "r" for column in table.shown_columns)
     caption = _latex(f"{table.title}. {table.note}".strip())
-    head = [r"\toprule", _latex_row([column.title for column in table.shown_columns]), r"\midrule"]
-    lines = [rf"\begin{{longtable}}{{{alignment}}}", rf"\caption{{{caption}}} \\"]
+    head = _latex_head(table)
+    lines = [rf"\begin{{longtable}}{{{_latex_alignment(table)}}}", rf"\caption{{{caption}}} \\"]
     lines += [*head, r"\endfirsthead", *head, r"\endhead"]
     lines += [_latex_row(cells) for cells in table.texts()]
     return [*lines, r"\bottomrule", r"\end{longtable}", ""]
 
 
 def as_latex(report: Report) -> str:
-    """A whole document. Each table can be lifted out of it, given the packages booktabs and longtable."""
+    """A whole document, which needs the packages booktabs and longtable."""
     lines = [r"\documentclass{article}", r"\usepackage[T1]{fontenc}", r"\usepackage[margin=2cm]{geometry}"]
     lines += [r"\usepackage{booktabs,longtable}", r"\begin{document}", rf"\section*{{{_latex(report.title)}}}"]
     lines += [rf"\textbf{{{_latex(line)}}}" + "\n" for line in report.warnings]

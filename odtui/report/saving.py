@@ -38,7 +38,7 @@ def _save_figures(report: Report, drawings: dict[str, "Drawing"], path: Path, na
         raise InputError(f"{report.title}: there is nothing to draw yet. Let it run first.")
     if name and name not in drawings:
         raise InputError(f"--figure {name}: {report.title} has no such figure. {suggest(name, drawings)}")
-    chosen = [drawings[name]] if name else list(drawings.values())
+    chosen = [drawings[name]] if name else [each for each in drawings.values() if not each.only_on_request]
     with replacing(path) as scratch:
         if suffix == ".html":
             pictures = [(drawing.caption, plotting.picture([drawing])) for drawing in chosen]
@@ -70,7 +70,7 @@ def _save(report: Report, drawings: Callable[[], dict[str, "Drawing"]], path: Pa
 
 def save_report(stored: Stored, path: Path, figure: str | None = None, report: Report | None = None) -> list[str]:
     """Write a report, and return what the user should know of the file. A full `report`, if given, serves again."""
-    stored.options.protect_inputs(path)
+    stored.protect_inputs(path)
     in_full = path.suffix.lower() != ".svg"
     made = report if report and in_full else make_report(stored, in_full)
 
@@ -80,6 +80,17 @@ def save_report(stored: Stored, path: Path, figure: str | None = None, report: R
         return drawings.drawings(stored, made.summary, made.pool)
 
     return _save(made, drawings, path, figure)
+
+
+def save_table(stored: Stored, path: Path, report: Report) -> None:
+    """Write a report that has one table. In LaTeX, that is a fragment of a document."""
+    stored.protect_inputs(path)
+    writers = _TEXTS | {".tex": documents.as_latex_fragment}
+    suffix = path.suffix.lower()
+    if suffix not in writers:
+        raise InputError(f"{path}: this format holds no table. End the name with one of {', '.join(writers)}.")
+    with replacing(path) as scratch:
+        scratch.write_text(writers[suffix](report), encoding="utf-8")
 
 
 def save_comparison(comparison: Comparison, path: Path) -> list[str]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from odtui.analysis.statistics import CONFIDENCE, CONSISTENCY_LEVEL, consistency
-from odtui.report.table import Column, Table, count, percent
+from odtui.report.table import VARIED, Column, Table, count, percent
 from odtui.units import figure, length, speed
 
 Rows = list[dict[str, Any]]
@@ -54,7 +54,8 @@ def consistency_table(labels: list[Column], rows: Rows) -> Table:
 def companion_rows(rows: Rows) -> Rows:
     """A row for each filter and each companion that it estimates."""
     return [
-        {key: row[key] for key in ("filter", "step_s", "trials") if key in row} | {"spacecraft": name, **own}
+        {key: row[key] for key in row if key in ("filter", "step_s", "trials") or key.startswith(VARIED)}
+        | {"spacecraft": name, **own}
         for row in rows
         for name, own in row.get("companions", {}).items()
         if own["orbit"] != "known"

@@ -1,13 +1,13 @@
 """The tables of a study."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from odtui.analysis.pooling import Group, Pool
-from odtui.analysis.statistics import CONFIDENCE, mean_interval, paired_difference, rmse_interval
+from odtui.analysis.statistics import CONFIDENCE, mean_interval, rmse_interval
 from odtui.arrays import Array
+from odtui.report.pair_tables import pair_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
     MAX_ERROR,
@@ -21,8 +21,9 @@ from odtui.report.shared_tables import (
     smoother_table,
     station_keeping_table,
 )
-from odtui.report.table import FILTER, Column, Table, count, percent
-from odtui.units import duration, length
+from odtui.report.sweeps import SweepNames
+from odtui.report.table import FILTER, Column, Table, count
+from odtui.units import duration, figure, length
 
 STEP = Column("step_s", "step", "{:,g} s".format)
 _TRIALS = Column("trials", "trials", count)
@@ -60,35 +61,12 @@ def _row(group: Group) -> dict[str, Any]:
     )
 
 
-def _pairs(labels: list[Column], groups: list[Group]) -> Table:
-    rows = []
-    order = list(dict.fromkeys(group.name for group in groups))
-    pairs = [(base, own) for base, own in itertools.combinations(groups, 2) if base.step_s == own.step_s]
-    for base, own in sorted(pairs, key=lambda pair: order.index(pair[0].name)):
-        _, mine, theirs = np.intersect1d(own.numbers, base.numbers, return_indices=True)
-        if len(mine) > 1 and not np.isnan(own.rmse_km).all():
-            difference = paired_difference(own.rmse_km[mine], base.rmse_km[theirs])
-            rows.append({"step_s": own.step_s, "filter": own.name, "against": base.name, **difference})
-    columns = [
-        Column("against", "against", str),
-        Column("difference_km", "difference", length),
-        Column("difference_low_km", "low", length),
-        Column("difference_high_km", "high", length),
-        Column("better_share", "wins", percent),
-        Column("verdict", "verdict", str),
-    ]
-    note = (
-        f"The mean difference of position RMSE on the same data, with its {CONFIDENCE:.0%} interval. A gap counts as "
-        "real where that leaves out zero, which one row in twenty will do by chance."
-    )
-    return Table("pairs", "Paired differences", [*labels, *columns], rows, note)
-
-
-def _trials(labels: list[Column], groups: list[Group], first_seed: int) -> Table:
+def _trials(labels: list[Column], groups: list[Group], names: SweepNames, first_seed: int) -> Table:
     rows = [
         {
             "step_s": group.step_s,
             "filter": group.name,
+            **names.cells(group.varied),
             "seed": first_seed + number,
             RMSE.key: rmse,
             "cpu_s": cpu_s,
@@ -105,16 +83,17 @@ def _trials(labels: list[Column], groups: list[Group], first_seed: int) -> Table
     return Table("trials", "Each trial", columns, rows)
 
 
-def _result_tables(labels: list[Column], rows: Rows) -> list[Table]:
-    """Run time and RMSE: in one table, or in one for each quantity if there are several step sizes."""
+def _result_tables(labels: list[Column], rows: Rows, is_a_sweep: bool) -> list[Table]:
+    """Run time and RMSE: in one table, or in one for each quantity if only the step size varies."""
     cpu = Column("mean_cpu_s", "CPU time", duration)
     note = ""
     if any(row["diverged"] for row in rows):
         note = "A trial that diverged stays in every figure; one that failed, as far as it got."
-    if STEP not in labels:
-        return [
-            Table("results", "Run time and RMSE", [*labels, cpu, RMSE, MAX_ERROR, VELOCITY_RMSE, SIGMA], rows, note)
-        ]
+    columns = [*labels, cpu, RMSE, MAX_ERROR, VELOCITY_RMSE, SIGMA]
+    if is_a_sweep:
+        columns.append(Column("delta_v_m_s", "Δv", lambda m_s: f"{figure(m_s)} m/s"))
+    if is_a_sweep or STEP not in labels:
+        return [Table("results", "Run time and RMSE", columns, rows, note)]
     return [
         _by_step("time", "CPU time of a trial", cpu, rows),
         _by_step("position", "Position RMSE", RMSE, rows, note),
@@ -141,19 +120,20 @@ def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
     groups = [group for group in pool.groups if len(group.numbers)]
     if not groups:
         return []
-    rows = [_row(group) for group in groups]
-    several_steps = len({group.step_s for group in groups}) > 1
+    names = SweepNames(pool.study.options.sweep)
+    rows = [_row(group) | names.cells(group.varied) for group in groups]
+    several_steps = len({group.step_s for group in groups}) > 1 and "step_s" not in names.sweep
     repeated = max(row["trials"] for row in rows) > 1
-    labels = [STEP, FILTER] if several_steps else [FILTER]
+    labels = [*names.columns(), STEP, FILTER] if several_steps else [*names.columns(), FILTER]
     tables: list[Table | None] = [
-        *_result_tables(labels, rows),
+        *_result_tables(labels, rows, bool(names.sweep)),
         companion_table(labels, rows),
         perilune_table(labels, rows),
         smoother_table(labels, rows),
         station_keeping_table(labels, rows),
     ]
     if repeated:
-        tables += [*_spread_tables(labels, rows), _pairs(labels, groups)]
+        tables += [*_spread_tables(labels, rows), *pair_tables(labels, groups, names)]
     activity = [
         _TRIALS,
         _DIVERGED,
@@ -163,5 +143,5 @@ def study_tables(pool: Pool, in_full: bool) -> list[Table | None]:
     ]
     tables += [consistency_table(labels, rows), Table("activity", "Alerts and switches", [*labels, *activity], rows)]
     if repeated and (in_full or pool.count <= _MOST_TRIALS_IN_BRIEF):
-        tables.append(_trials(labels, groups, pool.study.options.seed))
+        tables.append(_trials(labels, groups, names, pool.study.options.seed))
     return tables

@@ -7,6 +7,8 @@ from typing import Any
 from odtui.transliteration import printable
 from odtui.units import MISSING, figure
 
+VARIED = "varied."  # begins the key of each column that a sweep adds
+
 
 @dataclass(frozen=True)
 class Column:
@@ -22,7 +24,7 @@ class Column:
     @property
     def is_label(self) -> bool:
         """Whether, standing at the left, it tells the rows apart."""
-        return self.is_text or self.key in ("step_s", "seed")
+        return self.is_text or self.key in ("step_s", "seed") or self.key.startswith(VARIED)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import queue
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from odtui.arrays import Array
+from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
 from odtui.running.cluster import Cluster, connected, worded_faults
@@ -23,8 +24,16 @@ from odtui.store.study import StoredStudy
 
 _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second
 _LOOK_EVERY_S = 1.0
+_SETUPS_AT_ONCE = 8  # half of those that a worker keeps
 
-_Batch = tuple[float | None, list[tuple[int, str]]]  # a step size, and pairs of trial and filter
+
+class _Batch(NamedTuple):
+    """The arguments of `run_trials` that follow the study's id."""
+
+    scenario_json: str
+    variant: int
+    step_s: float | None
+    work: list[tuple[int, str]]  # pairs of trial and filter
 
 
 class StudyRunner(Owner):
@@ -45,22 +54,31 @@ class StudyRunner(Owner):
         self._announce(scheduler=scheduler, stopped=False, error=None)
 
     def _batches(self) -> Iterator[_Batch]:
-        """The trials still to run. The step sizes take turns, so that no core waits while one's truth is simulated."""
-        done = self.study.done()
-        sizes_s = sorted(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
-        for turn in itertools.zip_longest(*(self._batches_at(step_s, done) for step_s in sizes_s)):
-            yield from filter(None, turn)
+        """The trials still to run. Some setups take turns, so that no core waits while one's truth is simulated.
 
-    def _batches_at(self, step_s: float | None, done: Array) -> Iterator[_Batch]:
-        """The trials left at one step size. The longest burn-ins go first, so that the cores finish together."""
-        problem = plan_problem(trial_scenario(self.study.scenario, step_s, 0))
-        burn_ins = {name: plan.settings.switching.burn_in_steps for name, plan in problem.filters.items()}
-        groups = [(index, name) for index, (size, name) in enumerate(self.study.groups) if size == step_s]
-        groups.sort(key=lambda group: -burn_ins[group[1]])
+        A setup is one variant at one step size.
+        """
+        done = self.study.done()
+        setups: dict[tuple[int, float | None], dict[str, Array]] = {}
+        for key, own in zip(self.study.groups, done, strict=True):
+            if not own.all():
+                setups.setdefault((key.variant, key.step_s), {})[key.filter] = own
+        in_order = sorted(setups, key=lambda setup: (setup[0], setup[1] or 0))
+        for first in range(0, len(in_order), _SETUPS_AT_ONCE):
+            together = [self._batches_of(*setup, setups[setup]) for setup in in_order[first : first + _SETUPS_AT_ONCE]]
+            for turn in itertools.zip_longest(*together):
+                yield from filter(None, turn)
+
+    def _batches_of(self, variant: int, step_s: float | None, done: dict[str, Array]) -> Iterator[_Batch]:
+        """The trials left of one setup. The longest burn-ins go first, so that the cores finish together."""
+        scenario = self.study.variants[variant].scenario
+        scenario_json = json.dumps(run_options(scenario).document)
+        problem = plan_problem(trial_scenario(scenario, step_s, 0))
+        names = sorted(done, key=lambda name: -problem.filters[name].settings.switching.burn_in_steps)
         size = math.ceil(_BATCH_STEPS / len(problem.dataset.steps))
-        pairs = ((trial, name) for trial in range(self.study.trials) for i, name in groups if not done[i, trial])
+        pairs = ((trial, name) for trial in range(self.study.trials) for name in names if not done[name][trial])
         while work := list(itertools.islice(pairs, size)):
-            yield step_s, work
+            yield _Batch(scenario_json, variant, step_s, work)
 
     @contextlib.contextmanager
     def _executor(self) -> Iterator[tuple[Callable[..., Any], int]]:
@@ -69,8 +87,8 @@ class StudyRunner(Owner):
             with connected(self._scheduler) as self._cluster:
                 yield self._cluster.submit, max(4 * self._cluster.threads(), 64)
             return
-        longest_step_s = max(self.study.options.step_sizes_s, key=lambda step_s: step_s or 0)
-        first = trial_scenario(self.study.scenario, longest_step_s, 0)
+        longest = max((key for key in self.study.groups if key.variant == 0), key=lambda key: key.step_s or 0)
+        first = trial_scenario(self.study.variants[0].scenario, longest.step_s, 0)
         self._load_engine(plan_problem(first).filters.values())
         from odtui.running.trials import run_trials  # here, so that a client of a cluster never loads the engine
 
@@ -97,7 +115,6 @@ class StudyRunner(Owner):
     def _run_all(self, outcomes: "queue.SimpleQueue[Any]") -> None:
         """Keep the executor fed. Each finished task goes to `outcomes`, and then None or an exception."""
         try:
-            scenario_json = json.dumps(self.study.options.document)
             with self._executor() as (submit, depth):
                 self._announce_phase(WORKING)
                 slots = threading.Semaphore(depth)
@@ -107,11 +124,11 @@ class StudyRunner(Owner):
                     self.nudge()
                     slots.release()
 
-                for step_s, batch in self._batches():
+                for batch in self._batches():
                     self._wait_for(slots)
                     if self._leaving:
                         return
-                    submit(self.study.id, scenario_json, step_s, batch).add_done_callback(collect)
+                    submit(self.study.id, *batch).add_done_callback(collect)
                 for _ in range(depth):
                     self._wait_for(slots)
                     if self._leaving:

@@ -21,9 +21,11 @@ from odtui.running.searching import with_first_orbit
 from odtui.running.simulation import with_noise, without_noise
 from odtui.scenario.loading import scenario_from
 
+_FINDING_A_SETUP = threading.Lock()
+
 
 class _TrialSetup:
-    """What the trials at one step size share. The first thread to need a part makes it."""
+    """What the trials of one variant at one step size share. The first thread to need a part makes it."""
 
     def __init__(self, scenario_json: str, step_s: float | None) -> None:
         self._scenario = trial_scenario(scenario_from(json.loads(scenario_json), "study"), step_s, 0)
@@ -55,10 +57,10 @@ class _TrialSetup:
         return self._builders[name]
 
 
-@functools.lru_cache(maxsize=2)
-def _setups(study_id: str) -> dict[float | None, _TrialSetup]:
-    """A study's setups, by step size. The id keeps a long-lived Dask worker from using another study's files."""
-    return {}
+@functools.lru_cache(maxsize=16)
+def _setup(study_id: str, scenario_json: str, step_s: float | None) -> _TrialSetup:
+    """The id keeps a long-lived Dask worker from using another study's files."""
+    return _TrialSetup(scenario_json, step_s)
 
 
 def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> dict[str, Any]:
@@ -95,15 +97,15 @@ def _run_filter(setup: _TrialSetup, dataset: Dataset, name: str, seed: int) -> d
 
 
 def run_trials(
-    study_id: str, scenario_json: str, step_s: float | None, work: list[tuple[int, str]]
+    study_id: str, scenario_json: str, variant: int, step_s: float | None, work: list[tuple[int, str]]
 ) -> list[dict[str, Any]]:
     """Results for some pairs of trial and filter. The filters of a trial see the same data."""
-    setups = _setups(study_id)
-    setup = setups.get(step_s) or setups.setdefault(step_s, _TrialSetup(scenario_json, step_s))
+    with _FINDING_A_SETUP:
+        setup = _setup(study_id, scenario_json, step_s)
     dataset_of = functools.lru_cache(maxsize=1)(setup.dataset)  # other threads are on other trials
     results = []
     for trial, name in work:
         seed = setup.options.seed + trial
         outcome = _run_filter(setup, dataset_of(seed), name, seed)
-        results.append({"step_s": step_s, "filter": name, "trial": trial, "seed": seed, **outcome})
+        results.append({"variant": variant, "step_s": step_s, "filter": name, "trial": trial, "seed": seed, **outcome})
     return results

@@ -1,5 +1,6 @@
 """Loads a scenario: its file, those that it extends, and any overrides."""
 
+import copy
 import datetime
 import os
 from collections.abc import Iterable, Mapping
@@ -9,6 +10,7 @@ from typing import Any
 from odtui.errors import InputError, suggest
 from odtui.paths import CONFIGS
 from odtui.scenario.document import Origins, read_file, read_value
+from odtui.scenario.dotted_keys import key_parts, nest, set_key
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
@@ -59,6 +61,27 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
             _anchor(keys.get("initial_state"), "file", folder)
             _anchor(keys.get("truth"), "file", folder)
     _anchor(data.get("tracking"), "file", folder)
+    study = data.get("study")
+    sweep = study.get("vary") if isinstance(study, dict) else None
+    for key, values in sweep.items() if isinstance(sweep, dict) else ():
+        if isinstance(values, list):
+            values[:] = [_anchored(key, value, folder) for value in values]
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    """The value of one dotted key, with any paths in it made absolute."""
+    parts = key_parts(key)
+    if parts[-1].isdecimal():  # an entry of a list of files is a path, as the list's only entry would be
+        parts = parts[:-1]
+    if not parts:
+        return value
+    layer = nest(parts, copy.deepcopy(value))
+    _anchor_paths(layer, folder)
+    for part in parts:
+        if not isinstance(layer, dict):  # the key goes on beneath a path, which validation will refuse
+            return value
+        layer = layer[part]
+    return layer[0] if isinstance(layer, list) and not isinstance(value, list) else layer
 
 
 def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> tuple[dict[str, Any], Origins]:
@@ -95,16 +118,24 @@ def parse_settings(settings: Iterable[str], source: str = "--set") -> dict[str, 
     return overrides
 
 
-def nest(key: str, value: Any) -> dict[str, Any]:
-    for part in reversed(key.split(".")):
-        value = {part: value}
-    return dict(value)
+def parse_sweeps(sweeps: Iterable[str]) -> dict[str, list[Any]]:
+    """`key.path=a,b,c` texts, as the values of each key."""
+    found = {}
+    for sweep in sweeps:
+        key, _, values = (part.strip() for part in sweep.partition("="))
+        if not (key and values):
+            raise InputError(f"--vary {sweep}: this needs a key and values. Write key.path=a,b,c.")
+        if key in found:
+            raise InputError(f"--vary {key}: this key is given twice. List all its values in one --vary.")
+        found[key] = read_value(f"[{values}]", (key,), f"--vary {key}")
+    return found
 
 
-def scenario_from(data: Any, name: str, origins: Origins | None = None) -> Scenario:
+def scenario_from(data: Any, name: str, origins: Origins | None = None, notes: Iterable[str] = ()) -> Scenario:
     scenario = validate(Scenario, data, origins or {}, name)
     scenario._name = name
     scenario._origins = origins or {}
+    scenario._notes = list(notes)
     return scenario
 
 
@@ -134,20 +165,14 @@ def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[st
     for given, key, value in overrides:
         if key == "extends":
             raise InputError(f"{given}: extends: this can only stand in a file. Put it there.")
-        layer = nest(key, _as_yaml_gives_it(value))
-        _anchor_paths(layer, Path())
-        data = overlay(data, layer)
+        value = _anchored(key, _as_yaml_gives_it(value), Path())
+        data, origins = set_key(data, origins, key, value, given)
+        layer = nest(key_parts(key), value)
         if isinstance(layer.get("tracking"), dict) and _MASK in layer["tracking"]:
             mask_is_bundled = False
-        parts = tuple(key.split("."))
-        origins = {known: place for known, place in origins.items() if known[: len(parts)] != parts}
-        for length in range(1, len(parts) + 1):
-            origins.setdefault(parts[:length], given)
     if mask_is_bundled:
         _drop_mask_of_simulation(data)
-    scenario = scenario_from(data, path.stem, origins)
-    scenario._notes = notes
-    return scenario
+    return scenario_from(data, path.stem, origins, notes)
 
 
 def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -48,6 +48,8 @@ def overlay(base: Any, over: Any, key: str = "") -> Any:
         base = {"preset": base}
     if key == "two_way" and isinstance(base, str) and isinstance(over, dict):
         base = {"range": base, "range_rate": base}
+    if key == "stations" and isinstance(base, str) and isinstance(over, dict):
+        base = {"name": base}
     if not (isinstance(base, dict) and isinstance(over, dict)) or (key == "forces" and "preset" in over):
         return over
     dropped = _outdated(key, base, over)

@@ -40,6 +40,8 @@ class Study(Section):
     """The step sizes that `odtui study` compares; `step_s` if left out."""
     trials: Annotated[Count, Field(ge=1, le=MAX_TRIALS)] = 1
     """How many seeds, counting up from `seed`."""
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    """The values of each key to sweep, as in `{tracking.noise.range_m: [1, 3, 10]}`. Every combination is run."""
 
 
 class Scenario(Section):
@@ -100,6 +102,13 @@ class Scenario(Section):
     @property
     def notes(self) -> list[str]:
         return self._notes
+
+    @property
+    def origins(self) -> Origins:
+        return self._origins
+
+    def place_of(self, path: KeyPath) -> str:
+        return _place_of(self._origins, self._name, path)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

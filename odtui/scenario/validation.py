@@ -75,6 +75,8 @@ def _explain(model: type[BaseModel], fault: ErrorDetails) -> tuple[KeyPath, str]
         return path, f"this has {count} {'entry' if count == 1 else 'entries'}. Give {limit}"
     if bound := next((key for key in _BOUNDS if key in context), None):
         return path, f"{shown} is out of range. Give a value {_BOUNDS[bound]} {context[bound]:g}"
+    if kind == "list_type" and isinstance(fault["input"], dict) and any(map(str.isdecimal, map(str, fault["input"]))):
+        return path, "the scenario gives no list here to index. Give the whole list, such as [a, b]"
     wanted = _WANTED.get(kind.split("_")[0])
     return path, f"{shown} does not fit here. Give {wanted}" if wanted else fault["msg"]
 

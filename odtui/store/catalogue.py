@@ -89,6 +89,8 @@ def overview(path: Path) -> dict[str, Any]:
             status = stored.status()
             progress = stored.progress()
             detail = f"{counted(len(stored.options.filters), 'filter')}, {counted(stored.trials, 'trial')}"
+            if stored.options.sweep:
+                detail += f", varying {', '.join(stored.options.sweep)}"
         else:
             states = stored.states()
             filters = stored.filters()

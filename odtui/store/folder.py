@@ -62,9 +62,11 @@ class Folder:
     def create(cls, scenario: Scenario, **details: Any) -> tuple[Self, locks.Lock]:
         """A new folder, and the lock that makes the caller its owner."""
         options = run_options(scenario)
-        inputs = list(options.other_files)
-        if not details.get("follow"):  # a file that is followed is meant to change
-            inputs += options.tracking_files
+        inputs: list[str] = []
+        for each in cls._options_of_each_run(scenario):
+            inputs += each.other_files
+            if not details.get("follow"):  # a file that is followed is meant to change
+                inputs += each.tracking_files
         now = datetime.datetime.now(datetime.UTC)
         name = re.sub(r"[^\w.]+", "-", options.name, flags=re.ASCII).strip("-.")[:40]
         path = runs_folder() / f"{now:%Y%m%d-%H%M%S}-{name}-{secrets.token_hex(2)}"
@@ -75,7 +77,7 @@ class Folder:
             "created": now.isoformat(),
             "scenario": options.document,
             "packages": {package: importlib.metadata.version(package) for package in _PACKAGES},
-            "inputs": {name: _digest(name) for name in inputs},
+            "inputs": {name: _digest(name) for name in dict.fromkeys(inputs)},
         }
         try:
             path.mkdir(parents=True)
@@ -90,6 +92,10 @@ class Folder:
                 f"{path.parent}: no run can be stored here ({error.strerror}). Set ODTUI_RUNS to another folder."
             ) from None
         return cls(path), lock
+
+    @staticmethod
+    def _options_of_each_run(scenario: Scenario) -> list[RunOptions]:
+        return [run_options(scenario)]
 
     @staticmethod
     def _write_initial_files(path: Path, options: RunOptions) -> None:
@@ -142,6 +148,10 @@ class Folder:
         self.commands.cut()
         self.log.cut()
         return lock
+
+    def protect_inputs(self, output: Path) -> None:
+        for options in self._options_of_each_run(self.scenario):
+            options.protect_inputs(output)
 
     def check_inputs(self) -> None:
         for name, digest in self._manifest["inputs"].items():

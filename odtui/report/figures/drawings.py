@@ -1,5 +1,6 @@
 """The study's figures. Importing this needs Matplotlib."""
 
+import dataclasses
 import functools
 import itertools
 from collections.abc import Callable
@@ -15,10 +16,13 @@ from odtui.analysis.pooling import Group, Pool
 from odtui.arrays import Array
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
+from odtui.planning.options import run_options
+from odtui.planning.studies import describe_varied
 from odtui.report.figures.histories import History, first_trial_histories, first_trial_step_s, run_histories
 from odtui.report.figures.plotting import COLOURS, Drawing, add_legend, label_logarithmic, pen_of, spans_decades
 from odtui.report.figures.residuals import residual_drawings
 from odtui.report.figures.station_keeping import station_keeping_drawings
+from odtui.report.figures.sweeps import sweep_drawings
 from odtui.store.catalogue import Stored
 from odtui.store.run import StoredRun
 
@@ -178,8 +182,9 @@ def _history_drawings(stored: Stored, names: list[str], by_spacecraft: list[list
     histories = by_spacecraft[0]
     if not any(len(history.points) for history in histories):
         return {}
-    companions = stored.options.companions
-    spacecraft = dict(zip([stored.options.spacecraft, *companions], by_spacecraft, strict=True))
+    own = stored.options if isinstance(stored, StoredRun) else run_options(stored.variants[0].scenario)
+    companions = own.companions
+    spacecraft = dict(zip([own.spacecraft, *companions], by_spacecraft, strict=True))
     title = ""
     if not isinstance(stored, StoredRun):
         title = f"first trial, {_step_title(first_trial_step_s(stored))}".rstrip(", ")
@@ -207,7 +212,7 @@ def _score_drawings(names: list[str], rows: list[dict[str, Any]]) -> dict[str, D
 
 def _trial_drawings(names: list[str], pool: Pool) -> dict[str, Drawing]:
     """The figures of a study's trials at its longest step."""
-    begun = [group for group in pool.groups if len(group.numbers)]
+    begun = [group for group in pool.groups if len(group.numbers) and group.variant == 0]
     longest_step_s = max((group.step_s or 0 for group in begun), default=0)
     groups = [group for group in begun if (group.step_s or 0) == longest_step_s]
     found = {}
@@ -220,13 +225,21 @@ def _trial_drawings(names: list[str], pool: Pool) -> dict[str, Drawing]:
     return found
 
 
+def _with_footnote(drawing: Drawing, text: str) -> Drawing:
+    def draw(figure: FigureBase) -> None:
+        drawing.draw(figure)
+        figure.supxlabel(text, fontsize="small")
+
+    return dataclasses.replace(drawing, draw=draw)
+
+
 def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict[str, Drawing]:
-    """The figures that there is data for, by name."""
+    """The figures that there is data for, by name. Of a sweep, all but its own figures show the first values."""
     if isinstance(stored, StoredRun):
         rows = summary["filters"]
         by_spacecraft = [list(run_histories(stored.of_spacecraft(name))) for name in (None, *stored.options.companions)]
     else:
-        rows = [row for row in summary["groups"] if row["trials"]]
+        rows = [row for row in summary["groups"] if row["trials"] and row["varied"] == stored.variants[0].varied]
         by_spacecraft = first_trial_histories(stored)
     names = list(dict.fromkeys(history.name for history in by_spacecraft[0]))
     found = _history_drawings(stored, names, by_spacecraft)
@@ -237,4 +250,8 @@ def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict
     found |= _score_drawings(names, rows)
     if pool:
         found |= _trial_drawings(names, pool)
+    if pool and pool.study.options.sweep:
+        footnote = f"with {describe_varied(pool.study.variants[0].varied)}"
+        found = {name: _with_footnote(drawing, footnote) for name, drawing in found.items()}
+        found = sweep_drawings(pool, [row for row in summary["groups"] if row["trials"]]) | found
     return found

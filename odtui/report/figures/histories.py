@@ -10,6 +10,7 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.estimation.companions import exchanged
+from odtui.planning.options import run_options
 from odtui.planning.studies import trial_scenario
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.store.study import StoredStudy
@@ -67,8 +68,9 @@ def run_histories(run: StoredRun) -> Iterator[History]:
 
 def first_trial_step_s(study: StoredStudy) -> float | None:
     """The shortest step that is quick to run again, or else the longest."""
-    sizes = sorted(study.options.step_sizes_s, key=lambda size: size or 0)
-    duration_s = study.options.duration_s
+    options = run_options(study.variants[0].scenario)
+    sizes = sorted(options.step_sizes_s, key=lambda size: size or 0)
+    duration_s = options.duration_s
     return next((size for size in sizes if size and duration_s / size <= 4 * _POINTS), sizes[-1])
 
 
@@ -80,7 +82,7 @@ def first_trial_histories(study: StoredStudy) -> list[list[History]]:
     from odtui.running.simulation import simulate
 
     study.check_inputs()
-    scenario = trial_scenario(study.scenario, first_trial_step_s(study), 0)
+    scenario = trial_scenario(study.variants[0].scenario, first_trial_step_s(study), 0)
     problem = with_first_orbit(scenario, plan_problem(scenario))
     data = simulate(problem)
     found = [list[History]() for _ in range(1 + len(problem.companion_truths))]

@@ -47,6 +47,7 @@ class Drawing:
     caption: str
     height_in: float
     draw: Callable[[FigureBase], None]
+    only_on_request: bool = False  # left out of a whole report
 
 
 def pen_of(names: list[str], name: str) -> dict[str, Any]:
@@ -62,8 +63,9 @@ def add_legend(figure: FigureBase, names: list[str], extras: dict[str, dict[str,
     pens = [pen_of(names, name) for name in names] + [{"color": "#444444"} | pen for pen in (extras or {}).values()]
     labels = [*names, *(extras or {})]
     fits_one_line = len("".join(labels)) + 8 * len(labels) < 85
+    columns = len(labels) if fits_one_line else max(min(4, 110 // (max(map(len, labels)) + 8)), 1)
     lines = [Line2D([], [], **pen) for pen in pens]
-    figure.legend(lines, labels, loc="outside upper center", ncols=len(labels) if fits_one_line else 4)
+    figure.legend(lines, labels, loc="outside upper center", ncols=columns)
 
 
 def spans_decades(values: Any) -> bool:

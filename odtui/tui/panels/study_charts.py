@@ -1,7 +1,7 @@
-"""A study's result so far: each group's spread of error, and error against cost."""
+"""A study's result so far: each group's spread of error, and error against cost or against a varied key."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,16 @@ class Result(NamedTuple):
 
     filter_index: int
     name: str
-    step: str  # empty if the study has only one
+    label: str  # its step size and varied values, where the study has several
     trial_rmse_km: Array
     diverged: Array
     rmse_km: float  # pooled; NaN if unknown, as the next is
     trial_cpu_s: float
+
+
+class SweepAxis(NamedTuple):
+    title: str
+    values: list[str]  # each stands for an equal run of the results
 
 
 def _ticks(scale: Scale) -> list[Tick]:
@@ -65,10 +70,10 @@ def _name(result: Result) -> str:
 
 
 def _draw_label(grid: CellGrid, result: Result, ink: int) -> None:
-    """Write the filter and the step size in the last row. Where room is short, the name is cut, and not the step."""
-    step_column = max(grid.width - len(result.step) - 1, 0) if result.step else grid.width
-    grid.part(slice(None), slice(step_column)).write(grid.height - 1, 0, _name(result), ink)
-    grid.write(grid.height - 1, step_column + 1, result.step, Ink.DIM)
+    """Write the filter and its label in the last row. Where room is short, the name is cut, and not the label."""
+    label_column = max(grid.width - len(result.label) - 1, 0) if result.label else grid.width
+    grid.part(slice(None), slice(label_column)).write(grid.height - 1, 0, _name(result), ink)
+    grid.write(grid.height - 1, label_column + 1, result.label, Ink.DIM)
 
 
 def draw_spreads(results: Sequence[Result], selected: int, grid: CellGrid, boxed: bool) -> None:
@@ -81,8 +86,8 @@ def draw_spreads(results: Sequence[Result], selected: int, grid: CellGrid, boxed
         inside.centre(_nothing_to_draw(results))
         return
     widest_name = max(text_width(_name(each)) for each in results)
-    widest_step = max(len(f" {each.step}".rstrip()) for each in results)
-    margin = min(widest_name + widest_step, inside.width // 2) + 1
+    widest_label = max(len(f" {each.label}".rstrip()) for each in results)
+    margin = min(widest_name + widest_label, inside.width // 2) + 1
     width = inside.width - margin
     room = plot_rows(inside)
     if room < 1 or width < 6:
@@ -116,31 +121,60 @@ def _write_near(grid: CellGrid, row: int, column: int, text: str, ink: int) -> N
         grid.write(row, column, "•", ink)
 
 
-def draw_costs(results: Sequence[Result], selected: int, grid: CellGrid, boxed: bool) -> None:
-    """Draw each group as its filter's number. A line joins one filter's step sizes."""
-    titles: list[list[Span]] = [
-        [(title, Ink.BOLD)] for title in ("Position RMSE against a trial's CPU time", "RMSE against CPU time")
-    ]
-    inside = grid.framed(titles, [[("each number is a filter; lower left is best", Ink.DIM)]], boxed)
+def _draw_errors(
+    inside: CellGrid,
+    results: Sequence[Result],
+    selected: int,
+    lines: Array,
+    across: Callable[[list[int], int], tuple[Array, list[Tick]]],
+) -> None:
+    """Draw each group as its filter's number, and join those that have the same number in `lines`.
+
+    `across` takes the groups to draw and the width, and gives their shares of that width, and the ticks.
+    """
     known = [index for index, each in enumerate(results) if math.isfinite(each.rmse_km) and each.trial_cpu_s > 0]
     if not known:
         inside.centre(_nothing_to_draw(results))
         return
     errors_km = np.array([max(results[index].rmse_km, _LEAST_ERROR_KM) for index in known])
-    costs_s = np.array([results[index].trial_cpu_s for index in known])
     filters = np.array([results[index].filter_index for index in known])
     error_scale = scales.logarithmic(errors_km, plot_rows(inside), scales.length_decade)
     if not (area := draw_value_axis(inside, error_scale)):
         return
-    cost_scale = scales.logarithmic(costs_s, max(area.width // 4, 6), _time_decade)
-    draw_bottom_axis(inside, area.width, _ticks(cost_scale))
+    shares, ticks = across(known, area.width)
+    draw_bottom_axis(inside, area.width, ticks)
     plot = area.part(slice(plot_rows(inside)))
     shape = (4 * plot.height, 2 * plot.width)
-    across = cost_scale.share(costs_s) * (shape[1] - 1)
-    down = (1 - error_scale.share(errors_km)) * (shape[0] - 1)
-    dots = np.column_stack([across, down])
-    for index in np.unique(filters).tolist():
-        plot.dots(path_mask(dots[filters == index], shape), series_ink(index))
+    dots = np.column_stack([shares * (shape[1] - 1), (1 - error_scale.share(errors_km)) * (shape[0] - 1)])
+    for line in np.unique(lines[known]):
+        joined = lines[known] == line
+        plot.dots(path_mask(dots[joined], shape), series_ink(int(filters[joined][0])))
     for place in sorted(range(len(known)), key=lambda place: known[place] != selected):  # the selected one first
         ink = Ink.CURSOR if known[place] == selected else series_ink(int(filters[place]))
-        _write_near(plot, round(down[place]) // 4, round(across[place]) // 2, str(filters[place] + 1), ink)
+        right, down = dots[place]
+        _write_near(plot, round(down) // 4, round(right) // 2, str(filters[place] + 1), ink)
+
+
+def draw_costs(results: Sequence[Result], selected: int, grid: CellGrid, boxed: bool) -> None:
+    """Draw error against CPU time. A line joins one filter's step sizes."""
+
+    def across(known: list[int], width: int) -> tuple[Array, list[Tick]]:
+        costs_s = np.array([results[index].trial_cpu_s for index in known])
+        scale = scales.logarithmic(costs_s, max(width // 4, 6), _time_decade)
+        return scale.share(costs_s), _ticks(scale)
+
+    titles: list[list[Span]] = [
+        [(title, Ink.BOLD)] for title in ("Position RMSE against a trial's CPU time", "RMSE against CPU time")
+    ]
+    inside = grid.framed(titles, [[("each number is a filter; lower left is best", Ink.DIM)]], boxed)
+    _draw_errors(inside, results, selected, np.array([each.filter_index for each in results]), across)
+
+
+def draw_sweep(results: Sequence[Result], axis: SweepAxis, selected: int, grid: CellGrid, boxed: bool) -> None:
+    """Draw error against the values of a key, evenly spaced. A line joins the groups that differ in it alone."""
+    places, lines = np.divmod(np.arange(len(results)), len(results) // len(axis.values))
+    shares = (np.arange(len(axis.values)) + 0.5) / len(axis.values)
+    ticks = [Tick(share, text) for share, text in zip(shares.tolist(), axis.values, strict=True)]
+    titles: list[list[Span]] = [[(f"{score} against {axis.title}", Ink.BOLD)] for score in ("Position RMSE", "RMSE")]
+    inside = grid.framed(titles, [[("each number is a filter", Ink.DIM)]], boxed)
+    _draw_errors(inside, results, selected, lines, lambda known, _: (shares[places[known]], ticks))

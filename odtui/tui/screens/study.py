@@ -15,18 +15,19 @@ from textual.widgets import DataTable
 from odtui.analysis.pooling import Group, Pool
 from odtui.errors import InputError
 from odtui.planning.studies import trial_scenario
+from odtui.report.sweeps import SweepNames
 from odtui.running.launching import PACED, new_run
 from odtui.running.session import Session
 from odtui.store.run import FINISHED, RUNNING
 from odtui.store.study import StoredStudy
-from odtui.transliteration import spell
+from odtui.transliteration import printable, spell
 from odtui.tui import keys
 from odtui.tui.dialogs.form import Field, Form
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels.status_line import short_name
-from odtui.tui.panels.study_charts import Result, draw_costs, draw_spreads
+from odtui.tui.panels.study_charts import Result, SweepAxis, draw_costs, draw_spreads, draw_sweep
 from odtui.tui.panels.text_panels import draw_hints
 from odtui.tui.screens.base import WorkScreen
 from odtui.tui.screens.monitor import Monitor
@@ -34,6 +35,7 @@ from odtui.units import MISSING, duration, figure, length
 
 _HINTS = {"up/down": "row", "enter": "rerun a trial", "space": "stop/go", "t": "report", "e": "export", "d": "detach"}
 _COLUMNS = {"step": 8, "trials": 7, "RMSE": 11, "σ": 10, "NIS": 8, "diverged": 9, "time": 9}  # and their widths
+_DELTA_V_WIDTH = 11
 _STATUS_INKS = {RUNNING: Ink.GOOD, FINISHED: Ink.PLAIN}
 
 
@@ -41,19 +43,17 @@ def _step_text(group: Group) -> str:
     return f"{group.step_s:,g} s" if group.step_s else MISSING
 
 
-def _cells(group: Group, row: dict[str, Any]) -> list[str]:
-    scores = [
-        length(row["position_rmse_km"]),
-        length(row["position_sigma_km"]),
-        figure(row["mean_nis"], 2),
-        f"{row['diverged']:,}",
-    ]
-    return [
-        _step_text(group),
-        f"{row['trials']:,}",
-        *scores,
-        duration(row["cpu_s"] / row["trials"] if row["trials"] else None),
-    ]
+def _cells(group: Group, row: dict[str, Any]) -> dict[str, str]:
+    return {
+        "step": _step_text(group),
+        "trials": f"{row['trials']:,}",
+        "RMSE": length(row["position_rmse_km"]),
+        "σ": length(row["position_sigma_km"]),
+        "NIS": figure(row["mean_nis"], 2),
+        "diverged": f"{row['diverged']:,}",
+        "time": duration(row["cpu_s"] / row["trials"] if row["trials"] else None),
+        "Δv": MISSING if row.get("delta_v_m_s") is None else f"{figure(row['delta_v_m_s'])} m/s",
+    }
 
 
 class StudyScreen(WorkScreen):
@@ -64,6 +64,13 @@ class StudyScreen(WorkScreen):
         super().__init__(open_runs, frame_s, study)
         self.study = study
         self.pool = Pool(study)
+        self._names = SweepNames(study.options.sweep)
+        self._columns = dict(_COLUMNS)
+        if study.options.sweep:
+            if len(study.options.step_sizes_s) == 1:
+                del self._columns["step"]
+            if study.options.keeps_station:
+                self._columns["Δv"] = _DELTA_V_WIDTH
         self._state = study.status()
         self._table: DataTable[Text] = DataTable(cursor_type="row", cell_padding=0)
         self._head = Canvas(self._draw_head, "head")
@@ -76,12 +83,14 @@ class StudyScreen(WorkScreen):
 
     def on_mount(self) -> None:
         self._table.add_column(Text("filter"))
-        for title, width in _COLUMNS.items():
+        for title in self._names.titles.values():
+            self._table.add_column(Text(f" {printable(title)}", justify="right"))
+        for title, width in self._columns.items():
             self._table.add_column(Text(spell(title), justify="right"), width=width)
         for group in self.pool.groups:
-            self._table.add_row(
-                Text(f"{self._filter_index(group) + 1} {short_name(group.name)}"), *(Text() for _ in _COLUMNS)
-            )
+            name = Text(f"{self._filter_index(group) + 1} {short_name(group.name)}")
+            values = [Text(f" {text}", justify="right") for text in self._value_texts(group)]
+            self._table.add_row(name, *values, *(Text() for _ in self._columns))
         self.set_interval(2 * self.frame_s, self.look)  # the trials need the cores more than the charts do
         self.look()
 
@@ -119,14 +128,31 @@ class StudyScreen(WorkScreen):
     def _filter_index(self, group: Group) -> int:
         return list(self.study.options.filters).index(group.name)
 
+    def _value_texts(self, group: Group) -> list[str]:
+        return [printable(self._names.text(key, value)) for key, value in group.varied.items()]
+
+    def _label(self, group: Group) -> str:
+        """What tells a group from the others of its filter."""
+        parts = self._value_texts(group)
+        if len(self.study.options.step_sizes_s) > 1:
+            parts.append(_step_text(group))
+        return ", ".join(parts)
+
+    def _sweep_axis(self) -> SweepAxis:
+        """The first key that is varied. Its values change slowest, so each has an equal run of the rows."""
+        key, values = next(iter(self._names.sweep.items()))
+        texts = [printable(self._names.text(key, value)) for value in values]
+        return SweepAxis(printable(self._names.titles[key]), texts)
+
     def _update_row(self, row: int, group: Group) -> None:
         summary = group.summary()
-        for column, text in enumerate(_cells(group, summary), start=1):
-            self._table.update_cell_at(Coordinate(row, column), Text(text, justify="right"))
+        cells = _cells(group, summary)
+        for column, title in enumerate(self._columns, start=1 + len(group.varied)):
+            self._table.update_cell_at(Coordinate(row, column), Text(cells[title], justify="right"))
         self._results[row] = Result(
             self._filter_index(group),
             group.name,
-            _step_text(group) if len(self.study.options.step_sizes_s) > 1 else "",
+            self._label(group),
             group.rmse_km,
             group.diverged,
             math.nan if summary["position_rmse_km"] is None else summary["position_rmse_km"],
@@ -138,7 +164,11 @@ class StudyScreen(WorkScreen):
             boxed = not self.is_compact
             split = grid.width * 11 // 20
             draw_spreads(results, self._table.cursor_row, grid.part(slice(None), slice(split)), boxed)
-            draw_costs(results, self._table.cursor_row, grid.part(slice(None), slice(split, None)), boxed)
+            right = grid.part(slice(None), slice(split, None))
+            if self._names.sweep:
+                draw_sweep(results, self._sweep_axis(), self._table.cursor_row, right, boxed)
+            else:
+                draw_costs(results, self._table.cursor_row, right, boxed)
 
     def on_data_table_row_highlighted(self) -> None:
         self._charts.redraw()
@@ -194,7 +224,8 @@ class StudyScreen(WorkScreen):
             if not (values["seed"].isdecimal() and first <= int(values["seed"]) <= last):
                 raise InputError(f"seed: {values['seed']!r} is not of this study. Give one from {first} to {last}.")
             self.study.check_inputs()
-            return new_run(trial_scenario(self.study.scenario, group.step_s, int(values["seed"]) - first), PACED)
+            scenario = self.study.variants[group.variant].scenario
+            return new_run(trial_scenario(scenario, group.step_s, int(values["seed"]) - first), PACED)
 
         about = f"Seeds run from {first} to {last}. The worst so far for {group.name} is {worst}."
         self.app.push_screen(Form("Rerun a trial", about, [Field("seed", "seed", str(worst))], work), self._watch)

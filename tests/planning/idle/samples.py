@@ -113,6 +113,7 @@ SAMPLES = {
     "EntropyThreshold.above": Sample(3, _ONE_THRESHOLD | {"above": 4}),
     "EntropyThreshold.above_percentile": Sample(3, _ONE_THRESHOLD | {"above_percentile": 4}),
     "EntropyThreshold.below_percentile": Sample(3, _ONE_THRESHOLD | {"below_percentile": 4}),
+    "Study.vary": Sample({"tracking.noise.range_m": [1, 2]}),
     "Study.steps_s": Sample([450]),
 }
 

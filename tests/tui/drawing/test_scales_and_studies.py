@@ -81,7 +81,7 @@ def test_a_study_draws_each_trial_and_each_group_at_its_value():
 
 @given(st.lists(st.floats(0) | st.just(np.nan), min_size=1, max_size=4), st.integers(0, 14), st.integers(0, 50))
 def test_any_results_can_be_drawn_in_any_room(errors_km, height, width):
-    results = [result(index, [error], 0.1 * index)._replace(step="1,500 s") for index, error in enumerate(errors_km)]
+    results = [result(index, [error], 0.1 * index)._replace(label="1,500 s") for index, error in enumerate(errors_km)]
     for draw in (draw_spreads, draw_costs):
         grid = CellGrid.blank(height, width)
         draw(results, len(results) - 1, grid, boxed=False)
