@@ -3,12 +3,14 @@
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import EARTH_MOON_GM, MOON_GM
+from odtui.dynamics.constants import DAY_S, EARTH_MOON_GM, MOON_GM
 from odtui.dynamics.forces.accelerations import Model
 from odtui.first_orbit.binary import binary_guesses
 from odtui.first_orbit.moves import Chart, dot, norm, unit
 from odtui.first_orbit.observations import Observations
+from odtui.tracking.angles import unit_vectors
 from odtui.tracking.channels import RANGE, RANGE_RATE
+from odtui.tracking.steps import DIRECT_STATE, is_of_angles
 
 _NEAREST = 5  # values, whose median outvotes a blunder
 _BINARY_REACH_S = 8 * 3600.0  # the line of sight turns by 4° in this time
@@ -17,6 +19,13 @@ _NEAR_MOON_KM = (2500.0, 100_000.0)
 _FROM_EARTH_KM = (20_000.0, 1e6)
 _NEAR_GUESSES = 80
 _FAR_GUESSES = 24
+_RUN_STEPS = 20  # of a night's angles, that give the direction and its rate
+_RUN_REACH_S = 3600.0
+_RANGES_KM = np.geomspace(12_000, 2.5e6, 18)
+_BEYOND_THE_MOON_KM = np.linspace(-80_000, 60_000, 8)
+_RATES = np.linspace(-0.8, 0.5, 5)  # in units of the speed of escape from the Earth
+_RATES_NEAR_MOON_KM_S = np.linspace(-0.5, 0.35, 5)
+_MOST_STEPS = 2000
 
 
 def _nearest(observations: Observations, time_s: float) -> Observations:
@@ -50,7 +59,7 @@ def _spread_about(centre: Array, gm: float, distances_km: tuple[float, float], c
     return centre + np.hstack([directions[0] * distance_km, directions[1] * speed_km_s])
 
 
-def radio_guesses(observations: Observations, model: Model, chart: Chart, attempt: int) -> Array:
+def _from_radio(observations: Observations, model: Model, chart: Chart, attempt: int) -> Array:
     """From range, from Doppler, or from both. Each attempt spreads its guesses differently."""
     station = chart.station
     earth = _nearest(observations, chart.time_s).sight(model).earth[0]
@@ -89,10 +98,64 @@ def _as_a_binary(observations: Observations, model: Model, time_s: float) -> Arr
     return binary_guesses(own.times_s - time_s, own.steps["values"][:, RANGE_RATE], own.sight(model).stations)
 
 
-def state_guesses(observations: Observations, time_s: float) -> Array:
+def _from_states(observations: Observations, time_s: float) -> Array:
     """From measured states. Where they have no velocity, the slope of their positions stands for it."""
     own = _nearest(observations, time_s)
     states = own.steps["values"][:, :6]
     position, slope = _line_through(own.times_s - time_s, states[:, :3])
     guesses = np.vstack([states[own.times_s == time_s], np.append(position, slope)])
     return np.where(np.isnan(guesses), guesses[-1], guesses)
+
+
+def _across_the_sky(observations: Observations, time_s: float) -> tuple[Array, Array, Observations]:
+    """The direction at a time and its rate, from the station that observed nearest to then; and that step."""
+    away_s = np.abs(observations.times_s - time_s)
+    station = observations.steps["station"][away_s.argmin()]
+    own = observations.taken(observations.steps["station"] == station)
+    if len(np.unique(own.times_s)) < 2:
+        own = observations
+    distinct_s = np.sort(np.abs(np.unique(own.times_s) - time_s))
+    own = own.within(time_s, max(distinct_s[0] + _RUN_REACH_S, distinct_s[:2][-1])).thinned(_RUN_STEPS)
+    pairs_arcsec = np.take_along_axis(own.steps["values"], own.steps["angle_channels"].astype(int), axis=1)
+    line, rate = _line_through(own.times_s - time_s, unit_vectors(pairs_arcsec))
+    line = unit(line)
+    return line, rate - line * (line @ rate), observations.taken(np.array([away_s.argmin()]))
+
+
+def _from_angles(observations: Observations, model: Model, time_s: float, attempt: int) -> Array:
+    """A grid of the range against its rate, finer about the Moon's distance. Each attempt shifts it."""
+    line, turning, nearest = _across_the_sky(observations, time_s)
+    (station,), (earth,) = nearest.sight(model)
+    shift = (attempt * 0.618 + 0.5) % 1  # of a cell
+    ranges_km = _RANGES_KM * (_RANGES_KM[1] / _RANGES_KM[0]) ** shift
+    grid = [
+        (range_km, rate * np.sqrt(2 * EARTH_MOON_GM / range_km) + line @ (earth - station)[3:])
+        for range_km in ranges_km
+        for rate in _shifted(_RATES, shift)
+    ]
+    grid += [
+        (np.linalg.norm(station[:3]) + beyond_km, rate_km_s - line @ station[3:])
+        for beyond_km in _shifted(_BEYOND_THE_MOON_KM, shift)
+        for rate_km_s in _shifted(_RATES_NEAR_MOON_KM_S, shift)
+    ]
+    ranges_km, rates_km_s = np.hsplit(np.array(grid), 2)
+    return station + np.hstack([line * ranges_km, line * rates_km_s + turning * ranges_km])
+
+
+def _shifted(grid: Array, cells: float) -> Array:
+    return grid + (grid[1] - grid[0]) * cells
+
+
+def guesses(observations: Observations, model: Model, chart: Chart, attempt: int) -> Array:
+    """States at the time of a chart, from each kind of data that there is within a day of that."""
+    if (observations.steps["link"] == DIRECT_STATE).any():
+        return _from_states(observations, chart.time_s)
+    nearby = observations.within(chart.time_s, DAY_S)
+    radio = nearby.taken(~is_of_angles(nearby.steps))
+    pairs = observations.taken(is_of_angles(observations.steps) & (observations.measured.sum(axis=1) == 2))
+    found = [np.zeros((0, 6))]
+    if len(radio.steps):
+        found.append(_from_radio(radio.thinned(_MOST_STEPS).simplified(model), model, chart, attempt))
+    if len(pairs.within(chart.time_s, _RUN_REACH_S).steps):
+        found.append(_from_angles(pairs, model, chart.time_s, attempt))
+    return np.vstack(found)

@@ -9,7 +9,7 @@ from odtui.arrays import Array
 from odtui.dynamics import ephemeris
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking.channels import RANGE, RANGE_RATE
-from odtui.tracking.steps import PASS_SILENCE_S
+from odtui.tracking.steps import PASS_SILENCE_S, is_of_angles
 from odtui.tracking.trajectory import computed_values
 
 _STAND_IN = np.array([0.0, 0.0, 5000.0, 0.0, 0.0, 0.0])  # any state near the Moon
@@ -47,6 +47,10 @@ class Observations:
     def measured(self) -> Array:
         """By step and channel."""
         return ~np.isnan(self.steps["values"])
+
+    @property
+    def are_all_angles(self) -> bool:
+        return bool(is_of_angles(self.steps).all())
 
     def taken(self, which: Array) -> "Observations":
         return Observations(self.steps[which], self.sigmas[which])

@@ -1,7 +1,8 @@
 """The search: guesses are fitted to a few hours of data, then to more of it, then under ever fuller forces."""
 
 import functools
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,28 +12,25 @@ from odtui.building.models import burn_table, force_model
 from odtui.building.problem import Dataset, Dynamics, Exclusion, FirstOrbit, Progress
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.model import FILTER_TOLERANCE
-from odtui.first_orbit import guesses
+from odtui.first_orbit import windows
+from odtui.first_orbit.guesses import guesses
 from odtui.first_orbit.moves import Chart
 from odtui.first_orbit.observations import Observations
 from odtui.first_orbit.paths import World, states_at
 from odtui.first_orbit.refinement import Fits, Refiner
 from odtui.first_orbit.usable import LEAST_VALUES, usable_steps
 from odtui.first_orbit.verdict import is_narrow, judged, rivals_among
-from odtui.tracking.channels import are_of_links
+from odtui.tracking.steps import noise_sigmas
 
 _ROUGH_TOLERANCE = 1e-9
 _MOON_DEGREES = (8, 20, 64)  # the rungs above point masses
 _EARTH_DEGREE = 8
 _NEAR_MOON_KM = 100_000.0
-_FIRST_REACH_S = 3 * 3600.0
-_GROWTH = 3.0
-_FIRST_VALUES = 12  # in a first window
 _SIFTING_STEPS, _ROUGH_STEPS, _FINE_STEPS = 30, 100, 300  # of each kind
 _MOST_SIFTED, _MOST_KEPT = 30, 12
 _WORSE = 4.0  # times the best misfit, beyond which an orbit is dropped
 _ATTEMPTS = 4  # at most: they end when one agrees with the first
 _AGREEING = 0.01  # of the chart's scales
-_ANCHORS_AMONG = 2000  # of the first steps, once thinned
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,6 @@ class _Search:
         self._dataset = dataset
         self._dynamics = dynamics
         self._observations = observations
-        self._is_of_links = are_of_links(dataset.channels)
         self._world = functools.cache(self._world_to_degree)
         self._rough = self._world(0)
 
@@ -74,43 +71,19 @@ class _Search:
 
     def _chart_at(self, time_s: float) -> Chart:
         nearest = self._observations.taken(np.array([np.abs(self._observations.times_s - time_s).argmin()]))
-        return Chart(time_s, nearest.sight(self._rough.model).stations[0], _NEAR_MOON_KM)
-
-    def _anchors_s(self) -> Iterator[float]:
-        """Times to guess at: early in the data, amid much of it, and apart from each other."""
-        times_s = self._observations.thinned(_ANCHORS_AMONG).times_s
-        quarters = np.unique(times_s // 900) * 900
-        ends = (np.searchsorted(quarters, times_s + side * _FIRST_REACH_S) for side in (1, -1))
-        cover = np.subtract(*ends).astype(float)
-        for _ in range(_ATTEMPTS):
-            anchor_s = float(times_s[np.argmax(cover >= 0.75 * cover.max())])
-            yield anchor_s
-            cover[np.abs(times_s - anchor_s) < 2 * _FIRST_REACH_S] /= 4
+        near_km = 0.0 if self._observations.are_all_angles else _NEAR_MOON_KM
+        return Chart(time_s, nearest.sight(self._rough.model).stations[0], near_km)
 
     def _rough_refiner(self, chart: Chart, reach_s: float, most: int) -> Refiner:
         observations = self._observations.within(chart.time_s, reach_s).thinned(most)
         return Refiner(self._rough, observations.simplified(self._rough.model), chart)
 
-    def _reaches_s(self, time_s: float) -> list[float]:
-        """Ever wider windows about a time, each with more data than the last, up to all of it."""
-        away_s = np.sort(np.abs(self._observations.times_s - time_s)[self._observations.measured.nonzero()[0]])
-        reaches_s = [max(_FIRST_REACH_S, away_s[:_FIRST_VALUES][-1])]
-        while reaches_s[-1] < away_s[-1]:
-            next_s = away_s[np.searchsorted(away_s, reaches_s[-1], "right")]
-            reaches_s.append(max(_GROWTH * reaches_s[-1], next_s + _FIRST_REACH_S))
-        return reaches_s
-
-    def _guesses(self, chart: Chart, attempt: int) -> Array:
-        if not self._is_of_links:
-            return guesses.state_guesses(self._observations, chart.time_s)
-        nearby = self._observations.within(chart.time_s, DAY_S).thinned(_ANCHORS_AMONG)
-        return guesses.radio_guesses(nearby.simplified(self._rough.model), self._rough.model, chart, attempt)
-
     def _grown(self, chart: Chart, attempt: int) -> _Found:
         """The orbits that one set of guesses leads to under point masses, on as much data as settles the matter."""
-        reaches_s = self._reaches_s(chart.time_s)
+        reaches_s = windows.reaches_s(self._observations, chart.time_s)
         refiner = self._rough_refiner(chart, reaches_s[0], _SIFTING_STEPS)
-        fits = refiner.distinct(refiner.refined(self._guesses(chart, attempt), 15), _MOST_SIFTED)
+        states = guesses(self._observations, self._rough.model, chart, attempt)
+        fits = refiner.distinct(refiner.refined(states, 15), _MOST_SIFTED)
         fits = refiner.distinct(refiner.refined(fits.states, 25), _MOST_SIFTED)
         found = _Found(chart, reaches_s[0], fits.states)
         for reach_s in reaches_s[1:]:
@@ -119,7 +92,7 @@ class _Search:
             if not len(fits.states):
                 break
             found = _Found(chart, reach_s, fits.states)
-            if reach_s >= DAY_S and is_narrow(refiner, fits):
+            if reach_s >= DAY_S and not self._observations.are_all_angles and is_narrow(refiner, fits):
                 break
         return found
 
@@ -150,7 +123,7 @@ class _Search:
 
     def run(self, progress: Progress) -> FirstOrbit:
         found = None
-        for attempt, anchor_s in enumerate(self._anchors_s()):
+        for attempt, anchor_s in enumerate(itertools.islice(windows.anchors_s(self._observations), _ATTEMPTS)):
             more = self._grown(self._chart_at(anchor_s), attempt)
             if found:
                 more = self._carried(more, found.chart)
@@ -185,4 +158,4 @@ def find_orbits(
     sigmas = np.ones(steps["values"].shape)
     sigmas[:, : table.shape[1]] = table[steps["station"].clip(max=len(table) - 1)]
     with np.errstate(all="ignore"):  # a wild guess may overflow, and is then dropped
-        return _Search(dataset, dynamics, Observations(steps, sigmas)).run(progress)
+        return _Search(dataset, dynamics, Observations(steps, noise_sigmas(steps, sigmas))).run(progress)

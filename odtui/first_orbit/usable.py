@@ -6,8 +6,8 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, Exclusion, excluded_channels
-from odtui.tracking.channels import FREQUENCY, RANGE, are_of_links
-from odtui.tracking.steps import DIRECT_STATE, are_excluded, is_grounded
+from odtui.tracking.channels import FREQUENCY, RANGE
+from odtui.tracking.steps import DIRECT_STATE, are_excluded, is_grounded, is_of_angles
 
 LEAST_VALUES = 6
 _UNAMBIGUOUS_KM = 2e6  # a modulus beyond any range
@@ -22,7 +22,6 @@ def usable_steps(dataset: Dataset, exclusions: Sequence[Exclusion] = ()) -> Arra
     steps = steps[is_grounded(steps) | (steps["link"] == DIRECT_STATE)]
     steps["excluded"] = excluded_channels(exclusions, steps)
     steps["values"][are_excluded(steps)] = np.nan
-    if are_of_links(dataset.channels):
-        steps["values"][:, FREQUENCY] = np.nan
-        steps["values"][(steps["modulus_km"] > 0) & (steps["modulus_km"] < _UNAMBIGUOUS_KM), RANGE] = np.nan
+    steps["values"][is_grounded(steps) & ~is_of_angles(steps), FREQUENCY] = np.nan
+    steps["values"][(steps["modulus_km"] > 0) & (steps["modulus_km"] < _UNAMBIGUOUS_KM), RANGE] = np.nan
     return steps[~np.isnan(steps["values"]).all(axis=1)]

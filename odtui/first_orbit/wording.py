@@ -4,10 +4,8 @@ from typing import Any
 
 from odtui.building.problem import FirstOrbit
 from odtui.dynamics.constants import DAY_S
-from odtui.tracking.channels import OBSERVABLES
+from odtui.tracking.channels import ANGLE_CHANNELS, OBSERVABLES
 from odtui.units import counted, duration, figure, length, speed
-
-_TELESCOPIC = {"right_ascension", "declination"}
 
 
 def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
@@ -26,7 +24,7 @@ def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
 def _what_more(found: FirstOrbit) -> str:
     if not any(OBSERVABLES[name].is_of_a_link for name in found["types"]):
         return "Add states over a longer span."
-    if _TELESCOPIC.issuperset(found["types"]):
+    if set(found["types"]) <= set(ANGLE_CHANNELS):
         return "Add another night, a day or more from these, or the same night from a distant observatory."
     also = "" if "range" in found["types"] else ", and range if there is any"
     return f"Add passes from other stations, so that they span a day or more{also}."

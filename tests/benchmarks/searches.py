@@ -1,6 +1,7 @@
 """How often a search finds the true orbit, in tracking that is simulated from random starts."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,12 +54,16 @@ def random_start(family, random):
     return {"elements": elements, "center": "earth" if family == "translunar" else "moon"}
 
 
+def _random_date(random):
+    return f"2025-{random.integers(1, 13):02}-{random.integers(1, 29):02}T{random.integers(24):02}:00:00"
+
+
 def radio_case(family, seed, measure, days=1):
     """A day of the DSN, under the forces that a filter assumes."""
     random = np.random.default_rng(seed)
     return scenario(
         None,
-        epoch=f"2025-{random.integers(1, 13):02}-{random.integers(1, 29):02}T{random.integers(24):02}:00:00",
+        epoch=_random_date(random),
         duration_days=days,
         step_s=60 if family == "low" else 300,
         seed=seed,
@@ -66,6 +71,34 @@ def radio_case(family, seed, measure, days=1):
         truth={"forces": "standard"},
         tracking=DSN | {"measure": measure, "noise": NOISE},
     )
+
+
+def angles_case(family, seed, nights=None):
+    """Four 1″ points, 20 minutes apart, on each of two or three nights. Returns the scenario and its data.
+
+    Dates are drawn until one has so many nights on which the spacecraft can be seen.
+    """
+    random = np.random.default_rng(seed)
+    nights = nights or int(random.integers(2, 4))
+    while True:
+        case = scenario(
+            None,
+            epoch=_random_date(random),
+            duration_days=nights + 0.2,
+            step_s=1200,
+            seed=seed,
+            initial_state=random_start(family, random),
+            truth={"forces": "standard"},
+            tracking={"stations": ["K19"], "measure": ["angles"], "elevation_mask_deg": 15},
+        )
+        data = simulate(plan_problem(case))
+        seen = np.flatnonzero(data.steps["link"])
+        runs = [run[:4] for run in np.split(seen, np.flatnonzero(np.diff(seen) > 1) + 1) if len(run) >= 4]
+        if len(runs) >= nights:
+            steps = data.steps[np.concatenate(runs[:nights])]
+            first_s = steps["time_s"][0]
+            steps["time_s"] -= first_s
+            return case, replace(data, epoch_et_s=data.epoch_et_s + first_s, steps=steps, start=steps["truth"][0])
 
 
 def unknown_orbit(case, **keys):
@@ -122,6 +155,7 @@ def figures():
     compile_engine()
     searched(radio_case("halo", 0, ["range"]))  # which compiles the search
     far = _cases(("halo", "retrograde", "translunar"), 30)
+    yield "search, angles: listed", _tally([searched(*angles_case(*each)) for each in far])
     both = [searched(radio_case(*each, ["range", "range_rate"])) for each in far]
     yield "search, range and Doppler: listed", _tally(both)
     near = _cases(("low", "frozen", "halo"), 20)
