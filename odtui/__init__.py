@@ -2,12 +2,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["InputError", "Run", "Scenario", "load_scenario", "open_run", "run"]
+__all__ = [
+    "InputError",
+    "Run",
+    "Scenario",
+    "Study",
+    "custom_filter",
+    "custom_force",
+    "custom_switch",
+    "load_scenario",
+    "open_run",
+    "run",
+    "study",
+]
 
 if TYPE_CHECKING:
-    from odtui.api import Run, open_run, run
+    from odtui.api import Run, Study, load_scenario, open_run, run, study
     from odtui.errors import InputError
-    from odtui.scenario.loading import load_scenario
+    from odtui.plugins.registry import custom_filter, custom_force, custom_switch
     from odtui.scenario.schema import Scenario
 
 

@@ -51,7 +51,7 @@ def test_the_examples_run(page):
             pytest.skip("the outside data is not in ../shared/data")
         Path(name).symlink_to(DATA / source)
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
-        if language == "yaml":
+        if language == "yaml" or re.match(r"# \w+\.py\n", block):
             Path(block.split()[1]).write_text(block)
         elif language == "python":
             exec(block, {})

@@ -158,6 +158,8 @@ class EventFinder:
             return f"entropy {value:.2f} is {'above' if limit.above else 'below'} {limit.value:.2f}"
         if switching.by == settings.BY_NONLINEARITY:
             return f"linearising errs by {'' if row['side'] else 'at most '}{value:.2g}σ"
+        if switching.by == settings.BY_CUSTOM:
+            return f"by the rule {switching.rule}"
         return "as set"
 
     def _switch(self, row: Struct, flags: int) -> dict[str, Any]:
@@ -165,7 +167,7 @@ class EventFinder:
         text = f"switched to {kind}: {self._why_switched(row)}"
         if flags & record.RESET:
             text += "; covariance reset"
-        rule = _RULES.get(self.settings.switching.by)
+        rule = self.settings.switching.rule or _RULES.get(self.settings.switching.by)
         return {"kind": SWITCH, "text": text, "to": kind, "cause": rule, "value": float(row["switch_value"])}
 
     def _outlier(self, row: Struct) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from odtui.errors import InputError
 from odtui.estimation.record import CANNOT_SMOOTH, PF
 from odtui.estimation.smoother import smooth
 from odtui.planning.filters import plan_segments
+from odtui.planning.plugins import require_for_filter
 from odtui.store.run import StoredFilter, StoredRun
 
 
@@ -19,6 +20,8 @@ def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:
     dataset = run.dataset()
     if dataset is None or not steps:
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is nothing to smooth. Resume it first.")
+    for part in stored.segments:
+        require_for_filter(f"{run.id}: smoothing {stored.name}", part["settings"])
     plans = plan_segments(run.scenario, dataset, stored.name, stored.segments)
     _, latest = plans[-1]
     if latest.settings.stable == PF:

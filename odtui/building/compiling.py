@@ -18,7 +18,7 @@ import numpy as np
 from odtui.building.problem import FilterPlan, Progress
 from odtui.compiled.cache import has_cache, is_compiled
 from odtui.estimation.record import BATCH, LKF, MEMORY, MIXTURE, PF
-from odtui.estimation.settings import BY_NONLINEARITY, FilterSettings, Switching
+from odtui.estimation.settings import BY_CUSTOM, BY_NONLINEARITY, FilterSettings, Switching
 
 _PLAIN = FilterSettings(1.0, 1.0, (), ())
 # Each part of the engine: a filter that needs it, and about how many functions Numba compiles for it.
@@ -28,6 +28,7 @@ _PARTS = {
     MEMORY: (replace(_PLAIN, stable=LKF, unstable=LKF), 100),
     MIXTURE: (replace(_PLAIN, stable=PF, unstable=PF), 80),
     "batch": (replace(_PLAIN, stable=BATCH, channels=("range",), measurement_sigma=((1.0,),)), 45),
+    "custom": (_PLAIN, 60),
 }
 _LOCK = threading.Lock()
 _ready: set[str] = set()
@@ -39,6 +40,8 @@ def _parts_needed(plan: FilterPlan) -> Iterator[str]:
         yield "nonlinearity"
     if plan.fits_a_batch:
         yield "batch"
+    if plan.settings.custom or plan.settings.switching.by == BY_CUSTOM:
+        yield "custom"
 
 
 def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> bool:
@@ -112,6 +115,10 @@ def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.T
         estimators = {part: make_estimator(_PARTS[part][0], model, steps, state) for part in sorted(parts)}
         for part in parts & {MEMORY, "batch"}:  # which do not need the plain loop
             Segments(((0, estimators.pop(part)),)).records()
+        if "custom" in parts:
+            from odtui.estimation.custom.kernels import compile_kernels
+
+            compile_kernels(_PLAIN, model, steps, state)
         if helper:
             helper.join()
         for estimator in estimators.values():

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,10 +18,14 @@ from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.parameters import Carrier, Parameter
 from odtui.estimation.record import BATCH, EKF, MIXTURES
 from odtui.estimation.segments import Segments
-from odtui.estimation.settings import FilterSettings, Switching, Threshold
+from odtui.estimation.settings import BY_CUSTOM, FilterSettings, Switching, Threshold
 from odtui.orbits.flight import Flight, World
+from odtui.plugins import registry
 from odtui.tracking import noise
 from odtui.tracking.channels import FREQUENCY
+
+if TYPE_CHECKING:
+    from odtui.estimation.mixture.filter import MixtureFilter
 
 _STEERING_TOLERANCE = 1e-9  # metres at the target, where a burn is good to hundreds of kilometres
 
@@ -44,6 +48,24 @@ def make_estimator(
         then = None if settings.stable == BATCH else make_estimator(settings, model, steps, state, burns, seed)
         fitted = steps[: iterations[0].get("followed_steps")] if iterations else steps  # more may have come since
         return BatchFit(settings, model, fitted, state, burns, then, iterations[-1] if iterations else None)
+    if settings.custom:
+        from odtui.estimation.custom.filter import CustomFilter
+
+        construct = registry.constructor(*settings.custom)
+        return CustomFilter(settings, model, steps, state, burns, seed, first_step, construct)
+    if settings.switching.by == BY_CUSTOM:
+        from odtui.estimation.custom.hybrid import CustomHybrid, switched_by_time
+        from odtui.estimation.custom.step import plain_ekf
+
+        rule = registry.find(registry.SWITCH, settings.switching.rule)
+        hybrid = _built_in_filter(switched_by_time(settings), model, steps, state, burns, seed, first_step)
+        return CustomHybrid(settings, hybrid, plain_ekf(settings, model, steps, state, burns), seed, rule)
+    return _built_in_filter(settings, model, steps, state, burns, seed, first_step)
+
+
+def _built_in_filter(
+    settings: FilterSettings, model: Model, steps: Array, state: Array, burns: Array, seed: int, first_step: int
+) -> "KalmanFilter | MixtureFilter":
     if settings.unstable not in MIXTURES:
         return KalmanFilter(settings, model, steps, state, burns)
     from odtui.estimation.mixture.filter import MixtureFilter

@@ -7,13 +7,26 @@ from odtui.building.problem import Dataset, Dynamics, FilterPlan, Truth
 from odtui.dynamics.burns import BURN, in_order
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE, build_model, with_spacecraft
+from odtui.dynamics.forces.model import (
+    FILTER_TOLERANCE,
+    TRUTH_TOLERANCE,
+    build_model,
+    with_custom_forces,
+    with_spacecraft,
+)
+from odtui.plugins import registry
 from odtui.tracking import noise
 from odtui.tracking.trajectory import computed_values, propagate_truth
 
 
 def _model(dynamics: Dynamics, span: Span, tolerance: float) -> Model:
-    return build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
+    model = build_model(dynamics.forces, span, dynamics.area_to_mass_m2_kg, dynamics.reflectivity, tolerance)
+    if not dynamics.forces.custom:
+        return model
+    from odtui.plugins.forces import address_of
+
+    forces = [registry.find(registry.FORCE, name) for name in dynamics.forces.custom]
+    return with_custom_forces(model, [address_of(force) for force in forces])
 
 
 def force_model(

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from odtui.cli.options import ScenarioName, Settings
+from odtui.cli.options import Plugins, ScenarioName, Settings
 from odtui.cli.output import print_facts, progress_bar, say
-from odtui.cli.running import load_engine, read_scenario
+from odtui.cli.running import load_engine, load_plugins, read_scenario
 from odtui.errors import InputError
 from odtui.transliteration import printable
 
@@ -24,10 +24,11 @@ def init(path: Annotated[Path, Argument(metavar="FILE", help="Where to write it.
     say(f"Wrote {path}. Edit it, then: odtui run {path}")
 
 
-def check(scenario: ScenarioName, settings: Settings = None) -> None:
+def check(scenario: ScenarioName, settings: Settings = None, plugins: Plugins = None) -> None:
     """Check a scenario and its data files."""
     from odtui.planning.check import check_scenario
 
+    load_plugins(plugins)
     loaded = read_scenario(scenario, settings)
     with progress_bar("checking"):
         facts = check_scenario(loaded)
@@ -51,11 +52,13 @@ def simulate(
     folder: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
     settings: Settings = None,
     gmat: Annotated[bool, Option("--gmat", help="Write the OEM and the TDM in the forms that GMAT reads.")] = False,
+    plugins: Plugins = None,
 ) -> None:
     """Write the truth and the tracking data."""
     from odtui.planning.options import run_options
     from odtui.planning.planner import plan_simulation
 
+    load_plugins(plugins)
     loaded = read_scenario(scenario, settings)
     problem = plan_simulation(loaded)
     load_engine()

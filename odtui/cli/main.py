@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from odtui.cli import deleting, files, orbits, running, stored, waiting
-from odtui.cli.options import Ascii, LowBandwidth
+from odtui.cli.options import Ascii, LowBandwidth, Plugins
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
 
@@ -34,18 +34,22 @@ def launcher(
     context: typer.Context,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
+    plugins: Plugins = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
     """Watch Kalman filters track a spacecraft near the Moon. With no command, pick a scenario or a stored run."""
     prepare_streams(ascii_only)
     context.obj = low_bandwidth
     if context.invoked_subcommand:
+        if plugins:
+            raise InputError(f"--plugin goes after the command: odtui {context.invoked_subcommand} … --plugin FILE.")
         return
     if version:
         from importlib.metadata import version as version_of
 
         print(f"odtui {version_of('odtui')}")
     elif has_terminal():
+        running.load_plugins(plugins)
         running.on_screen(None, None, low_bandwidth)
     else:
         print(context.get_help())

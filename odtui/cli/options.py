@@ -16,6 +16,10 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key, as in step_s=60.")
 ]
 Filters = Annotated[list[str] | None, Option("--filter", metavar="NAME", help="Only this filter. May be repeated.")]
+Plugins = Annotated[
+    list[str] | None,
+    Option("--plugin", metavar="FILE", help="Load your own filters, rules or forces from this Python file."),
+]
 Headless = Annotated[bool, Option("--headless", help="Show a progress bar and the tables, not the monitor.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else, on standard output.")]
 Speed = Annotated[

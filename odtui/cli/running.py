@@ -15,6 +15,7 @@ from odtui.cli.options import (
     Json,
     LowBandwidth,
     OnAlert,
+    Plugins,
     RunName,
     ScenarioName,
     Settings,
@@ -39,6 +40,15 @@ def load_engine() -> None:
         say(PHASES[COMPILING])
         with progress_bar(COMPILING) as progress:
             compile_engine(progress=progress)
+
+
+def load_plugins(files: list[str] | None) -> None:
+    """Load the installed plugins and these files, whatever a scenario or a stored run may name."""
+    from odtui.plugins.loading import load_files, load_installed
+
+    for warning in load_installed():
+        say(warning)
+    load_files(files or ())
 
 
 def read_scenario(
@@ -143,11 +153,13 @@ def run(
     on_alert: OnAlert = None,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario's filters in the monitor."""
     from odtui.running.launching import PACED, new_run
 
     prepare_streams(ascii_only)
+    load_plugins(plugins)
     headless = headless or as_json or not has_terminal()
     if speed is not None:
         pace = _parse_speed(speed)
@@ -180,12 +192,14 @@ def study(
     detach: Detach = False,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
+    plugins: Plugins = None,
 ) -> None:
     """Compare filters over step sizes, seeds and the values of any keys."""
     from odtui.running.launching import new_study
     from odtui.scenario.loading import parse_sweeps
 
     prepare_streams(ascii_only)
+    load_plugins(plugins)
     more: list[tuple[str, str, Any]] = [("--trials", "study.trials", trials)] if trials else []
     if steps is not None:
         more.append(("--steps", "study.steps_s", _parse_steps(steps)))
@@ -205,11 +219,13 @@ def watch(
     speed: Speed = None,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
+    plugins: Plugins = None,
 ) -> None:
     """Attach to a live run, or show a finished one. With --speed, a finished one is replayed."""
     from odtui.store.catalogue import find
 
     prepare_streams(ascii_only)
+    load_plugins(plugins)
     stored = find(run, say)
     pace = None if speed is None else (_parse_speed(speed) or math.inf)
     if not has_terminal():
@@ -232,6 +248,7 @@ def _resumed(stored: "Stored", commands: list[dict[str, Any]], on_alert: str | N
                 launching.release(stored, commands)
                 return None
             stored.check_inputs()
+            launching.check_plugins(stored)
             launching.stop(stored)  # a command is never passed through the store, so it takes a new process
     owner = launching.take_over(stored)
     stored.commands.append(commands)
@@ -248,12 +265,14 @@ def resume(
     on_alert: OnAlert = None,
     ascii_only: Ascii = False,
     low_bandwidth: LowBandwidth = False,
+    plugins: Plugins = None,
 ) -> None:
     """Continue a held, paused or interrupted run or study."""
     from odtui.store.catalogue import find
     from odtui.store.run import StoredRun
 
     prepare_streams(ascii_only)
+    load_plugins(plugins)
     stored = find(run, say)
     if on_alert and not isinstance(stored, StoredRun):
         raise InputError(f"--on-alert: {stored.id} is a study, which only counts its alerts. Use `odtui wait`.")

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from odtui.cli.options import Json, RunName
+from odtui.cli.options import Json, Plugins, RunName
 from odtui.cli.output import print_json, print_rich, progress_bar, say
+from odtui.cli.running import load_plugins
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def report(
     table: Annotated[
         str | None, Option(metavar="NAME", help="One table alone, such as results. In .tex, a fragment to \\input.")
     ] = None,
+    plugins: Plugins = None,
 ) -> None:
     """Show or save the tables and figures."""
     from odtui.report.contents import make_report, summary_of
@@ -110,6 +112,7 @@ def report(
     from odtui.report.terminal import renderable
     from odtui.store.catalogue import find
 
+    load_plugins(plugins)
     stored = find(run, say)
     if table and figure:
         raise InputError("--table and --figure each pick what a file holds. Give one of them at a time.")
@@ -153,12 +156,14 @@ def export(
         float, Option(metavar="N", help="Carry the estimate and its covariance past the data.")
     ] = 0,
     gmat: Annotated[bool, Option("--gmat", help="Write an OEM in the form that GMAT reads.")] = False,
+    plugins: Plugins = None,
 ) -> None:
     """Write a filter's estimate or its steps."""
     from odtui.report.export import Export
     from odtui.store.catalogue import find
     from odtui.store.run import FINISHED, StoredRun
 
+    load_plugins(plugins)
     stored = find(run, say)
     if not isinstance(stored, StoredRun):
         raise InputError(f"{stored.id}: a study keeps no steps. Use `odtui report -o FILE`, or name a run.")
@@ -192,6 +197,7 @@ def compare(
         list[Path] | None, Option("--output", "-o", metavar="FILE", help="As for `report`: .html, .png and so on.")
     ] = None,
     as_json: Json = False,
+    plugins: Plugins = None,
 ) -> None:
     """Show the difference of two orbits."""
     from odtui.analysis.comparison import compare, open_sources
@@ -200,6 +206,7 @@ def compare(
     from odtui.report.terminal import renderable
     from odtui.store.catalogue import find_path
 
+    load_plugins(plugins)
     references = [name if Path(name).is_file() else str(find_path(name, say)) for name in (a, b)]
     with progress_bar("comparing"):
         comparison = compare(*open_sources(references, names or [], smooth, spacecraft))

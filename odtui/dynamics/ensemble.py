@@ -18,6 +18,7 @@ MOST_AXES = max(WEIGHTS + MOST_TERMS, 12)  # of sigma points: one spacecraft's s
 FIRST_DEVIATION = WIDTH
 COLUMNS = FIRST_DEVIATION + 2 * MOST_AXES
 MAX_STAGES = 13
+EXCHANGE_SHAPE = (12, 3)  # whose rows are named in forces/custom.py
 
 ENSEMBLE = np.dtype(
     [
@@ -33,6 +34,8 @@ ENSEMBLE = np.dtype(
         ("has_spare", "i8"),  # whether the last column deviates by nothing, and so can be read for the centre
         ("linear", "i8"),
         ("reached_s", "f8"),  # where the last propagation ended
+        ("exchange", "f8", EXCHANGE_SHAPE),  # the arguments and results of a user's own force
+        ("force_failed", "i8"),
     ],
     align=True,
 )

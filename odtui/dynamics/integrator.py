@@ -14,7 +14,7 @@ from odtui.dynamics.ephemeris import EARTH
 from odtui.dynamics.ephemeris_lookup import VALUE, look_up
 from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, accelerate, decay_weights
 from odtui.dynamics.forces.harmonics import degree_needed
-from odtui.dynamics.outcomes import ARRIVED, HIT_EARTH, HIT_MOON, STALLED
+from odtui.dynamics.outcomes import ARRIVED, FORCE_FAILED, HIT_EARTH, HIT_MOON, STALLED
 from odtui.dynamics.tableaux import (
     DOP853,
     ERROR_ORDERS,
@@ -23,6 +23,7 @@ from odtui.dynamics.tableaux import (
     RIPPLE_RADIANS,
     RKN43,
     RKN64,
+    STAGE_VELOCITIES,
     STAGES,
     TABLEAUX,
 )
@@ -69,6 +70,19 @@ def _weighted(accelerations: Array, method: int, row: int, stages: int, column: 
 
 
 @compiled
+def _stage_velocity(physics: Struct, ensemble: Struct, method: int, stage: int, step_s: float) -> Vector:
+    """The centre's. First order will do for odtui's own forces, but a user's may lean on it more."""
+    velocity = load_vector(ensemble.points, VELOCITY, 0)
+    if physics.custom_forces:
+        for earlier in range(stage):
+            weight_s = STAGE_VELOCITIES[method, stage, earlier] * step_s
+            velocity += load_vector(ensemble.accelerations, 3 * earlier, 0) * weight_s
+    elif stage > 0:
+        velocity += load_vector(ensemble.accelerations, 0, 0) * (TABLEAUX[method, tableaux.NODES, stage] * step_s)
+    return velocity
+
+
+@compiled
 def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapsed_s: float, step_s: float) -> int:
     """Evaluate every stage of a step, and say whether the centre went through a body."""
     points = ensemble.points
@@ -80,10 +94,7 @@ def _try_step(model: Model, ensemble: Struct, method: int, time_s: float, elapse
             drift = load_vector(points, VELOCITY, column) * ahead_s
             drift += _weighted(accelerations, method, stage, stage, column) * (step_s * step_s)
             store(ensemble.stage, POSITION, column, load_vector(points, POSITION, column) + drift)
-        velocity = load_vector(points, VELOCITY, 0)  # only small forces ask for it, so first order will do
-        if stage > 0:
-            velocity += load_vector(accelerations, 0, 0) * ahead_s
-        store(ensemble.stage, VELOCITY, 0, velocity)
+        store(ensemble.stage, VELOCITY, 0, _stage_velocity(model.physics[0], ensemble, method, stage, step_s))
         accelerate(model, ensemble, time_s + ahead_s, elapsed_s + ahead_s, 3 * stage)
         centre = load_vector(ensemble.stage, POSITION, 0)
         from_earth = centre - broadcast_vector(ensemble.ephemeris, VALUE, EARTH)
@@ -172,6 +183,7 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
     points = ensemble.points
     ensemble.reached_s = time_s = start_s
     look_up(model.table, time_s, EARTH + 3, ensemble.ephemeris)
+    ensemble.force_failed = False
     method = _NO_METHOD
     step_s = 0.0
     while time_s != end_s:
@@ -192,6 +204,8 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
         step_s = (end_s - time_s) / parts
 
         outcome = _try_step(model, ensemble, method, time_s, time_s - start_s, step_s)
+        if ensemble.force_failed:
+            return FORCE_FAILED
         error = _step_error_km(ensemble.accelerations, method, step_s, scale_s) / (allowed_km * relaxation)
         if error <= 1.0:
             _accept_step(ensemble, method, step_s)

@@ -45,8 +45,8 @@ def _dop853() -> Array:
     return np.pad(rows, ((0, 0), (0, MAX_STAGES - len(c))))
 
 
-def _position_weights(nodes: Array, stage: int) -> Array:
-    """The double integral up to a node, of cubics through the nearest of the stages before it."""
+def _integral_weights(nodes: Array, stage: int, twice: bool) -> Array:
+    """The integral or the double integral up to a node, of cubics through the nearest of the stages before it."""
     weights = np.zeros(MAX_STAGES)
     (points, point_weights) = np.polynomial.legendre.leggauss(3)
     for interval in range(stage):
@@ -55,7 +55,8 @@ def _position_weights(nodes: Array, stage: int) -> Array:
         half = (nodes[interval + 1] - nodes[interval]) / 2
         times = nodes[interval] + half * (1 + points)
         basis = np.linalg.solve(np.vander(near - times[1]).T, np.vander(times - times[1], len(near)).T)
-        weights[first : first + len(near)] += basis @ (half * point_weights * (nodes[stage] - times))
+        lever = nodes[stage] - times if twice else 1.0
+        weights[first : first + len(near)] += basis @ (half * point_weights * lever)
     return weights
 
 
@@ -71,7 +72,7 @@ def _lobatto(count: int) -> Array:
     nodes = np.insert(nodes, 1, nodes[1] / 2)
     weights = np.insert(weights, 1, 0.0)
     tableau = np.zeros((VELOCITY_ROUGH + 1, MAX_STAGES))
-    tableau[1 : count + 1] = [_position_weights(nodes, stage) for stage in range(1, count + 1)]
+    tableau[1 : count + 1] = [_integral_weights(nodes, stage, twice=True) for stage in range(1, count + 1)]
     tableau[NODES, : count + 1] = nodes
     tableau[POSITION_STEP, : count + 1] = weights * (1 - nodes)
     tableau[VELOCITY_STEP, : count + 1] = weights
@@ -101,6 +102,20 @@ _RKN64 = _nystrom(
     ],
 )
 TABLEAUX = np.array([_RKN43, _RKN64, _dop853(), _lobatto(6), _lobatto(12)])
+
+
+def _stage_velocities() -> Array:
+    """By method and stage, the weights that give a stage's velocity. The RKN pairs have none."""
+    weights = np.zeros((len(TABLEAUX), MAX_STAGES, MAX_STAGES))
+    with np.load(KERNELS / "dop853.npz") as stored:
+        weights[DOP853, : STAGES[DOP853], : STAGES[DOP853]] = stored["a"]
+    for method in (LOBATTO_6, LOBATTO_12):
+        for stage in range(1, STAGES[method]):
+            weights[method, stage] = _integral_weights(TABLEAUX[method, NODES], stage, twice=False)
+    return weights
+
+
+STAGE_VELOCITIES = _stage_velocities()
 
 
 def step_fractions(tolerance: float) -> Array:

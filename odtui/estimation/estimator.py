@@ -6,10 +6,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import with_terms
-from odtui.dynamics.outcomes import FAILURES
+from odtui.dynamics.outcomes import describe_ending
 from odtui.estimation.record import Layout
 from odtui.estimation.settings import FilterSettings
 
@@ -41,4 +40,4 @@ def own_model(model: Model, settings: FilterSettings) -> Model:
 
 
 def describe_failure(outcome: int, workspace: Array) -> str:
-    return f"the estimated trajectory {FAILURES[outcome]} on day {workspace['ensemble']['reached_s'][0] / DAY_S:.3f}"
+    return f"the estimated trajectory {describe_ending(outcome, workspace['ensemble']['reached_s'][0])}"

@@ -12,8 +12,9 @@ from odtui.arrays import Array
 
 KINDS = ("ekf", "ckf", "ukf", "batch", "lkf", "iekf", "ud", "srif", "srckf", "gmm", "pf")
 EKF, CKF, UKF, BATCH, LKF, IEKF, UD, SRIF, SRCKF, GMM, PF = range(len(KINDS))
+CUSTOM = len(KINDS)  # a user's own, whose name is in its scenario keys
 WITH_SIGMA_POINTS = (CKF, UKF, SRCKF, GMM, PF)
-_HAS_SIGMA_POINTS = np.isin(np.arange(len(KINDS)), WITH_SIGMA_POINTS)
+_HAS_SIGMA_POINTS = np.isin(np.arange(CUSTOM + 1), WITH_SIGMA_POINTS)
 WITH_JACOBIANS = (EKF, LKF, IEKF, UD, SRIF)
 MIXTURES = (GMM, PF)
 CANNOT_SMOOTH = "the smoother needs one Gaussian at each step, which a particle filter never has"

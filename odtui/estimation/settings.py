@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 MAX_STATES = 100  # five spacecraft of ten, and two biases on each of their ten crosslinks and fifteen DSN links
 MAX_SPACECRAFT = 9
 
-NEVER, BY_TIME, BY_DISTANCE, BY_ENTROPY, BY_NONLINEARITY = range(5)
+NEVER, BY_TIME, BY_DISTANCE, BY_ENTROPY, BY_NONLINEARITY, BY_CUSTOM = range(6)
 
 
 class OrbitNoise(NamedTuple):
@@ -57,6 +57,7 @@ class Switching:
     consecutive_steps: int = 1
     reset_factor: float = 0.0  # 0 carries the covariance over
     burn_in_steps: int = 0
+    rule: str = ""  # the name of a user's own
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,13 @@ class Splitting:
     threshold: float = 0.1
     most_components: int = 200
     least_weight: float = 1e-9
+
+
+class Custom(NamedTuple):
+    """A user's own filter. Its code is looked up only when it is to run."""
+
+    name: str
+    options: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -90,6 +98,7 @@ class FilterSettings:
     inflation_limit_km_s: float = 0.0  # the most that adaptation may add to the velocity σ; 0 turns it off
     splitting: Splitting = field(default_factory=Splitting)
     particles: int = 100
+    custom: Custom | None = None
     keeps_station: bool = False
     companions: tuple[Companion, ...] = ()
     link_ends: tuple[tuple[int, int], ...] = ()  # with companions: each link's spacecraft, and its observer

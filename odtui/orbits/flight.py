@@ -11,9 +11,8 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.burns import BURN, in_order
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
-from odtui.dynamics.outcomes import FAILURES
+from odtui.dynamics.outcomes import FAILURES, describe_ending
 from odtui.orbits.control import Control
 from odtui.tracking import noise
 from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
@@ -90,7 +89,7 @@ class Flight:
         burns = self._executed[self._executed["time_s"] > start_s]
         ended = propagate_truth(world.model, source["truth"][first], part, burns, start_s)
         if ended.outcome in FAILURES:
-            self.ending = f"the true trajectory {FAILURES[ended.outcome]} on day {ended.end_s / DAY_S:.3f}"
+            self.ending = f"the true trajectory {describe_ending(ended.outcome, ended.end_s)}"
         part = part[: ended.reached]
         stop = first + ended.reached
         companions = None if world.companion_truth is None else world.companion_truth[first:stop]

@@ -12,10 +12,11 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.estimation import settings as engine
-from odtui.estimation.record import KINDS, SRIF
-from odtui.estimation.settings import Companion, FilterSettings, OrbitNoise, Splitting, Switching, Threshold
+from odtui.estimation.record import CUSTOM, KINDS, SRIF
+from odtui.estimation.settings import Companion, Custom, FilterSettings, OrbitNoise, Splitting, Switching, Threshold
 from odtui.planning.links import links_named, sigma_table
 from odtui.planning.parameters import plan_parameters
+from odtui.planning.plugins import custom_kind, require_for_filter
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
@@ -23,7 +24,7 @@ from odtui.planning.world.orbits import plan_station_keeping
 from odtui.scenario.document import KeyPath
 from odtui.scenario.dotted_keys import set_key
 from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise
-from odtui.scenario.fields import amended
+from odtui.scenario.fields import LOADED_PLUGINS, amended
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
@@ -117,8 +118,10 @@ class _FilterPlanner:
             rule = Switching(
                 engine.BY_ENTROPY, (), entropy_threshold(switch.enter), entropy_threshold(switch.leave), steps
             )
-        else:
+        elif switch.by == "nonlinearity":
             rule = Switching(engine.BY_NONLINEARITY, (), Threshold(switch.threshold_sigma, above=True))
+        else:
+            rule = Switching(engine.BY_CUSTOM, rule=switch.by)
         if switch.handover == "reset" and switch.reset:
             factor = self.at_step(("reset", "factor"), switch.reset.factor)
             burn_in = self.at_step(("reset", "burn_in_steps"), switch.reset.burn_in_steps)
@@ -186,6 +189,8 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
     planner = _FilterPlanner(scenario, dataset, name, keys)
     noise = keys.process_noise
     sides = (keys.stable, keys.unstable) if keys.kind == "hybrid" else (keys.kind, keys.kind)
+    custom = Custom(keys.kind, keys.options) if custom_kind(keys.given()) else None
+    stable, unstable = (CUSTOM, CUSTOM) if custom else map(KINDS.index, sides)
     companions = [_companion_keys(scenario, keys, companion) for companion in scenario.companions]
     is_free = planner.has_no_prior()
     settings = FilterSettings(
@@ -195,8 +200,9 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         orbit_covariance=tuple(map(tuple, dataset.start_covariance)) if dataset.start_covariance else None,
         channels=tuple(dataset.channels),
         measurement_sigma=planner.measurement_sigma(),
-        stable=KINDS.index(sides[0]),
-        unstable=KINDS.index(sides[1]),
+        stable=stable,
+        unstable=unstable,
+        custom=custom,
         switching=planner.switching(),
         alpha=keys.alpha,
         beta=keys.beta,
@@ -264,6 +270,11 @@ def changed_keys(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     for key, value in changes.items():
         given, _ = set_key(given, {}, key, value, "other keys")
     return given
+
+
+def check_branch(given: dict[str, Any]) -> None:
+    """Raise if a branch's keys name code that is not loaded."""
+    require_for_filter("branch", validate(Filter, given, {}, "branch", LOADED_PLUGINS).given())
 
 
 def asks_for_smoothing(given: dict[str, Any]) -> bool:

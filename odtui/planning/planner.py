@@ -27,6 +27,7 @@ from odtui.planning.measured.mask import above_mask, expected_elevations_deg
 from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.trial_fits import with_corrections
 from odtui.planning.measured.two_way import TwoWayJudge
+from odtui.planning.plugins import require_plugins
 from odtui.planning.searching import check_searchable, needs_a_search, start_fits_s
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, simulated_span, with_own_steps
@@ -82,6 +83,8 @@ class Planner:
         spacecraft = self._with_file_burns(dataset)
         truth, *others = (each.plan_truth(span) for each in spacecraft)
         names = scenario.filters if with_filters else ()
+        if with_filters:
+            require_plugins(scenario)
         filters = {name: plan_filter(scenario, dataset, name, scenario.filter_keys(name)) for name in names}
         notes = [*scenario.notes, *dataset.notes]
         notes += [

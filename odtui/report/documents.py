@@ -51,6 +51,16 @@ def _html_table(table: Table) -> str:
     return f"<section><h2>{html.escape(table.title)}</h2>{text}</section>"
 
 
+def as_html_fragment(report: Report) -> str:
+    """The tables and notes alone, in the style of whatever page holds them, such as a notebook."""
+    parts = [
+        *(f"<p><strong>{html.escape(line)}</strong></p>" for line in report.warnings),
+        *(f"<p>{html.escape(line)}</p>" for line in report.lead + report.notes),
+        *map(_html_table, report.tables),
+    ]
+    return "\n".join(parts)
+
+
 def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
     """A page that needs no other file. `pictures` are captions and PNG data."""
     title = html.escape(report.title)
@@ -58,9 +68,7 @@ def as_html(report: Report, pictures: Sequence[tuple[str, bytes]] = ()) -> str:
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width">',
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
-        *(f"<p><strong>{html.escape(line)}</strong></p>" for line in report.warnings),
-        *(f"<p>{html.escape(line)}</p>" for line in report.lead + report.notes),
-        *map(_html_table, report.tables),
+        as_html_fragment(report),
     ]
     for caption, data in pictures:
         source = f"data:image/png;base64,{base64.b64encode(data).decode()}"

@@ -156,7 +156,7 @@ class Export:
                 "position_error_km": record.position_error_km(records),
                 "position_sigma_km": record.position_sigma_km(records),
                 "station": np.array([*facts["stations"], ""])[records["station"].astype(int)],
-                "active": np.array(record.KINDS)[records["active"].astype(int)],
+                "active": self.stored.active_kinds(records, done),
                 "alert": (record.flags(records) & record.ALERT) > 0,
                 **{key: records[key].astype(int) for key in ("measured", "rejected")},
                 **{

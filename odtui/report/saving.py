@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from odtui.analysis.comparison import Comparison
 from odtui.errors import InputError, suggest
 from odtui.formats.output import replacing
+from odtui.planning.plugins import filters_lacking_code
 from odtui.report import documents
 from odtui.report.comparison import comparison_drawings, comparison_report
 from odtui.report.contents import Report, make_report
@@ -74,12 +75,16 @@ def save_report(stored: Stored, path: Path, figure: str | None = None, report: R
     in_full = path.suffix.lower() != ".svg"
     made = report if report and in_full else make_report(stored, in_full)
 
+    notes = []
+
     def drawings() -> dict[str, "Drawing"]:
         from odtui.report.figures import drawings
 
+        if made.pool and (lacking := filters_lacking_code(made.pool.study.variants[0].scenario)):
+            notes.append(f"The first trial is drawn without {', '.join(lacking)}, which --plugin FILE would run again.")
         return drawings.drawings(stored, made.summary, made.pool)
 
-    return _save(made, drawings, path, figure)
+    return [*_save(made, drawings, path, figure), *notes]
 
 
 def save_table(stored: Stored, path: Path, report: Report) -> None:

@@ -6,13 +6,16 @@ import sys
 import traceback
 from pathlib import Path
 
+from odtui.plugins.loading import load_files, load_installed
 from odtui.running.launching import owner_of
 from odtui.store.catalogue import open_folder
 from odtui.store.locks import Lock
 from odtui.store.run import STOPPED
 
 
-def main(folder: str, lock_descriptor: str, commands_read: str) -> None:
+def main(folder: str, lock_descriptor: str, commands_read: str, *plugins: str) -> None:
+    load_installed()
+    load_files(plugins)
     owner = owner_of(open_folder(Path(folder)), Lock(int(lock_descriptor)), int(commands_read))
     signal.signal(signal.SIGTERM, lambda *_: owner.halt(STOPPED))
     owner.start()

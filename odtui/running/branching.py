@@ -8,7 +8,7 @@ from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation.record import BATCH, NON_FINITE, flags
-from odtui.planning.filters import changed_keys, plan_filter
+from odtui.planning.filters import changed_keys, check_branch, plan_filter
 from odtui.store.files import LineLog, RecordLog
 from odtui.store.run import StoredFilter, StoredRun
 
@@ -19,6 +19,7 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     A batch's record holds all of its data, so a branch that involves one is fitted again from the start.
     """
     keys = changed_keys(parent.keys, changes)
+    check_branch(keys)
     record = parent.records.read(max(step, 0), step + 1)
     dataset = run.dataset()
     is_unusable = step >= 0 and (not len(record) or flags(record)[0] & NON_FINITE)

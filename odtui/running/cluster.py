@@ -11,6 +11,7 @@ from typing import Any
 
 from odtui.errors import ClusterError, InputError
 from odtui.paths import PACKAGE
+from odtui.plugins.loading import packed
 
 _CONNECT_WITHIN_S = 10
 
@@ -24,7 +25,7 @@ def build_name() -> str:
     return f"odtui {importlib.metadata.version('odtui')} (source {digest.hexdigest()[:8]})"
 
 
-def _task(wanted: str) -> Callable[..., list[dict[str, Any]]]:
+def _task(wanted: str, plugins: bytes) -> Callable[..., list[dict[str, Any]]]:
     """What a worker runs. An inner function travels by value, so a worker with any odtui, or none, can run this."""
 
     def run_trials_with_the_same_odtui(*arguments: Any) -> list[dict[str, Any]]:
@@ -40,8 +41,10 @@ def _task(wanted: str) -> Callable[..., list[dict[str, Any]]]:
             found = importlib.import_module("odtui.running.cluster").build_name()
         if found != wanted:
             raise ImportError(f"the Dask worker {get_worker().address} has {found}, and this is {wanted}")
+        from odtui.plugins.loading import unpack
         from odtui.running.trials import run_trials
 
+        unpack(plugins)
         return run_trials(*arguments)
 
     return run_trials_with_the_same_odtui
@@ -52,7 +55,7 @@ class Cluster:
         self._address = address
         self._client = client
         self._executor = client.get_executor(pure=False)
-        self._task = _task(build_name())
+        self._task = _task(build_name(), packed())
 
     def submit(self, *arguments: Any) -> "Future[Any]":
         """Submit the arguments of `run_trials`."""

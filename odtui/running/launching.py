@@ -7,6 +7,7 @@ from typing import Any
 
 from odtui.errors import InputError
 from odtui.planning.planner import check_followable, plan_problem
+from odtui.planning.plugins import require_for_filter, require_plugins
 from odtui.planning.studies import check_study
 from odtui.running.session import Session, default_speed
 from odtui.running.study import StudyRunner
@@ -58,8 +59,21 @@ def owner_of(stored: Stored, lock: Lock, commands_read: int | None = None) -> Se
     return Session(stored, lock, commands_read=commands_read)
 
 
+def check_plugins(stored: Stored) -> None:
+    """Raise unless the user's own code that it needs is loaded."""
+    if isinstance(stored, StoredStudy):
+        for _, scenario in stored.variants:
+            require_plugins(scenario, stored.id)
+        return
+    require_plugins(stored.scenario, stored.id)
+    for each in stored.filters():
+        for part in each.segments:
+            require_for_filter(f"{stored.id}: {each.name}", part["settings"])
+
+
 def take_over(stored: Stored) -> Session | StudyRunner:
     """Become the owner of a stored run or study. Nothing happens until it is started."""
+    check_plugins(stored)
     lock = stored.own()
     try:
         stored.check_inputs()

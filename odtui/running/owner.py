@@ -13,6 +13,7 @@ from odtui.analysis import events
 from odtui.building.compiling import compile_engine
 from odtui.building.problem import FilterPlan
 from odtui.compiled.cache import unsaved_warning
+from odtui.plugins.loading import loaded_files
 from odtui.store.files import file_size
 from odtui.store.folder import Folder
 from odtui.store.locks import Lock
@@ -92,6 +93,7 @@ class Owner:
                 str(self._folder.path),
                 str(descriptor),
                 str(self._commands_read),
+                *loaded_files(),
             ]
             with (self._folder.path / "background.log").open("ab") as log:
                 subprocess.Popen(

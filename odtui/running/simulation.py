@@ -8,10 +8,9 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.models import force_model, true_burns
 from odtui.building.problem import Dataset, Problem, Progress, Truth
-from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
-from odtui.dynamics.outcomes import FAILURES
+from odtui.dynamics.outcomes import FAILURES, describe_ending
 from odtui.tracking import noise
 from odtui.tracking.simulation import track
 from odtui.tracking.steps import NO_LINK, blank_steps, give_states
@@ -103,7 +102,7 @@ def _with_truths(problem: Problem, seed: int, progress: Progress | None) -> tupl
         if failed:
             steps = steps[: failed.reached]
             companions = companions[: failed.reached]
-            ending = f"{path} {FAILURES[failed.outcome]} on day {failed.end_s / DAY_S:.3f}"
+            ending = f"{path} {describe_ending(failed.outcome, failed.end_s)}"
     others = companions if problem.companion_truths else None
     growing = dataset.growing and not ending
     return replace(dataset, steps=steps, companion_truth=others, notes=notes, ending=ending, growing=growing), models

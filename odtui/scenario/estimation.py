@@ -1,16 +1,21 @@
 """The scenario's `estimation` and `filters` sections."""
 
-from typing import Annotated, Any, Literal, Self
+import json
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.estimation.record import CANNOT_SMOOTH
-from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Positive, Section
+from odtui.plugins.registry import FILTER, SWITCH
+from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Positive, Section, or_custom
 from odtui.scenario.tracking import Noise
 from odtui.scenario.world import Forces, Spacecraft
 
 Kind = Literal["ekf", "ckf", "ukf", "lkf", "iekf", "ud", "srif", "srckf"]
+AnyKind = Literal[Kind, "gmm", "pf", "batch", "hybrid"]
+Rule = Literal["time", "distance", "entropy", "nonlinearity"]
+RULES = get_args(Rule)
 Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier", "carrier_drift"]
 Percentile = Annotated[Number, Field(gt=0, lt=100)]
 
@@ -201,8 +206,8 @@ def _seconds_as_text(value: Any) -> Any:
 
 
 class Switch(Section):
-    by: Literal["time", "distance", "entropy", "nonlinearity"]
-    """The rule."""
+    by: Annotated[Rule, or_custom(SWITCH, Rule)]
+    """The rule, which may be [your own](plugins.md#a-switching-rule)."""
     epochs: list[Annotated[Epoch, BeforeValidator(_seconds_as_text, json_schema_input_type=str | float)]] = []
     """By time: change sides at each, starting stable. Dates, or TDB seconds past J2000."""
     within_km: Positive = 50_000
@@ -240,9 +245,19 @@ class Switch(Section):
         return self.by == "entropy" and (self.enter.is_percentile or self.leave.is_percentile)
 
 
+def _storable(options: dict[str, Any]) -> dict[str, Any]:
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise ValueError("these are stored with the run. Give only text, finite numbers, lists and mappings") from None
+    return options
+
+
 class Filter(Estimation):
-    kind: Literal[Kind, "gmm", "pf", "batch", "hybrid"]
-    """The filter. Any `estimation` key may stand beside it."""
+    kind: Annotated[AnyKind, or_custom(FILTER, AnyKind)]
+    """The filter, which may be [your own](plugins.md). Any `estimation` key may stand beside it."""
+    options: Annotated[dict[str, Any], AfterValidator(_storable)] = {}
+    """For the constructor of a filter of your own."""
     stable: Kind = "ekf"
     """A hybrid's usual filter."""
     unstable: Literal[Kind, "gmm"] = "ukf"
@@ -254,6 +269,8 @@ class Filter(Estimation):
     def _keys_fit_the_kind(self) -> Self:
         if self.kind != "hybrid" and (stray := {"stable", "unstable", "switch"} & self.model_fields_set):
             raise KeyProblem((min(stray),), "this is for `kind: hybrid`. Remove it, or change the kind")
+        if self.options and self.kind in get_args(AnyKind):
+            raise KeyProblem(("options",), f"{self.kind} takes none; only a filter of your own does. Remove them")
         if self.kind == "hybrid" and self.switch is None:
             raise KeyProblem(("kind",), "a hybrid needs a rule. Add, say, switch: {by: nonlinearity}")
         return self

@@ -3,9 +3,20 @@
 import typing
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    model_validator,
+)
 
 from odtui.dynamics.timescales import parse_epoch
+from odtui.errors import suggest
+from odtui.plugins import registry
 from odtui.scenario.document import as_number
 
 # Beyond these, squares and their products leave the range of a double.
@@ -41,7 +52,29 @@ def _listed(value: Any) -> Any:
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=_LARGEST), AfterValidator(_not_vanishing)]
 Epoch = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_readable_epoch)]
 Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_printable)]
-Paths = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=str | list[str]), Field(min_length=1)]
+OneOrMore = BeforeValidator(_listed, json_schema_input_type=str | list[str])
+Paths = Annotated[list[str], OneOrMore, Field(min_length=1)]
+
+
+LOADED_PLUGINS = {"only_loaded_plugins": True}
+"""The context in which new keys are validated. Stored ones may name code that is not loaded."""
+
+
+def or_custom(role: str, built_in: Any = None) -> WrapValidator:
+    """Accepts the name of a user's own code, beside any choices of a `Literal`."""
+    choices = typing.get_args(built_in)
+
+    def check(value: Any, handler: Any, info: ValidationInfo) -> Any:
+        if value in choices or not isinstance(value, str):
+            return handler(value)
+        if value in registry.names(role) or info.context != LOADED_PLUGINS:
+            return value
+        known = [*choices, *registry.names(role)]
+        nearest = suggest(value, known) if known else "There is none yet."
+        otherwise = f"For a {role} of your own, {registry.HOW_TO_LOAD}"
+        raise ValueError(f"{value[:50]!r} is not a choice here. {nearest} {otherwise}")
+
+    return WrapValidator(check)
 
 
 class KeyProblem(ValueError):

@@ -11,6 +11,7 @@ from odtui.errors import InputError, suggest
 from odtui.paths import CONFIGS
 from odtui.scenario.document import Origins, read_file, read_value
 from odtui.scenario.dotted_keys import key_parts, nest, set_key
+from odtui.scenario.fields import LOADED_PLUGINS
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
@@ -131,8 +132,10 @@ def parse_sweeps(sweeps: Iterable[str]) -> dict[str, list[Any]]:
     return found
 
 
-def scenario_from(data: Any, name: str, origins: Origins | None = None, notes: Iterable[str] = ()) -> Scenario:
-    scenario = validate(Scenario, data, origins or {}, name)
+def scenario_from(
+    data: Any, name: str, origins: Origins | None = None, notes: Iterable[str] = (), context: Any = None
+) -> Scenario:
+    scenario = validate(Scenario, data, origins or {}, name, context)
     scenario._name = name
     scenario._origins = origins or {}
     scenario._notes = list(notes)
@@ -172,12 +175,21 @@ def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[st
             mask_is_bundled = False
     if mask_is_bundled:
         _drop_mask_of_simulation(data)
-    return scenario_from(data, path.stem, origins, notes)
+    return scenario_from(data, path.stem, origins, notes, LOADED_PLUGINS)
 
 
 def load_scenario(source: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load a path or a bundled name. `overrides` maps keys such as "tracking.noise.range_m" to values."""
     return load_overridden(source, (("overrides", key, value) for key, value in (overrides or {}).items()))
+
+
+def overridden(scenario: Scenario, overrides: Mapping[str, Any], given: str) -> Scenario:
+    """A loaded scenario with more overrides. `given` says where they come from."""
+    data = scenario.given()
+    origins = scenario.origins
+    for key, value in overrides.items():
+        data, origins = set_key(data, origins, key, _anchored(key, _as_yaml_gives_it(value), Path()), given)
+    return scenario_from(data, scenario.name, origins, scenario.notes)
 
 
 def select_filters(scenario: Scenario, names: Iterable[str]) -> Scenario:

@@ -27,6 +27,8 @@ def _outdated(key: str, base: dict[str, Any], over: dict[str, Any]) -> set[str]:
     was_hybrid = str(base.get("kind")).lower() == "hybrid"
     if was_hybrid and str(over.get("kind", "hybrid")).lower() != "hybrid":
         return _OF_A_KIND
+    if "options" in base and "kind" in base and over.get("kind", base["kind"]) != base["kind"]:
+        return {"options"}
     old_rule = base.get("by")
     if key == "switch" and str(over.get("by", old_rule)).lower() != str(old_rule).lower():
         return set(base) - {"handover", "reset"}

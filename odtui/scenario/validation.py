@@ -81,9 +81,9 @@ def _explain(model: type[BaseModel], fault: ErrorDetails) -> tuple[KeyPath, str]
     return path, f"{shown} does not fit here. Give {wanted}" if wanted else fault["msg"]
 
 
-def validate(model: type[Model], data: Any, origins: Origins, source: str) -> Model:
+def validate(model: type[Model], data: Any, origins: Origins, source: str, context: Any = None) -> Model:
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=context)
     except ValidationError as error:
         # A misspelt key is often also reported as a missing one, so it goes first.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")

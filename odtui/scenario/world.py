@@ -8,9 +8,24 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from odtui.dynamics.constants import BODIES
 from odtui.dynamics.forces.named_terms import MOST_NAMED_TERMS, NAMED_SHAPES, NamedTerm
 from odtui.dynamics.forces.presets import PRESETS, ForceSet
+from odtui.dynamics.forces.terms import MOST_CUSTOM_FORCES
 from odtui.errors import suggest
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
-from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Paths, Positive, Section, Vector
+from odtui.plugins.registry import FORCE
+from odtui.scenario.fields import (
+    Count,
+    Epoch,
+    KeyProblem,
+    Name,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Paths,
+    Positive,
+    Section,
+    Vector,
+    or_custom,
+)
 from odtui.scenario.orbits import Elements, NamedOrbit
 
 Preset = Literal["full", "reference", "standard", "fast", "cr3bp"]
@@ -52,6 +67,17 @@ def _each_once(terms: list[TermKeys]) -> list[TermKeys]:
     return terms
 
 
+def _no_repeats(names: list[str]) -> list[str]:
+    if len(set(names)) < len(names):
+        raise ValueError("a force is listed twice. Keep one")
+    return names
+
+
+CustomForces = Annotated[
+    list[Annotated[str, or_custom(FORCE)]], Field(max_length=MOST_CUSTOM_FORCES), OneOrMore, AfterValidator(_no_repeats)
+]
+
+
 class ForceKeys(Section):
     preset: Preset | None = None
     """The set that the other keys change. A preset's name alone may stand for this whole mapping."""
@@ -73,13 +99,15 @@ class ForceKeys(Section):
     """The Moon's Schwarzschild term."""
     moon_tide: bool | None = None
     """The solid tide that the Earth and the Sun raise on the Moon. No preset has it."""
+    custom: CustomForces | None = None
+    """The names of [forces of your own](plugins.md#a-force), which are added."""
     terms: Annotated[list[TermKeys], Field(max_length=MOST_NAMED_TERMS), AfterValidator(_each_once)] | None = None
     """Further accelerations of known shape, as `odtui learn` finds them."""
 
     def resolve(self, default_preset: str) -> ForceSet:
         changes = self.model_dump(exclude_none=True, exclude={"preset"})
-        if "bodies" in changes:
-            changes["bodies"] = tuple(changes["bodies"])
+        for key in changes.keys() & {"bodies", "custom"}:
+            changes[key] = tuple(changes[key])
         if "terms" in changes:
             changes["terms"] = tuple(NamedTerm(**each) for each in changes["terms"])
         return replace(PRESETS[self.preset or default_preset], **changes)

@@ -12,8 +12,9 @@ from odtui.arrays import Array, converted
 from odtui.building.problem import Dataset
 from odtui.errors import InputError, suggest
 from odtui.estimation.companions import exchanged, exchanged_layout
-from odtui.estimation.record import NOT_IN_FORMAT_1, SMOOTHED, Layout
+from odtui.estimation.record import CUSTOM, KINDS, NOT_IN_FORMAT_1, SMOOTHED, Layout
 from odtui.planning.options import RunOptions, spacecraft_number
+from odtui.planning.plugins import custom_kind
 from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
 from odtui.store.folder import Folder
 from odtui.store.old_steps import STEP_OF_FORMAT_1, in_current_layout
@@ -87,6 +88,16 @@ class StoredFilter:
     @property
     def keys(self) -> dict[str, Any]:
         return dict(self.segments[-1]["settings"])
+
+    def active_kinds(self, records: Array, first_step: int) -> Array:
+        """The kind of filter that made each of some consecutive records. A user's own goes by its name."""
+        kinds = records["active"].astype(int)
+        names = np.array([*KINDS, "custom"], object)[kinds]
+        for part in self.segments:
+            if name := custom_kind(part["settings"]):
+                own = slice(max(part["from_step"] - first_step, 0), None)
+                names[own][kinds[own] == CUSTOM] = name
+        return names.astype(str)
 
     def describe(self, layout: Layout, thresholds: list[float]) -> None:
         """Say how the records are laid out, and at what entropies a hybrid switches."""

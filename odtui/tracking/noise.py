@@ -6,7 +6,7 @@ from odtui.arrays import Array
 from odtui.tracking.angles import add_errors
 from odtui.tracking.schedule import SimulatedTracking
 
-MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, STATION_KEEPING = range(7)
+MEASUREMENT_NOISE, BIASES, INITIAL_ERROR, BURN_EXECUTION, VENTING, PARTICLES, STATION_KEEPING, CUSTOM = range(8)
 
 
 def stream(seed: int, purpose: int, spacecraft: int = 0) -> np.random.Generator:

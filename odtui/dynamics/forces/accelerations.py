@@ -11,11 +11,12 @@ from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, lan
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY, WEIGHTS
 from odtui.dynamics.ephemeris import EARTH, MOON_ACCELERATION, MOON_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
+from odtui.dynamics.forces.custom import add_custom_forces
 from odtui.dynamics.forces.gravity import inverse_square, outside_gravity, schwarzschild, tide
 from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
 from odtui.dynamics.forces.high_degrees import high_degree_acceleration
 from odtui.dynamics.forces.shapes import unit_acceleration
-from odtui.dynamics.forces.terms import MOST_TERMS
+from odtui.dynamics.forces.terms import MOST_CUSTOM_FORCES, MOST_TERMS
 
 PHYSICS = np.dtype(
     [
@@ -34,6 +35,8 @@ PHYSICS = np.dtype(
         ("shadows", "i8"),
         ("relativity", "i8"),
         ("moon_tide", "f8"),  # k₂ R⁵, or 0
+        ("custom_forces", "i8"),  # how many of the user's own there are
+        ("custom_address", "i8", (MOST_CUSTOM_FORCES,)),
         ("tolerance", "f8"),
         ("step_fraction", "f8", (3,)),  # the step each Runge–Kutta method can take, in units of the orbit's time scale
     ],
@@ -152,6 +155,8 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     accelerations = ensemble.accelerations
     look_up(model.table, time_s, model.table.shape[1], ephemeris)
     _sum_terms(physics, ensemble, elapsed_s, row)
+    if physics.custom_forces:
+        add_custom_forces(physics, ensemble, time_s, row)
 
     centre = load_vector(ensemble.stage, POSITION, 0)
     earth = broadcast_vector(ephemeris, VALUE, EARTH)

@@ -13,7 +13,7 @@ from odtui.dynamics.forces.harmonics import pack_field
 from odtui.dynamics.forces.high_degrees import pack_high_degrees
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.forces.terms import SUNLIGHT, Term
-from odtui.dynamics.tableaux import step_fractions
+from odtui.dynamics.tableaux import RKN43, RKN64, step_fractions
 
 # The error allowed in one step, as a part of the distance from the Moon.
 TRUTH_TOLERANCE = 1e-13
@@ -106,10 +106,20 @@ def with_terms(model: Model, terms: Sequence[Term]) -> Model:
     return model._replace(physics=physics)
 
 
+def with_custom_forces(model: Model, addresses: Sequence[int]) -> Model:
+    """The model with a user's own forces. They may depend on the velocity, so the RKN pairs, which lack it, go."""
+    physics = model.physics.copy()
+    physics["custom_forces"] = len(addresses)
+    physics["custom_address"][:, : len(addresses)] = addresses
+    physics["step_fraction"][:, [RKN43, RKN64]] = 0.0
+    return model._replace(physics=physics)
+
+
 def point_mass_model(model: Model) -> Model:
     """Point masses, loosely integrated: enough to tell how nearby paths bend, at a small part of the cost."""
     physics = model.physics.copy()
     physics["sunlight"] = 0.0
+    physics["custom_forces"] = 0
     _set_tolerance(physics, _ROUGH_TOLERANCE)
     return model._replace(
         physics=physics, moon_field=pack_field("moon", 0, 0.0), earth_field=pack_field("earth", 0, 0.0)

@@ -17,6 +17,7 @@ class ForceSet:
     relativity: bool = False
     circular_orbit: bool = False
     moon_tide: bool = False
+    custom: tuple[str, ...] = ()  # the names of a user's own
     terms: tuple[NamedTerm, ...] = ()
 
 

@@ -9,6 +9,7 @@ SUNLIGHT, ALONG_X, ALONG_Y, ALONG_Z = range(4)
 FIXED_AXES = (ALONG_X, ALONG_Y, ALONG_Z)
 FIRST_NAMED = 4  # the shapes of `named_terms.py` count up from this
 MOST_TERMS = 10
+MOST_CUSTOM_FORCES = 8  # which have no weight
 
 
 class Term(NamedTuple):

@@ -57,8 +57,8 @@ class MixtureFilter:
         alone = settings  # for while there is one Gaussian
         if settings.stable == GMM:
             alone = replace(settings, stable=record.UKF, switching=splitting)
-        self._kalman = KalmanFilter(alone, model, steps, start, burns)
-        self._compiled = self._kalman.compiled._replace(settings=pack_settings(replace(settings, switching=splitting)))
+        self.kalman = KalmanFilter(alone, model, steps, start, burns)
+        self._compiled = self.kalman.compiled._replace(settings=pack_settings(replace(settings, switching=splitting)))
         link(nonlinearity)
         self._held: tuple[int, Components] | None = None  # after so many steps
 
@@ -67,7 +67,7 @@ class MixtureFilter:
     ) -> Chunk:
         last = self._record_before(done, recall)
         if done == self._first_step or last["components"][0] <= 1:
-            chunk = self._kalman.advance(done, count, recall, halt_on_alert, predictions)
+            chunk = self.kalman.advance(done, count, recall, halt_on_alert, predictions)
             if len(chunk.records) or chunk.failure:
                 chunk.records["components"] = 1
                 chunk.records["effective_size"] = 1
@@ -76,7 +76,7 @@ class MixtureFilter:
                 return chunk
             last = last.copy()
             for name in ("switch_value", "switch_count"):
-                last[name] = self._kalman.unmade[name]
+                last[name] = self.kalman.unmade[name]
         chunk = self._advance_mixture(done, count, last, recall, halt_on_alert)
         if len(predictions):  # nothing is smoothed back through a mixture
             n = len(self.layout.states)
@@ -84,7 +84,7 @@ class MixtureFilter:
         return chunk
 
     def _record_before(self, step: int, recall: Recall) -> Array:
-        return recall(step - 1) if step else self._kalman.prior
+        return recall(step - 1) if step else self.kalman.prior
 
     def _advance_mixture(self, done: int, count: int, last: Array, recall: Recall, halt_on_alert: bool) -> Chunk:
         """Make steps with the components, stopping early when they have become one Gaussian."""
@@ -123,7 +123,7 @@ class MixtureFilter:
         values = np.zeros(len(records))
         self._compiled.settings["rejects"] = rejects
         outcome = advance_components(
-            self._kalman.model, self._compiled, self.steps[step:], as_rows(records), as_rows(rows), trial, values
+            self.kalman.model, self._compiled, self.steps[step:], as_rows(records), as_rows(rows), trial, values
         )
         return rows, values, outcome
 

@@ -1,5 +1,7 @@
 """From a scenario's forces, spacecraft and burns to the dynamics of its truth or of a filter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from odtui.building.problem import Dynamics, Impulse, Truth
@@ -48,6 +50,12 @@ def true_dynamics(scenario: Scenario, epoch_et_s: float) -> Dynamics:
     keys = scenario.truth.forces if scenario.truth else None
     forces = (keys or ForceKeys()).resolve("reference")
     return _dynamics(scenario, forces, scenario.spacecraft, planned_burns(scenario, epoch_et_s, announced_only=False))
+
+
+def nominal_dynamics(scenario: Scenario, epoch_et_s: float) -> Dynamics:
+    """The truth's without the user's own forces, whose time begins at the epoch. A reference path begins earlier."""
+    dynamics = true_dynamics(scenario, epoch_et_s)
+    return replace(dynamics, forces=replace(dynamics.forces, custom=()))
 
 
 def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | None) -> Truth | None:

@@ -18,7 +18,7 @@ from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
 from odtui.planning.simulated import simulated_tracking
 from odtui.planning.span import find_span
 from odtui.planning.world.companions import each_spacecraft
-from odtui.planning.world.dynamics import plan_truth, true_dynamics
+from odtui.planning.world.dynamics import nominal_dynamics, plan_truth
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.orbits import NamedOrbit
 from odtui.scenario.schema import Scenario
@@ -101,7 +101,7 @@ def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = N
     keys = scenario.initial_state.orbit
     ahead = scenario.station_keeping.revolutions_ahead if scenario.station_keeping else 0
     try:
-        return reference_path(orbit_name(keys), true_dynamics(scenario, span.epoch_et_s), span, ahead, progress)
+        return reference_path(orbit_name(keys), nominal_dynamics(scenario, span.epoch_et_s), span, ahead, progress)
     except OrbitError as error:
         raise scenario.error(("initial_state", "orbit"), str(error)) from None
 
@@ -125,7 +125,7 @@ def reference_in_its_model(scenario: Scenario, progress: Progress) -> tuple[Span
     span = find_span(scenario, None, None)
     reference = plan_reference(scenario, span, progress)
     assert reference, "the scenario names an orbit"
-    return span, true_model(true_dynamics(scenario, span.epoch_et_s), span), np.array(reference["patches"])
+    return span, true_model(nominal_dynamics(scenario, span.epoch_et_s), span), np.array(reference["patches"])
 
 
 def orbit_scenario(keys: dict[str, Any], epoch: str, days: float) -> tuple[Scenario, OrbitName]:
@@ -153,7 +153,7 @@ def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory 
     patches = np.array(start.reference["patches"] if start.reference else [[0.0, *start.start]])
     patches[:, 0] += margin_s
     wider = Span(span.epoch_et_s - margin_s, span.duration_s + 2 * margin_s, span.kernels)
-    model = true_model(true_dynamics(scenario, span.epoch_et_s), wider)
+    model = true_model(nominal_dynamics(scenario, span.epoch_et_s), wider)
     return apsis_times_s(times_s, states_along(model, patches, times_s + margin_s))
 
 

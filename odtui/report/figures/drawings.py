@@ -242,7 +242,9 @@ def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict
         rows = [row for row in summary["groups"] if row["trials"] and row["varied"] == stored.variants[0].varied]
         by_spacecraft = first_trial_histories(stored)
     names = list(dict.fromkeys(history.name for history in by_spacecraft[0]))
-    found = _history_drawings(stored, names, by_spacecraft)
+    found = _history_drawings(stored, names, by_spacecraft) if names else {}
+    if not isinstance(stored, StoredRun):
+        names = list(dict.fromkeys([*names, *(row["filter"] for row in rows)]))  # some may lack their plugin
     if isinstance(stored, StoredRun):
         residuals = residual_drawings(stored)
         found = found | residuals if stored.options.has_truth else residuals | found  # with no truth, they come first

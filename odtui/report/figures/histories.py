@@ -11,6 +11,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.estimation.companions import exchanged
 from odtui.planning.options import run_options
+from odtui.planning.plugins import runnable_part
 from odtui.planning.studies import trial_scenario
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.store.study import StoredStudy
@@ -75,14 +76,20 @@ def first_trial_step_s(study: StoredStudy) -> float | None:
 
 
 def first_trial_histories(study: StoredStudy) -> list[list[History]]:
-    """The first trial's histories, by spacecraft. A study keeps no steps, so its first trial is run again."""
+    """The first trial's histories, by spacecraft. A study keeps no steps, so its first trial is run again.
+
+    A filter whose plugin is not loaded has none.
+    """
     from odtui.building.estimators import EstimatorBuilder
     from odtui.planning.planner import plan_problem
     from odtui.running.searching import with_first_orbit
     from odtui.running.simulation import simulate
 
     study.check_inputs()
-    scenario = trial_scenario(study.variants[0].scenario, first_trial_step_s(study), 0)
+    runnable = runnable_part(study.variants[0].scenario)
+    if runnable is None:
+        return [[] for _ in range(1 + len(study.options.companions))]
+    scenario = trial_scenario(runnable, first_trial_step_s(study), 0)
     problem = with_first_orbit(scenario, plan_problem(scenario))
     data = simulate(problem)
     found = [list[History]() for _ in range(1 + len(problem.companion_truths))]

@@ -7,6 +7,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation.record import KINDS
 from odtui.planning.filters import tunable_values
+from odtui.plugins import registry
 from odtui.running.branching import plan_branch
 from odtui.scenario.document import read_value
 from odtui.scenario.loading import parse_settings
@@ -31,10 +32,13 @@ def _setting_fields(view: View) -> list[Field]:
     """A field for each setting that can be tuned, with its present value."""
     stored = view.filter_feed.stored
     values = tunable_values(view.feed.run.scenario, stored.name, stored.keys, stored.layout.channels)
-    choices = {"kind": (*KINDS, "hybrid"), "adaptive": ("false", "true")}
+    kinds = dict.fromkeys((*KINDS, "hybrid", *registry.names(registry.FILTER), values["kind"]))
+    choices = {"kind": tuple(kinds), "adaptive": ("false", "true")}
     fields = []
     for key, value in values.items():
-        if key in choices:
+        if key == "kind":
+            fields.append(Field(key, key, value, choices[key]))
+        elif key in choices:
             fields.append(Field(key, key, str(value).lower(), choices[key]))
         else:
             fields.append(Field(key, key, f"{value:g}"))

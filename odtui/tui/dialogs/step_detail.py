@@ -106,7 +106,8 @@ def _heading(view: View, row: Struct) -> Text:
     station = facts["stations"][int(row["station"])] if row["station"] >= 0 else "no station"
     if np.isfinite(row["elevation_deg"]):
         station += f" at {row['elevation_deg']:.1f}°"
-    return Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}, by the {record.KINDS[int(row['active'])]}")
+    kind = view.filter_feed.active_kind(row, view.step)
+    return Text(f"Day {row['time_s'] / DAY_S:.4f}, {epoch} UTC, {station}, by the {kind}")
 
 
 def _consistency(view: View, row: Struct) -> Text:

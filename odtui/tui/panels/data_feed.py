@@ -8,7 +8,7 @@ import numpy as np
 
 from odtui.analysis.events import ALERT
 from odtui.analysis.scores import Scores
-from odtui.arrays import Array
+from odtui.arrays import Array, Struct
 from odtui.store.alerts import SILENCE
 from odtui.store.files import file_size
 from odtui.store.run import FINISHED, State, StoredFilter, StoredRun
@@ -50,6 +50,10 @@ class FilterFeed:
         if step is not None and step < self.count and len(found := self.stored.records.read(step, step + 1)):
             return found[0]
         return self.last
+
+    def active_kind(self, row: Struct, step: int | None) -> str:
+        """The kind of filter that made `row`, which is the `record` of this step."""
+        return str(self.stored.active_kinds(np.atleast_1d(row), self.count - 1 if step is None else step)[0])
 
     def is_outdated(self, whole: Window, until_s: float) -> bool:
         """Whether what was read has since been rewritten, or lies beyond a replay's clock."""

@@ -43,7 +43,7 @@ def _run_cells(view: View, index: int, bar_width: int) -> list[Span]:
     nis = means["mean_nis"] or figures(filter_feed.unscored.sums)["mean_nis"]
     active = error = sigma = MISSING
     if (row := filter_feed.record(view.cursor)) is not None:
-        active = record.KINDS[int(row["active"])]
+        active = filter_feed.active_kind(row, view.cursor)
         error = length(float(record.position_error_km(row)))
         sigma = length(float(record.position_sigma_km(row)))
     pointer = "▶" if index == view.selected else " "

@@ -103,6 +103,8 @@ SAMPLES = {
     "Estimation.alpha": Sample(0.5),
     "Estimation.particles": Sample(30),
     "Mixture.prune_weight": Sample(1e-3),
+    "Filter.options": Sample({"size": 2}, {"kind": "idle"}),
+    "ForceKeys.custom": Sample(["idle"]),
     "Filter.kind": Sample("ud"),
     "Switch.by": Sample("nonlinearity"),
     "Switch.epochs": Sample(["2024-01-01T00:10:00"], RULES["time"]),

@@ -17,6 +17,7 @@ from odtui.estimation.settings import Splitting
 from odtui.planning import planner
 from odtui.planning.options import run_options
 from odtui.planning.world import orbits
+from odtui.plugins import registry
 from odtui.scenario.document import dotted
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.schema import Scenario
@@ -204,7 +205,9 @@ def nothing_propagated(monkeypatch):
     monkeypatch.setattr(planner, "apsides_s", lambda *_: {"perilune": [900.0], "apolune": [30_000.0]})
 
 
-def test_each_key_changes_the_problem_or_draws_a_note(nothing_propagated):
+def test_each_key_changes_the_problem_or_draws_a_note(nothing_propagated, monkeypatch):
+    for role in (registry.FILTER, registry.FORCE):
+        monkeypatch.setitem(registry.REGISTERED, (role, "idle"), lambda size=1: None)
     write_files()
     assert [name for _, name, sample in SCHEMA_KEYS if not sample] == [], "give these a value in SAMPLES"
     untried = {schema_name(steps, name) for steps, name, _ in SCHEMA_KEYS}
