@@ -29,9 +29,9 @@ def _named_by_filter(given: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _true_forces(scenario: Scenario) -> Iterator[str]:
-    for each in (scenario, *scenario.companions.values()):
-        if each.truth and each.truth.forces:
-            yield from each.truth.forces.custom or ()
+    for truth in (scenario.truth, *(each.truth for each in scenario.companions.values())):
+        if truth and truth.forces:
+            yield from truth.forces.custom or ()
 
 
 def require_for_filter(place: str, given: dict[str, Any]) -> None:

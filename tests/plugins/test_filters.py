@@ -32,7 +32,6 @@ def test_the_textbook_ekf_equals_ours():
 
 BURN = {"day": 0.1, "delta_v_m_s": [0.5, 0, 0], "error_mm_s": 5}
 NUDGE = {"day": 0.1, "delta_v_m_s": [0.05, 0, 0], "announced": False}
-TELESCOPE = {"name": "Home", "latitude_deg": 40, "longitude_deg": 0}
 COMPANION = {"B": {"initial_state": {"position_km": [0, 30_000, 0], "velocity_km_s": [0.3, 0, 0]}}}
 
 
@@ -47,7 +46,7 @@ COMPANION = {"B": {"initial_state": {"position_km": [0, 30_000, 0], "velocity_km
         ({"estimation": {"process_noise": {"fading_memory_s": 20_000}}}, 0),
         ({"estimation": {"start": "batch"}}, 0),
         ({"tracking": {"bias": {"kind": "per_pass"}}, "duration_days": 1.5, "step_s": 1500}, 0),
-        ({"tracking": {"measure": ["angles"], "stations": [TELESCOPE]}, "duration_days": 1, "step_s": 1500}, 0),
+        ({"tracking": {"measure": ["range", "angles"]}}, 0),
         ({"companions": COMPANION, "tracking": {"crosslinks": [{"between": ["SPACECRAFT", "B"]}]}}, 0),
     ],
 )

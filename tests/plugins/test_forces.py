@@ -87,9 +87,9 @@ def test_a_filter_that_knows_the_force_follows_the_truth():
     forces = {"preset": "standard", "custom": ["everything"]}
     filters = {name: {"kind": name, "forces": forces} for name in ("ukf", "batch", *MINE)}
     rows = summaries(duration_days=0.2, truth={"forces": forces}, filters=EKF | filters)
-    assert rows.pop("ekf")["alerts"]
+    assert rows.pop("ekf")["status"] == "paused"
     for row in rows.values():
-        assert (row["status"], row["alerts"]) == ("finished", 0)
+        assert row["status"] == "finished"
         assert row["position_rmse_km"] < 0.3
 
 

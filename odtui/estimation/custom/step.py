@@ -30,7 +30,7 @@ def plain_ekf(settings: FilterSettings, model: Model, steps: Array, start: Array
 
 
 class Step:
-    """One step of a filter, in the engine's units. States have n entries, parameters included, and m values are measured."""
+    """One step, in the engine's units. States have n entries, parameters included, and m values are measured."""
 
     def __init__(self, ekf: KalmanFilter, seed: int, index: int, last: Array) -> None:
         """`ekf` lends its models and its workspace. `last` is the record before step `index`."""

@@ -243,8 +243,7 @@ def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict
         by_spacecraft = first_trial_histories(stored)
     names = list(dict.fromkeys(history.name for history in by_spacecraft[0]))
     found = _history_drawings(stored, names, by_spacecraft) if names else {}
-    if not isinstance(stored, StoredRun):
-        names = list(dict.fromkeys([*names, *(row["filter"] for row in rows)]))  # some may lack their plugin
+    names += dict.fromkeys(row["filter"] for row in rows if row["filter"] not in names)  # which lack their plugin
     if isinstance(stored, StoredRun):
         residuals = residual_drawings(stored)
         found = found | residuals if stored.options.has_truth else residuals | found  # with no truth, they come first
