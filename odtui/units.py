@@ -86,6 +86,7 @@ def state_unit(name: str) -> tuple[str, str, float]:
         ("_arcsec", "arcsec", 1.0),
         ("_hz", "Hz", 1.0),
         ("_hz_s", "mHz/s", 1e3),
+        ("_s", "s", 1.0),
     ):
         if name.endswith(ending):
             return name.removesuffix(ending).replace("_", " "), unit, factor

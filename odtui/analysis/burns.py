@@ -1,19 +1,52 @@
-"""The burns that a stored filter knew of."""
+"""The burns that a stored filter knew of, or solved for."""
 
 from dataclasses import replace
+from typing import Any
 
-from odtui.building.problem import Dynamics, FilterPlan, Impulse
+import numpy as np
+
+from odtui.arrays import Array
+from odtui.building.problem import Burn, Dynamics, FilterPlan
 from odtui.store.run import StoredFilter
+
+PUBLIC_KEYS = ("day", "utc", "time_sigma_s", "delta_v_m_s", "sigma_m_s", "listed")
+
+
+def own_solved_burns(stored: StoredFilter) -> list[dict[str, Any]]:
+    """Those of the spacecraft that stands first."""
+    return [each for each in stored.solved_burns() if each["spacecraft"] == stored.spacecraft]
+
+
+def _in_km_s(vector_m_s: list[float]) -> tuple[float, ...]:
+    return tuple(part / 1e3 for part in vector_m_s)
+
+
+def _as_solved(burn: Burn, solved: dict[str, Any]) -> Burn:
+    if burn.duration_s:
+        return burn._replace(time_s=solved["time_s"], error_km_s=_in_km_s(solved["error_m_s"]))
+    return burn._replace(time_s=solved["time_s"], delta_v_km_s=_in_km_s(solved["delta_v_m_s"]), vnb=False)
 
 
 def flown_dynamics(stored: StoredFilter, plan: FilterPlan) -> Dynamics:
-    """The dynamics of the spacecraft that stands first, with any station-keeping burns among the announced ones."""
-    if stored.spacecraft:
-        return plan.companions[stored.spacecraft - 1].dynamics
-    burns = list(plan.dynamics.burns)
-    if plan.station_keeping:
+    """The dynamics of the spacecraft that stands first, with its burns as solved, and any of station-keeping."""
+    dynamics = plan.companions[stored.spacecraft - 1].dynamics if stored.spacecraft else plan.dynamics
+    solved = own_solved_burns(stored)
+    listed = {each["planned_time_s"]: each for each in solved if each["listed"]}
+    burns = [_as_solved(burn, listed.pop(burn.time_s)) if burn.time_s in listed else burn for burn in dynamics.burns]
+    burns += [Burn(each["time_s"], _in_km_s(each["delta_v_m_s"]), 0.0, False) for each in solved if not each["listed"]]
+    if plan.station_keeping and not stored.spacecraft:
         for records in stored.records.chunks():
             for row in records[records["delta_v_km_s"].any(axis=1)]:
-                burns.append(Impulse(float(row["time_s"]), tuple(row["delta_v_km_s"]), 0.0, False))
+                burns.append(Burn(float(row["time_s"]), tuple(row["delta_v_km_s"]), 0.0, False))
     burns.sort(key=lambda burn: burn.time_s)
-    return replace(plan.dynamics, burns=tuple(burns))
+    return replace(dynamics, burns=tuple(burns))
+
+
+def awaits_a_burn(stored: StoredFilter, times_s: Array) -> Array:
+    """Which times lie between a burn's planned and solved times, where a filter has it on the wrong side."""
+    between = np.zeros(len(times_s), bool)
+    for each in own_solved_burns(stored):
+        if each["listed"] and not each["is_moved"] and each["time_s"] != each["planned_time_s"]:
+            first_s, last_s = sorted((each["time_s"], each["planned_time_s"]))
+            between |= (times_s >= first_s) & (times_s <= last_s + each["duration_s"])
+    return between

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from odtui.analysis.diagnosis import LOOK_BACK_STEPS, blame_horizon, describe_wide_sigma, diagnose
-from odtui.analysis.fit_diagnosis import describe_fit, diagnose_fit
+from odtui.analysis.fit_diagnosis import describe_fit, describe_suggestion, diagnose_fit
 from odtui.analysis.scores import perilune_steps
 from odtui.arrays import Array, Struct
 from odtui.building.problem import Dataset
@@ -48,6 +48,8 @@ class EventFinder:
     dataset: Dataset
     read: Callable[[int, int], Array]  # records already stored
     iterations: Callable[[], list[dict[str, Any]]]
+    # From a reader of records, the last step to trust and the step of an alert: any burn that would explain it.
+    suggest_burn: Callable[[Callable[[int, int], Array], int, int], dict[str, Any] | None] = lambda *_: None
 
     def events(self, first_step: int, records: Array) -> Iterator[dict[str, Any]]:
         """The events of these records, in order of step. An alert is the last event of its step."""
@@ -69,7 +71,7 @@ class EventFinder:
                 found.append(note(f"past perilune, at {length(math.hypot(*row['state'][:3]))}", PERILUNE))
             found.extend(self._flagged_events(row, int(flags[k])))
             if alert := self._alert_at(first_step, records, k, int(flags[k])):
-                found.append(alert)
+                found.append(self._with_any_burn(alert, first_step, records, first_step + k))
             for event in found:
                 yield {"step": first_step + k, "time_s": row["time_s"], **event}
 
@@ -118,6 +120,20 @@ class EventFinder:
             earlier = self.read(max(step - LOOK_BACK_STEPS, 0), first_step)
             return self._divergence(np.concatenate([earlier, records[: k + 1]]), step)
         return None
+
+    def _with_any_burn(self, alert: dict[str, Any], first_step: int, records: Array, step: int) -> dict[str, Any]:
+        """The alert, saying which burn would explain it, if one would."""
+
+        def read(start: int, stop: int) -> Array:
+            return self.read(start, stop) if start < first_step else records[start - first_step : stop - first_step]
+
+        if alert["cause"] not in ("innovations", "rejections", "no_fit") or self.dataset.below_horizon:
+            return alert
+        burn = self.suggest_burn(read, alert["began_step"], step)
+        if burn is None:
+            return alert
+        text = f"{alert['text']} {describe_suggestion(burn, self.settings.stable == record.BATCH)}"
+        return alert | {"text": text, "burn": burn}
 
     def _burn(self, row: Struct) -> dict[str, Any]:
         size_km_s = math.hypot(*row["delta_v_km_s"]) if self.settings.keeps_station else 0.0

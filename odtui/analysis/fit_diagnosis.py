@@ -1,6 +1,7 @@
 """Words for a batch: how it goes, how it ended, and why it may not fit."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from odtui.analysis.diagnosis import CARRIER_CAUSES, Diagnosis, Suspect
@@ -10,7 +11,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.estimation.alert_limits import NEVER_S, UNFITTED_RMS
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.channels import LINK_CHANNELS, have_a_carrier
-from odtui.units import counted, figure, length
+from odtui.units import counted, figure, length, speed
 
 _FAR_FROM_START = 10.0  # in σ of the a priori
 
@@ -72,3 +73,34 @@ def diagnose_fit(
     if have_a_carrier(settings.channels):
         advice = f"First suspect {CARRIER_CAUSES}. {advice}"
     return Diagnosis("no_fit", _seen(last), advice, 0, worst)
+
+
+def describe_suggestion(burn: dict[str, Any], for_a_batch: bool) -> str:
+    """Words for a burn that would explain an alert."""
+    size = speed(math.hypot(*burn["delta_v_m_s"]) / 1e3)
+    is_rough = max(burn["sigma_m_s"]) > 0.3 * math.hypot(*burn["delta_v_m_s"])
+    seen = f"A burn of {'roughly ' if is_rough else ''}{size} on day {burn['day']:.3f}, at {burn['utc'][:19]} UTC,"
+    if burn["others"]:
+        seen += f" with {counted(burn['others'], 'later one')},"
+    remedy = "Set find_burns: true" if for_a_batch else "List it under burns"
+    return f"{seen} would explain the misfit. {remedy}, or press B in the monitor."
+
+
+def describe_rivals(fit: dict[str, Any], stations: Sequence[str]) -> Iterator[str]:
+    """Words for each misfit that a hunt for burns has put down to something else."""
+    for rival in fit["search"].get("hunt", {}).get("rivals", ()):
+        station = stations[rival["link"]] if rival["link"] >= 0 else "the data"
+        other = {
+            "bias": f"a bias of {station}",
+            "pass": f"a bad pass of {station} from day {rival['from_s'] / DAY_S:.2f} to {rival['to_s'] / DAY_S:.2f}",
+            "force": "a steady force",
+        }.get(rival["cause"])
+        if other is None:
+            yield "It has found as many burns as it can solve for, and there are more. Fit a shorter arc."
+        elif rival["or_burn_s"] is None:
+            yield f"One misfit is explained by {other}, and not by a burn."
+        else:
+            yield (
+                f"It cannot tell a burn on day {rival['or_burn_s'] / DAY_S:.2f} from {other}, and has solved for "
+                "neither. Later data, from another station, would tell."
+            )

@@ -10,6 +10,7 @@ from odtui.analysis.burns import flown_dynamics
 from odtui.arrays import Array, converted
 from odtui.building.models import burn_table, force_model, joint_model
 from odtui.building.problem import Dataset, FilterPlan
+from odtui.dynamics.burns import not_over
 from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
 from odtui.dynamics.forces.model import with_terms
 from odtui.dynamics.forces.terms import Term
@@ -106,5 +107,5 @@ def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, stat
     burns = burn_table(dynamics)
     steps = blank_steps(to_s)
     for k, time_s in enumerate(from_s):
-        propagate_truth(model, states[k], steps[k : k + 1], burns[burns["time_s"] > time_s], time_s)
+        propagate_truth(model, states[k], steps[k : k + 1], not_over(burns, time_s), time_s)
     return steps["truth"]

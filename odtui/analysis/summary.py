@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.burns import PUBLIC_KEYS, own_solved_burns
 from odtui.analysis.events import ALERT
 from odtui.analysis.evidence import Evidence
 from odtui.analysis.residuals import Residuals
@@ -22,6 +23,7 @@ from odtui.analysis.warnings import find_warnings
 from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
+from odtui.estimation.parameters import is_of_a_burn
 from odtui.first_orbit.wording import search_summary, search_warnings
 from odtui.planning.filters import asks_for_smoothing, considered_parameters
 from odtui.store.files import plain
@@ -49,7 +51,11 @@ def _final_estimate(stored: StoredFilter, last: Struct) -> dict[str, Any]:
         "final_state": last["state"][:6],
         "final_day": last["time_s"] / DAY_S,
         "final_sigma_rtn": orbit_sigmas(last),
-        "parameters": {names[i]: {"value": last["state"][i], "sigma": sigmas[i]} for i in _own_parameters(stored)},
+        "parameters": {
+            names[i]: {"value": last["state"][i], "sigma": sigmas[i]}
+            for i in _own_parameters(stored)
+            if not is_of_a_burn(names[i])
+        },
     }
 
 
@@ -68,6 +74,7 @@ def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
     else:
         summary |= dict.fromkeys(("final_position_error_km", "final_state", "final_day", "final_sigma_rtn"))
         summary["parameters"] = {}
+    summary["solved_burns"] = [{key: each[key] for key in PUBLIC_KEYS} for each in own_solved_burns(stored)]
     summary["perilunes"] = [
         {"day": day, "position_rmse_km": root_mean(squares, count)} for day, squares, count in scores.perilunes
     ]

@@ -11,6 +11,7 @@ from scipy.special import chdtrc, ndtr
 
 from odtui.analysis.diagnosis import CARRIER_CAUSES, Suspect, describe_wide_sigma
 from odtui.analysis.evidence import SLICES, Evidence
+from odtui.analysis.fit_diagnosis import describe_rivals
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import alert_limits, record
@@ -189,7 +190,7 @@ def _on_the_prior(fit: dict[str, Any] | None) -> str | None:
     what = "the start" if of_the_orbit else "the a priori of a parameter"
     return (
         f"The fit is {figure(math.sqrt(squares), 2)}σ from {what}, which holds it back, {_TOO_SMALL}. "
-        "Widen initial_sigma, or leave out use_covariance."
+        f"Widen initial_sigma, or {'leave out use_covariance' if of_the_orbit else 'the errors of a listed burn'}."
     )
 
 
@@ -211,4 +212,6 @@ def find_warnings(evidence: Evidence, fit: dict[str, Any] | None, considers: boo
         found.append(_on_size(evidence, highest_rms, is_explained=is_alerted or any(found)))
     if record.relative_sigma(evidence.last)[0] > _WIDE_SIGMA:
         found.insert(0, describe_wide_sigma(evidence.last[0]))
+    if fit and (is_alerted or any(found)):  # else they came of a rough path
+        found += describe_rivals(fit, evidence.stations)
     return [text for text in found if text]

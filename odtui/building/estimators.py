@@ -13,6 +13,7 @@ from odtui.building.problem import Dataset, FilterPlan, excluded_channels
 from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import FILTER_TOLERANCE, TRUTH_TOLERANCE
+from odtui.estimation.burn_windows import without_values_near_burns
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.kalman.filter import KalmanFilter
 from odtui.estimation.parameters import Carrier, Parameter
@@ -42,12 +43,18 @@ def make_estimator(
     iterations: Sequence[dict[str, Any]] = (),
 ) -> Estimator:
     """A batch goes on from the last of `iterations`, and may serve only to start a filter."""
+    if settings.finds_burns:
+        from odtui.estimation.batch.hunt import BurnHunt
+
+        return BurnHunt(settings, model, steps, state, burns, iterations[-1] if iterations else None)
     if settings.stable == BATCH or (batch_start and not first_step):
         from odtui.estimation.batch.fit import BatchFit
 
         then = None if settings.stable == BATCH else make_estimator(settings, model, steps, state, burns, seed)
         fitted = steps[: iterations[0].get("followed_steps")] if iterations else steps  # more may have come since
         return BatchFit(settings, model, fitted, state, burns, then, iterations[-1] if iterations else None)
+    if not settings.keeps_station:  # whose steps are yet to be filled in, and are left out as they are
+        steps = without_values_near_burns(settings, steps, burns)
     if settings.custom:
         from odtui.estimation.custom.filter import CustomFilter
 
@@ -147,7 +154,9 @@ class EstimatorBuilder:
                 functools.partial(excluded_channels, self.plan.exclusions),
             )
         batch_start = self.plan.batch_start
-        return make_estimator(settings, self.model, steps, state, self.burns, seed, first_step, batch_start, iterations)
+        return make_estimator(
+            settings, self.model, steps, state, self.burns.copy(), seed, first_step, batch_start, iterations
+        )
 
     def flight(self, dataset: Dataset, seed: int) -> Flight | None:
         if not (keeping := self.plan.station_keeping):
@@ -168,7 +177,11 @@ class EstimatorBuilder:
         if not (switching.enter.is_percentile or switching.leave.is_percentile):
             return switching
         plain = KalmanFilter(
-            replace(settings, stable=EKF, unstable=EKF, switching=Switching()), self.model, steps, state, self.burns
+            replace(settings, stable=EKF, unstable=EKF, switching=Switching()),
+            self.model,
+            steps,
+            state,
+            self.burns.copy(),
         )
         entropy = np.concatenate([chunk.records["entropy"].copy() for chunk in Segments(((0, plain),)).chunks()])
         entropy = entropy[np.isfinite(entropy)] if np.isfinite(entropy).any() else np.zeros(1)

@@ -4,9 +4,9 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, Dynamics, FilterPlan, Truth
-from odtui.dynamics.burns import BURN, in_order
+from odtui.dynamics.burns import BURN, delayed_s, impulses, in_order
 from odtui.dynamics.ephemeris import Span
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.accelerations import Model, with_thrusts
 from odtui.dynamics.forces.model import (
     FILTER_TOLERANCE,
     TRUTH_TOLERANCE,
@@ -14,6 +14,8 @@ from odtui.dynamics.forces.model import (
     with_custom_forces,
     with_spacecraft,
 )
+from odtui.estimation.parameters import OfBurn
+from odtui.estimation.settings import FilterSettings
 from odtui.plugins import registry
 from odtui.tracking import noise
 from odtui.tracking.trajectory import computed_values, propagate_truth
@@ -41,7 +43,23 @@ def true_model(dynamics: Dynamics, span: Span) -> Model:
 
 
 def burn_table(dynamics: Dynamics, block: int = 0) -> Array:
-    return np.array([(*burn, block) for burn in dynamics.burns], BURN)
+    table = np.zeros(len(dynamics.burns), BURN)
+    table["block"] = block
+    for row, burn in zip(table, dynamics.burns, strict=True):
+        for name in ("time_s", "duration_s", "delta_v_km_s", "vnb", "error_km_s", "sigma_km_s"):
+            row[name] = getattr(burn, name)
+    return table
+
+
+def _estimated_burns(dynamics: Dynamics, settings: FilterSettings, spacecraft: int, block: int) -> Array:
+    """A spacecraft's table, with the states of each burn that is solved for. Its error is then no noise."""
+    table = burn_table(dynamics, block)
+    for state, parameter in reversed(list(enumerate(settings.parameters, start=6))):
+        effect = parameter.effect
+        if isinstance(effect, OfBurn) and effect.spacecraft == spacecraft:
+            table[f"{effect.part}_at"][effect.burn] = state
+    table["sigma_km_s"][table["error_at"] > 0] = 0.0
+    return table
 
 
 def joint_model(
@@ -49,26 +67,30 @@ def joint_model(
 ) -> tuple[Model, Array]:
     """The model and the announced burns of all the spacecraft whose states a filter carries."""
     model = force_model(plan.dynamics, dataset, tolerance, duration_s)
-    burns = [burn_table(plan.dynamics)]
-    for (dynamics, _), companion in zip(plan.companions, plan.settings.companions, strict=True):
-        if not companion.is_known:
+    burns = [_estimated_burns(plan.dynamics, plan.settings, 0, 0)]
+    for spacecraft, (dynamics, _) in enumerate(plan.companions, start=1):
+        if not plan.settings.companions[spacecraft - 1].is_known:
             model = with_spacecraft(model, dynamics.forces, dynamics.area_to_mass_m2_kg, dynamics.reflectivity)
-            burns.append(burn_table(dynamics, len(burns)))
+            burns.append(_estimated_burns(dynamics, plan.settings, spacecraft, len(burns)))
     return model, in_order(*burns)
 
 
 def true_burns(truth: Truth, dataset: Dataset, seed: int, spacecraft: int = 0) -> Array:
     """The planned burns as they were executed, and any venting."""
     burns = burn_table(truth.dynamics)
-    draws = noise.stream(seed, noise.BURN_EXECUTION, spacecraft).standard_normal((len(burns), 3))
-    burns["delta_v_km_s"] += draws * burns["sigma_km_s"][:, None]
-    vents = []
+    random = noise.stream(seed, noise.BURN_EXECUTION, spacecraft)
+    burns["delta_v_km_s"] += random.standard_normal((len(burns), 3)) * burns["sigma_km_s"][:, None]
+    delays_s = random.standard_normal(len(burns)) * [burn.time_sigma_s for burn in truth.dynamics.burns]
+    burns["time_s"] = delayed_s(burns["time_s"], delays_s)
+    vents_s = []
+    vents_km_s = []
     if truth.venting_interval_s:
         random = noise.stream(seed, noise.VENTING, spacecraft)
         time_s = 0.0
         while (time_s := time_s + random.exponential(truth.venting_interval_s)) < dataset.duration_s:
-            vents.append((time_s, random.standard_normal(3) * truth.venting_sigma_km_s, 0.0, False, 0))
-    return in_order(burns, np.array(vents, BURN))
+            vents_s.append(time_s)
+            vents_km_s.append(random.standard_normal(3) * truth.venting_sigma_km_s)
+    return in_order(burns, impulses(np.array(vents_s), np.array(vents_km_s)))
 
 
 def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Array:
@@ -76,4 +98,4 @@ def predicted_values(dynamics: Dynamics, dataset: Dataset, steps: Array) -> Arra
     model = force_model(dynamics, dataset)
     steps = steps.copy()
     propagate_truth(model, np.array(dataset.start), steps, burn_table(dynamics))
-    return computed_values(model, steps)
+    return computed_values(with_thrusts(model, burn_table(dynamics)), steps)

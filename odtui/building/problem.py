@@ -95,11 +95,14 @@ class Dataset:
         return tuple(link for link in range(len(self.stations)) if not (self.ends and any(self.ends[link])))
 
 
-class Impulse(NamedTuple):
-    time_s: float
+class Burn(NamedTuple):
+    time_s: float  # of its start
     delta_v_km_s: tuple[float, ...]
     sigma_km_s: float  # of its execution, on each axis
     vnb: bool
+    duration_s: float = 0.0
+    time_sigma_s: float = 0.0
+    error_km_s: tuple[float, ...] = (0.0, 0.0, 0.0)  # what an estimate adds to its Δv, in J2000
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ class Dynamics:
     forces: ForceSet
     area_to_mass_m2_kg: float
     reflectivity: float
-    burns: tuple[Impulse, ...]
+    burns: tuple[Burn, ...]
     kernels: tuple[str, ...]
 
 
@@ -135,7 +138,9 @@ class Truth:
 
     @property
     def is_random(self) -> bool:
-        return bool(self.venting_interval_s or any(burn.sigma_km_s for burn in self.dynamics.burns))
+        return bool(
+            self.venting_interval_s or any(burn.sigma_km_s or burn.time_sigma_s for burn in self.dynamics.burns)
+        )
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,9 @@ ENSEMBLE = np.dtype(
         ("columns", "i8"),  # in use, the centre's included
         ("has_spare", "i8"),  # whether the last column deviates by nothing, and so can be read for the centre
         ("linear", "i8"),
+        ("block", "i8"),  # the spacecraft whose burns the points fly, as the table of burns counts them
+        ("observer_block", "i8"),
+        ("thrust_s", "f8"),  # the time that says which of those are under way: well inside the integrator's step
         ("reached_s", "f8"),  # where the last propagation ended
         ("exchange", "f8", EXCHANGE_SHAPE),  # the arguments and results of a user's own force
         ("force_failed", "i8"),

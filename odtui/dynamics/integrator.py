@@ -8,6 +8,7 @@ from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, load_vector, make_vector, store
 from odtui.dynamics import tableaux
+from odtui.dynamics.burns import steady_until_s
 from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.ensemble import ENSEMBLE, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH
@@ -187,10 +188,11 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
     method = _NO_METHOD
     step_s = 0.0
     while time_s != end_s:
-        left_s = abs(end_s - time_s)
         position = load_vector(points, POSITION, 0)
         velocity = load_vector(points, VELOCITY, 0)
         scale_s = time_scale_s(physics, position, velocity, broadcast_vector(ensemble.ephemeris, VALUE, EARTH))
+        stop_s = steady_until_s(model.burns, ensemble, time_s, end_s, scale_s) if len(model.burns) else end_s
+        left_s = abs(stop_s - time_s)
         allowed_km = physics.tolerance * math.sqrt(first(dot(position, position)))
         relaxation = min(ensemble.resolution[0], ensemble.resolution[1] * scale_s) / allowed_km
         relaxation = min(relaxation, _MOST_RELAXATION) if relaxation > 1.0 else 1.0
@@ -201,7 +203,7 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
         if not step_s > _SHORTEST_STEP_S:
             return STALLED
         parts = math.ceil(left_s / step_s)
-        step_s = (end_s - time_s) / parts
+        step_s = (stop_s - time_s) / parts
 
         outcome = _try_step(model, ensemble, method, time_s, time_s - start_s, step_s)
         if ensemble.force_failed:
@@ -209,7 +211,7 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
         error = _step_error_km(ensemble.accelerations, method, step_s, scale_s) / (allowed_km * relaxation)
         if error <= 1.0:
             _accept_step(ensemble, method, step_s)
-            time_s = end_s if parts == 1 else time_s + step_s
+            time_s = stop_s if parts == 1 else time_s + step_s
             ensemble.reached_s = time_s
             if outcome != ARRIVED:
                 return outcome
@@ -217,7 +219,9 @@ def propagate(model: Model, ensemble: Struct, start_s: float, end_s: float) -> i
             method += 1
             step_s = abs(step_s)
             continue
-        if time_s != end_s:
+        if time_s == stop_s:
+            method = _NO_METHOD
+        else:
             step_s = _next_step_s(method, step_s, error)
     decay_weights(physics, ensemble, end_s - start_s)
     return ARRIVED

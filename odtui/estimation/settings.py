@@ -9,7 +9,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.forces.terms import Term
-from odtui.estimation.parameters import Force, Parameter
+from odtui.estimation.parameters import Force, OfBurn, Parameter
 from odtui.estimation.record import EKF, LKF, MEMORY, MIXTURE, MIXTURES, SRCKF, STATION_KEEPING, Layout
 
 ORBIT_STATES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
@@ -100,6 +100,7 @@ class FilterSettings:
     particles: int = 100
     custom: Custom | None = None
     keeps_station: bool = False
+    finds_burns: bool = False  # for a batch
     companions: tuple[Companion, ...] = ()
     link_ends: tuple[tuple[int, int], ...] = ()  # with companions: each link's spacecraft, and its observer
 
@@ -122,6 +123,11 @@ class FilterSettings:
         """How many states each spacecraft has."""
         moving = sum(isinstance(each.effect, Force) for each in self.parameters)
         return 6 + moving // len(self.noises)
+
+    @property
+    def burn_states(self) -> int:
+        """How many there are. They come last."""
+        return sum(isinstance(each.effect, OfBurn) for each in self.parameters)
 
     @property
     def terms(self) -> list[Term]:

@@ -12,7 +12,7 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.compiled.simd import WIDTH, store
-from odtui.dynamics.burns import apply_burn
+from odtui.dynamics.burns import apply_impulse
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION
 from odtui.dynamics.forces.accelerations import Model, set_weights
@@ -32,7 +32,7 @@ RESIDUAL = 6  # the last column of an equation; its partials come before
 
 class World(NamedTuple):
     model: Model
-    burns: Array
+    burns: Array  # the impulses; the model has the thrusts
 
 
 @compiled
@@ -56,7 +56,7 @@ def _fly(world: World, path: Struct, from_s: float, to_s: float) -> bool:
         if min(from_s, to_s) < burn.time_s <= max(from_s, to_s):
             if not _coast(world.model, path, time_s, burn.time_s):
                 return False
-            apply_burn(burn, path)
+            apply_impulse(burn, path)
             time_s = burn.time_s
     return _coast(world.model, path, time_s, to_s)
 

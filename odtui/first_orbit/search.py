@@ -11,6 +11,7 @@ from odtui.arrays import Array
 from odtui.building.models import burn_table, force_model
 from odtui.building.problem import Dataset, Dynamics, Exclusion, FirstOrbit, Progress
 from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.forces.accelerations import with_thrusts
 from odtui.dynamics.forces.model import FILTER_TOLERANCE
 from odtui.first_orbit import windows
 from odtui.first_orbit.guesses import guesses
@@ -67,7 +68,8 @@ class _Search:
         forces = replace(forces, moon_degree=degree, earth_degree=min(forces.earth_degree, _EARTH_DEGREE))
         tolerance = FILTER_TOLERANCE if degree else _ROUGH_TOLERANCE
         model = force_model(replace(self._dynamics, forces=forces), self._dataset, tolerance)
-        return World(model, burn_table(self._dynamics))
+        burns = burn_table(self._dynamics)
+        return World(with_thrusts(model, burns), burns[burns["duration_s"] == 0])
 
     def _chart_at(self, time_s: float) -> Chart:
         nearest = self._observations.taken(np.array([np.abs(self._observations.times_s - time_s).argmin()]))

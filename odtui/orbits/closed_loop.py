@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN, in_order
+from odtui.dynamics.burns import BURN, in_order, not_over
 from odtui.dynamics.forces.accelerations import Model
 from odtui.estimation import record
+from odtui.estimation.burn_windows import without_values_near_burns
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
 from odtui.orbits.flight import Flight
 from odtui.orbits.targeting import plan_burn
@@ -32,6 +33,7 @@ class ClosedLoop:
         self.steps = flight.steps.copy()
         self._known = 0
         self._burns = np.zeros(len(announced) + len(flight.burn_steps), BURN)
+        self._burns[: len(announced)] = announced
         self._filter = make(self.steps, self._burns)
         self.settings = self._filter.settings
         self.layout = self._filter.layout
@@ -45,6 +47,8 @@ class ClosedLoop:
             self.steps[new] = flight.steps[new]
             burns = in_order(self._announced, flight.burns)
             self.steps["excluded"][new] = self._excluded(self.steps[new])
+            self.steps[new] = without_values_near_burns(self.settings, self.steps[new], self._announced)
+            self._burns[:] = 0
             self._burns["time_s"] = np.inf
             self._burns[: len(burns)] = burns
 
@@ -106,7 +110,7 @@ class ClosedLoop:
         control = self._flight.control
         at_burn = blank_steps(np.array([burn_s]))
         if np.isfinite(state).all():
-            own = self._announced[(self._announced["time_s"] > time_s) & (self._announced["block"] == 0)]
+            own = not_over(self._announced[self._announced["block"] == 0], time_s)
             propagate_truth(self._model, state, at_burn, own, time_s)
         if not np.isfinite(at_burn["truth"]).all():
             return np.full(3, np.nan)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.burns import BURN, in_order
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.burns import BURN, impulses, in_order, not_over
+from odtui.dynamics.forces.accelerations import Model, with_thrusts
 from odtui.dynamics.outcomes import FAILURES, describe_ending
 from odtui.orbits.control import Control
 from odtui.tracking import noise
@@ -65,7 +65,7 @@ class Flight:
         self.planned.append(delta_v_km_s)
         if size > 0:
             sigma = math.hypot(self.control.error_km_s, self.control.error_share * size)
-            burn = np.array([(self.steps["time_s"][self.burn_steps[index]], delta_v_km_s, sigma, False, 0)], BURN)
+            burn = impulses(self.steps["time_s"][[self.burn_steps[index]]], delta_v_km_s, sigma)
             self.burns = np.concatenate([self.burns, burn])
             burn["delta_v_km_s"] += sigma * self._errors[index]
             self._executed = in_order(self._executed, burn)
@@ -86,14 +86,16 @@ class Flight:
             part[end] = world.reference[end][first:stop]
         source = self.steps if self.known else world.reference
         start_s = part["time_s"][0]
-        burns = self._executed[self._executed["time_s"] > start_s]
+        burns = not_over(self._executed, start_s)
         ended = propagate_truth(world.model, source["truth"][first], part, burns, start_s)
         if ended.outcome in FAILURES:
             self.ending = f"the true trajectory {describe_ending(ended.outcome, ended.end_s)}"
         part = part[: ended.reached]
         stop = first + ended.reached
         companions = None if world.companion_truth is None else world.companion_truth[first:stop]
-        track(world.tracking, world.model, world.epoch_et_s, part, companions, self._longest_step_s)
+        track(
+            world.tracking, with_thrusts(world.model, burns), world.epoch_et_s, part, companions, self._longest_step_s
+        )
         new = part[self.known - first :]
         self._noise.add(new)
         self.steps[self.known : stop] = new

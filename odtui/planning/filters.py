@@ -17,6 +17,7 @@ from odtui.estimation.settings import Companion, Custom, FilterSettings, OrbitNo
 from odtui.planning.links import links_named, sigma_table
 from odtui.planning.parameters import plan_parameters
 from odtui.planning.plugins import custom_kind, require_for_filter
+from odtui.planning.world.burn_keys import believed_burns, plan_burn_states
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
@@ -213,6 +214,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         splitting=planner.splitting(),
         particles=keys.particles,
         keeps_station=bool(scenario.station_keeping),
+        finds_burns=keys.find_burns and keys.kind == "batch",
         parameters=plan_parameters(scenario, dataset, [keys, *companions], planner.error),
         companions=tuple(planner.companions(companions)),
         link_ends=tuple((tracked, observer) for tracked, observer in dataset.ends),
@@ -220,16 +222,22 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
     )
     planner.check_decay(settings)
     planner.check_station_keeping()
-    first, *others = (with_burns(own, dataset.file_burns_of(n)) for n, own in enumerate(each_spacecraft(scenario)))
+    first, *others = each_spacecraft(scenario)
+    first = believed_burns(first, dataset, keys.burns)
+    others = [with_burns(own, dataset.file_burns_of(number)) for number, own in enumerate(others, start=1)]
     companion_plans = tuple(
         CompanionPlan(
             believed_dynamics(own, dataset.epoch_et_s, keys.forces, each.spacecraft), each.initial_error == "sampled"
         )
         for own, each in zip(others, companions, strict=True)
     )
+    dynamics = believed_dynamics(first, dataset.epoch_et_s, keys.forces, keys.spacecraft)
+    of_burns = plan_burn_states(
+        scenario, keys, [dynamics, *(each.dynamics for each in companion_plans)], len(settings.states)
+    )
     return FilterPlan(
-        settings,
-        dynamics=believed_dynamics(first, dataset.epoch_et_s, keys.forces, keys.spacecraft),
+        dataclasses.replace(settings, parameters=(*settings.parameters, *of_burns)),
+        dynamics=dynamics,
         nominal=believed_dynamics(first, dataset.epoch_et_s),
         sampled_start=keys.initial_error == "sampled",
         batch_start=keys.start == "batch" or (is_free and keys.kind != "batch"),

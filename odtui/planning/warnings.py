@@ -14,6 +14,7 @@ from odtui.estimation.ambiguity import can_wait, starts_ambiguous
 from odtui.estimation.record import BATCH, MIXTURES
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
+from odtui.planning.world.burn_keys import burn_notes
 from odtui.planning.world.dynamics import burn_time_s
 from odtui.planning.world.initial_state import has_opm_covariance, uses_covariance
 from odtui.planning.world.origin import Origin
@@ -30,7 +31,9 @@ def _on_burns(scenario: Scenario, span: Span, growing: bool) -> Iterator[str]:
     simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
     for burn in scenario.burns:
         time_s = burn_time_s(burn, span.epoch_et_s)
-        if time_s <= 0:
+        if time_s <= 0 < time_s + burn.duration_s:
+            yield f"the burn on day {time_s / DAY_S:g} is under way at the start of the run, and its rest is flown"
+        elif time_s <= 0:
             when = "at" if time_s == 0 else "before"
             taken = "so the initial state is taken to include it"
             yield f"the burn on day {time_s / DAY_S:g} is {when} the start of the run, {taken}"
@@ -148,11 +151,11 @@ def _on_ambiguity(settings: FilterSettings, steps: Array) -> Iterator[str]:
 def filter_warnings(name: str, plan: FilterPlan, dataset: Dataset) -> Iterator[str]:
     settings = plan.settings
     yield from _on_ambiguity(settings, dataset.steps)
+    yield from burn_notes(name, plan, dataset)
     walks = any(each.walk_psd for each in settings.parameters)
     unused = {
         "process_noise": any(map(any, settings.noises)) or settings.fading_rate or walks,
         "the noise that drives gauss_markov": any(each.decay_s for each in settings.parameters),
-        "the execution errors of burns": any(burn.sigma_km_s for burn in plan.dynamics.burns),
         "adaptive": settings.inflation_limit_km_s,
     }
     if settings.stable == BATCH and any(unused.values()):

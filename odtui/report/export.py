@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from odtui.analysis.burns import flown_dynamics
+from odtui.analysis.burns import awaits_a_burn, flown_dynamics
 from odtui.analysis.residuals import used
 from odtui.analysis.summary import warnings_of
 from odtui.arrays import Array, converted
@@ -26,6 +26,7 @@ from odtui.formats.tables.writing import write_csv
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import scenario_of_filter
 from odtui.planning.searching import with_start
+from odtui.planning.world.burn_keys import with_solved_burns
 from odtui.store.run import StoredFilter, StoredRun
 from odtui.tracking.channels import OBSERVABLES
 
@@ -75,6 +76,8 @@ class Export:
         if facts.get("first_orbit"):
             scenario = with_start(scenario, facts["first_orbit"])
         document = scenario_of_filter(scenario, self.stored.name, self.stored.keys)
+        if (dataset := self.run.dataset()) and (solved := self.stored.of_spacecraft(0).solved_burns()):
+            document = with_solved_burns(document, self.run.scenario, dataset, solved)
         with replacing(path) as scratch:
             scratch.write_text(yaml.safe_dump(document, sort_keys=False, default_flow_style=None), encoding="utf-8")
 
@@ -237,6 +240,7 @@ class Export:
         if not finite.any():
             raise InputError(f"{self.run.id}: {self.stored.name} has no finite estimate for an OEM. Export it as CSV.")
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
+        kept &= ~awaits_a_burn(self.stored, times_s)
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
         warnings = [f"Warning: {text}" for text in warnings_of(self.run, self.stored)]
         segments[0] = segments[0]._replace(comments=warnings)
@@ -260,12 +264,14 @@ class Export:
         parts = [(times_s, states)]
         if dynamics.burns or self.for_gmat:
             from odtui.building.models import burn_table, force_model
+            from odtui.dynamics.forces.accelerations import with_thrusts
             from odtui.report.oem_segments import bridge_burns, evenly_spaced
 
             model = force_model(dynamics, dataset, duration_s=times_s[-1])
-            parts = bridge_burns(times_s, states, burn_table(dynamics), model)
+            burns = burn_table(dynamics)
+            parts = bridge_burns(times_s, states, burns, model)
             if self.for_gmat:
-                parts = [evenly_spaced(*part, model) for part in parts]
+                parts = [evenly_spaced(*part, with_thrusts(model, burns)) for part in parts]
         firsts = np.searchsorted(times_s, [own_s[0] for own_s, _ in parts[1:]])
         segments = []
         for (own_s, own), steps in zip(parts, np.split(np.arange(len(times_s)), firsts), strict=True):

@@ -33,11 +33,12 @@ def _filled_times_s(own_s: Array, start_s: float, end_s: float) -> Array:
 
 
 def bridge_burns(times_s: Array, states: Array, burns: Array, model: Model) -> list[tuple[Array, Array]]:
-    """The times and Moon-centred states of each segment, which reaches from one burn to the next.
+    """The times and Moon-centred states of each segment, which reaches from one start or end of a burn to the next.
 
     What a segment lacks is propagated from its nearest step, or through the burns if it has none.
     """
-    inner_s = np.unique(burns["time_s"][(burns["time_s"] > times_s[0]) & (burns["time_s"] <= times_s[-1])])
+    edges_s = np.unique([burns["time_s"], burns["time_s"] + burns["duration_s"]])
+    inner_s = edges_s[(edges_s > times_s[0]) & (edges_s <= times_s[-1])]
     segments = []
     for number, (start_s, end_s) in enumerate(itertools.pairwise([times_s[0], *inner_s, times_s[-1]])):
         is_last = number == len(inner_s)
@@ -46,7 +47,8 @@ def bridge_burns(times_s: Array, states: Array, burns: Array, model: Model) -> l
         added = blank_steps(added_s)
         for k, time_s in enumerate(added_s):
             near = first + np.abs(times_s[first:stop] - time_s).argmin() if stop > first else first - 1
-            passed = burns[(burns["time_s"] > times_s[near]) & (burns["time_s"] <= start_s)]
+            is_passed = (burns["time_s"] > times_s[near]) & (burns["time_s"] <= start_s)
+            passed = burns[is_passed | (burns["duration_s"] > 0)]
             propagate_truth(model, states[near], added[k : k + 1], passed, times_s[near])
         all_s = np.concatenate([times_s[first:stop], added_s])
         all_states = np.concatenate([states[first:stop], added["truth"]])

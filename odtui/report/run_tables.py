@@ -21,6 +21,7 @@ from odtui.report.shared_tables import (
     station_keeping_table,
 )
 from odtui.report.table import FILTER, Column, Table, count
+from odtui.report.tables.burns import solved_burn_tables
 from odtui.store.run import StoredRun
 from odtui.units import duration, length, speed, state_unit, to_its_sigma
 
@@ -56,6 +57,7 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         of_the_orbit += residual_tables(run, rows, in_full)
         of_the_orbit += final_state_tables(run, rows)
     of_the_orbit.append(_parameter_table(rows, options.has_truth))
+    of_the_orbit += solved_burn_tables(run)
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
 
 

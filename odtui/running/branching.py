@@ -16,7 +16,8 @@ from odtui.store.run import StoredFilter, StoredRun
 def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> tuple[dict[str, Any], int]:
     """The scenario keys of the branch, if it can be made, and the last step that it keeps; −1 if it starts afresh.
 
-    A batch's record holds all of its data, so a branch that involves one is fitted again from the start.
+    A batch's record holds all of its data, so a branch that involves one is fitted again from the start. So is one with
+    other burns, whose states a filter carries from its first step.
     """
     keys = changed_keys(parent.keys, changes)
     check_branch(keys)
@@ -30,7 +31,8 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
     if plan.settings.stable == BATCH and dataset.growing:
         raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
     gains_batch_start = plan.batch_start and not old.batch_start
-    if step < 0 or gains_batch_start or BATCH in (plan.settings.stable, record["active"][0]):
+    changes_burns = plan.dynamics.burns != old.dynamics.burns or plan.settings.burn_states != old.settings.burn_states
+    if step < 0 or changes_burns or gains_batch_start or BATCH in (plan.settings.stable, record["active"][0]):
         return keys, -1
     if plan.settings.states != old.settings.states:
         raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")

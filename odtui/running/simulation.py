@@ -8,7 +8,8 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.models import force_model, true_burns
 from odtui.building.problem import Dataset, Problem, Progress, Truth
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.burns import in_order, not_over
+from odtui.dynamics.forces.accelerations import Model, with_thrusts
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.dynamics.outcomes import FAILURES, describe_ending
 from odtui.tracking import noise
@@ -29,7 +30,7 @@ def _propagate(model: Model, start: Array, steps: Array, burns: Array, progress:
     time_s = 0.0
     for first in range(0, len(steps), size):
         part = steps[first : first + size]
-        burns_left = burns[burns["time_s"] > time_s] if first else burns
+        burns_left = not_over(burns, time_s) if first else burns
         ended = propagate_truth(model, start, part, burns_left, time_s)
         if ended.outcome in FAILURES:
             break
@@ -58,7 +59,10 @@ def _fill_truth(
         steps["truth"] = states_along(model, np.array(dataset.reference["patches"]), steps["time_s"])
     else:
         start = np.array([dataset.start, *dataset.companion_starts][spacecraft])
-        ended = _propagate(model, start, steps, true_burns(truth, dataset, seed, spacecraft), progress)
+        burns = true_burns(truth, dataset, seed, spacecraft)
+        ended = _propagate(model, start, steps, burns, progress)
+        burns["block"] = spacecraft
+        model = with_thrusts(model, burns)
         if ended.outcome in FAILURES:
             return model, ended, notes
     return model, None, notes
@@ -116,7 +120,8 @@ def without_noise(problem: Problem, seed: int, progress: Progress | None = None)
     steps = dataset.steps
     if problem.tracking:
         longest_step_s = np.diff(steps["time_s"], prepend=0).max()
-        track(problem.tracking, models[0], dataset.epoch_et_s, steps, dataset.companion_truth, longest_step_s)
+        model = with_thrusts(models[0], in_order(*(each.burns for each in models)))
+        track(problem.tracking, model, dataset.epoch_et_s, steps, dataset.companion_truth, longest_step_s)
         if not steps["link"].any():
             dataset.notes.append("nothing is ever measured: check the stations, the mask, the outages and the passes")
     elif dataset.companion_truth is not None and any(problem.known_orbits):

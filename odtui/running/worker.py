@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from odtui.analysis import events
+from odtui.analysis.summary import warnings_of
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, FilterPlan
 from odtui.errors import ClusterError, InputError
@@ -23,12 +24,14 @@ from odtui.running.cores import a_core, yield_to_the_screen
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
 if TYPE_CHECKING:
+    from odtui.analysis.manoeuvres.solved import BurnSolutions
     from odtui.estimation.segments import Segments
 
 _TICK_S = 0.45  # between the chunks of a paced run
 _CHUNK_S = 0.03  # the work that a command may have to wait for
 _LARGEST_CHUNK = 2560
 _SAVE_EVERY_S = 2.0
+_JUDGED_AGAIN = 1.2  # a followed filter's warnings are found anew when it has this many times the steps
 
 
 def explain(error: BaseException) -> str:
@@ -75,6 +78,9 @@ class Worker:
         self._done = self._steps_owed = 0
         self._answered_until_et_s = -math.inf  # steps that are made again up to then raise no alert that is news
         self._chunk_steps = 64
+        self._judged_steps = 0
+        self._uncharged_s = 0.0
+        self._burn_solutions: BurnSolutions | None = None
         self._saved_at = time.monotonic()
         self._alive = True
         self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
@@ -193,10 +199,36 @@ class Worker:
         thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
         self.stored.describe(segments.layout, thresholds)
         self._event_finder = events.EventFinder(
-            self.stored.name, settings, dataset, self._read, self.stored.iterations.entries
+            self.stored.name, settings, dataset, self._read, self.stored.iterations.entries, self._suggest_burn
         )
+        _, self._plan = plans[-1]
+        self._burn_solutions = None
+        if settings.burn_states or settings.finds_burns:
+            from odtui.analysis.manoeuvres.solved import BurnSolutions
+
+            self._burn_solutions = BurnSolutions(self._plan, dataset, segments.latest, self._read)
+        if dataset.growing:  # so that no alert waits for the compiler
+            self._load_engine([replace(self._plan, batch_start=True)])
         self._segments = segments
         self._last = None
+
+    def _suggest_burn(self, read: Callable[[int, int], Array], began_step: int, step: int) -> dict[str, Any] | None:
+        """A burn that would explain an alert. Looking for it is not the filter's own work, so it is not charged."""
+        from odtui.analysis.manoeuvres.suggestion import as_batch, suggested_burn
+
+        plan = self._plan
+        if plan.station_keeping or plan.settings.finds_burns:
+            return None
+        began_s = time.thread_time()
+        self._load_engine([as_batch(plan)])
+        found = suggested_burn(plan, self._dataset, self._run.options.seed, read, began_step, step)
+        self._uncharged_s += time.thread_time() - began_s
+        return found
+
+    def _save(self, state: State) -> None:
+        if self._burn_solutions:
+            self.stored.save_solved_burns(self._burn_solutions.after(self._done))
+        self.stored.save(state)
 
     def _read(self, start: int, stop: int) -> Array:
         """Read stored records. The last is kept at hand, since it is asked for at every chunk."""
@@ -211,6 +243,7 @@ class Worker:
         self._done = steps
         self._ahead = None
         self._last = None
+        self._judged_steps = 0
         self.stored.cut(steps)
 
     def _recover(self) -> None:
@@ -229,7 +262,7 @@ class Worker:
         self._clock = None
         self._saved_at = time.monotonic()
         try:
-            self.stored.save(state)
+            self._save(state)
         finally:  # after the store has it, or a key could act on another status than the screen shows
             self.state = state
 
@@ -336,7 +369,8 @@ class Worker:
 
     def _charge(self, began_s: float) -> float:
         """Add the CPU time since then to the filter's, and return it."""
-        spent_s = time.thread_time() - began_s
+        spent_s = time.thread_time() - began_s - self._uncharged_s
+        self._uncharged_s = 0.0
         self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
         return spent_s
 
@@ -362,11 +396,16 @@ class Worker:
             self._hold_at_alert(found)
         elif time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             self._saved_at = time.monotonic()
-            self.stored.save(replace(self.state, steps=self._done))
+            self._save(replace(self.state, steps=self._done))
 
     def _finish(self) -> None:
         self._steps_owed = 0
+        if not self._dataset.growing or self._done > _JUDGED_AGAIN * self._judged_steps:
+            self._judged_steps = self._done
+            self.stored.save_warnings(warnings_of(self._run, self.stored), self._done)
         if self._dataset.growing:
+            if self._burn_solutions:  # it has caught up, and may rest for long
+                self._save(replace(self.state, steps=self._done))
             return
         if record.flags(self.stored.records.read(self._done - 1))[0] & record.NON_FINITE:
             self._settle(FAILED, "the estimate is no longer finite")

@@ -10,7 +10,7 @@ from odtui.estimation.record import CANNOT_SMOOTH
 from odtui.plugins.registry import FILTER, SWITCH
 from odtui.scenario.fields import Count, Epoch, KeyProblem, Name, NonNegative, Number, Positive, Section, or_custom
 from odtui.scenario.tracking import Noise
-from odtui.scenario.world import Forces, Spacecraft
+from odtui.scenario.world import Burn, Forces, Spacecraft
 
 Kind = Literal["ekf", "ckf", "ukf", "lkf", "iekf", "ud", "srif", "srckf"]
 AnyKind = Literal[Kind, "gmm", "pf", "batch", "hybrid"]
@@ -124,6 +124,12 @@ class Estimation(Section):
     """More states to estimate. With frequency data, the carrier is always one."""
     consider: list[Parameter] = []
     """States whose uncertainty counts, but which are never updated (Schmidt)."""
+    burns: Annotated[list[Burn], Field(max_length=1000)] | None = None
+    """The burns that it believes the first spacecraft makes, in place of the announced ones. No truth flies these."""
+    solve_burns: bool = True
+    """Solve for each burn that has an error. If false, a filter takes the error as noise, and a batch ignores it."""
+    find_burns: bool = False
+    """Have a batch look for burns that are not listed, and solve for those that it finds."""
     carrier_per_pass: bool = False
     """Find the one-way carriers anew at each pass. Each band always has its own."""
     gauss_markov: GaussMarkov = Field(default_factory=GaussMarkov)

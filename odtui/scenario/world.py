@@ -230,6 +230,10 @@ class Burn(Section):
     """Execution error, 1σ on each axis."""
     error_percent: NonNegative = 0
     """Further execution error, as a part of the burn."""
+    duration_s: Annotated[NonNegative, Field(le=3e7)] = 0
+    """Makes it a constant thrust for this long, from the stated time. With `vnb`, the thrust turns with those axes."""
+    time_sigma_s: Annotated[NonNegative, Field(le=1e6)] = 0
+    """The error of its time, 1σ. Estimators solve for the time, and a simulated truth draws it."""
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:

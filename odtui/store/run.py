@@ -1,6 +1,7 @@
 """A stored run: its data, and each filter's records, events and state. docs/run-store.md gives the format."""
 
 import dataclasses
+import functools
 import math
 import os
 from pathlib import Path
@@ -16,7 +17,7 @@ from odtui.estimation.record import CUSTOM, KINDS, NOT_IN_FORMAT_1, SMOOTHED, La
 from odtui.planning.options import RunOptions, spacecraft_number
 from odtui.planning.plugins import custom_kind
 from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
-from odtui.store.folder import Folder
+from odtui.store.folder import MANIFEST, Folder
 from odtui.store.old_steps import STEP_OF_FORMAT_1, in_current_layout
 from odtui.tracking.steps import STEP
 
@@ -83,7 +84,17 @@ class StoredFilter:
     @property
     def segments(self) -> list[dict[str, Any]]:
         """The first step of each stretch with settings of its own, and their scenario keys."""
-        return list(self.details["lineage"])
+        if not self._took_burns_as_noise:
+            return list(self.details["lineage"])
+        return [part | {"settings": {"solve_burns": False} | part["settings"]} for part in self.details["lineage"]]
+
+    @functools.cached_property
+    def _took_burns_as_noise(self) -> bool:
+        """Whether the run is of format 1 or 2, whose records have no states of burns, and has any burn."""
+        manifest = read_json(self.path.parent / MANIFEST)
+        scenario = manifest.get("scenario", {})
+        spacecraft = [scenario, *(scenario.get("companions") or {}).values()]
+        return manifest.get("format_version", 3) < 3 and any(each.get("burns") for each in spacecraft)
 
     @property
     def keys(self) -> dict[str, Any]:
@@ -132,6 +143,21 @@ class StoredFilter:
                 path.unlink()
         self.records.cut(steps)
         self.events.cut(steps)
+
+    def solved_burns(self) -> list[dict[str, Any]]:
+        """Of every spacecraft, as they stood when the filter was last saved."""
+        return list(read_json(self.path / "burns.json").get("burns", ()))
+
+    def save_solved_burns(self, burns: list[dict[str, Any]]) -> None:
+        write_json(self.path / "burns.json", {"burns": burns})
+
+    def saved_warnings(self) -> list[str]:
+        """For the monitor: as they stood when the filter last came to the end of its data."""
+        saved = read_json(self.path / "warnings.json")
+        return list(saved["warnings"]) if saved and saved["steps"] <= len(self.records) else []
+
+    def save_warnings(self, warnings: list[str], steps: int) -> None:
+        write_json(self.path / "warnings.json", {"warnings": warnings, "steps": steps})
 
     def _smoothed_path(self, spacecraft: int) -> Path:
         return self.path / (f"smoothed-{spacecraft}.npy" if spacecraft else "smoothed.npy")

@@ -74,7 +74,11 @@ def _perturbation(model: Model, ensemble: Struct, row: int, time_s: float, is_kn
         ensemble.columns = WIDTH
         store(ensemble.stage, POSITION, 0, centre)
         store(ensemble.stage, VELOCITY, 0, load_vector(ensemble.points, row + VELOCITY, 0))
+        block = ensemble.block
+        ensemble.block = ensemble.observer_block if row == OBSERVER else block
+        ensemble.thrust_s = time_s
         accelerate(model, ensemble, time_s, 0.0, 0)
+        ensemble.block = block
         ensemble.columns = columns
         acceleration = load_vector(ensemble.accelerations, 0, 0)
     return acceleration - inverse_square(centre, -model.physics[0].moon_gm)
@@ -157,6 +161,7 @@ def _solve(
 
 @compiled
 def _exchange_ends(ensemble: Struct) -> None:
+    ensemble.block, ensemble.observer_block = ensemble.observer_block, ensemble.block
     points = ensemble.points
     for row in range(6):
         for column in range(0, ensemble.columns, WIDTH):

@@ -7,9 +7,9 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.compiled.simd import WIDTH, store
-from odtui.dynamics.burns import NO_BURNS, apply_burn
+from odtui.dynamics.burns import NO_BURNS, apply_impulse
 from odtui.dynamics.ensemble import ENSEMBLE, OBSERVER
-from odtui.dynamics.forces.accelerations import Model, set_weights
+from odtui.dynamics.forces.accelerations import Model, set_weights, with_thrusts
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.tracking.channels import MAX_CHANNELS
@@ -46,7 +46,7 @@ def _follow(
                 return k, outcome, ensemble.reached_s
             time_s = end_s
             if burning:
-                apply_burn(burns[burn], ensemble)
+                apply_impulse(burns[burn], ensemble)
                 burn += 1
         for i in range(6):
             step.truth[i] = ensemble.points[i, 0]
@@ -60,6 +60,8 @@ def _measure(model: Model, workspace: Struct, step: Struct) -> None:
     for i in range(6):
         store(points, i, 0, step.given[i] if step.spacecraft else step.truth[i])
         store(points, OBSERVER + i, 0, step.observer_state[i])
+    workspace.ensemble.block = step.spacecraft
+    workspace.ensemble.observer_block = step.observer
     compute_observables(model, workspace.ensemble, step, workspace.computed)
     for i in range(MAX_CHANNELS):
         step.values[i] = workspace.computed[i, 0]
@@ -85,6 +87,9 @@ def propagate_truth(
     model: Model, start: Array, steps: Array, burns: Array = NO_BURNS, start_s: float = 0.0
 ) -> Propagation:
     """Fill in the truth of `steps`, from the state `start` at `start_s`."""
+    if len(burns):
+        model = with_thrusts(model, burns)
+        burns = burns[burns["duration_s"] == 0]
     return Propagation(
         *_along_trajectory(model, np.zeros(1, _WORKSPACE), burns, steps, np.array(start, float), float(start_s))
     )

@@ -56,6 +56,7 @@ MONITOR = [
     *_for(
         "Mend a filter, in a branch",
         Key("a", "a", "recover", "Recover: adapt from where the trouble began"),
+        Key("B", "B", "solve_burn", "Solve for the burn that the alert suggests"),
         Key("r", "r", "retune", "Retune: other settings, from the cursor"),
         Key("k", "k", "edit", "Leave measurements out, or put them back"),
         Key("i", "i", "mark", "Mark a span to edit, from here to the cursor"),

@@ -8,7 +8,19 @@ import os
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import battery, beside, commands, engine, following, missions, screen, searches, sizes, trials
+from tests.benchmarks import (
+    battery,
+    beside,
+    burns,
+    commands,
+    engine,
+    following,
+    missions,
+    screen,
+    searches,
+    sizes,
+    trials,
+)
 
 
 def absolute(text):
@@ -25,6 +37,7 @@ def main():
         "trials": trials.figures,
         "searches": searches.figures,
         "battery": battery.figures,
+        "burns": burns.figures,
         "missions": missions.figures,
         "beside": lambda: beside.figures(options.beside) if options.beside else (),
     }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import odtui
-from odtui.dynamics.burns import BURN
+from odtui.dynamics.burns import impulses
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.timescales import parse_epoch
 from odtui.estimation import record
@@ -47,11 +47,9 @@ def test_the_truth_flies_what_the_filter_planned_hours_before():
     assert len(made)
     assert np.array_equal(made["delta_v_km_s"], planned["planned_km_s"])
     assert (made["time_s"] - planned["time_s"]).min() >= 6 * 3600
-    table = [(DAY, [5e-5, 0, 0], 0, False, 0), *((row["time_s"], row["delta_v_km_s"], 0, False, 0) for row in made)]
+    table = impulses([DAY, *made["time_s"]], [[5e-5, 0, 0], *made["delta_v_km_s"]])
     steps = blank_steps(rows["time_s"])
-    propagate_truth(
-        model_of(PRESETS["reference"], 28 * DAY, epoch=EPOCH), rows["truth"][0], steps, np.array(table, BURN)
-    )
+    propagate_truth(model_of(PRESETS["reference"], 28 * DAY, epoch=EPOCH), rows["truth"][0], steps, table)
     assert np.array_equal(steps["truth"], rows["truth"])
 
 

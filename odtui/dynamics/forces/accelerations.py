@@ -8,6 +8,7 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled, entry_point
 from odtui.compiled.simd import WIDTH, Vector, broadcast_vector, dot, first, lane, load, load_vector, make_vector, store
+from odtui.dynamics.burns import NO_BURNS, add_thrust
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY, WEIGHTS
 from odtui.dynamics.ephemeris import EARTH, MOON_ACCELERATION, MOON_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
@@ -53,9 +54,11 @@ class Model(NamedTuple):
     moon_high_degrees: Array
     earth_field: Array
     ramps: Array  # of the transmitters: rows of start, frequency and rate
+    burns: Array  # empty, unless some burn has a duration
 
 
-EMPTY_MODEL = Model(np.zeros(1, PHYSICS), *[np.zeros((0, 0))] * 5)
+_NO_TABLE = np.zeros((0, 0))
+EMPTY_MODEL = Model(np.zeros(1, PHYSICS), _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, NO_BURNS)
 """For its type."""
 
 # The gravity gradient comes from the centre's three spare lanes, each displaced along one axis. This step, as a
@@ -64,10 +67,21 @@ _DIFFERENCE_STEP = 3e-8
 _AXES = np.eye(3, WIDTH, 1)
 
 
+def with_thrusts(model: Model, burns: Array) -> Model:
+    """The model that flies those of these burns that have a duration. It shares the table."""
+    return model._replace(burns=burns if burns["duration_s"].any() else NO_BURNS)
+
+
 @compiled
 def model_of_block(model: Model, block: int) -> Model:
     return Model(
-        model.physics[block:], model.table, model.moon_field, model.moon_high_degrees, model.earth_field, model.ramps
+        model.physics[block:],
+        model.table,
+        model.moon_field,
+        model.moon_high_degrees,
+        model.earth_field,
+        model.ramps,
+        model.burns,
     )
 
 
@@ -157,6 +171,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     _sum_terms(physics, ensemble, elapsed_s, row)
     if physics.custom_forces:
         add_custom_forces(physics, ensemble, time_s, row)
+    add_thrust(model.burns, ensemble, row)
 
     centre = load_vector(ensemble.stage, POSITION, 0)
     earth = broadcast_vector(ephemeris, VALUE, EARTH)

@@ -7,6 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array, Struct
 from odtui.dynamics import constants, ephemeris
+from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.ensemble import ENSEMBLE
 from odtui.dynamics.forces.accelerations import PHYSICS, Model, moon_accelerations
 from odtui.dynamics.forces.harmonics import pack_field
@@ -82,6 +83,7 @@ def build_model(
         pack_high_degrees("moon", forces.moon_degree, moon_gm),
         pack_field("earth", forces.earth_degree if forces.earth else 0, earth_gm),
         np.zeros((0, 3)),
+        NO_BURNS,
     )
     times_s = ephemeris.node_times_s(len(table))
     pulls = np.empty((len(times_s), 3))

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.burns import delayed_s, in_order
+from odtui.dynamics.forces.accelerations import Model, with_thrusts
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.batch.sweep import CompiledPath, sweep
 from odtui.estimation.core.packed_settings import pack_settings
@@ -71,6 +72,7 @@ class Block(NamedTuple):
     sigmas: Array
     records: Array
     maps: Array
+    legs: Array  # by step: how many burns that are solved for have begun
 
     @property
     def included(self) -> Array:
@@ -80,8 +82,19 @@ class Block(NamedTuple):
 class Pass:
     """Follows the path of one point. Each block is let go before the next, so memory does not grow with the data."""
 
-    def __init__(self, settings: FilterSettings, model: Model, steps: Array, burns: Array, unknowns: Unknowns) -> None:
-        self._model = model
+    def __init__(
+        self,
+        settings: FilterSettings,
+        model: Model,
+        steps: Array,
+        burns: Array,
+        unknowns: Unknowns,
+        start_s: float = 0.0,
+    ) -> None:
+        self._planned_burns = burns
+        burns = burns.copy()
+        self._model = with_thrusts(model, burns)
+        self._start_s = start_s
         self._steps = steps
         self._unknowns = unknowns
         self._dtype = settings.layout.dtype
@@ -100,8 +113,19 @@ class Pass:
         self._factor = factor
         self.state[:] = self._values[self._unknowns.columns[0]]
         self.transition[:] = np.eye(len(self.state))
+        burns = self._planned_burns.copy()
+        late = burns["delay_at"] > 0
+        burns["time_s"][late] = delayed_s(burns["time_s"][late], self.state[burns["delay_at"][late]])
+        burns["is_moved"] = True
+        self._path.burns[:] = in_order(burns)
         self.done = 0
         self.failure = ""
+
+    @property
+    def solved_burns(self) -> Array:
+        """At their times on this path."""
+        burns = self._path.burns
+        return burns[(burns["error_at"] > 0) | (burns["delay_at"] > 0)]
 
     def blocks(self, stop: int, with_maps: bool = False) -> Iterator[Block]:
         """Go on up to a step, or until the path fails."""
@@ -114,8 +138,8 @@ class Pass:
         packed = self._path.settings[0]
         steps = self._steps[self.done : end]
         columns = self._unknowns.columns_at(self.done)
-        dynamic = packed["dynamic_states"]
-        self.state[dynamic:] = self._values[columns[dynamic:]]
+        moving = packed["blocks"] * packed["block"]
+        self.state[moving:] = self._values[columns[moving:]]
         records = np.zeros(0, self._dtype)
         if self._factor is not None:
             records = np.zeros(len(steps), self._dtype)
@@ -123,11 +147,12 @@ class Pass:
         maps = np.zeros((len(steps), n + m, n)) if with_maps else _NONE
         equations = np.zeros((len(steps), m, n + 1))
         equations[:, :, n] = np.nan
-        time_s = self._steps["time_s"][self.done - 1] if self.done else 0.0
+        time_s = self._steps["time_s"][self.done - 1] if self.done else self._start_s
         made, outcome = sweep(self._model, self._path, time_s, steps, equations, as_rows(records), maps)
         self.done += made
         if outcome != ARRIVED:
             self.failure = describe_failure(outcome, self._path.workspace)
         sigmas = noise_sigmas(steps[:made], packed["measurement_sigma"][steps["station"][:made], :m])
         partials, residuals = equations[:made, :, :n], equations[:made, :, n]
-        return Block(steps[:made], columns, partials, residuals, sigmas, records[:made], maps[:made])
+        legs = np.searchsorted(self.solved_burns["time_s"], steps["time_s"][:made], "right")
+        return Block(steps[:made], columns, partials, residuals, sigmas, records[:made], maps[:made], legs)

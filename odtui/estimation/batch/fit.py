@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from odtui.estimation.batch import iteration
 from odtui.estimation.batch.arc import Block, Pass, Unknowns
 from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Search
 from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
+from odtui.estimation.burn_windows import near_burns
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
 from odtui.estimation.settings import FilterSettings
 from odtui.tracking.steps import are_excluded
@@ -41,74 +43,88 @@ class BatchFit:
         burns: Array = NO_BURNS,
         then: Estimator | None = None,
         last_iteration: dict[str, Any] | None = None,
+        start_s: float = 0.0,
     ) -> None:
         self.settings = settings
         self.steps = steps
         self.layout = settings.layout
-        self._unknowns = Unknowns(settings, steps, start)
+        self.unknowns = Unknowns(settings, steps, start)
         self._then = then
         self.can_hand_over = False  # whether the last iteration gave the filter a narrow start
         model = own_model(model, settings)
-        self._pass = Pass(settings, model, steps, burns, self._unknowns)
-        self._prior_pass = Pass(settings, model, steps, burns, self._unknowns)
+        self._burns = burns
+        self._pass = Pass(settings, model, steps, burns, self.unknowns, start_s)
+        self._prior_pass = Pass(settings, model, steps, burns, self.unknowns, start_s)
         included = ~np.isnan(steps["values"]) & ~are_excluded(steps)
-        self._measured = np.flatnonzero(included.any(axis=1))
-        self._search = iteration.first_search(self._unknowns.count, len(self._measured))
-        self._search.waits_for_ambiguity = starts_ambiguous(settings, steps) and can_wait(steps)
+        self.measured = np.flatnonzero(included.any(axis=1))
+        self.search = iteration.first_search(self.unknowns.count, len(self.measured))
+        self.search.waits_for_ambiguity = starts_ambiguous(settings, steps) and can_wait(steps)
         self._last = last_iteration or {}
         if last_iteration:
-            self._search = Search(**last_iteration["search"])
+            self.search = Search(**last_iteration["search"])
         self._recording = False
-        ends = {0, *np.unique([steps[end][self._measured] for end in ("spacecraft", "observer")]).tolist()}
+        ends = {0, *np.unique([steps[end][self.measured] for end in ("spacecraft", "observer")]).tolist()}
         starts = [at for at in map(self.layout.orbit_at, ends) if at is not None]
         self._tracked = [at for at in starts if not (at and settings.parameters[at - 6].considered)]  # solved orbits
 
     def _stop(self, measured: int) -> int:
         """The number of steps in an arc."""
-        return len(self.steps) if measured == len(self._measured) else int(self._measured[measured - 1]) + 1
+        return len(self.steps) if measured == len(self.measured) else int(self.measured[measured - 1]) + 1
 
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS
     ) -> Chunk:
-        if self._search.status == ITERATING:
-            self._last = self._iterate()
-            return Chunk(np.zeros(0, self.layout.dtype), iteration=self._last)
-        stop = self._stop(self._search.measured) if self._then else len(self.steps)
+        if self.search.status == ITERATING:
+            return Chunk(np.zeros(0, self.layout.dtype), iteration=self.iterate())
+        stop = self._stop(self.search.measured) if self._then else len(self.steps)
         if self._then and done >= stop:
             return self._then.advance(done, count, recall, halt_on_alert, predictions)
         records = self._records(done, min(done + count, stop), predictions)
-        if done + len(records) == stop and self._is_unfitted():
+        if done + len(records) == stop and self.is_unfitted():
             records["flags"][-1] += record.UNFITTED
             records["alarms"][-1] = record.UNFITTED
         return Chunk(records, self._pass.failure or None)
 
-    def _is_unfitted(self) -> bool:
+    def is_unfitted(self) -> bool:
         """Whether the fit is surely wrong: it failed, or fits nothing, or has edited out an end of the data."""
-        leaves_an_end = any(abs(time_s) < NEVER_S for time_s in self._search.fitted_s)
-        return self._search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS or leaves_an_end
+        leaves_an_end = any(abs(time_s) < NEVER_S for time_s in self.search.fitted_s)
+        return self.search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS or leaves_an_end
 
     def _is_narrow(self, solution: Solution) -> bool:
-        factor = (self._unknowns.prior_factor @ solution.factor)[self._unknowns.columns_at(self._pass.done - 1)]
+        if near_burns(self.settings, self.steps["time_s"][[self._pass.done - 1]], self._burns).any():
+            return False  # the filter might make the burn a second time
+        factor = (self.unknowns.prior_factor @ solution.factor)[self.unknowns.columns_at(self._pass.done - 1)]
         return all(
             np.linalg.norm(self._pass.transition[at : at + 3] @ factor)
             < _HANDOVER * np.linalg.norm(self._pass.state[at : at + 3])
             for at in self._tracked
         )
 
-    def _linearised(self, offset: list[float], measured: int) -> LinearProblem:
+    def blocks(self, offset: list[float], measured: int) -> Iterator[Block]:
+        """A pass along the path of one point, over an arc."""
         self._pass.restart(np.array(offset))
-        blocks = self._pass.blocks(int(self._measured[measured - 1]) + 1 if measured else 0)
-        if self._search.waits_for_ambiguity:
-            blocks = (block._replace(steps=without_ambiguous_ranges(block.steps)) for block in blocks)
+        for block in self._pass.blocks(int(self.measured[measured - 1]) + 1 if measured else 0):
+            if self.search.waits_for_ambiguity:
+                block = block._replace(steps=without_ambiguous_ranges(block.steps))
+            yield block
+
+    def _linearised(self, offset: list[float], measured: int, blocks: list[Block] | None = None) -> LinearProblem:
+        legs = len(self._pass.solved_burns) + 1
         return LinearProblem(
-            self._unknowns, np.array(offset), len(self.settings.channels), self.settings.gate_sigma, blocks
+            self.unknowns,
+            np.array(offset),
+            len(self.settings.channels),
+            legs,
+            self.settings.gate_sigma,
+            blocks or self.blocks(offset, measured),
         )
 
-    def _iterate(self) -> dict[str, Any]:
-        search = self._search
-        total = len(self._measured)
+    def iterate(self, blocks: list[Block] | None = None) -> dict[str, Any]:
+        """Make one iteration. `blocks` spare it a pass, if the one that it needs has just been made."""
+        search = self.search
+        total = len(self.measured)
         search = dataclasses.replace(search, iterations=search.iterations + 1, tries=search.tries + 1)
-        problem = self._linearised(search.offset, search.measured)
+        problem = self._linearised(search.offset, search.measured, blocks)
         solution = problem.solve()
         found = self._describe(search, solution)
         sound = not self._pass.failure and bool(np.isfinite(solution.correction).all())
@@ -126,8 +142,9 @@ class BatchFit:
             action, search = CONVERGED, self._ended(search, CONVERGED, offset, problem, solution)
         else:
             action, search = "lengthened", iteration.lengthened(search, offset, total, self._then is None)
-        self._search = search
-        return found | {"action": action, "search": dataclasses.asdict(search)}
+        self.search = search
+        self._last = found | {"action": action, "search": dataclasses.asdict(search)}
+        return self._last
 
     def _start_fits_more(self, search: Search) -> bool:
         """Whether the start is untouched, and fits more than this arc, which could only lead it astray."""
@@ -150,7 +167,7 @@ class BatchFit:
         if shorter := iteration.shortened(search):
             return "shortened", shorter
         if search.waits_for_ambiguity:  # the other data alone fits no orbit, so the ranges must be trusted
-            afresh = iteration.first_search(self._unknowns.count, len(self._measured))
+            afresh = iteration.first_search(self.unknowns.count, len(self.measured))
             return "restarted", dataclasses.replace(afresh, iterations=search.iterations)
         problem = self._linearised(search.good_offset, search.good_measured)
         search = dataclasses.replace(search, measured=max(search.good_measured, 1))
@@ -164,13 +181,13 @@ class BatchFit:
             status=status,
             offset=offset,
             limits=solution.limits,
-            factor=(self._unknowns.prior_factor @ solution.factor).tolist(),
+            factor=(self.unknowns.prior_factor @ solution.factor).tolist(),
             fitted_s=problem.fitted_span_s(solution.limits),
             from_prior=problem.from_prior(solution),
         )
 
     def _describe(self, search: Search, solution: Solution) -> dict[str, Any]:
-        correction = self._unknowns.prior_factor[:6, :6] @ solution.correction[:6]
+        correction = self.unknowns.prior_factor[:6, :6] @ solution.correction[:6]
         return {
             "iteration": search.iterations,
             "arc_days": float(self.steps["time_s"][self._stop(search.measured) - 1]) / DAY_S,
@@ -185,14 +202,14 @@ class BatchFit:
         """The records of some steps. Φ is in none, so to go on from another step is to follow the path there again."""
         fitted = self._pass
         prior = self._prior_pass
-        factor = np.array(self._search.factor)
+        factor = np.array(self.search.factor)
         if not self._recording or fitted.done != done:
-            fitted.restart(np.array(self._search.offset), factor)
-            prior.restart(np.zeros(self._unknowns.count))
+            fitted.restart(np.array(self.search.offset), factor)
+            prior.restart(np.zeros(self.unknowns.count))
             self._recording = True
             for _ in itertools.chain(fitted.blocks(done), prior.blocks(done)):
                 pass
-        before = fitted.transition @ factor[self._unknowns.columns_at(max(done - 1, 0))]
+        before = fitted.transition @ factor[self.unknowns.columns_at(max(done - 1, 0))]
         parts = [np.zeros(0, self.layout.dtype)]
         for block in fitted.blocks(stop, with_maps=len(predictions) > 0):
             self._complete(block, next(prior.blocks(fitted.done), None))
@@ -209,7 +226,7 @@ class BatchFit:
         included = block.included
         gate = self.settings.gate_sigma
         sizes = np.abs(block.residuals) / block.sigmas
-        edited = included & (levels(sizes, gate) > self._search.limits)
+        edited = included & (levels(sizes, gate) > np.reshape(self.search.limits, (-1, sizes.shape[1]))[block.legs])
         records["active"] = record.BATCH
         records["fitted_s"] = records["time_s"]
         records["switch_value"] = np.nan
@@ -221,7 +238,7 @@ class BatchFit:
         records["noise_sigma"] = block.sigmas
         innovations, sigmas = np.full((2, *sizes.shape), np.inf)  # past where the a priori path fails
         if prior:
-            spread = prior.partials @ self._unknowns.prior_factor[prior.columns]
+            spread = prior.partials @ self.unknowns.prior_factor[prior.columns]
             innovations[: len(spread)] = prior.residuals
             sigmas[: len(spread)] = np.sqrt(np.einsum("kij,kij->ki", spread, spread) + prior.sigmas**2)
         records["innovation"] = np.where(included, innovations, np.nan)

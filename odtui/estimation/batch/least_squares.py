@@ -1,7 +1,8 @@
 """The linear problem about one path, solved by orthogonal factorisation, with its outliers edited.
 
 What counts as an outlier depends on all the residuals, which are not kept. So the rows are folded into a triangle
-for each channel and size of residual, and those above the limit are left out once the pass is over.
+for each group and size of residual, and those above the limit are left out once the pass is over. A group is a channel
+on one leg between burns that are solved for: data that misfits until its burn is known must not be edited for that.
 """
 
 import math
@@ -24,7 +25,7 @@ class Solution(NamedTuple):
     correction: Array  # to the offset from the a priori
     factor: Array  # of the offset's covariance, with what the considered parameters add
     size: float  # of the correction, squared, in σ of the solution
-    limits: list[int]  # the highest level that each channel keeps
+    limits: list[int]  # the highest level that each group keeps
     used: int
     edited: int
     weighted_rms: float
@@ -48,22 +49,25 @@ def _edited_run(edited: Array) -> int:
 
 class LinearProblem:
     def __init__(
-        self, unknowns: Unknowns, offset: Array, channels: int, gate_sigma: float, blocks: Iterable[Block]
+        self, unknowns: Unknowns, offset: Array, channels: int, legs: int, gate_sigma: float, blocks: Iterable[Block]
     ) -> None:
         self._unknowns = unknowns
         self._offset = offset
         self._gate = gate_sigma
         self._triangles: dict[tuple[int, int], Array] = {}
-        self._counts, self._squares, self._by_size = np.zeros((3, channels, _LEVELS))
+        self._counts, self._squares, self._by_size = np.zeros((3, legs * channels, _LEVELS))
         self._times_s = [np.zeros(0)]
         self._levels = [np.zeros((0, channels), np.int8)]  # of each value; −1 where there is none
+        self._legs = [np.zeros(0, int)]
         for block in blocks:
+            self._legs.append(block.legs)
             self._times_s.append(block.steps["time_s"])
             self._levels.append(np.full((len(block.steps), channels), -1, np.int8))
-            for channel, included in enumerate(block.included.T):
-                self._add(block, channel, included)
+            for leg in np.unique(block.legs).tolist():
+                for channel, included in enumerate(block.included.T):
+                    self._add(block, channel, leg * channels + channel, included & (block.legs == leg))
 
-    def _add(self, block: Block, channel: int, included: Array) -> None:
+    def _add(self, block: Block, channel: int, group: int, included: Array) -> None:
         weights = 1 / block.sigmas[included, channel]
         count = self._unknowns.count
         rows = np.zeros((len(weights), count + 1))
@@ -71,12 +75,12 @@ class LinearProblem:
         rows[:, count] = residuals = block.residuals[included, channel] * weights
         own = levels(np.abs(residuals), self._gate)
         self._levels[-1][included, channel] = own
-        self._counts[channel] += np.bincount(own, minlength=_LEVELS)
-        self._squares[channel] += np.bincount(own, np.minimum(residuals, 1e100) ** 2, _LEVELS)
-        self._by_size[channel] += np.bincount(levels(np.abs(residuals), _QUARTILE_SIGMA), minlength=_LEVELS)
+        self._counts[group] += np.bincount(own, minlength=_LEVELS)
+        self._squares[group] += np.bincount(own, np.minimum(residuals, 1e100) ** 2, _LEVELS)
+        self._by_size[group] += np.bincount(levels(np.abs(residuals), _QUARTILE_SIGMA), minlength=_LEVELS)
         for level in np.unique(own[own < _LEVELS - 1]).tolist():
-            earlier = self._triangles.get((channel, level), rows[:0])
-            self._triangles[channel, level] = triangle_of(earlier, rows[own == level])
+            earlier = self._triangles.get((group, level), rows[:0])
+            self._triangles[group, level] = triangle_of(earlier, rows[own == level])
 
     def cost(self, limits: list[int]) -> float:
         """The sum of squares, in which an edited value counts as lying on its limit."""
@@ -89,7 +93,8 @@ class LinearProblem:
         found = np.concatenate(self._levels)
         measured = (found >= 0).any(axis=1)
         times_s = np.concatenate(self._times_s)[measured]
-        edited = (found[measured] > np.array(limits)).any(axis=1)
+        by_step = np.reshape(limits, (-1, found.shape[1]))[np.concatenate(self._legs)]
+        edited = (found[measured] > by_step[measured]).any(axis=1)
         head = _edited_run(np.asarray(edited))
         tail = _edited_run(np.flip(edited))
         if head + tail >= len(times_s):  # the edits are everywhere
@@ -120,7 +125,7 @@ class LinearProblem:
         data = np.vstack(
             [
                 np.zeros((0, count + 1)),
-                *(rows for (channel, level), rows in sorted(self._triangles.items()) if level <= limits[channel]),
+                *(rows for (group, level), rows in sorted(self._triangles.items()) if level <= limits[group]),
             ]
         )
         data[:, :count] = data[:, :count] @ self._unknowns.prior_factor

@@ -16,8 +16,8 @@ from odtui.estimation.core.linearisation import (
     begin_prediction,
     linearise_measurement,
     linearise_motion,
-    next_stop_s,
 )
+from odtui.estimation.core.solved_burns import next_stop_s
 from odtui.estimation.record import EKF, FLAGS, TIME
 from odtui.tracking.observables import elevation_deg
 from odtui.tracking.steps import FROM_OBSERVER, NO_LINK
@@ -38,11 +38,11 @@ def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tu
     """Carry the state and Φ to a step. Returns the outcome, and whether there was a burn."""
     settings = path.settings[0]
     workspace = path.workspace[0]
-    burned = False
     estimate = workspace.estimate
     prediction = workspace.prediction
     ensemble = workspace.ensemble
     dynamic = settings.dynamic_states
+    prediction.burned = False
     begin_prediction(settings, step, time_s, ensemble)
     while time_s < step.time_s:
         end_s = next_stop_s(path.burns, time_s, step.time_s)
@@ -53,12 +53,11 @@ def _follow(model: Model, path: CompiledPath, time_s: float, step: Struct) -> tu
                 model, settings, path.burns, time_s, end_s, EKF, block, ensemble, prediction, estimate
             )
             if outcome != ARRIVED:
-                return outcome, burned
-            burned |= prediction.execution_variance[block] >= 0.0
+                return outcome, False
         time_s = end_s
         multiply(prediction.linearisation.jacobian, path.transition, dynamic, dynamic, dynamic, prediction.mapped)
         copy_rows(prediction.mapped, dynamic, dynamic, path.transition)
-    return ARRIVED, burned
+    return ARRIVED, prediction.burned != 0
 
 
 @compiled

@@ -10,12 +10,12 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import WIDTH, load, load_vector, store
-from odtui.dynamics.burns import apply_burn
 from odtui.dynamics.ensemble import FIRST_DEVIATION
 from odtui.dynamics.forces.accelerations import Model, model_of_block
 from odtui.dynamics.integrator import propagate
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.core.marginal import spread_for_measurement, spread_for_motion
+from odtui.estimation.core.solved_burns import add_burn_partials, add_thrust_to_measurement, adopt_errors, make_burns
 from odtui.estimation.record import EKF
 from odtui.tracking.observables import compute_observables, is_of_a_carrier, wrapped
 
@@ -107,6 +107,7 @@ def linearise_measurement(
     linear = update.linearisation
     model = model_of_block(model, max(settings.block_of[step.spacecraft], 0))
     spread_for_measurement(model.physics[0], settings, estimate, kind, step, linear, ensemble)
+    adopt_errors(model.burns, estimate.state)
     compute_observables(model, ensemble, step, computed)
     m = 0
     for channel in range(settings.channels):
@@ -124,15 +125,8 @@ def linearise_measurement(
         update.innovation[i] -= linear.mean_offset[i]
         _apply_parameters(settings, estimate, step, i, update)
         update.innovation[i] = wrapped(step, update.channel[i], update.innovation[i])
-
-
-@compiled
-def next_stop_s(burns: Array, time_s: float, to_s: float) -> float:
-    """Where a span from `time_s` must end: at `to_s`, or at a burn that comes first."""
-    for burn in range(len(burns)):
-        if burns[burn].time_s > time_s:
-            return min(burns[burn].time_s, to_s)
-    return to_s
+    if len(model.burns):
+        add_thrust_to_measurement(settings, model.burns, step, update)
 
 
 @compiled
@@ -157,22 +151,21 @@ def linearise_motion(
     for i in range(at, at + 6, 3):
         thinnest = min(estimate.factor[i, i], estimate.factor[i + 1, i + 1], estimate.factor[i + 2, i + 2])
         ensemble.resolution[(i - at) // 3] = _NEGLIGIBLE * thinnest
+    if settings.solves_burns:
+        adopt_errors(burns, estimate.state)
     outcome = propagate(model, ensemble, time_s, end_s)
     if outcome != ARRIVED:
         return outcome
     store(ensemble.centre_acceleration, 0, 0, load_vector(ensemble.accelerations, ensemble.last_stage, 0))
-    variance = -1.0
-    for burn in range(len(burns)):
-        if burns[burn].time_s == end_s and burns[burn].block == block:
-            apply_burn(burns[burn], ensemble)
-            variance = max(variance, 0.0) + burns[burn].sigma_km_s ** 2
-    prediction.execution_variance[block] = variance
+    delayed = make_burns(burns, time_s, end_s, block, ensemble, prediction)
     for i in range(settings.block):
         for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
             store(linear.deviations, at + i, column - FIRST_DEVIATION, load(points, i, column))
     linearise(settings, kind, True, at, settings.block, linear)
     for i in range(settings.block):
         estimate.state[at + i] = points[i, 0] + linear.mean_offset[at + i]
+    if settings.solves_burns:
+        add_burn_partials(settings, burns, time_s, end_s, delayed, ensemble, linear.jacobian, estimate.state)
     return ARRIVED
 
 

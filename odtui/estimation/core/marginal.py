@@ -58,6 +58,7 @@ def centre_ensemble(
     ensemble.columns = FIRST_DEVIATION + (deviations + WIDTH - 1) // WIDTH * WIDTH
     ensemble.resolution[0] = ensemble.resolution[1] = 0.0
     ensemble.linear = False
+    ensemble.block = block
     ensemble.has_spare = deviations % WIDTH > 0
     for row in range(WEIGHTS + physics.terms):
         for column in range(0, ensemble.columns, WIDTH):
@@ -82,6 +83,7 @@ def centre_ends(
     if step.observer == step.spacecraft:
         return math.inf
     block = settings.block_of[step.observer]
+    ensemble.observer_block = block
     squared = 0.0
     for i in range(6):
         for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):

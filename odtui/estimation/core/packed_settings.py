@@ -16,7 +16,8 @@ PACKED_SETTINGS = np.dtype(
     [
         ("states", "i8"),
         ("dynamic_states", "i8"),  # the leading states that the dynamics depend on
-        ("block", "i8"),  # how many of them each spacecraft has
+        ("solves_burns", "i8"),  # whose states come last, so that all are then dynamic
+        ("block", "i8"),  # how many states each spacecraft has
         ("blocks", "i8"),
         ("block_of", "i8", (MAX_SPACECRAFT,)),  # each spacecraft; −1 if its orbit is known
         ("sees", "i8", (MAX_STATIONS + 1,)),  # for each link, a bit for each block at its ends
@@ -119,7 +120,8 @@ def pack_settings(settings: FilterSettings) -> Array:
     packed["initial_sigma"][:n] = settings.initial_sigma
     sigmas = np.array(settings.measurement_sigma, ndmin=2)
     packed["measurement_sigma"][:, : sigmas.shape[1]] = sigmas[np.minimum(np.arange(MAX_STATIONS + 1), len(sigmas) - 1)]
-    packed["spread"][[CKF, SRCKF, UKF]] = np.sqrt([n, n, settings.alpha**2 * (n + settings.kappa)])
+    drawn = n - settings.burn_states  # no sigma point is drawn along a burn's states
+    packed["spread"][[CKF, SRCKF, UKF]] = np.sqrt([drawn, drawn, settings.alpha**2 * (drawn + settings.kappa)])
     packed["centre_weight"][[CKF, SRCKF, UKF]] = -1.0, -1.0, settings.beta - settings.alpha**2
     packed["gate_sigma"] = settings.gate_sigma
     packed["fading_rate"] = settings.fading_rate
@@ -127,6 +129,9 @@ def pack_settings(settings: FilterSettings) -> Array:
     packed["rejects"] = -1
     _pack_spacecraft(settings, packed)
     _pack_parameters(settings, packed)
+    if settings.burn_states:
+        packed["solves_burns"] = True
+        packed["dynamic_states"] = n
     _pack_switching(settings, packed)
     packed["has_continuous_noise"] = any(packed[name].any() for name in ("acceleration_psd", "position_psd", "decay_s"))
     return holder

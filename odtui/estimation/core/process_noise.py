@@ -81,14 +81,16 @@ def add_process_noise(settings: Struct, span_s: float, prediction: Struct, covar
         at = block * settings.block
         psd = settings.acceleration_psd[block] + (0.0 if settings.considered[at] else row[EXTRA_PSD])
         add_white_acceleration(covariance, at, psd * span_s, span_s)
-        if prediction.execution_variance[block] >= 0.0:
+        if prediction.execution_variance[block]:
             add_white_acceleration(covariance, at, prediction.execution_variance[block], 0.0)
-            row[FLAGS] = int(row[FLAGS]) | BURNED
         for state in range(at + 6, at + settings.block):
             if settings.decay_s[state]:
                 _add_gauss_markov(settings, covariance, at, state, span_s)
         for i in range(at, at + 3):
             covariance[i, i] += settings.position_psd[block] * span_s
+    if prediction.burned:
+        row[FLAGS] = int(row[FLAGS]) | BURNED
+        prediction.burned = False
     for state in range(6, settings.states):
         covariance[state, state] += settings.walk_psd[state] * span_s
 

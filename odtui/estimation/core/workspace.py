@@ -26,7 +26,8 @@ LINEARISATION = np.dtype(
 PREDICTION = np.dtype(
     [
         ("linearisation", LINEARISATION),
-        ("execution_variance", "f8", (MAX_SPACECRAFT,)),  # of each block's burn at the span's end; below 0 if none
+        ("execution_variance", "f8", (MAX_SPACECRAFT,)),  # of each block's burns in the span, unless solved for
+        ("burned", "i8"),  # whether a burn has ended since this was last cleared
         ("mapped", *STATE_MATRIX),  # Φ times a covariance or an offset, on its way back there
         ("for_smoother", "i8"),  # whether `cross_covariance` is kept
         ("cross_covariance", *STATE_MATRIX),  # of the prediction with the last estimate

@@ -5,6 +5,7 @@ import math
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.estimation.core.algebra import triangularise
+from odtui.estimation.record import SRCKF
 
 
 @compiled
@@ -54,13 +55,16 @@ def add_missed_columns(settings: Struct, linear: Struct, at: int, outputs: int, 
     """Add to G a factor of what the cubature points show that some rows of the linear map miss."""
     n = settings.states
     axes = linear.count
+    spread = settings.spread[SRCKF]
     first = factors.noise_columns
     for i in range(n):
         if at <= i < at + outputs:
             mean = linear.mean_offset[i]
             for j in range(axes):
-                factors.noise[i, first + j] = linear.deviations[i, j] - mean / math.sqrt(n)
-            factors.noise[i, first + axes] = mean * math.sqrt(1 - axes / n)  # the points that were not computed
+                factors.noise[i, first + j] = linear.deviations[i, j] - mean / spread
+            factors.noise[i, first + axes] = mean * math.sqrt(
+                max(1 - axes / spread**2, 0.0)
+            )  # the points that were not computed
         else:
             for j in range(axes + 1):
                 factors.noise[i, first + j] = 0.0

@@ -10,10 +10,11 @@ from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetric, square, whiten
-from odtui.estimation.core.linearisation import begin_prediction, linearise_measurement, linearise_motion, next_stop_s
+from odtui.estimation.core.linearisation import begin_prediction, linearise_measurement, linearise_motion
 from odtui.estimation.core.marginal import select_block, select_ends
 from odtui.estimation.core.measurement_noise import build_measurement_noise, measurement_sigma
 from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, end_of_free_flight_s, widen
+from odtui.estimation.core.solved_burns import next_stop_s
 from odtui.estimation.factored import information, square_root, ud
 from odtui.estimation.factored.forms import add_noise, adopt_cholesky, factor_noise, find_cholesky, time_update
 from odtui.estimation.kalman.prediction import begin_pass, map_for_smoother
@@ -70,7 +71,7 @@ def _map_factor(
     linear = prediction.linearisation
     factor_noise(n, estimate.covariance, factors)
     if kind == SRCKF:
-        for at in range(0, dynamic, settings.block):
+        for at in range(0, settings.blocks * settings.block, settings.block):
             square_root.add_missed_columns(settings, linear, at, settings.block, factors)
     growth = math.exp(settings.fading_rate * span_s)
     time_update(n, kind, dynamic, linear.jacobian, growth, factors, estimate)

@@ -5,7 +5,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.compiled.jit import compile_for, link
 from odtui.dynamics.burns import NO_BURNS
-from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model
+from odtui.dynamics.forces.accelerations import EMPTY_MODEL, Model, with_thrusts
 from odtui.dynamics.forces.model import point_mass_model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.estimation import record
@@ -39,7 +39,7 @@ class KalmanFilter:
         self.settings = settings
         self.steps = steps
         self.layout = settings.layout
-        self.model = own_model(model, settings)
+        self.model = with_thrusts(own_model(model, settings), burns)
         if settings.switching.by == BY_NONLINEARITY:
             link(nonlinearity)
         switch_times_s = np.array(settings.switching.times_s, float)

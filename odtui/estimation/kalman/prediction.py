@@ -7,8 +7,9 @@ from odtui.compiled.jit import compiled
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED
 from odtui.estimation.core.algebra import copy_rows, multiply, multiply_symmetric, row_product
-from odtui.estimation.core.linearisation import begin_prediction, linearise_motion, next_stop_s
+from odtui.estimation.core.linearisation import begin_prediction, linearise_motion
 from odtui.estimation.core.process_noise import add_process_noise, add_step_noise, end_of_free_flight_s
+from odtui.estimation.core.solved_burns import next_stop_s
 from odtui.estimation.record import TIME
 
 
@@ -64,6 +65,7 @@ def begin_pass(settings: Struct, step: Struct, prediction: Struct, estimate: Str
             _forget(settings, i, prediction, estimate)
             if not math.isnan(settings.pass_value[i]):
                 estimate.state[i] = settings.pass_value[i]
+                prediction.offset[0, i] = 0.0
 
 
 @compiled

@@ -9,6 +9,7 @@ from odtui.estimation.settings import FilterSettings
 from odtui.planning.idle.keys import Idle
 from odtui.planning.idle.tracking import idle_sigmas, unmeasured
 from odtui.planning.idle.world import SUNLIT_KEYS, feels_light, idle_forces
+from odtui.planning.world.dynamics import burn_time_s
 from odtui.scenario.estimation import Filter
 from odtui.scenario.schema import Scenario
 from odtui.tracking.channels import OBSERVABLES, have_a_carrier
@@ -27,6 +28,8 @@ def _of_the_kind(keys: Filter, settings: FilterSettings) -> Iterator[Idle]:
         yield Idle((), ["particles"], "only pf has particles")
     if settings.stable == BATCH:
         yield Idle((), ["start"], "a batch needs no other to start it")
+    else:
+        yield Idle((), ["find_burns"], "only a batch looks for burns, though a filter's alert says if one would fit")
     if not keys.adaptive:
         yield Idle((), ["adaptive_limit_m_s"], "adaptive is off")
     if keys.switch and keys.switch.handover == "carry":
@@ -57,6 +60,17 @@ def _of_parameters(keys: Filter, settings: FilterSettings, dataset: Dataset) -> 
         yield Idle(("process_noise",), ["carrier_psd_hz2_s"], since)
 
 
+def _of_burns(keys: Filter, plan: FilterPlan, dataset: Dataset) -> Iterator[Idle]:
+    believed = [plan.dynamics, *(each.dynamics for each in plan.companions)]
+    if not any(burn.sigma_km_s or burn.time_sigma_s for each in believed for burn in each.burns):
+        yield Idle((), ["solve_burns"], "no burn has an error")
+    for index, burn in enumerate(keys.burns or ()):
+        if not burn.announced:
+            yield Idle(("burns",), [index], "it is not announced, and no truth flies a filter's own burns")
+        elif burn_time_s(burn, dataset.epoch_et_s) + burn.duration_s <= 0:
+            yield Idle(("burns",), [index], "it is before the start of the run")
+
+
 def _of_exclusions(plan: FilterPlan, dataset: Dataset) -> Iterator[Idle]:
     if dataset.growing:
         return
@@ -70,6 +84,7 @@ def idle_in_a_filter(scenario: Scenario, dataset: Dataset, keys: Filter, plan: F
     settings = plan.settings
     yield from _of_the_kind(keys, settings)
     yield from _of_parameters(keys, settings, dataset)
+    yield from _of_burns(keys, plan, dataset)
     yield from _of_exclusions(plan, dataset)
     yield from idle_forces(("forces",), plan.dynamics.forces)
     yield from idle_sigmas(scenario, dataset, ("measurement_sigma",), keys.measurement_sigma)

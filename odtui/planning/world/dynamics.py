@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from odtui.building.problem import Dynamics, Impulse, Truth
+from odtui.building import problem
+from odtui.building.problem import Dynamics, Truth
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.timescales import parse_epoch
@@ -20,20 +21,22 @@ def burn_time_s(burn: Burn, epoch_et_s: float) -> float:
     return (burn.day or 0.0) * DAY_S
 
 
-def planned_burns(scenario: Scenario, epoch_et_s: float, announced_only: bool = True) -> tuple[Impulse, ...]:
-    """The burns after the start, in order. The initial state is taken to include the others."""
+def planned_burns(scenario: Scenario, epoch_et_s: float, announced_only: bool = True) -> tuple[problem.Burn, ...]:
+    """The burns that end after the start, in order. The initial state is taken to include the others."""
     burns = []
     for burn in scenario.burns:
-        if burn_time_s(burn, epoch_et_s) <= 0:
+        time_s = burn_time_s(burn, epoch_et_s)
+        if time_s + burn.duration_s <= 0:
             continue
         if burn.announced or not announced_only:
             delta_v = np.array(burn.delta_v_m_s) * 1e-3
             sigma = float(np.hypot(burn.error_mm_s * 1e-6, np.linalg.norm(delta_v) * burn.error_percent / 100))
-            burns.append(Impulse(burn_time_s(burn, epoch_et_s), tuple(delta_v), sigma, burn.axes == "vnb"))
+            vnb = burn.axes == "vnb"
+            burns.append(problem.Burn(time_s, tuple(delta_v), sigma, vnb, burn.duration_s, burn.time_sigma_s))
     return tuple(sorted(burns, key=lambda burn: burn.time_s))
 
 
-def _dynamics(scenario: Scenario, forces: ForceSet, craft: Spacecraft, burns: tuple[Impulse, ...]) -> Dynamics:
+def _dynamics(scenario: Scenario, forces: ForceSet, craft: Spacecraft, burns: tuple[problem.Burn, ...]) -> Dynamics:
     return Dynamics(forces, craft.area_m2 / craft.mass_kg, craft.reflectivity, burns, tuple(scenario.kernels or ()))
 
 

@@ -36,9 +36,9 @@ def with_burns(scenario: Scenario, burns: Sequence[BurnKeys]) -> Scenario:
 
 def _timing(burn: Manoeuvre) -> tuple[BurnKeys, str]:
     """The keys that say when a burn is made, and words for what they assume."""
-    keys = {"epoch": f"{format_epoch(burn.middle_et_s, 'TDB', 6)} TDB"}
+    keys: BurnKeys = {"epoch": f"{format_epoch(burn.ignition_et_s, 'TDB', 6)} TDB"}
     if burn.duration_s:
-        return keys, f", which lasts {duration(burn.duration_s)}, as an impulse at its middle"
+        return keys | {"duration_s": burn.duration_s}, f", as a constant thrust for {duration(burn.duration_s)}"
     return keys, ""
 
 
@@ -89,7 +89,8 @@ def _why_left_out(scenario: Scenario, span: Span, burn: Manoeuvre) -> str | None
     if time_s > MAX_DAYS * DAY_S or not (span.kernels or within_bundled_kernels(burn.middle_et_s)):
         return "it is years after the state"
     for listed in scenario.burns:
-        if abs(burn_time_s(listed, span.epoch_et_s) - time_s) <= burn.duration_s / 2 + _SAME_BURN_S:
+        middle_s = burn_time_s(listed, span.epoch_et_s) + listed.duration_s / 2
+        if abs(middle_s - time_s) <= (burn.duration_s + listed.duration_s) / 2 + _SAME_BURN_S:
             return "the scenario lists a burn at that time, which takes its place"
     return None
 

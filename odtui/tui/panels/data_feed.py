@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.burns import own_solved_burns
 from odtui.analysis.events import ALERT
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array, Struct
@@ -34,6 +35,9 @@ class FilterFeed:
         self.smoothed: Envelope | None = None
         self.residuals: ResidualFeed | None = None  # only once they have been asked for
         self.iterations = list[dict[str, Any]]()
+        self.warnings = list[str]()
+        self.burns = list[dict[str, Any]]()  # that it has solved for
+        self._findings_of: tuple[int, str] | None = None
         self._iterations_read = 0
         self._closer = self._whole  # the envelope that is wanted
         self._closer_done = 0  # how many records it has taken in
@@ -44,6 +48,13 @@ class FilterFeed:
     @property
     def latest_alert(self) -> dict[str, Any] | None:
         return next((event for event in reversed(self.events) if event["kind"] == ALERT), None)
+
+    def read_findings(self, state: State, is_followed: bool) -> None:
+        """Read the warnings and the solved burns, if they may have changed."""
+        if is_followed or self._findings_of != (state.steps, state.status):
+            self._findings_of = (state.steps, state.status)
+            self.warnings = self.stored.saved_warnings()
+            self.burns = own_solved_burns(self.stored)
 
     def record(self, step: int | None) -> Array | None:
         """The record of a step, or the last if the filter has not got so far."""
@@ -187,11 +198,13 @@ class Feed:
             if filter_feed.is_outdated(self.whole, until_s):
                 self.filters[index] = FilterFeed(filter_feed.stored, from_day, self.whole)
         self.states = own_states if len(own_states) == len(self.filters) else self.run.states()[: len(self.filters)]
+        for filter_feed, state in zip(self.filters, self.states, strict=False):
+            filter_feed.read_findings(state, bool(self.facts.get("growing")))
         return before != self._snapshot()
 
     def _snapshot(self) -> tuple[Any, ...]:
         """All that a refresh can change on the screen."""
-        counts = [filter_feed.count for filter_feed in self.filters]
+        counts = [(each.count, each.warnings, each.burns) for each in self.filters]
         return self.states, self.facts, self.activity, len(self.notes), counts
 
     def read(

@@ -1,12 +1,14 @@
-"""The state: error and 3σ in radial, transverse and normal axes, a parameter's history, and the correlations."""
+"""The state: error and 3σ in radial, transverse and normal axes, a parameter's history, correlations, and burns."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from odtui.analysis.state import AXES, correlations, orbit_errors, orbit_sigmas
 from odtui.arrays import Array
 from odtui.estimation import record
+from odtui.report.tables.burns import burn_row
 from odtui.tui.drawing import scales
 from odtui.tui.drawing.axes import plot_rows
 from odtui.tui.drawing.cell_grid import CellGrid, Ink, Span, series_ink
@@ -14,10 +16,11 @@ from odtui.tui.drawing.chart import DOTTED, LINE, Curve, draw_chart
 from odtui.tui.drawing.envelope import SLICES
 from odtui.tui.panels.time_panels import open_panel
 from odtui.tui.panels.view import View
-from odtui.units import figure, state_unit, to_its_sigma
+from odtui.units import duration, figure, speed, state_unit, to_its_sigma
 
 _STRONG = 0.9
 _WEAK = 0.3
+_BURNS_SHOWN = 3  # the latest; the report has them all
 
 
 def _curve(view: View, values: Array, ink: int, style: int = LINE) -> Curve:
@@ -105,8 +108,26 @@ def _draw_correlations(view: View, grid: CellGrid) -> None:
     inside.table(["", *(labels[j] for j in shown[:-1])], rows)
 
 
+def _burn_cells(burn: dict[str, Any]) -> list[Span]:
+    row = burn_row(burn)
+    parts = [to_its_sigma(part, row["sigma_m_s"]) for part in (row["delta_v_m_s"], *burn["vnb_m_s"])]
+    off_plan = speed(math.hypot(*burn["error_m_s"]) / 1e3) if burn["listed"] else "found"
+    cells = [burn["utc"][5:19].replace("T", " "), *parts, figure(row["sigma_m_s"], 2), off_plan]
+    return [(text, Ink.PLAIN) for text in (*cells, duration(row.get("delay_s")))]
+
+
+def _draw_burns(view: View, grid: CellGrid, burns: list[dict[str, Any]]) -> None:
+    if inside := open_panel(grid, view, ["Burns solved for, m/s"], [[("V velocity, N normal, B binormal", Ink.DIM)]]):
+        titles = ["UTC", "size", "V", "N", "B", "σ", "off plan", "late by"]
+        inside.table(titles, [_burn_cells(burn) for burn in burns])
+
+
 def draw_state_page(view: View, grid: CellGrid) -> None:
     envelope = view.filter_feed.envelope
+    if burns := view.filter_feed.burns[-_BURNS_SHOWN:]:
+        rows = len(burns) + (2 if view.compact else 3)  # with the titles and the frame
+        _draw_burns(view, grid.part(slice(-rows, None), slice(None)), burns)
+        grid = grid.part(slice(-rows), slice(None))
     top = grid.height // 2
     if not envelope.filled.any():
         grid.centre("no steps yet")

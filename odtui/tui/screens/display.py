@@ -12,7 +12,7 @@ from textual.widgets import Static
 from odtui.analysis import events
 from odtui.estimation.record import BATCH
 from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
-from odtui.transliteration import spell
+from odtui.transliteration import printable, spell
 from odtui.tui.drawing import chart
 from odtui.tui.drawing.canvas import Canvas
 from odtui.tui.drawing.cell_grid import CellGrid
@@ -29,6 +29,7 @@ from odtui.tui.panels.status_line import draw_status, run_state
 from odtui.tui.panels.tabs import Tabs
 from odtui.tui.panels.view import PAGES, View
 from odtui.tui.screens.base import WorkScreen
+from odtui.units import counted
 
 _READ_BUDGET_S = 0.008  # a key never waits longer for records to be read
 _HINTS = {
@@ -224,13 +225,18 @@ class Display(WorkScreen):
         if self.view.replay:
             return "", ""
         if state.held:
-            return state.message, f"{_HELD_KEYS if state.status == PAUSED else 'p resume'}  {_ALERT_KEYS}"
+            answers = _HELD_KEYS if state.status == PAUSED else "p resume"
+            if "burn" in (self.view.filter_feed.latest_alert or {}):
+                answers = "B solve for the burn  p resume"
+            return state.message, f"{answers}  {_ALERT_KEYS}"
         if state.status == FAILED:
             return f"{name} failed: {state.message.rstrip('.')}.", "space try again   r retune   enter details"
         if state.status == INTERRUPTED:
             return "No process is running this any more.", "space resume"
-        if state.status == RUNNING:
-            return self.phase_text(self.feed.activity), ""
+        if state.status == RUNNING and (phase := self.phase_text(self.feed.activity)):
+            return phase, ""
+        if warnings := self.view.filter_feed.warnings:
+            return printable(f"Warning on {name}: {warnings[0]}"), f"t report, with {counted(len(warnings), 'warning')}"
         return "", ""
 
     def _update_banner(self) -> None:

@@ -186,6 +186,23 @@ class Monitor(Browsing):
         with self.faults_told():
             self._branch(branch_command(self.view, step, {"adaptive": True}))
 
+    def action_solve_burn(self) -> None:
+        from odtui.planning.world.burn_keys import changes_to_solve
+        from odtui.tui.dialogs.retune import branch_command
+
+        self.read_to_the_end()
+        filter_feed = self.view.filter_feed
+        burn = (filter_feed.latest_alert or {}).get("burn")
+        dataset = self.feed.run.dataset()
+        if not (burn and dataset):
+            self.tell(
+                f"No alert of {filter_feed.name} suggests a burn. To look for one, retune to a batch with find_burns."
+            )
+            return
+        with self.faults_told():
+            changes = changes_to_solve(self.feed.run.scenario, dataset, filter_feed.stored.keys, burn)
+            self._branch(branch_command(self.view, -1, changes))
+
     def action_smooth(self) -> None:
         if self.view.state.status == RUNNING:
             self.tell("The smoother needs a filter that stands still. Pause it, or let it finish.")

@@ -198,7 +198,8 @@ def test_many_files_share_their_notes():
         rates = lines("DOPPLER_INTEGRATED", 600 * n + np.arange(6), [0.5, 0.501, 0.502, 0, 0.504, 0.505])
         return "\n" * n + tdm(*rates, "ANGLE_1 = 2024-01-01T00:00:00 10", INTEGRATION_INTERVAL=1)
 
-    first, second, third = plan_problem(case_of(*map(one_of, range(1, 7)))).dataset.notes
+    notes = plan_problem(case_of(*map(one_of, range(1, 7)))).dataset.notes
+    first, second, third = (note for note in notes if "horizon" not in note)  # the values are made up
     assert first.startswith("data0.tdm and 5 other files: there is no INTEGRATION_REF")
     assert re.match(r"data0.tdm: left out: 1 zero from line 17 .* likewise in 5 other files", second)
     assert third == "data0.tdm and 5 other files: not used: 6 ANGLE_1"

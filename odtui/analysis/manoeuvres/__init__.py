@@ -1,0 +1,1 @@
+"""Burns as they were solved for, and those that would explain an alert."""
