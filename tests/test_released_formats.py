@@ -15,6 +15,10 @@ from tests.support import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
 FIGURES = ("filter", "status", "steps", "switches", "position_rmse_km", "position_sigma_km", "mean_nis", "delta_v_m_s")
+# Releases up to format 2 gave means over the steps for these, which is wrong where the steps are uneven.
+OVER_TIME = ("position_rmse_km", "velocity_rmse_km_s", "position_sigma_km", "from_reference_rms_km")
+OVER_TIME += ("smoothed_position_rmse_km", "smoothed_position_sigma_km")
+CORRECTED = {"station-keeping": OVER_TIME, "measured": OVER_TIME}
 
 
 def each(paths):
@@ -38,8 +42,15 @@ def assert_holds(found, expected, within):
         assert found == (pytest.approx(expected, rel=within, abs=0) if isinstance(expected, float) else expected)
 
 
+def without(value, keys):
+    if isinstance(value, dict):
+        return {key: without(item, keys) for key, item in value.items() if key not in keys}
+    return [without(item, keys) for item in value] if isinstance(value, list) else value
+
+
 def released_summary(kept):
-    return json.loads((kept.parent / "summaries.json").read_text())["run" if kept.stem == "simulated" else kept.stem]
+    summary = json.loads((kept.parent / "summaries.json").read_text())["run" if kept.stem == "simulated" else kept.stem]
+    return without(summary, CORRECTED.get(kept.stem, ()))
 
 
 def figures(row):

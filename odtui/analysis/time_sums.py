@@ -8,8 +8,8 @@ from odtui.arrays import Array
 class TimeSums:
     """Weighted sums of some quantities, which come a chunk of steps at a time.
 
-    An instant stands for the time from midway to the last to midway to the next, and its steps share that equally. The
-    first and the last instants stand for a whole interval. The first interval is the unit, so even steps weigh 1 each.
+    A step stands for the time from midway to the last instant to midway to the next; at the two ends, for a whole
+    interval. The first interval is the unit, so even steps weigh 1 each, though several links make several at once.
     """
 
     def __init__(self, quantities: int) -> None:
@@ -27,7 +27,7 @@ class TimeSums:
         values = np.concatenate([self._open, values], axis=1)
         firsts = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > 0)
         counts = np.diff(firsts, append=len(times_s))
-        weighted = values * np.repeat(self._weights(np.diff(times_s[firsts])) / counts, counts)
+        weighted = values * np.repeat(self._weights(np.diff(times_s[firsts])), counts)
         before = [self._settled + weighted[:, : held + mark].sum(axis=1) for mark in marks]
         last = firsts[-1]
         self._settled = self._settled + weighted[:, :last].sum(axis=1)

@@ -175,4 +175,4 @@ def test_sums_over_time_do_not_depend_on_the_chunks_and_even_steps_weigh_alike()
         sums = TimeSums(1)
         for part in np.split(np.arange(8), cuts):
             sums.add(times_s[part], values[:, part], np.zeros(0, int))
-        assert sums.totals == pytest.approx([2 + 5 + 4 * 2 + 7 * 2 + 9])
+        assert sums.totals == pytest.approx([1 + 3 + 5 + (2 + 4 + 6) * 2 + 7 * 2 + 9])
