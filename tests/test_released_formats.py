@@ -19,6 +19,8 @@ FIGURES = ("filter", "status", "steps", "switches", "position_rmse_km", "positio
 OVER_TIME = ("position_rmse_km", "velocity_rmse_km_s", "position_sigma_km", "from_reference_rms_km")
 OVER_TIME += ("smoothed_position_rmse_km", "smoothed_position_sigma_km")
 CORRECTED = {"station-keeping": OVER_TIME, "measured": OVER_TIME}
+# They also took process noise as that of free flight over a whole step, and this fixture's steps last up to a day.
+OF_LONG_STEPS = {"station-keeping": ("mean_nis", "delta_v_m_s")}
 
 
 def each(paths):
@@ -53,11 +55,11 @@ def released_summary(kept):
     return without(summary, CORRECTED.get(kept.stem, ()))
 
 
-def figures(row):
+def figures(row, kept):
     """Those that going through the steps again must give."""
-    found = {key: row[key] for key in FIGURES if key in row}
+    found = {key: row[key] for key in FIGURES if key in row and key not in OF_LONG_STEPS.get(kept.stem, ())}
     if "companions" in row:
-        found["companions"] = {name: figures(own) for name, own in row["companions"].items()}
+        found["companions"] = {name: figures(own, kept) for name, own in row["companions"].items()}
     return found
 
 
@@ -74,7 +76,8 @@ def test_a_run_that_was_cut_short_ends_as_it_did(copy):
         os.truncate(stored.records.path, stored.records.path.stat().st_size * 2 // 3)
         (stored.path / "state.json").unlink()
     finish(find(copy))
-    assert_holds(summary_of(find(copy))["filters"], [*map(figures, released_summary(copy)["filters"])], 1e-3)
+    expected = [figures(row, copy) for row in released_summary(copy)["filters"]]
+    assert_holds(summary_of(find(copy))["filters"], expected, 1e-3)
 
 
 @each([FIXTURES / "format-1/run"])
@@ -89,5 +92,5 @@ def test_its_paused_filters_go_on_and_its_branch_can_be_smoothed(copy):
 
 @each(FIXTURES.glob("*/*.yaml"))
 def test_its_scenarios_give_the_same_results(kept):
-    expected = [figures(row) for row in released_summary(kept)["filters"] if not row["branch"]]
+    expected = [figures(row, kept) for row in released_summary(kept)["filters"] if not row["branch"]]
     assert_holds(odtui.run(kept).summary()["filters"], expected, 1e-3)

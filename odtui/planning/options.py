@@ -93,5 +93,10 @@ def scenario_of_filter(scenario: Scenario, name: str, keys: dict[str, Any]) -> d
     return document | {"filters": {name.replace(".", "-"): keys}}
 
 
+def lists_burns(document: dict[str, Any]) -> bool:
+    """Whether a stored scenario gives any spacecraft a burn."""
+    return any(each.get("burns") for each in (document, *(document.get("companions") or {}).values()))
+
+
 def spacecraft_number(scenario: Scenario, name: str) -> int | None:
     return scenario.spacecraft_named(name)

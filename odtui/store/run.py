@@ -14,7 +14,7 @@ from odtui.building.problem import Dataset
 from odtui.errors import InputError, suggest
 from odtui.estimation.companions import exchanged, exchanged_layout
 from odtui.estimation.record import CUSTOM, KINDS, NOT_IN_FORMAT_1, SMOOTHED, Layout
-from odtui.planning.options import RunOptions, spacecraft_number
+from odtui.planning.options import RunOptions, lists_burns, spacecraft_number
 from odtui.planning.plugins import custom_kind
 from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
 from odtui.store.folder import MANIFEST, Folder
@@ -92,9 +92,7 @@ class StoredFilter:
     def _took_burns_as_noise(self) -> bool:
         """Whether the run is of format 1 or 2, whose records have no states of burns, and has any burn."""
         manifest = read_json(self.path.parent / MANIFEST)
-        scenario = manifest.get("scenario", {})
-        spacecraft = [scenario, *(scenario.get("companions") or {}).values()]
-        return manifest.get("format_version", 3) < 3 and any(each.get("burns") for each in spacecraft)
+        return manifest.get("format_version", 3) < 3 and lists_burns(manifest["scenario"])
 
     @property
     def keys(self) -> dict[str, Any]:

@@ -148,7 +148,7 @@ class BatchFit:
 
     def _start_fits_more(self, search: Search) -> bool:
         """Whether the start is untouched, and fits more than this arc, which could only lead it astray."""
-        end_s = self.steps["time_s"][self._measured[search.measured - 1]]
+        end_s = self.steps["time_s"][self.measured[search.measured - 1]]
         return not any(search.offset) and end_s < self.settings.start_fits_s
 
     def _go_on(
