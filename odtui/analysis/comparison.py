@@ -8,11 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from odtui.analysis.scores import root_mean
-from odtui.analysis.state import AXES, covariances_from_orbit_axes, covariances_in_orbit_axes, in_orbit_axes, sigmas_of
+from odtui.analysis.state import (
+    AXES,
+    covariances_from_orbit_axes,
+    covariances_in_orbit_axes,
+    in_orbit_axes,
+    is_held_by_earth,
+    sigmas_of,
+)
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.spice import EARTH_ID
 from odtui.errors import InputError
 from odtui.estimation import record
+from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.ephemerides.trajectory import EDGE_S, Arc, Trajectory
 from odtui.formats.inspection import describe_span
 from odtui.formats.reading import read_trajectory
@@ -233,10 +242,13 @@ def compare(a: Source, b: Source) -> Comparison:
     if not known.all():
         notes.append(f"at {counted((~known).sum(), 'time')} one of them has no state")
     states = second.states[known]
+    central = states.copy()
+    if (far := is_held_by_earth(states)).any():
+        central[far] -= to_moon_j2000(np.zeros((far.sum(), 6)), times_et_s[known][far], EARTH_ID, "J2000")
     sigma_a, sigma_b = (
-        sigmas_of(covariances_in_orbit_axes(states, each.covariances[known])) for each in (first, second)
+        sigmas_of(covariances_in_orbit_axes(central, each.covariances[known])) for each in (first, second)
     )
-    differences = in_orbit_axes(states, first.states[known] - states)
+    differences = in_orbit_axes(central, first.states[known] - states)
     return Comparison(
         (a.name, b.name), times_et_s[known], differences, (sigma_a, sigma_b), predicted, list(dict.fromkeys(notes))
     )

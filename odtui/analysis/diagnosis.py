@@ -313,5 +313,7 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
 
 def describe_wide_sigma(last: Struct) -> str:
     sigma = length(float(record.position_sigma_km(last)))
-    seen = f"Position σ ends at {sigma}, {length(math.hypot(*last['state'][:3]))} from the Moon"
+    distances_km = {"Moon": math.hypot(*last["state"][:3]), "Earth": math.dist(last["state"][:3], last["earth"][:3])}
+    nearer = min(distances_km, key=distances_km.__getitem__)
+    seen = f"Position σ ends at {sigma}, {length(distances_km[nearer])} from the {nearer}"
     return f"{seen}, so the orbit is unknown. It needs more tracking, of another type or at other times."

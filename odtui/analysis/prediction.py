@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from odtui.analysis.burns import flown_dynamics
-from odtui.arrays import Array, converted
+from odtui.analysis.state import is_held_by_earth
+from odtui.arrays import Array, Struct, converted
 from odtui.building.models import burn_table, force_model, joint_model
 from odtui.building.problem import Dataset, FilterPlan
 from odtui.dynamics.burns import not_over
-from odtui.dynamics.constants import DAY_S, MOON_GM, MOON_RADIUS_KM
+from odtui.dynamics.constants import DAY_S, EARTH_GM, EARTH_RADIUS_KM, MOON_GM, MOON_RADIUS_KM
+from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.forces.model import with_terms
 from odtui.dynamics.forces.terms import Term
 from odtui.errors import InputError
@@ -37,41 +39,56 @@ _PLAIN_TWINS = {
 }
 
 
-def _plan(run: StoredRun, stored: StoredFilter) -> tuple[Dataset, FilterPlan]:
+def planned(run: StoredRun, stored: StoredFilter, needs_estimate: bool = False) -> tuple[Dataset, FilterPlan]:
+    if needs_estimate and stored.is_known:
+        raise InputError(
+            f"{run.id}: {run.options.spacecraft} has a known orbit, and so no estimate to predict. Solve for it."
+        )
     dataset = run.dataset()
     if dataset is None or not len(stored.records):
         raise InputError(f"{run.id}: {stored.name} has made no step, so there is no estimate. Resume it first.")
     return dataset, plan_filter(run.scenario, dataset, stored.name, stored.keys)
 
 
+def check_days(days: float) -> None:
+    if not abs(days) <= MAX_PREDICTED_DAYS:
+        limit = MAX_PREDICTED_DAYS
+        raise InputError(f"--predict-days {days:g}: this is out of range. Give from −{limit} to {limit}.")
+
+
+def spacing_s(row: Struct) -> float:
+    """A step at which the orbit of a record can be interpolated, about the Moon or the Earth."""
+    bodies = [(row["state"][:6], MOON_GM, MOON_RADIUS_KM)]
+    if is_held_by_earth(row["state"]):
+        bodies.append((row["state"][:6] - row["earth"][:6], EARTH_GM, EARTH_RADIUS_KM))
+    radian_s = math.inf
+    for state, gm, radius_km in bodies:
+        momentum = np.linalg.norm(np.cross(state[:3], state[3:]))
+        radian_s = min(radian_s, max(momentum**2 / (2 * gm), radius_km) ** 1.5 / math.sqrt(gm))
+    return max((each for each in _SPACINGS_S if each <= _SPACING * radian_s), default=_SPACINGS_S[0])
+
+
 def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
     """Times after the last step, evenly spaced and close enough to be interpolated."""
-    if not 0 < days <= MAX_PREDICTED_DAYS:
-        raise InputError(f"--predict-days {days:g}: this is out of range. Give above 0 and up to {MAX_PREDICTED_DAYS}.")
+    check_days(days)
     last = stored.records.read(len(stored.records) - 1)[0]
-    momentum = np.linalg.norm(np.cross(last["state"][:3], last["state"][3:6]))
-    radian_s = max(momentum**2 / (2 * MOON_GM), MOON_RADIUS_KM) ** 1.5 / math.sqrt(MOON_GM)
-    spacing_s = max((each for each in _SPACINGS_S if each <= _SPACING * radian_s), default=_SPACINGS_S[0])
-    return last["time_s"] + np.append(np.arange(spacing_s, days * DAY_S - 1.0, spacing_s), days * DAY_S)
+    step_s = spacing_s(last)
+    return last["time_s"] + np.append(np.arange(step_s, days * DAY_S - 1.0, step_s), days * DAY_S)
 
 
-def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> Iterator[Array]:
+def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array, linear: bool = False) -> Iterator[Array]:
     """Predict from the last step, with the filter's forces, announced burns and process noise.
 
-    A batch has no process noise.
+    A batch has no process noise. If `linear`, even a filter that has sigma points predicts as the EKF does.
     """
-    if stored.is_known:
-        raise InputError(
-            f"{run.id}: {run.options.spacecraft} has a known orbit, and so no estimate to predict. Solve for it."
-        )
-    dataset, plan = _plan(run, stored)
+    dataset, plan = planned(run, stored, needs_estimate=True)
     last = stored.of_spacecraft(0).records.read(len(stored.records) - 1)
     settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
         companions = tuple(replace(each, noise=NO_NOISE) for each in settings.companions)
         parameters = tuple(replace(each, walk_psd=0.0) for each in settings.parameters)
         settings = replace(settings, noise=NO_NOISE, companions=companions, parameters=parameters, fading_rate=0.0)
-    kind = _PLAIN_TWINS.get(settings.stable, record.EKF)
+    kind = record.EKF if linear else _PLAIN_TWINS.get(settings.stable, record.EKF)
     settings = replace(settings, stable=kind, unstable=kind)
     last = converted(last, settings.layout.dtype)
     last["side"] = 0
@@ -90,20 +107,28 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array) -> I
         yield exchanged(chunk.records, settings.layout, stored.spacecraft) if stored.spacecraft else chunk.records
 
 
-def _constant_terms(stored: StoredFilter, plan: FilterPlan) -> list[Term]:
-    """The terms of the forces that the filter estimates and that do not decay, with their last weights."""
+def estimated_terms(stored: StoredFilter, plan: FilterPlan) -> list[Term]:
+    """The terms of the forces that the filter estimates, with their last weights."""
     if stored.is_known:
         return []
     state = stored.records.read(len(stored.records) - 1)[0]["state"]
-    terms = [term._replace(weight=state[index]) for index, term in enumerate(plan.settings.terms, start=6)]
-    return [term for term in terms if not term.decay_s]
+    return [term._replace(weight=state[index]) for index, term in enumerate(plan.settings.terms, start=6)]
+
+
+def estimated_model(run: StoredRun, stored: StoredFilter, until_s: float) -> tuple[Model, Array]:
+    """The forces as the filter has them at its last step, and the burns that it knows of."""
+    dataset, plan = planned(run, stored)
+    dynamics = flown_dynamics(stored, plan)
+    model = force_model(dynamics, dataset, duration_s=until_s)
+    return with_terms(model, estimated_terms(stored, plan)), burn_table(dynamics)
 
 
 def propagated_between(run: StoredRun, stored: StoredFilter, from_s: Array, states: Array, to_s: Array) -> Array:
     """Carry each state a little way on under the filter's forces. Unlike interpolation, this holds across any gap."""
-    dataset, plan = _plan(run, stored)
+    dataset, plan = planned(run, stored)
     dynamics = flown_dynamics(stored, plan)
-    model = with_terms(force_model(dynamics, dataset), _constant_terms(stored, plan))
+    constant = [term for term in estimated_terms(stored, plan) if not term.decay_s]
+    model = with_terms(force_model(dynamics, dataset), constant)
     burns = burn_table(dynamics)
     steps = blank_steps(to_s)
     for k, time_s in enumerate(from_s):

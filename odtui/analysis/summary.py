@@ -18,7 +18,7 @@ from odtui.analysis.scores import (
     smoothed_figures,
     station_keeping_figures,
 )
-from odtui.analysis.state import orbit_sigmas
+from odtui.analysis.state import central_body, orbit_sigmas
 from odtui.analysis.warnings import find_warnings
 from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
@@ -51,6 +51,7 @@ def _final_estimate(stored: StoredFilter, last: Struct) -> dict[str, Any]:
         "final_state": last["state"][:6],
         "final_day": last["time_s"] / DAY_S,
         "final_sigma_rtn": orbit_sigmas(last),
+        "central_body": central_body(last["state"]),
         "parameters": {
             names[i]: {"value": last["state"][i], "sigma": sigmas[i]}
             for i in _own_parameters(stored)
@@ -59,7 +60,21 @@ def _final_estimate(stored: StoredFilter, last: Struct) -> dict[str, Any]:
     }
 
 
-def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
+def _approach(run: StoredRun, stored: StoredFilter) -> dict[str, Any]:
+    days = run.options.predict_days
+    last = stored.records.read(max(len(stored.records) - 1, 0))
+    if not days or stored.is_known or not len(last) or not np.isfinite(last["state"]).all():
+        return {"closest_approach": None, "impact": None}
+
+    def work_out() -> dict[str, Any]:
+        from odtui.analysis.beyond.approach import find_approach
+
+        return find_approach(run, stored, days)
+
+    return stored.remembered("approach", work_out)
+
+
+def _of_spacecraft(run: StoredRun, stored: StoredFilter, scores: Scores) -> dict[str, Any]:
     """The keys that the first spacecraft and each companion have alike."""
     summary = error_figures(scores.sums)
     smoothed = stored.smoothed()
@@ -73,12 +88,13 @@ def _of_spacecraft(stored: StoredFilter, scores: Scores) -> dict[str, Any]:
         summary |= _final_estimate(stored, last[0])
     else:
         summary |= dict.fromkeys(("final_position_error_km", "final_state", "final_day", "final_sigma_rtn"))
+        summary["central_body"] = None
         summary["parameters"] = {}
     summary["solved_burns"] = [{key: each[key] for key in PUBLIC_KEYS} for each in own_solved_burns(stored)]
     summary["perilunes"] = [
         {"day": day, "position_rmse_km": root_mean(squares, count)} for day, squares, count in scores.perilunes
     ]
-    return summary
+    return summary | _approach(run, stored)
 
 
 def _new_evidence(stored: StoredFilter, facts: dict[str, Any]) -> Evidence:
@@ -130,7 +146,7 @@ def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: di
         "warnings": _warnings(run, stored, evidence),
         "steps": int(sums["steps"]),
         **figures(sums),
-        **_of_spacecraft(stored, scores.each[0]),
+        **_of_spacecraft(run, stored, scores.each[0]),
         "residuals": by_link,
         "iterations": [
             {key: value for key, value in each.items() if key != "search"} for each in stored.iterations.entries()
@@ -151,7 +167,7 @@ def filter_summary(run: StoredRun, stored: StoredFilter, state: State, facts: di
         links = [link for link, ends in zip(stations, facts.get("ends", ()), strict=False) if index in ends]
         summary.setdefault("companions", {})[name] = {
             "orbit": options.orbit,
-            **_of_spacecraft(stored.of_spacecraft(index, run.options.spacecraft), own),
+            **_of_spacecraft(run, stored.of_spacecraft(index, run.options.spacecraft), own),
             "residuals": [row for row in by_link if row["station"] in links],
         }
     return dict(plain(summary))

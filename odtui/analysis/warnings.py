@@ -22,7 +22,7 @@ _CHANCE = 5e-4
 _MOST_EDITED = 0.05
 _HIGHEST_RMS = 1.2  # in σ: below this, the σ of the orbit is still about right
 _LOWEST_CORRELATION = 0.1
-_WIDE_SIGMA = 0.1  # of the distance from the Moon
+_WIDE_SIGMA = 0.1  # of the distance from the nearer body
 _WINDOWS = (1, 2, 4, 8, 16, 32, 64)  # into how many a series is cut, to test the means of its parts
 _TOO_SMALL = "so the σ given is too small"
 

@@ -34,7 +34,7 @@ def _print_picture(orbit: "Orbit") -> None:
     from odtui.report.named_orbit import outline_km
     from odtui.transliteration import spell
     from odtui.tui.drawing.cell_grid import CellGrid, Ink
-    from odtui.tui.drawing.plan_view import draw_about_the_moon
+    from odtui.tui.drawing.plan_view import draw_plan_view
 
     grid = CellGrid.blank(14, 78)
     outline = outline_km(orbit)
@@ -43,7 +43,7 @@ def _print_picture(orbit: "Orbit") -> None:
     for index, axes in enumerate(views):
         part = grid.part(slice(None), slice(width * index, width * (index + 1)))
         title = f"Rotating frame, {'–'.join('xyz'[axis] for axis in axes)}"
-        draw_about_the_moon(part.framed([[(title, Ink.BOLD)]], [], boxed=True), [(outline[:, axes], Ink.PLAIN)])
+        draw_plan_view(part.framed([[(title, Ink.BOLD)]], [], boxed=True), [(outline[:, axes], Ink.PLAIN)])
     print(spell("\n".join("".join(map(chr, line)) for line in grid.codes)))
 
 

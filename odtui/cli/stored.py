@@ -153,7 +153,7 @@ def export(
     ] = Frame.inertial,
     smooth: Annotated[bool, Option("--smooth", help="Run the smoother. An OEM then holds its estimate.")] = False,
     predict_days: Annotated[
-        float, Option(metavar="N", help="Carry the estimate and its covariance past the data.")
+        float, Option(metavar="N", help="Carry the estimate and its covariance past the data; if negative, before it.")
     ] = 0,
     gmat: Annotated[bool, Option("--gmat", help="Write an OEM in the form that GMAT reads.")] = False,
     plugins: Plugins = None,

@@ -9,9 +9,10 @@ from odtui.errors import InputError
 from odtui.planning.simulated import is_seeded
 from odtui.planning.studies import group_count, step_sizes
 from odtui.planning.world.companions import each_spacecraft
+from odtui.scenario import schema
 from odtui.scenario.schema import Scenario
 
-MAX_PREDICTED_DAYS = 366
+MAX_PREDICTED_DAYS = schema.MAX_PREDICTED_DAYS
 
 
 class CompanionOptions(NamedTuple):
@@ -33,6 +34,7 @@ class RunOptions:
     seed: int
     duration_s: float  # 0 where a data file sets it
     scored_from_day: float
+    predict_days: float | None
     on_divergence: str
     silence_s: float | None
     trials: int
@@ -72,6 +74,7 @@ def run_options(scenario: Scenario) -> RunOptions:
         seed=scenario.seed,
         duration_s=(scenario.duration_days or 0) * DAY_S,
         scored_from_day=scenario.report.from_day,
+        predict_days=scenario.report.predict_days,
         on_divergence=scenario.alerts.on_divergence,
         silence_s=scenario.alerts.silence_s,
         trials=scenario.study.trials,

@@ -108,7 +108,7 @@ def simulated_tracking(scenario: Scenario, dataset: Dataset) -> SimulatedTrackin
         sigma_table(scenario, dataset, "noise"),
         sigma_table(scenario, dataset, "bias"),
         bias_kinds(scenario, dataset),
-        corrections_of(scenario, []),
+        corrections_of(scenario, []) if "range" in dataset.channels else 0,
     )
 
 

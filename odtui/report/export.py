@@ -117,7 +117,7 @@ class Export:
         return self.stored.records.chunks(), smoothed_records(self.run, self.stored)
 
     def _predicted(self, share_of_work: float = 1.0) -> Iterator[Array]:
-        if self.predict_days:
+        if not self.predict_days <= 0:  # NaN too, which is then refused
             from odtui.analysis.prediction import predicted_records, prediction_times_s
 
             times_s = prediction_times_s(self.run, self.stored, self.predict_days)
@@ -126,6 +126,14 @@ class Export:
                 yield records
                 done += len(records)
                 self.progress(share_of_work * done / len(times_s))
+
+    def _earlier(self) -> list[Array]:
+        """The records of a prediction backwards, which end at the time of the first step."""
+        if not self.predict_days < 0:
+            return []
+        from odtui.analysis.beyond.earlier import earlier_records
+
+        return [earlier_records(self.run, self.stored, -self.predict_days)]
 
     @property
     def _frame(self) -> str:
@@ -147,9 +155,10 @@ class Export:
         """The arrays to export, by name, for each chunk of records."""
         chunks, smoothed = self._sources()
         facts = self.run.data_facts()
-        done = 0
+        earlier = [records[:-1] for records in self._earlier()]
+        done = -sum(map(len, earlier))
         made = len(self.stored.records)
-        for records in itertools.chain(chunks, self._predicted()):
+        for records in itertools.chain(earlier, chunks, self._predicted()):
             state, covariance = self._estimate(records)
             block = {
                 "et_s": facts["epoch_et_s"] + records["time_s"],
@@ -169,7 +178,7 @@ class Export:
             }
             if smoothed is not None:
                 part = np.full(len(records), np.nan, record.SMOOTHED)  # it stops where the covariance broke
-                known = smoothed[done : done + len(records)]
+                known = smoothed[max(done, 0) : done + len(records)]
                 part[: len(known)] = known
                 block["smoothed_state"], block["smoothed_covariance"] = self._estimate(part)
             block |= {"residual": records["residual"], "used": used(records), "elevation_deg": records["elevation_deg"]}
@@ -177,7 +186,7 @@ class Export:
                 block["smoothed_residual"] = part["residual"][:, : len(self.stored.layout.channels)]
             block |= self._extras(records)
             if self.predict_days:
-                block["predicted"] = np.full(len(records), done >= made)
+                block["predicted"] = np.full(len(records), not 0 <= done < made)
             done += len(records)
             yield block
 
@@ -242,6 +251,7 @@ class Export:
         kept = finite & (np.diff(times_s, append=np.inf) > 1e-6)  # of several steps at one instant, the last knows most
         kept &= ~awaits_a_burn(self.stored, times_s)
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
+        segments = [*map(self._earlier_segment, self._earlier()), *segments]
         warnings = [f"Warning: {text}" for text in warnings_of(self.run, self.stored)]
         segments[0] = segments[0]._replace(comments=warnings)
         name = self.run.options.spacecraft
@@ -252,6 +262,11 @@ class Export:
         if finite.all():
             return warnings
         return [*warnings, f"{(~finite).sum():,} steps are not finite, and are left out."]
+
+    def _earlier_segment(self, records: Array) -> OemSegment:
+        times_et_s = self.run.data_facts()["epoch_et_s"] + records["time_s"]
+        states, covariances = self._estimate(records, 6)
+        return OemSegment(times_et_s, states, list(zip(times_et_s.tolist(), covariances, strict=True)))
 
     def _show_share_written(self, share: float) -> None:
         self.progress(_BEFORE_OEM_TEXT + (1 - _BEFORE_OEM_TEXT) * share)

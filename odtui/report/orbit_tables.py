@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.analysis.residuals import PRE_FIT, SMOOTHED_FIT, residuals_of
 from odtui.analysis.state import AXES, elements
-from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
 from odtui.report.shared_tables import SPACECRAFT, Rows, companion_rows
 from odtui.report.table import FILTER, Column, Table, count
@@ -96,6 +96,7 @@ def _final_rows(run: StoredRun, rows: Rows, whose: list[Column]) -> tuple[Rows, 
             states.append(own | {"utc": format_epoch(time_et_s), "quantity": quantity, "decimals": decimals} | values)
         names = [f"sigma_{axis}_{unit}" for unit in ("km", "km_s") for axis in AXES]
         sigmas.append(own | dict(zip(names, row["final_sigma_rtn"], strict=True)))
+        own["central_body"] = row["central_body"]
         orbits.append(own | plain(elements(np.array(row["final_state"]), time_et_s, run.options.kernels)))
     return states, sigmas, orbits
 
@@ -115,21 +116,51 @@ def final_state_tables(run: StoredRun, rows: Rows) -> list[Table]:
         "argument_of_perilune_deg": "perilune arg",
         "true_anomaly_deg": "anomaly",
     }
+    about = list(whose)
+    labels = [*whose, Column("utc", "UTC", str), Column("quantity", "", str)]
+    sigma_note = ""
+    elements_note = "From the Moon's equator and prime meridian."
+    if any(row["central_body"] == "earth" for row in orbits):
+        angles["argument_of_perilune_deg"] = "periapsis arg"
+        about.append(Column("central_body", "about the", str.capitalize))
+        sigma_note = "Along the axes of the orbit whose elements follow."
+        elements_note = "About the Earth, from the equator and equinox of J2000; about the Moon, from its own."
     shape = [
         Column("semi_major_axis_km", "a, km", "{:,.3f}".format),
         Column("eccentricity", "e", "{:.6f}".format),
         *(Column(key, title, "{:.3f}°".format) for key, title in angles.items()),
         Column("period_s", "period", duration),
     ]
-    labels = [*whose, Column("utc", "UTC", str), Column("quantity", "", str)]
     return [
         Table("final_state", "Final state, Moon-centred J2000", [*labels, *map(component, "xyz")], states),
-        Table("final_sigma", "Its σ", [*whose, *by_axis], sigmas),
-        Table(
-            "elements",
-            "Its osculating elements",
-            [*whose, *shape],
-            orbits,
-            "From the Moon's equator and prime meridian.",
-        ),
+        Table("final_sigma", "Its σ", [*whose, *by_axis], sigmas, sigma_note),
+        Table("elements", "Its osculating elements", [*about, *shape], orbits, elements_note),
+    ]
+
+
+def approach_tables(run: StoredRun, rows: Rows) -> list[Table]:
+    whose = [FILTER, SPACECRAFT] if run.options.companions else [FILTER]
+
+    def found(key: str) -> Rows:
+        everyone = rows + companion_rows(rows)
+        return [{column.key: row.get(column.key) for column in whose} | row[key] for row in everyone if row[key]]
+
+    utc = Column("utc", "UTC", str)
+    approach = [
+        Column("altitude_km", "altitude", length),
+        Column("sigma_km", "its σ", length),
+        Column("speed_km_s", "speed", speed),
+        Column("remark", "", str),
+    ]
+    impact = [
+        Column("sigma_s", "its σ", duration),
+        Column("latitude_deg", "latitude", "{:.3f}°".format),
+        Column("longitude_deg", "east longitude", "{:.3f}°".format),
+        Column("sigma_km", "σ on the ground", length),
+    ]
+    title = f"Closest approach to the Moon, within {duration((run.options.predict_days or 0) * DAY_S)} of the last step"
+    note = f"In mean-Earth axes, on a sphere of {MOON_RADIUS_KM:,} km. The ground's own height is not allowed for."
+    return [
+        Table("closest_approach", title, [*whose, utc, *approach], found("closest_approach")),
+        Table("impact", "Impact", [*whose, utc, *impact], found("impact"), note),
     ]

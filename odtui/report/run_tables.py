@@ -5,7 +5,7 @@ from typing import Any
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation.settings import ORBIT_STATES
-from odtui.report.orbit_tables import final_state_tables, iteration_table, residual_tables
+from odtui.report.orbit_tables import approach_tables, final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
     MAX_ERROR,
@@ -58,6 +58,7 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         of_the_orbit += final_state_tables(run, rows)
     of_the_orbit.append(_parameter_table(rows, options.has_truth))
     of_the_orbit += solved_burn_tables(run)
+    of_the_orbit += approach_tables(run, rows)
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
 
 

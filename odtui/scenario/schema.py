@@ -20,6 +20,7 @@ from odtui.tracking.stations import dsn_name, name_key, suggest_station
 
 MAX_STEPS = 5_000_000
 MAX_DAYS = 3660
+MAX_PREDICTED_DAYS = 366
 MAX_TRIALS = 1_000_000
 
 
@@ -33,6 +34,8 @@ class Alerts(Section):
 class Report(Section):
     from_day: NonNegative = 0
     """Scores leave out what is earlier."""
+    predict_days: Annotated[Positive, Field(le=MAX_PREDICTED_DAYS)] | None = None
+    """Report the closest approach to the Moon, or the impact, within this long after each filter's last step."""
 
 
 class Study(Section):

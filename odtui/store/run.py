@@ -1,9 +1,12 @@
 """A stored run: its data, and each filter's records, events and state. docs/run-store.md gives the format."""
 
+import contextlib
 import dataclasses
 import functools
 import math
 import os
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -156,6 +159,17 @@ class StoredFilter:
 
     def save_warnings(self, warnings: list[str], steps: int) -> None:
         write_json(self.path / "warnings.json", {"warnings": warnings, "steps": steps})
+
+    def remembered(self, name: str, work_out: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """What follows from the last record. It is worked out again only when that has changed."""
+        path = self.path / f"{name}-{self.spacecraft}.json"
+        last = zlib.crc32(self.records.read(len(self.records) - 1).tobytes())
+        known = read_json(path)
+        if known.get("last_record") != last:
+            known = {"last_record": last, "found": plain(work_out())}
+            with contextlib.suppress(OSError):  # a run that is only read keeps nothing
+                write_json(path, known)
+        return dict(known["found"])
 
     def _smoothed_path(self, spacecraft: int) -> Path:
         return self.path / (f"smoothed-{spacecraft}.npy" if spacecraft else "smoothed.npy")

@@ -13,8 +13,9 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import NullFormatter, NullLocator
 
 from odtui.analysis.pooling import Group, Pool
+from odtui.analysis.state import is_held_by_earth
 from odtui.arrays import Array
-from odtui.dynamics.constants import MOON_RADIUS_KM
+from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.frames import convert
 from odtui.planning.options import run_options
 from odtui.planning.studies import describe_varied
@@ -79,17 +80,21 @@ def _errors(names: list[str], histories: list[History], title: str, figure: Figu
 
 def _trajectory(spacecraft: dict[str, list[History]], figure: FigureBase) -> None:
     grid = figure.subplots(2, 3)
+    first = np.concatenate([history.points["state"][:, :3] for history in next(iter(spacecraft.values()))])
+    is_far = 2 * is_held_by_earth(first).sum() > len(first)
+    center, radius_km = ("earth", EARTH_RADIUS_KM) if is_far else ("moon", MOON_RADIUS_KM)
     for row, rotating in zip(grid, (False, True), strict=True):
         for axes, (across, up) in zip(row, ((0, 1), (0, 2), (1, 2)), strict=True):
-            axes.add_patch(Circle((0, 0), MOON_RADIUS_KM / 1e3, color="#b4b4b4", zorder=1))
+            axes.add_patch(Circle((0, 0), radius_km / 1e3, color="#b4b4b4", zorder=1))
             for colour, histories in zip(itertools.cycle(COLOURS), spacecraft.values()):
                 points = max((history.points for history in histories), key=len)
                 points = points[np.isfinite(points["state"]).all(axis=1)]
-                path = convert(points["state"], points["earth"], "moon", rotating)[:, :3] / 1e3
+                path = convert(points["state"], points["earth"], center, rotating)[:, :3] / 1e3
                 axes.plot(path[:, across], path[:, up], color=colour, marker="o", markevery=[0], linewidth=0.8)
             axes.set(xlabel=f"{'xyz'[across]}, 1,000 km", ylabel=f"{'xyz'[up]}, 1,000 km")
             axes.set_aspect("equal", adjustable="datalim")
-        row[1].set_title("Earth–Moon rotating frame" if rotating else "Inertial frame (J2000)")
+        frame = "Earth–Moon rotating frame" if rotating else "Inertial frame (J2000)"
+        row[1].set_title(f"{frame}, about the {center.title()}")
     if len(spacecraft) > 1:
         figure.legend(grid[0, 0].lines, list(spacecraft), loc="outside upper center", ncols=5)
 

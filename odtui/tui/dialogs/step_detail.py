@@ -10,9 +10,9 @@ from rich.text import Text
 from textual.binding import Binding, BindingType
 
 from odtui.analysis.residuals import measured, used
-from odtui.analysis.state import AXES, correlations, orbit_errors, orbit_sigmas
+from odtui.analysis.state import AXES, about_central_body, correlations, is_held_by_earth, orbit_errors, orbit_sigmas
 from odtui.arrays import Struct
-from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
+from odtui.dynamics.constants import DAY_S, EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
 from odtui.estimation import record
 from odtui.planning.filters import considered_parameters
@@ -121,11 +121,12 @@ def _consistency(view: View, row: Struct) -> Text:
 
 def describe_step(view: View, row: Struct) -> Group:
     stored = view.filter_feed.stored
-    distance_km, speed_km_s = np.linalg.norm(row["state"][:6].reshape(2, 3), axis=1)
+    body, radius_km = ("Earth", EARTH_RADIUS_KM) if is_held_by_earth(row["state"]) else ("Moon", MOON_RADIUS_KM)
+    distance_km, speed_km_s = np.linalg.norm(about_central_body(row["state"], row["earth"]).reshape(2, 3), axis=1)
     parts: list[RenderableType] = [
         _heading(view, row),
         *(Text(spell(event["text"]), "bold") for event in view.filter_feed.events if event["step"] == view.step),
-        Text(f"{length(distance_km - MOON_RADIUS_KM)} above the Moon, at {speed(speed_km_s)}"),
+        Text(f"{length(distance_km - radius_km)} above the {body}, at {speed(speed_km_s)}"),
         Text(),
         _measurements(view, row),
         _consistency(view, row),

@@ -1,17 +1,28 @@
-"""Paths about the Moon, with equal scales across and up."""
+"""Paths about the Moon or the Earth, with equal scales across and up."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import MOON_RADIUS_KM
+from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
 from odtui.units import figure
 
 _BAR_CELLS = (4, 8)  # the shortest and the longest
 _BAR_GUTTER = 11  # columns
+
+
+class Body(NamedTuple):
+    name: str
+    symbol: str
+    radius_km: float
+
+
+MOON = Body("Moon", "○", MOON_RADIUS_KM)
+EARTH = Body("Earth", "⊕", EARTH_RADIUS_KM)
 
 
 def path_mask(points: Array, shape: tuple[int, int]) -> Array:
@@ -53,13 +64,13 @@ def _set_aside_for_bar(grid: CellGrid) -> tuple[CellGrid, CellGrid | None]:
     return grid.part(slice(None), slice(_BAR_GUTTER, None)), grid.part(slice(None), slice(_BAR_GUTTER))
 
 
-def draw_about_the_moon(
-    grid: CellGrid, paths: Sequence[tuple[Array, int]], marks: Sequence[tuple[Array, str, int]] = ()
+def draw_plan_view(
+    grid: CellGrid, paths: Sequence[tuple[Array, int]], marks: Sequence[tuple[Array, str, int]] = (), body: Body = MOON
 ) -> None:
-    """Draw the Moon, the paths and the marks, each with its ink, and a scale bar. Places are in km."""
+    """Draw the body, the paths and the marks, each with its ink, and a scale bar. Places are in km."""
     grid, beside = _set_aside_for_bar(grid)
     places = [[place] for place, _, _ in marks]
-    points = np.concatenate([*(path for path, _ in paths), *places, np.array([[-1, -1], [1, 1]]) * MOON_RADIUS_KM])
+    points = np.concatenate([*(path for path, _ in paths), *places, np.array([[-1, -1], [1, 1]]) * body.radius_km])
     grain_km = 2.0 ** np.floor(np.log2(np.ptp(points, axis=0).max() / 12))  # so that the picture seldom shifts
     low = np.floor(points.min(axis=0) / grain_km) * grain_km
     high = np.ceil(points.max(axis=0) / grain_km) * grain_km
@@ -70,13 +81,13 @@ def draw_about_the_moon(
         return size / 2 + (positions_km - (low + high) / 2) * [1, -1] / dot_km
 
     shape = (size[1] + 1, size[0] + 1)
-    moon = dots(np.zeros(2))
+    centre = dots(np.zeros(2))
     rows, columns = np.ogrid[: shape[0], : shape[1]]
-    grid.dots(np.hypot(columns - moon[0], rows - moon[1]) * dot_km < MOON_RADIUS_KM, Ink.DIM)
+    grid.dots(np.hypot(columns - centre[0], rows - centre[1]) * dot_km < body.radius_km, Ink.DIM)
     for path, ink in paths:
         if len(path):
             grid.dots(path_mask(dots(path), shape), ink)
-    for place, mark, ink in ((np.zeros(2), "○", Ink.PLAIN), *marks):
+    for place, mark, ink in ((np.zeros(2), body.symbol, Ink.PLAIN), *marks):
         column, row = dots(place)
         grid.write(round(row) // 4, round(column) // 2, mark, ink)
     if beside:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from odtui.dynamics.timescales import parse_epoch
 from odtui.tui.drawing.cell_grid import CellGrid, Ink
-from odtui.tui.drawing.plan_view import draw_about_the_moon
+from odtui.tui.drawing.plan_view import draw_plan_view
 from odtui.tui.drawing.time_axis import utc_ticks
 from odtui.tui.panels.study_charts import Result, draw_costs, draw_spreads
 
@@ -45,7 +45,7 @@ def test_any_window_about_a_leap_second_has_ticks_in_order(start_s, span_s, widt
 @pytest.mark.parametrize("apart_km", [3600, 23_000, 70_000, 900_000])
 def test_the_scale_bar_measures_the_picture(size, apart_km):
     grid = CellGrid.blank(*size)
-    draw_about_the_moon(grid, [], [(np.array([-apart_km / 2, 0]), "A", 0), (np.array([apart_km / 2, 0]), "B", 0)])
+    draw_plan_view(grid, [], [(np.array([-apart_km / 2, 0]), "A", 0), (np.array([apart_km / 2, 0]), "B", 0)])
     text = "\n".join(lines_of(grid))
     bar_km = float(re.search(r"([\d,]+) km", text)[1].replace(",", ""))
     cell_km = bar_km / (text.index("┤") - text.index("├"))
