@@ -23,6 +23,7 @@ DOWNLOADS = {
     "orion.asc": "artemis1/orion_as_flown.asc",
     "camras.tdm": "artemis1/camras_2022-11-30.tdm",
     "published": "published",
+    "stage.psv": "astrometry/falcon9_2025-010D.psv",
     "grblugf2012_100_0434smmmv1.odf": "grail/grblugf2012_100_0434smmmv1.odf",
     "grblugf2012_101_0350smmmv1.odf": "grail/grblugf2012_101_0350smmmv1.odf",
 }

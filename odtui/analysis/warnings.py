@@ -151,11 +151,16 @@ def _on_a_station(evidence: Evidence) -> str | None:
 
 
 def _correlation(evidence: Evidence) -> tuple[float, float]:
-    """The largest lag-1 autocorrelation of a type, from von Neumann's ratio, and its chance in white noise."""
+    """The largest lag-1 autocorrelation of a type, from von Neumann's ratio, and its chance in white noise.
+
+    A type is passed over if its noise is so overstated that the σ of a mean still holds, as is usual with angles.
+    """
     counts = evidence.used.sum(axis=2)
     pairs = np.maximum(counts - 1, 0)
     expected = 2 * (evidence.squares.sum(axis=2) * pairs / np.maximum(counts, 1)).sum(axis=0)
     correlations = np.where(expected > 0, 1 - evidence.differences.sum(axis=0) / np.maximum(expected, 1e-300), 0.0)
+    mean_squares = evidence.squares.sum(axis=(0, 2)) / np.maximum(counts.sum(axis=0), 1)
+    correlations[mean_squares * (1 + correlations) < 1 - correlations] = 0.0
     scores = correlations * np.sqrt(pairs.sum(axis=0))
     return float(correlations[scores.argmax()]), float(ndtr(-scores.max())) * len(scores)
 

@@ -37,7 +37,7 @@ def check(scenario: ScenarioName, settings: Settings = None, plugins: Plugins = 
 
 
 def inspect(
-    path: Annotated[Path, Argument(metavar="FILE", help="OEM, OPM, TDM, ODF, Horizons table, SPK, CSV or NumPy.")],
+    path: Annotated[Path, Argument(metavar="FILE", help="OEM, OPM, TDM, ODF, ADES, MPC, Horizons, SPK, CSV or NumPy.")],
 ) -> None:
     """Say what a data file holds, and what is usable."""
     from odtui.formats.inspection import inspect_file

@@ -1,5 +1,7 @@
 """The closest approach, the impact, the path before the data, and orbits that the Earth holds."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -17,7 +19,7 @@ from odtui.report.export import Export
 from odtui.store.catalogue import find
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
-from tests.support import DATA, DAY, EPOCH, model_of, needs_data, scenario
+from tests.support import DATA, DAY, EPOCH, model_of, needs_data, scenario, summaries
 
 ALONE = {"preset": "fast", "moon_degree": 0, "earth": False, "radiation_pressure": False}
 SIGMA = {"position_m": 100, "velocity_mm_s": 10}
@@ -164,7 +166,6 @@ def refitted(arc, epoch, state, area_to_mass):
     rms = np.sqrt(sum(each["used"] * each["rms"] ** 2 for each in row["residuals"]) / count)
     stored = find(run.path)
     there = RunSource(stored, stored.filter("batch"), False).at(np.array([epoch_et_s]), []).states[0]
-    print(count, rms, np.linalg.norm((there - moon_centred)[:3]), row["parameters"], row["impact"], row["warnings"])
     return row, count // 2, rms, np.linalg.norm((there - moon_centred)[:3])
 
 
@@ -173,6 +174,7 @@ def test_the_falcon_stage_strikes_where_its_crater_is():
     state = [-6845.150, -240368.141, -232327.696, 1.1596131, 0.3251637, -0.0170720]
     row, rows, rms, off_km = refitted(("2026-07-23", "2026-08-02"), "2026-07-30T00:00 TDB", state, 0.0092)
     assert (rows, rms < 0.3, off_km < 2) == (74, True, True)
+    assert row["warnings"] == []
     assert 6 < row["parameters"]["reflectivity"]["value"] < 12
     impact = row["impact"]
     north, east = np.radians([impact["latitude_deg"] - 19.4759, impact["longitude_deg"] - 266.7138])
@@ -185,3 +187,20 @@ def test_the_falcon_stages_spring_arc_fits():
     state = [-372481.892, 74226.255, 248807.492, -0.5904540, -0.6161146, -0.1640746]
     _, rows, rms, off_km = refitted(("2026-04-11", "2026-05-23"), "2026-05-12T00:00 TDB", state, 0.0122)
     assert (rows, rms < 0.5, off_km < 2) == (311, True, True)
+
+
+@needs_data
+def test_change_3s_stage_fits_by_batch_and_by_filter():
+    sigma = {"position_m": 1e6, "velocity_mm_s": 1e4, "reflectivity": 100}
+    rows = summaries(
+        None,
+        spacecraft={"mass_kg": 1000, "area_m2": 1, "reflectivity": 1},
+        initial_state={"position_km": [52_450, -298_350, -16_350], "velocity_km_s": [0.412, -0.912, -0.061]},
+        tracking={"file": DATA / "astrometry/change3_2013-070B.txt"},
+        estimation={"solve_for": ["reflectivity"], "initial_sigma": sigma},
+        filters={"batch": {"kind": "batch"}, "ukf": {"kind": "ukf", "start": "batch"}},
+    )
+    for row in rows.values():
+        squares = sum(each["used"] * each["rms"] ** 2 for each in row["residuals"])
+        assert (row["measurements_used"], np.sqrt(squares / 172) < 0.4) == (172, True)
+        assert math.dist(row["final_state"][:3], [252_939.657, 385_531.386, 181_714.309]) < 2
