@@ -9,6 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from odtui.analysis.prediction import estimated_model, predicted_records, prediction_times_s
 from odtui.arrays import Array
+from odtui.dynamics.burns import not_over
 from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.outcomes import ARRIVED, FAILURES, HIT_MOON
@@ -41,7 +42,7 @@ class _Flight(NamedTuple):
     def through(self, start: _Point, times_s: Array) -> tuple[Array, int]:
         """The states at the times that are reached, and why no more are."""
         steps = blank_steps(times_s)
-        ahead = self.burns[self.burns["time_s"] > start.time_s]
+        ahead = not_over(self.burns, start.time_s)
         reached, outcome, _ = propagate_truth(self.model, start.state, steps, ahead, start.time_s)
         return steps["truth"][:reached], outcome
 
