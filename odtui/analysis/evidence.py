@@ -28,6 +28,7 @@ class Evidence:
         self.squares = np.zeros(self._shape)
         self.misfit = np.zeros(self._shape)  # the squares of all, clipped so that a blunder is not taken for a misfit
         self.differences = np.zeros(self._shape[:2])  # the squares of those between successive used values
+        self.edited_at_end = np.zeros(len(channels), int)  # how many values of each type follow its last used one
         self._latest = np.full(self._shape[:2], np.nan)
         self.last: Array | None = None  # the last record, as an array of one
 
@@ -51,6 +52,10 @@ class Evidence:
         kept = np.where(used, np.clip(sizes, -1e100, 1e100), 0.0)
         misfit = np.where(used, np.minimum(kept**2, CUSUM_STEP), CUSUM_STEP)
         cells = links * SLICES + slices
+        if used.any():
+            self.edited_at_end[channel] = used[::-1].argmax()
+        else:
+            self.edited_at_end[channel] += len(used)
         for table, values in (
             (self.used, used),
             (self.edited, ~used),

@@ -20,6 +20,7 @@ from odtui.units import figure
 
 _CHANCE = 5e-4
 _MOST_EDITED = 0.05
+_MOST_EDITED_AT_END = 2
 _HIGHEST_RMS = 1.2  # in σ: below this, the σ of the orbit is still about right
 _LOWEST_CORRELATION = 0.1
 _WIDE_SIGMA = 0.1  # of the distance from the nearer body
@@ -89,6 +90,18 @@ def _on_edits(evidence: Evidence) -> str | None:
     if suspect != Suspect():
         seen += f", nearly all among {suspect}"
     return f"{seen}. If they are not blunders, the noise is understated or the orbit is wrong. Look at the residuals."
+
+
+def _on_the_end(evidence: Evidence) -> str | None:
+    """The last few values of a type, all edited. They are too few for an alert, and nothing later speaks for the fit."""
+    count = int(evidence.edited_at_end.max(initial=0))
+    if count <= _MOST_EDITED_AT_END:
+        return None
+    suspect = Suspect(None, evidence.channels[evidence.edited_at_end.argmax()])
+    return (
+        f"The last {count:,} of {suspect} are all edited. If they are not blunders, the spacecraft has moved since "
+        "the last that fits, as by a burn. Later data would tell."
+    )
 
 
 def _noise_variances(evidence: Evidence) -> Array:
@@ -208,7 +221,9 @@ def find_warnings(evidence: Evidence, fit: dict[str, Any] | None, considers: boo
         return []
     is_alerted = bool(evidence.last["alarms"][0])  # the alert then names the misfit, and its likely cause
     allowance = alert_limits.NIS_ALLOWANCE_WITH_CONSIDERED_BIASES if considers else alert_limits.NIS_ALLOWANCE
-    misfit = None if is_alerted else _on_a_stretch(evidence, allowance) or _on_edits(evidence)
+    misfit = None
+    if not is_alerted:
+        misfit = _on_a_stretch(evidence, allowance) or _on_edits(evidence) or _on_the_end(evidence)
     found = [_on_the_prior(fit), misfit]
     if evidence.used.any():
         if not (considers or misfit or is_alerted):
