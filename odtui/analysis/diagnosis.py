@@ -7,6 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array, Struct
 from odtui.building.problem import Dataset
+from odtui.dynamics.forces.named_terms import SHAPE_OF_NAME
 from odtui.estimation import record
 from odtui.estimation.alert_limits import ADAPTATIONS_ALERT, CALM_STEPS_TO_RECOVER, REJECTIONS_ALERT
 from odtui.estimation.companions import exchanged
@@ -193,7 +194,7 @@ def _general_advice(settings: FilterSettings, last: Struct, trouble: Array, fitt
     if have_a_carrier(just_measured):
         return f"They fitted until just before. Suspect {CARRIER_CAUSES}, or an unannounced burn."
     if not last["rejected"]:
-        return "The filter trusts itself too much. Give it better forces, or more process or measurement noise."
+        return "The filter trusts itself too much. Give it better forces or more noise, as `odtui learn` finds them."
     remedy = "Raise adaptive_limit_m_s." if settings.inflation_limit_km_s else "Try adaptive."
     return f"They fitted until just before. An unannounced burn or a fault in the data would do this. {remedy}"
 
@@ -308,6 +309,8 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
     cause = "rejections" if flags & record.REJECTING else "innovations"
     seen = _innovations_seen(settings, history, trouble)
     advice, steps_back, suspect = _explain(settings, history, trouble, stations)
+    if any(term.shape in SHAPE_OF_NAME.values() for term in settings.terms):
+        advice += " Or the terms of its forces have gone stale: run `odtui learn` again, on recent data."
     return Diagnosis(cause, seen, advice, steps_back, suspect)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from odtui.cli import deleting, files, orbits, running, stored, waiting
+from odtui.cli import deleting, files, learning, orbits, running, stored, waiting
 from odtui.cli.options import Ascii, LowBandwidth, Plugins
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
@@ -24,7 +24,7 @@ app = typer.Typer(
 for command in (
     running.run, running.study, running.watch, running.resume, waiting.wait, stored.stop, stored.runs,
     deleting.delete, stored.report, stored.export, stored.compare, files.simulate, files.init, files.check,
-    files.inspect, orbits.orbit,
+    files.inspect, orbits.orbit, learning.learn,
 ):  # fmt: skip
     app.command()(command)
 

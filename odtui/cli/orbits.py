@@ -18,7 +18,7 @@ _MOST_ECLIPSES = 8
 
 
 def _print_families(families: tuple[str, ...], as_json: bool) -> None:
-    from odtui.report.named_orbit import family_rows, family_summary
+    from odtui.report.answers.named_orbit import family_rows, family_summary
     from odtui.report.terminal import rich_table
 
     with progress_bar("following the families") as progress:
@@ -31,7 +31,7 @@ def _print_families(families: tuple[str, ...], as_json: bool) -> None:
 
 def _print_picture(orbit: "Orbit") -> None:
     """Print two side views of the orbit, or one from above if it lies in the plane."""
-    from odtui.report.named_orbit import outline_km
+    from odtui.report.answers.named_orbit import outline_km
     from odtui.transliteration import spell
     from odtui.tui.drawing.cell_grid import CellGrid, Ink
     from odtui.tui.drawing.plan_view import draw_plan_view
@@ -89,7 +89,7 @@ def _describe_member(
     """Print the orbit of a family that `keys` pick, and write its path if there is an `output`."""
     from odtui.orbits.families import find_orbit
     from odtui.planning.world.orbits import orbit_scenario
-    from odtui.report.named_orbit import flown_facts, orbit_facts
+    from odtui.report.answers.named_orbit import flown_facts, orbit_facts
     from odtui.store.files import plain
 
     start = epoch or datetime.date.today().isoformat()

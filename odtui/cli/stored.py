@@ -201,7 +201,7 @@ def compare(
 ) -> None:
     """Show the difference of two orbits."""
     from odtui.analysis.comparison import compare, open_sources
-    from odtui.report.comparison import comparison_report
+    from odtui.report.answers.comparison import comparison_report
     from odtui.report.saving import save_comparison
     from odtui.report.terminal import renderable
     from odtui.store.catalogue import find_path

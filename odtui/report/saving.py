@@ -10,7 +10,7 @@ from odtui.errors import InputError, suggest
 from odtui.formats.output import replacing
 from odtui.planning.plugins import filters_lacking_code
 from odtui.report import documents
-from odtui.report.comparison import comparison_drawings, comparison_report
+from odtui.report.answers.comparison import comparison_drawings, comparison_report
 from odtui.report.contents import Report, make_report
 from odtui.report.terminal import as_svg
 from odtui.store.catalogue import Stored

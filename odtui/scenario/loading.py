@@ -12,7 +12,7 @@ from odtui.paths import CONFIGS
 from odtui.scenario.document import Origins, read_file, read_value
 from odtui.scenario.dotted_keys import key_parts, nest, set_key
 from odtui.scenario.fields import LOADED_PLUGINS
-from odtui.scenario.overlay import overlay
+from odtui.scenario.overlay import difference, overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
 
@@ -106,6 +106,25 @@ def _read_layers(path: Path, notes: list[str], below: tuple[Path, ...] = ()) -> 
     if isinstance(own, dict) and isinstance(inherited, dict) and any(keys is not None for keys in own.values()):
         base["filters"] = {name: inherited[name] for name in own if name in inherited}  # those named are those run
     return overlay(base, data), base_origins | origins
+
+
+def files_of(source: str) -> list[Path]:
+    """The file of a scenario that loads, and then those that it extends."""
+    path = _find(source, Path())
+    files = [path.resolve()]
+    while name := read_file(path)[0].get("extends"):
+        path = _find(name, path.parent, excluding=files[-1])
+        files.append(path.resolve())
+    return files
+
+
+def as_layer(source: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """What overrides change in a scenario, as the keys of a file that extends it from any folder."""
+    base, _ = _read_layers(_find(source, Path()), [])
+    data = base
+    for key, value in overrides.items():
+        data, _ = set_key(data, {}, key, _anchored(key, value, Path()), "--set")
+    return difference(base, data)
 
 
 def parse_settings(settings: Iterable[str], source: str = "--set") -> dict[str, Any]:

@@ -62,3 +62,17 @@ def overlay(base: Any, over: Any, key: str = "") -> Any:
         else:
             merged[name] = overlay(merged.get(name), value, name)
     return merged
+
+
+def difference(base: dict[str, Any], changed: dict[str, Any]) -> dict[str, Any]:
+    """The keys that, laid over `base`, give `changed`."""
+    found: dict[str, Any] = dict.fromkeys(name for name in base if name not in changed)
+    for name, value in changed.items():
+        old = base.get(name)
+        if value == old:
+            continue
+        is_whole = name == "forces" and isinstance(value, dict) and "preset" in value
+        found[name] = (
+            difference(old, value) if isinstance(old, dict) and isinstance(value, dict) and not is_whole else value
+        )
+    return found

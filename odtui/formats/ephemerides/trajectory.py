@@ -23,6 +23,18 @@ SPARSE_KM = 0.01  # an error of interpolation that would show in a score
 EDGE_S = 1e-3  # how far past its ends a segment may be read, for epochs that were rounded
 
 
+def position_jumps_km(times_s: Array, states: Array) -> Array:
+    """For each span between two states, how far the position jumps in it; 0 where the path is smooth."""
+    spans_s = np.diff(times_s)
+    if len(states) <= 3:
+        return np.zeros(len(spans_s))
+    misses = np.diff(states[:, :3], axis=0) - (states[1:, 3:] + states[:-1, 3:]) * spans_s[:, None] / 2
+    sizes_km = np.linalg.norm(misses, axis=1)
+    usual = np.pad(sizes_km / spans_s**3, 1, mode="reflect")  # a smooth path misses by the cube of the span
+    sudden = (sizes_km > _JUMP_KM) & (usual[1:-1] > 10 * np.maximum(usual[:-2], usual[2:]))
+    return np.where(sudden, sizes_km, 0.0)
+
+
 class Covariance(NamedTuple):
     time_et_s: float
     frame: str  # as the file names it
@@ -120,14 +132,9 @@ class Trajectory:
     def jumps(self, start_et_s: float = -np.inf, end_et_s: float = np.inf) -> str:
         """Words on where position jumps within a segment, as at a splice of two solutions; empty if it never does."""
         found: list[tuple[float, float]] = []
-        for arc in (arc for arc in self.arcs if isinstance(arc, Arc) and len(arc.states) > 3):
-            spans_s = np.diff(arc.times_et_s)
-            states = arc.states
-            misses = np.diff(states[:, :3], axis=0) - (states[1:, 3:] + states[:-1, 3:]) * spans_s[:, None] / 2
-            sizes_km = np.linalg.norm(misses, axis=1)
-            usual = np.pad(sizes_km / spans_s**3, 1, mode="reflect")  # a smooth path misses by the cube of the span
-            sudden = (sizes_km > _JUMP_KM) & (usual[1:-1] > 10 * np.maximum(usual[:-2], usual[2:]))
-            sudden &= (arc.times_et_s[1:] >= start_et_s) & (arc.times_et_s[:-1] <= end_et_s)
+        for arc in (arc for arc in self.arcs if isinstance(arc, Arc)):
+            sizes_km = position_jumps_km(arc.times_et_s, arc.states)
+            sudden = (sizes_km > 0) & (arc.times_et_s[1:] >= start_et_s) & (arc.times_et_s[:-1] <= end_et_s)
             found += zip(sizes_km[sudden].tolist(), arc.times_et_s[:-1][sudden].tolist(), strict=True)
         if not found:
             return ""

@@ -1,0 +1,1 @@
+"""Learns a filter's noise and its missing forces from the measurements alone."""

@@ -1,0 +1,1 @@
+"""What the commands that store no run have to say."""
