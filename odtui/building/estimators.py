@@ -20,6 +20,7 @@ from odtui.estimation.parameters import Carrier, Parameter
 from odtui.estimation.record import BATCH, EKF, MIXTURES
 from odtui.estimation.segments import Segments
 from odtui.estimation.settings import BY_CUSTOM, FilterSettings, Switching, Threshold
+from odtui.estimation.smoothed_filter import SmoothedFilter
 from odtui.orbits.flight import Flight, World
 from odtui.plugins import registry
 from odtui.tracking import noise
@@ -154,9 +155,10 @@ class EstimatorBuilder:
                 functools.partial(excluded_channels, self.plan.exclusions),
             )
         batch_start = self.plan.batch_start
-        return make_estimator(
+        estimator = make_estimator(
             settings, self.model, steps, state, self.burns.copy(), seed, first_step, batch_start, iterations
         )
+        return SmoothedFilter(estimator) if self.plan.smooths_in_place else estimator
 
     def flight(self, dataset: Dataset, seed: int) -> Flight | None:
         if not (keeping := self.plan.station_keeping):

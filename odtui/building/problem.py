@@ -168,6 +168,7 @@ class FilterPlan:
     exclusions: tuple[Exclusion, ...]
     station_keeping: StationKeeping | None = None
     companions: tuple[CompanionPlan, ...] = ()
+    smooths_in_place: bool = False
 
     @property
     def fits_a_batch(self) -> bool:

@@ -174,6 +174,20 @@ class _FilterPlanner:
             raise self.error(("switch",), f"a percentile needs a pass of the EKF from an a priori σ, {remedy}")
         return True
 
+    def smooths_in_place(self, settings: FilterSettings) -> bool:
+        """A batch's estimate has all the data in it already."""
+        if not self.keys.smooth_in_place or self.keys.kind == "batch":
+            return False
+        if self.scenario.station_keeping:
+            cause = "this needs all the data beforehand, and with station_keeping the data depends on the estimate"
+        elif self.dataset.growing:
+            cause = "this needs all the data beforehand, which --follow does not have"
+        elif any(each.considered for each in settings.parameters):
+            cause = "a smoother solves for every state, and some are only considered"
+        else:
+            return True
+        raise self.error(("smooth_in_place",), f"{cause}. Set it to false; `smooth: true` smooths afterwards")
+
     def check_station_keeping(self) -> None:
         if not self.scenario.station_keeping:
             return
@@ -245,6 +259,7 @@ def plan_filter(scenario: Scenario, dataset: Dataset, name: str, given: dict[str
         exclusions=tuple(planner.exclusions()),
         station_keeping=plan_station_keeping(scenario, dataset),
         companions=companion_plans,
+        smooths_in_place=planner.smooths_in_place(settings),
     )
 
 

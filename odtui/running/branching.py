@@ -16,8 +16,8 @@ from odtui.store.run import StoredFilter, StoredRun
 def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> tuple[dict[str, Any], int]:
     """The scenario keys of the branch, if it can be made, and the last step that it keeps; −1 if it starts afresh.
 
-    A batch's record holds all of its data, so a branch that involves one is fitted again from the start. So is one with
-    other burns, whose states a filter carries from its first step.
+    A batch's record holds all of its data, so a branch that involves one is fitted again from the start. So is one that
+    involves smoothing in place, or other burns, whose states a filter carries from its first step.
     """
     keys = changed_keys(parent.keys, changes)
     check_branch(keys)
@@ -32,7 +32,10 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
         raise InputError("A batch needs all its data, and this file is still being followed. Use a filter.")
     gains_batch_start = plan.batch_start and not old.batch_start
     changes_burns = plan.dynamics.burns != old.dynamics.burns or plan.settings.burn_states != old.settings.burn_states
-    if step < 0 or changes_burns or gains_batch_start or BATCH in (plan.settings.stable, record["active"][0]):
+    has_hindsight = plan.smooths_in_place or old.smooths_in_place
+    if step < 0 or changes_burns or gains_batch_start or has_hindsight:
+        return keys, -1
+    if BATCH in (plan.settings.stable, record["active"][0]):
         return keys, -1
     if plan.settings.states != old.settings.states:
         raise InputError("A branch goes on from a stored covariance, so it cannot add or drop states. Start a new run.")

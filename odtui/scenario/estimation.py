@@ -140,6 +140,8 @@ class Estimation(Section):
     """The largest velocity change that adaptation will believe in. Beyond it, there is an alert."""
     smooth: bool = False
     """Run the smoother when the filter has finished."""
+    smooth_in_place: bool = False
+    """Make the smoothed estimate the filter's own, in every panel, table and export. It needs all the data first."""
     alpha: Annotated[Positive, Field(ge=1e-4, le=1)] = 1
     """The UKF's spread."""
     beta: NonNegative = 2
@@ -289,8 +291,9 @@ class Filter(Estimation):
             raise KeyProblem(("adaptive",), f"{cause}. Set it to false for this filter")
         if mixes and self.switch and self.switch.handover == "reset":
             raise KeyProblem(("switch", "handover"), "a mixture has no one covariance to reset. Use carry")
-        if self.kind == "pf" and self.smooth:
-            raise KeyProblem(("smooth",), f"{CANNOT_SMOOTH}. Set it to false for this filter")
+        if self.kind == "pf" and (self.smooth or self.smooth_in_place):
+            key = "smooth" if self.smooth else "smooth_in_place"
+            raise KeyProblem((key,), f"{CANNOT_SMOOTH}. Set it to false for this filter")
         if self.consider and self.process_noise.fading_memory_s:
             cause = "a considered parameter is never updated, so its variance would grow without end"
             raise KeyProblem(("process_noise", "fading_memory_s"), f"{cause}. Solve for it, or remove this")

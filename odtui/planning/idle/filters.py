@@ -28,6 +28,7 @@ def _of_the_kind(keys: Filter, settings: FilterSettings) -> Iterator[Idle]:
         yield Idle((), ["particles"], "only pf has particles")
     if settings.stable == BATCH:
         yield Idle((), ["start"], "a batch needs no other to start it")
+        yield Idle((), ["smooth_in_place"], "every step of a batch has all the data in it")
     else:
         yield Idle((), ["find_burns"], "only a batch looks for burns, though a filter's alert says if one would fit")
     if not keys.adaptive:
