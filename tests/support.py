@@ -12,12 +12,12 @@ import yaml
 import odtui
 from odtui.analysis.pooling import Pool
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE, build_model
 from odtui.dynamics.timescales import parse_epoch
 from odtui.planning.planner import plan_problem
 from odtui.running.launching import new_study
-from odtui.running.simulation import simulate
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 from tests.forking import run_program

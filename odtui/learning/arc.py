@@ -10,6 +10,7 @@ from odtui.arrays import Array
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.models import joint_model
 from odtui.building.problem import Dataset, FilterPlan, Problem, excluded_channels
+from odtui.building.simulation import simulate
 from odtui.dynamics.burns import in_order
 from odtui.dynamics.forces.accelerations import Model
 from odtui.errors import InputError
@@ -20,7 +21,6 @@ from odtui.estimation.parameters import Force
 from odtui.estimation.settings import FilterSettings, Switching
 from odtui.formats.ephemerides.trajectory import position_jumps_km
 from odtui.learning.tuning import Tuning
-from odtui.running.simulation import simulate
 from odtui.tracking.steps import DIRECT_STATE, are_excluded
 
 _NARROWEST_GATE = 5.0  # a narrower one would cut the tails by which noise is judged

@@ -8,6 +8,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.models import force_model, true_burns
 from odtui.building.problem import Dataset, Problem, Progress, Truth
+from odtui.building.simulation import simulate
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.forces.model import TRUTH_TOLERANCE
 from odtui.formats.ccsds.writing import OemSegment, write_gmat_oem, write_oem, write_tdm
@@ -16,7 +17,6 @@ from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.options import RunOptions
 from odtui.report.oem_segments import bridge_burns, evenly_spaced
-from odtui.running.simulation import simulate
 from odtui.tracking.channels import ARCSEC_PER_DEG, OBSERVABLES, RANGE, are_of_links
 from odtui.tracking.steps import GEOMETRIC, NO_LINK
 

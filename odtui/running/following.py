@@ -17,12 +17,12 @@ import numpy as np
 
 from odtui.analysis import events
 from odtui.building.problem import Dataset
+from odtui.building.simulation import simulate
 from odtui.errors import InputError
 from odtui.formats.growing import wording
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner
 from odtui.running.followed_file import FollowedFile
-from odtui.running.simulation import simulate
 from odtui.scenario.schema import Scenario
 from odtui.store.alerts import SILENCE, silence_event
 from odtui.store.run import StoredRun

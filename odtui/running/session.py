@@ -158,7 +158,7 @@ class Session(Owner):
             self.halt(STOPPED)
 
     def _simulate(self) -> Dataset:
-        from odtui.running.simulation import simulate
+        from odtui.building.simulation import simulate
 
         problem = self._problem or plan_problem(self.run.scenario)
         if problem.dataset.start_is_sought:

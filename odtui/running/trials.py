@@ -12,13 +12,13 @@ from odtui.analysis.warnings import find_warnings
 from odtui.building.compiling import compile_engine
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.problem import Dataset, Problem
+from odtui.building.simulation import with_noise, without_noise
 from odtui.estimation.smoother import smooth
 from odtui.first_orbit.wording import search_warnings
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
 from odtui.running.searching import with_first_orbit
-from odtui.running.simulation import with_noise, without_noise
 from odtui.scenario.loading import scenario_from
 
 _FINDING_A_SETUP = threading.Lock()

@@ -8,9 +8,9 @@ import numpy as np
 from odtui.analysis.evidence import Evidence
 from odtui.analysis.warnings import find_warnings
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import with_noise, without_noise
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import with_noise, without_noise
 from tests.support import NRHO, scenario
 
 ORBITS = {

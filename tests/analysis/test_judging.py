@@ -11,6 +11,7 @@ import odtui
 from odtui.analysis.comparison import compare, open_sources
 from odtui.analysis.residuals import Residuals
 from odtui.building.problem import excluded_channels
+from odtui.building.simulation import simulate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
@@ -21,7 +22,6 @@ from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.report.export import Export
 from odtui.report.simulated import write_simulation
-from odtui.running.simulation import simulate
 from odtui.store.catalogue import find
 from odtui.tracking.trajectory import computed_values
 from tests.formats.samples import saved

@@ -12,9 +12,9 @@ from odtui.analysis.evidence import Evidence
 from odtui.analysis.time_sums import TimeSums
 from odtui.analysis.warnings import find_warnings
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from tests.analysis.battery import MISTAKES, outcomes
 from tests.support import DATA, DAY, EKF, command, needs_data, records, scenario, summaries, write_scenario
 

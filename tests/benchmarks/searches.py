@@ -10,11 +10,11 @@ from scipy.integrate import solve_ivp
 
 import odtui
 from odtui.building.compiling import compile_engine
+from odtui.building.simulation import simulate
 from odtui.first_orbit.search import find_orbits
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.report.simulated import write_simulation
-from odtui.running.simulation import simulate
 from tests.support import DAY, scenario
 
 FIRST_SEED = 1000

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from tests.support import DAY, scenario
 
 PLAIN = {

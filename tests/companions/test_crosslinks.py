@@ -10,11 +10,11 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.optimize import brentq
 
 import odtui
+from odtui.building.simulation import simulate, without_noise
 from odtui.dynamics.constants import LIGHT_KM_S, MOON_RADIUS_KM
 from odtui.dynamics.ephemeris import EARTH, TERMS, evaluate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate, without_noise
 from odtui.tracking import steps as kinds
 from odtui.tracking.channels import FREQUENCY, RANGE
 from odtui.tracking.trajectory import computed_values

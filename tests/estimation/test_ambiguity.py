@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from tests.support import scenario
 
 

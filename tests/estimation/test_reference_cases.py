@@ -5,9 +5,9 @@ import pytest
 
 from odtui.analysis.statistics import consistency
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import with_noise, without_noise
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import with_noise, without_noise
 from tests.support import DAY, EKF, UKF, pooled, records, scenario, summaries
 
 PLAIN = {kind: {"kind": kind} for kind in ("ekf", "ckf", "ukf")}

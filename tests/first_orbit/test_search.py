@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from odtui.building.models import burn_table, force_model
+from odtui.building.simulation import simulate
 from odtui.first_orbit.moves import Chart
 from odtui.first_orbit.observations import Observations
 from odtui.first_orbit.paths import World, equations_of, states_at
@@ -13,7 +14,6 @@ from odtui.first_orbit.search import find_orbits
 from odtui.first_orbit.usable import usable_steps
 from odtui.first_orbit.wording import search_warnings
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from odtui.tracking.steps import blank_steps
 from tests.benchmarks.searches import radio_case, searched
 from tests.support import DATA, NEAR_MOON, NRHO, needs_data, scenario

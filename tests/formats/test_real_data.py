@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import odtui
+from odtui.building.simulation import simulate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.formats.inspection import inspect_file
 from odtui.formats.reading import read_trajectory
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from odtui.tracking.trajectory import computed_values
 from tests.formats.samples import saved
 from tests.support import DATA, DAY, EKF, model_of, needs_data, pooled, propagated, scenario, summaries

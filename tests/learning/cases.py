@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.dynamics.timescales import parse_epoch
 from odtui.estimation import record
 from odtui.learning.arc import arc_of
-from odtui.running.simulation import simulate
 from tests.support import DATA, DAY, EKF, scenario
 
 LEARNING_DAYS = 28

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from odtui.building.simulation import simulate
 from odtui.formats import growing
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner, plan_problem
 from odtui.report.simulated import write_simulation
 from odtui.running import following
 from odtui.running.following import Follower
-from odtui.running.simulation import simulate
 from tests.support import DATA, EKF, needs_data, scenario
 
 LINKED = {"extends": "liaison", "step_s": 20, "duration_days": 0.5}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from odtui.building.models import true_burns
+from odtui.building.simulation import simulate, without_noise
 from odtui.dynamics.spice import spice
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate, without_noise
 from tests.support import DAY, EPOCH, scenario
 
 

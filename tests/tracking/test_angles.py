@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import odtui
+from odtui.building.simulation import simulate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.errors import InputError
 from odtui.estimation.record import KINDS
 from odtui.planning.planner import plan_problem, plan_simulation
-from odtui.running.simulation import simulate
 from odtui.tracking.stations import geodetic_station, observatory
 from odtui.tracking.steps import is_of_angles
 from tests.support import DAY, NRHO, command, propagated, records, scenario, summaries, write_scenario

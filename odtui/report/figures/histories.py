@@ -81,9 +81,9 @@ def first_trial_histories(study: StoredStudy) -> list[list[History]]:
     A filter whose plugin is not loaded has none.
     """
     from odtui.building.estimators import EstimatorBuilder
+    from odtui.building.simulation import simulate
     from odtui.planning.planner import plan_problem
     from odtui.running.searching import with_first_orbit
-    from odtui.running.simulation import simulate
 
     study.check_inputs()
     runnable = runnable_part(study.variants[0].scenario)

@@ -8,11 +8,11 @@ from scipy.optimize import least_squares
 import odtui
 from odtui.analysis.statistics import consistency
 from odtui.building.estimators import EstimatorBuilder
+from odtui.building.simulation import simulate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.estimation import record
 from odtui.estimation.smoother import smooth
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from odtui.store.catalogue import find
 from odtui.tracking.trajectory import computed_values, propagate_truth
 from tests.estimation.kalman.test_filters import assert_same_covariance

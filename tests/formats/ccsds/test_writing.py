@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import odtui
+from odtui.building.simulation import simulate
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import InputError
 from odtui.formats.reading import read_tracking, read_trajectory
@@ -13,7 +14,6 @@ from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.report.export import Export
 from odtui.report.simulated import write_simulation
-from odtui.running.simulation import simulate
 from odtui.store.catalogue import find
 from tests.support import EKF, EPOCH, scenario
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import odtui
+from odtui.building.simulation import simulate
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.planning.planner import plan_problem
-from odtui.running.simulation import simulate
 from odtui.tracking import steps as kinds
 from odtui.tracking.stations import dsn_station
 from odtui.tracking.trajectory import computed_values
