@@ -165,11 +165,12 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    owner.start()
-    with contextlib.suppress(OSError):  # the terminal has gone, and the work goes on
-        _relay(stored, owner)
-    while not owner.wait(_LOOK_EVERY_S):
-        _detach_if_held(owner)
+    with contextlib.redirect_stdout(sys.stderr):  # whatever a user's own code prints is no part of the result
+        owner.start()
+        with contextlib.suppress(OSError):  # the terminal has gone, and the work goes on
+            _relay(stored, owner)
+        while not owner.wait(_LOOK_EVERY_S):
+            _detach_if_held(owner)
     if isinstance(owner.error, InputError):
         raise owner.error
     states = owner.states() if isinstance(owner, Session) else None

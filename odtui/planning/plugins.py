@@ -55,6 +55,11 @@ def require_plugins(scenario: Scenario, place: str = "") -> None:
         require_for_filter(f"{place or scenario.name}: filters.{name}", scenario.filter_keys(name))
 
 
+def has_own_code(scenario: Scenario) -> bool:
+    of_filters = (needed for name in scenario.filters for needed in _named_by_filter(scenario.filter_keys(name)))
+    return any(_true_forces(scenario)) or any(of_filters)
+
+
 def filters_lacking_code(scenario: Scenario) -> list[str]:
     """The filters that cannot run, since some code that they need is not loaded."""
     if any((FORCE, name) not in registry.REGISTERED for name in _true_forces(scenario)):

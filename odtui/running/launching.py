@@ -7,7 +7,7 @@ from typing import Any
 
 from odtui.errors import InputError
 from odtui.planning.planner import check_followable, plan_problem
-from odtui.planning.plugins import require_for_filter, require_plugins
+from odtui.planning.plugins import has_own_code, require_for_filter, require_plugins
 from odtui.planning.studies import check_study
 from odtui.running.session import Session, default_speed
 from odtui.running.study import StudyRunner
@@ -36,7 +36,10 @@ def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False
 
 
 def new_study(scenario: Scenario, scheduler: str | None = None) -> StudyRunner:
-    """A new study, or the latest one if it is this very study and was interrupted."""
+    """A new study, or the latest one if it is this very study and was interrupted.
+
+    The user's own code may have changed meanwhile, so only `resume` goes on with a study that has any.
+    """
     if scheduler and not importlib.util.find_spec("distributed"):
         raise InputError("--scheduler needs Dask. Install odtui with its `cluster` extra: pip install '.[cluster]'.")
     notes = check_study(scenario)
@@ -44,7 +47,7 @@ def new_study(scenario: Scenario, scheduler: str | None = None) -> StudyRunner:
         try:
             stored = open_folder(path)
             if isinstance(stored, StoredStudy) and stored.is_of(scenario) and not stored.is_live:
-                if stored.status() == FINISHED:
+                if stored.status() == FINISHED or any(has_own_code(each) for _, each in stored.variants):
                     break
                 stored.check_inputs()
                 return StudyRunner(stored, stored.own(), scheduler=scheduler, continued=True)

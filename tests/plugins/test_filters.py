@@ -7,9 +7,10 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 import odtui
 from odtui.estimation import record
 from odtui.running.branching import make_branch
-from odtui.running.launching import take_over
+from odtui.running.launching import new_run, take_over
 from tests.plugins.examples import MINE, load_example, textbook_ekf
 from tests.support import EKF, UKF, filter_segments, records, scenario, summaries
+from tests.tui.piloting import in_event_loop, opened
 
 ENSEMBLE = {"enkf": {"kind": "enkf", "options": {"members": 60}}}
 
@@ -68,7 +69,8 @@ def test_it_is_smoothed_and_exported_under_its_own_name():
     assert re.search("<td[^>]*>mine</td>", run._repr_html_())
 
 
-def test_filterpys_ukf_agrees_with_ours():
+@pytest.fixture
+def filterpys_ukf():
     @odtui.custom_filter("filterpy")
     class Wrapped:
         def predict(self, state, covariance, step):
@@ -83,9 +85,22 @@ def test_filterpys_ukf_agrees_with_ours():
             self.ukf.update(step.measured, step.measurement_noise, hx=step.observe)
             return self.ukf.x, self.ukf.P
 
+
+def test_filterpys_ukf_agrees_with_ours(filterpys_ukf):
     ours, wrapped = records(duration_days=4, step_s=3000, filters=UKF | {"filterpy": {"kind": "filterpy"}}).values()
     assert apart_m(ours, wrapped) < 0.05
     np.testing.assert_allclose(record.variances(wrapped), record.variances(ours), rtol=1e-3)
+
+
+@in_event_loop
+async def test_it_is_watched_live_and_paused(filterpys_ukf):
+    session = new_run(scenario(duration_days=0.2, filters={"theirs": {"kind": "filterpy"}}), speed=600)
+    async with opened(session.run, session) as user:
+        await user.until(lambda: re.search(r"theirs +running +filter", user.text, re.I))
+        await user.press("space")
+        await user.sees("PAUSED")
+        await user.press("enter")
+        await user.sees("by the filterpy")
 
 
 def test_a_large_ensemble_tends_to_the_kalman_filter():

@@ -8,20 +8,25 @@ from distributed import LocalCluster
 
 import odtui
 from odtui.plugins import loading, registry
+from odtui.running.launching import new_study
 from odtui.store.catalogue import find
+from odtui.store.run import STOPPED
 from tests.plugins.examples import MINE, load_example, textbook_ekf, write_example
 from tests.support import EKF, command, scenario, wait_for, write_scenario
 
 
 def test_a_mended_filter_resumes_and_its_run_opens_without_it():
     sound = Path(write_example("my_ensemble.py")).read_text()
-    broken = sound.replace("        n, r =", "        assert step.time_s < 3000, 'too late'\n        n, r =")
+    broken = sound.replace(
+        "        n, r =", "        assert step.time_s < 3000, 'too late'\n        print(step.time_s)\n        n, r ="
+    )
     Path("broken.py").write_text(broken)
     line = broken.splitlines().index("        assert step.time_s < 3000, 'too late'") + 1
     case = write_scenario(extends="nrho", duration_days=0.1, filters={"enkf": {"kind": "enkf"}})
     assert "--plugin FILE" in command("check", case, code=2).stderr
     done = command("run", case, "--json", "--plugin", "broken.py", code=1)
     assert f"broken.py, line {line}, in update: AssertionError: too late" in done.stderr
+    assert json.loads(done.stdout)["filters"][0]["steps"] == 10  # and nothing that the filter printed
 
     assert json.loads(command("report", "--json").stdout)["filters"][0]["status"] == "failed"
     command("export", "-o", "part.oem", "--predict-days", "0.1")
@@ -84,6 +89,16 @@ def test_a_study_from_python_sweeps_its_options():
     few, many = odtui.study(case, trials=1, steps_s=[600], vary={key: np.array([30, 40])}).summary()["groups"]
     assert (few["varied"], many["varied"]) == ({key: 30}, {key: 40})
     assert few["position_rmse_km"] != many["position_rmse_km"]
+
+
+def test_an_interrupted_study_of_own_code_is_not_taken_up_unasked():
+    textbook_ekf()
+    case = scenario(duration_days=0.02, filters=MINE)
+    for _ in range(2):
+        runner = new_study(case)
+        assert not runner.continued
+        runner.halt(STOPPED)
+        assert runner.wait(60)
 
 
 def test_a_study_runs_it_here_and_on_a_cluster_and_reports_without_it():

@@ -12,7 +12,7 @@ from odtui.dynamics.burns import NO_BURNS, add_thrust
 from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY, WEIGHTS
 from odtui.dynamics.ephemeris import EARTH, MOON_ACCELERATION, MOON_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE, from_body, look_up, to_body
-from odtui.dynamics.forces.custom import add_custom_forces
+from odtui.dynamics.forces.custom import add_custom_force
 from odtui.dynamics.forces.gravity import inverse_square, outside_gravity, schwarzschild, tide
 from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
 from odtui.dynamics.forces.high_degrees import high_degree_acceleration
@@ -169,8 +169,9 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     accelerations = ensemble.accelerations
     look_up(model.table, time_s, model.table.shape[1], ephemeris)
     _sum_terms(physics, ensemble, elapsed_s, row)
-    if physics.custom_forces:
-        add_custom_forces(physics, ensemble, time_s, row)
+    for force in range(physics.custom_forces):
+        if add_custom_force(physics.custom_address[force], ensemble, time_s, row):
+            ensemble.force_failed = True
     add_thrust(model.burns, ensemble, row)
 
     centre = load_vector(ensemble.stage, POSITION, 0)

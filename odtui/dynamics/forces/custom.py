@@ -3,13 +3,13 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import intp
+from numba import float64, from_dtype, intp
 from numba.extending import intrinsic
 
 from odtui.arrays import Struct
-from odtui.compiled.jit import compiled
+from odtui.compiled.jit import compiled, shared
 from odtui.compiled.simd import WIDTH, broadcast_vector, load, load_vector, store
-from odtui.dynamics.ensemble import FIRST_DEVIATION, POSITION, VELOCITY
+from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE
 
@@ -43,9 +43,9 @@ def _add_to_deviations(ensemble: Struct, row: int) -> None:
         store(ensemble.accelerations, row, column, total)
 
 
-@compiled
-def add_custom_forces(physics: Struct, ensemble: Struct, time_s: float, row: int) -> None:
-    """Add to three rows of `ensemble.accelerations`. A force that fails adds nothing, and sets `force_failed`."""
+@shared(intp(intp, from_dtype(ENSEMBLE), float64, intp), on_demand=True)
+def add_custom_force(address: int, ensemble: Struct, time_s: float, row: int) -> int:
+    """Add a force to three rows of `ensemble.accelerations`. Returns 0, unless it has failed and added nothing."""
     exchange = ensemble.exchange
     exchange[TIME_ROW, TIME_S] = time_s
     exchange[TIME_ROW, WANTS_PARTIALS] = ensemble.columns > FIRST_DEVIATION
@@ -54,10 +54,9 @@ def add_custom_forces(physics: Struct, ensemble: Struct, time_s: float, row: int
         exchange[VELOCITY_ROW, axis] = ensemble.stage[VELOCITY + axis, 0]
         exchange[SUN_ROW, axis] = ensemble.ephemeris[VALUE, SUN + axis]
         exchange[EARTH_ROW, axis] = ensemble.ephemeris[VALUE, EARTH + axis]
-    for force in range(physics.custom_forces):
-        if _call(physics.custom_address[force], exchange):
-            ensemble.force_failed = True
-            return
-        own = broadcast_vector(exchange, ACCELERATION_ROW, 0)
-        store(ensemble.accelerations, row, 0, load_vector(ensemble.accelerations, row, 0) + own)
-        _add_to_deviations(ensemble, row)
+    if _call(address, exchange):
+        return 1
+    own = broadcast_vector(exchange, ACCELERATION_ROW, 0)
+    store(ensemble.accelerations, row, 0, load_vector(ensemble.accelerations, row, 0) + own)
+    _add_to_deviations(ensemble, row)
+    return 0

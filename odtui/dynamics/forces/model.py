@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from odtui.arrays import Array, Struct
+from odtui.compiled.jit import link
 from odtui.dynamics import constants, ephemeris
 from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.ensemble import ENSEMBLE
 from odtui.dynamics.forces.accelerations import PHYSICS, Model, moon_accelerations
+from odtui.dynamics.forces.custom import add_custom_force
 from odtui.dynamics.forces.harmonics import pack_field
 from odtui.dynamics.forces.high_degrees import pack_high_degrees
 from odtui.dynamics.forces.presets import ForceSet
@@ -110,6 +112,7 @@ def with_terms(model: Model, terms: Sequence[Term]) -> Model:
 
 def with_custom_forces(model: Model, addresses: Sequence[int]) -> Model:
     """The model with a user's own forces. They may depend on the velocity, so the RKN pairs, which lack it, go."""
+    link(add_custom_force)
     physics = model.physics.copy()
     physics["custom_forces"] = len(addresses)
     physics["custom_address"][:, : len(addresses)] = addresses
