@@ -2,14 +2,17 @@
 
 import copy
 import datetime
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from odtui.errors import InputError, suggest
 from odtui.paths import CONFIGS
-from odtui.scenario.document import Origins, read_file, read_value
+from odtui.scenario.document import MAX_VALUES, Origins, read_file, read_value
 from odtui.scenario.dotted_keys import key_parts, nest, set_key
 from odtui.scenario.fields import LOADED_PLUGINS
 from odtui.scenario.overlay import difference, overlay
@@ -171,6 +174,24 @@ def _as_yaml_gives_it(value: Any) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
+def _listed(value: Any, place: str) -> Any:
+    """A study's ranges, arrays and generators as lists, which are no longer than a file could hold."""
+    if isinstance(value, Mapping):
+        return {key: _listed(item, f"{place}.{key}") for key, item in value.items()}
+    if isinstance(value, str) or not np.iterable(value):
+        return value
+    items = list(itertools.islice(value, MAX_VALUES + 1))
+    if len(items) > MAX_VALUES:
+        raise InputError(f"{place}: this is over the limit of {MAX_VALUES:,} values in a list. Give fewer.")
+    return items
+
+
+def _override_value(given: str, key: str, value: Any) -> Any:
+    if key_parts(key)[0] == "study":
+        value = _listed(value, f"{given}: {key}")
+    return _anchored(key, _as_yaml_gives_it(value), Path())
+
+
 def _drop_mask_of_simulation(data: dict[str, Any]) -> None:
     """A bundled scenario's mask is for what it simulates. Only one that the user gives may cut measured data."""
     tracking = data.get("tracking")
@@ -187,7 +208,7 @@ def load_overridden(source: str | os.PathLike[str], overrides: Iterable[tuple[st
     for given, key, value in overrides:
         if key == "extends":
             raise InputError(f"{given}: extends: this can only stand in a file. Put it there.")
-        value = _anchored(key, _as_yaml_gives_it(value), Path())
+        value = _override_value(given, key, value)
         data, origins = set_key(data, origins, key, value, given)
         layer = nest(key_parts(key), value)
         if isinstance(layer.get("tracking"), dict) and _MASK in layer["tracking"]:
@@ -207,7 +228,7 @@ def overridden(scenario: Scenario, overrides: Mapping[str, Any], given: str) -> 
     data = scenario.given()
     origins = scenario.origins
     for key, value in overrides.items():
-        data, origins = set_key(data, origins, key, _anchored(key, _as_yaml_gives_it(value), Path()), given)
+        data, origins = set_key(data, origins, key, _override_value(given, key, value), given)
     return scenario_from(data, scenario.name, origins, scenario.notes)
 
 

@@ -2,7 +2,6 @@ import re
 
 import numpy as np
 import pytest
-from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 import odtui
 from odtui.estimation import record
@@ -40,6 +39,8 @@ COMPANION = {"B": {"initial_state": {"position_km": [0, 30_000, 0], "velocity_km
     ("keys", "flag"),
     [
         ({"burns": [BURN]}, record.BURNED),
+        ({"burns": [BURN | {"time_sigma_s": 60}]}, record.BURNED),
+        ({"burns": [BURN | {"time_sigma_s": 60, "duration_s": 2000, "axes": "vnb"}]}, record.BURNED),
         ({"burns": [NUDGE], "estimation": {"adaptive": True}}, record.ADAPTED),
         ({"burns": [NUDGE]}, record.ALERT),
         ({"estimation": {"gate_sigma": 1.5, "exclude": [{"type": "range", "to_day": 0.1}]}}, record.OUTLIER),
@@ -60,6 +61,15 @@ def test_it_equals_ours_with_any_setting(keys, flag):
     np.testing.assert_allclose(record.variances(mine), record.variances(ours), rtol=1e-4)
 
 
+def test_it_keeps_station_as_ours_does():
+    textbook_ekf()
+    keys = {"duration_days": 8, "step_s": 7200, "station_keeping": {"min_burn_mm_s": 0}}
+    ours, mine = records("gateway", **keys, filters=EKF | MINE).values()
+    assert ours["delta_v_km_s"].any()
+    np.testing.assert_allclose(mine["delta_v_km_s"], ours["delta_v_km_s"], rtol=0, atol=1e-9)
+    assert apart_m(ours, mine) < 0.05
+
+
 def test_it_is_smoothed_and_exported_under_its_own_name():
     textbook_ekf()
     run = odtui.run(scenario(duration_days=0.3, filters=EKF | MINE))
@@ -69,31 +79,16 @@ def test_it_is_smoothed_and_exported_under_its_own_name():
     assert re.search("<td[^>]*>mine</td>", run._repr_html_())
 
 
-@pytest.fixture
-def filterpys_ukf():
-    @odtui.custom_filter("filterpy")
-    class Wrapped:
-        def predict(self, state, covariance, step):
-            self.points = MerweScaledSigmaPoints(len(state), alpha=1, beta=2, kappa=0)
-            self.ukf = UnscentedKalmanFilter(len(state), 1, step.span_s, None, None, self.points)
-            self.ukf.x, self.ukf.P, self.ukf.Q = state, covariance, step.process_noise
-            self.ukf.predict(fx=lambda point, _: step.propagate(point))
-            return self.ukf.x, self.ukf.P
-
-        def update(self, state, covariance, step):
-            self.ukf.sigmas_f = self.points.sigma_points(state, covariance)
-            self.ukf.update(step.measured, step.measurement_noise, hx=step.observe)
-            return self.ukf.x, self.ukf.P
-
-
-def test_filterpys_ukf_agrees_with_ours(filterpys_ukf):
+def test_filterpys_ukf_agrees_with_ours():
+    load_example("my_filterpy.py")
     ours, wrapped = records(duration_days=4, step_s=3000, filters=UKF | {"filterpy": {"kind": "filterpy"}}).values()
     assert apart_m(ours, wrapped) < 0.05
     np.testing.assert_allclose(record.variances(wrapped), record.variances(ours), rtol=1e-3)
 
 
 @in_event_loop
-async def test_it_is_watched_live_and_paused(filterpys_ukf):
+async def test_it_is_watched_live_and_paused():
+    load_example("my_filterpy.py")
     session = new_run(scenario(duration_days=0.2, filters={"theirs": {"kind": "filterpy"}}), speed=600)
     async with opened(session.run, session) as user:
         await user.until(lambda: re.search(r"theirs +running +filter", user.text, re.I))

@@ -96,6 +96,10 @@ def test_any_score_is_drawn_against_the_key():
         line = figure.axes[0].lines[0]
         assert dict(line.get_xydata().tolist()) == by_noise
         assert [label.get_text() for label in figure.axes[1].get_xticklabels()] == ["fast", "standard"]
+    with _figure([found["sweep-position_rmse_km"]]) as figure:
+        bars = {low[0]: (low[1], high[1]) for low, high in figure.axes[0].collections[0].get_segments()}
+    for row in tables_of(pool)["intervals"][::2]:
+        assert bars[row[f"varied.{NOISE}"]] == pytest.approx((1e3 * row["rmse_low_km"], 1e3 * row["rmse_high_km"]))
     assert [name for name, each in found.items() if not each.only_on_request][:2] == ["sweep", "errors"]
 
 
@@ -130,6 +134,12 @@ def test_a_bad_sweep_is_refused_before_anything_is_stored(vary, words):
     with pytest.raises(InputError, match=words):
         new_study(sweep(vary, trials=300))
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("values", [range(1, 60_000), np.arange(1.0, 60_000), map(float, range(1, 60_000))])
+def test_too_many_values_from_python_are_refused_unread(values):
+    with pytest.raises(InputError, match=rf"{NOISE}: this is over the limit of 50,000 values"):
+        odtui.study("nrho", vary={NOISE: values})
 
 
 def test_values_on_the_command_line_are_yaml():

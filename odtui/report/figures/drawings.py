@@ -259,5 +259,5 @@ def drawings(stored: Stored, summary: dict[str, Any], pool: Pool | None) -> dict
     if pool and pool.study.options.sweep:
         footnote = f"with {describe_varied(pool.study.variants[0].varied)}"
         found = {name: _with_footnote(drawing, footnote) for name, drawing in found.items()}
-        found = sweep_drawings(pool, [row for row in summary["groups"] if row["trials"]]) | found
+        found = sweep_drawings(pool) | found
     return found

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import NullLocator
 
-from odtui.analysis.pooling import Pool
+from odtui.analysis.pooling import Group, Pool
+from odtui.analysis.statistics import CONFIDENCE, mean_interval, rmse_interval
 from odtui.report.figures.plotting import Drawing, add_legend, label_logarithmic, pen_of, spans_decades
 from odtui.report.sweeps import SweepNames
 
@@ -16,6 +17,7 @@ _Rows = list[dict[str, Any]]
 _HEIGHT_IN = 3.4  # for each key
 _MOST_IN_LEGEND = 16
 _MOST_TICKS = 8
+_LONGEST_UPRIGHT = 3  # characters of a tick's label
 
 
 class _Score(NamedTuple):
@@ -56,7 +58,16 @@ def _label_key(axes: Axes, names: SweepNames, key: str) -> None:
     if len(values) <= _MOST_TICKS or not names.is_numeric(key):
         places = [_place(names, key, value) for value in values]
         texts = [names.text(key, value) for value in values]
-        axes.set_xticks(places, texts, rotation=35, ha="right", rotation_mode="anchor")
+        if max(map(len, texts)) > _LONGEST_UPRIGHT:
+            axes.set_xticks(places, texts, rotation=35, ha="right", rotation_mode="anchor")
+        else:
+            axes.set_xticks(places, texts)
+
+
+def _intervals(group: Group) -> dict[str, tuple[float, float]]:
+    """Those that the tables give, by score."""
+    low, high = mean_interval(group.delta_v_m_s)
+    return {_RMSE.key: rmse_interval(group.rmse_km), _DELTA_V.key: (max(low, 0.0), high)}
 
 
 def _draw_key(names: SweepNames, key: str, lines: dict[str, _Rows], scores: list[_Score], figure: FigureBase) -> None:
@@ -68,7 +79,11 @@ def _draw_key(names: SweepNames, key: str, lines: dict[str, _Rows], scores: list
             places = np.array([_place(names, key, row["varied"][key]) for row in rows])
             values = score.scale * np.array([row.get(score.key) for row in rows], float)
             order = places.argsort()
-            axes.plot(places[order], values[order], **pen_of(legend, pens[label]))
+            pen = pen_of(legend, pens[label])
+            axes.plot(places[order], values[order], **pen)
+            if score in (_RMSE, _DELTA_V):
+                low, high = score.scale * np.array([row["intervals"][score.key] for row in rows]).T
+                axes.vlines(places, low, high, color=pen["color"], alpha=0.4)
         drawn = np.concatenate([line.get_ydata() for line in axes.lines])
         if (drawn <= 0).any():
             axes.set_ylabel(score.label)
@@ -85,16 +100,18 @@ def _draw(names: SweepNames, rows: _Rows, several_steps: bool, scores: list[_Sco
         _draw_key(names, key, _lines(names, key, rows, several_steps), scores, part)
 
 
-def sweep_drawings(pool: Pool, rows: _Rows) -> dict[str, Drawing]:
+def sweep_drawings(pool: Pool) -> dict[str, Drawing]:
     """The main scores as `sweep`, and each number in the groups' JSON as `sweep-NAME`, to be drawn on request."""
     options = pool.study.options
+    rows = [group.summary() | {"intervals": _intervals(group)} for group in pool.groups if len(group.numbers)]
     if not (options.sweep and rows):
         return {}
     draw = functools.partial(_draw, SweepNames(options.sweep), rows, len(options.step_sizes_s) > 1)
     height_in = _HEIGHT_IN * len(options.sweep)
     known = dict.fromkeys(key for row in rows for key, value in row.items() if type(value) in (int, float))
     main = [score for score in (_RMSE, _LARGEST, _DELTA_V) if score.key in known] or [_SIGMA]
-    found = {"sweep": Drawing("Scores against what is varied.", height_in, functools.partial(draw, main))}
+    caption = f"Scores against what is varied. Bars are {CONFIDENCE:.0%} intervals, of RMSE and Δv."
+    found = {"sweep": Drawing(caption, height_in, functools.partial(draw, main))}
     for key in known:
         alone = functools.partial(draw, [_WORDED.get(key, _Score(key, key))])
         found[f"sweep-{key}"] = Drawing(f"{key} against what is varied.", height_in, alone, only_on_request=True)
