@@ -99,7 +99,9 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array, line
     while done < len(steps):
         chunk = kalman.advance(done, CHUNK_STEPS, lambda _, last=last: last)  # type: ignore[misc]
         if chunk.failure:
-            raise InputError(f"{run.id}: {stored.name} cannot be predicted so far: {chunk.failure}. Predict less.")
+            reached_s = steps["time_s"][done + len(chunk.records) - 1] - steps["time_s"][0]
+            remedy = f"Predict less: up to {math.floor(reached_s / DAY_S * 1000) / 1000:g} days"
+            raise InputError(f"{run.id}: {stored.name} cannot be predicted so far: {chunk.failure}. {remedy}.")
         done += len(chunk.records)
         last = chunk.records[-1:]
         if settings.companions:

@@ -19,7 +19,7 @@ from odtui.analysis.scores import (
     station_keeping_figures,
 )
 from odtui.analysis.state import central_body, orbit_sigmas
-from odtui.analysis.warnings import find_warnings
+from odtui.analysis.warnings import find_warnings, sunlight_advice
 from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
@@ -108,7 +108,10 @@ def _warnings(run: StoredRun, stored: StoredFilter, evidence: Evidence) -> list[
     orbits = [each.orbit for each in run.options.companions.values()]
     considers = bool(considered_parameters(stored.keys)) or "considered" in orbits
     found = search_warnings(run.data_facts().get("first_orbit"))
-    found += find_warnings(evidence, fits[-1] if fits else None, considers)
+    misfits = find_warnings(evidence, fits[-1] if fits else None, considers)
+    if misfits and not found and not run.options.has_truth:
+        misfits[-1] += sunlight_advice(evidence, stored.layout.states)
+    found += misfits
     if evidence.last is not None and evidence.last["alarms"][0]:
         alerts = [event["text"] for event in stored.events.entries() if event["kind"] == ALERT]
         found = [f"It {text.removeprefix(stored.name + ' ')}" for text in alerts[-1:]] + found

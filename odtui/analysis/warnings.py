@@ -15,7 +15,7 @@ from odtui.analysis.fit_diagnosis import describe_rivals
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import alert_limits, record
-from odtui.tracking.channels import LINK_CHANNELS, have_a_carrier
+from odtui.tracking.channels import ANGLE_CHANNELS, LINK_CHANNELS, have_a_carrier
 from odtui.units import figure
 
 _CHANCE = 5e-4
@@ -25,6 +25,7 @@ _HIGHEST_RMS = 1.2  # in σ: below this, the σ of the orbit is still about righ
 _LOWEST_CORRELATION = 0.1
 _WIDE_SIGMA = 0.1  # of the distance from the nearer body
 _WINDOWS = (1, 2, 4, 8, 16, 32, 64)  # into how many a series is cut, to test the means of its parts
+_SUNLIGHT_SHOWS_S = 5 * DAY_S  # by when 0.01 m²/kg has moved an object by 2″ at the Moon's distance
 _TOO_SMALL = "so the σ given is too small"
 
 
@@ -93,11 +94,11 @@ def _on_edits(evidence: Evidence) -> str | None:
 
 
 def _on_the_end(evidence: Evidence) -> str | None:
-    """The last few values of a type, all edited. They are too few for an alert, and nothing later speaks for the fit."""
+    """The last few values of a type, all edited. They are too few for an alert, and nothing later backs the fit."""
     count = int(evidence.edited_at_end.max(initial=0))
     if count <= _MOST_EDITED_AT_END:
         return None
-    suspect = Suspect(None, evidence.channels[evidence.edited_at_end.argmax()])
+    suspect = Suspect(None, evidence.channels[int(evidence.edited_at_end.argmax())])
     return (
         f"The last {count:,} of {suspect} are all edited. If they are not blunders, the spacecraft has moved since "
         "the last that fits, as by a burn. Later data would tell."
@@ -210,6 +211,14 @@ def _on_the_prior(fit: dict[str, Any] | None) -> str | None:
         f"The fit is {figure(math.sqrt(squares), 2)}σ from {what}, which holds it back, {_TOO_SMALL}. "
         f"Widen initial_sigma, or {'leave out use_covariance' if of_the_orbit else 'the errors of a listed burn'}."
     )
+
+
+def sunlight_advice(evidence: Evidence, states: tuple[str, ...]) -> str:
+    """For angles that misfit: over weeks, the usual cause is an object whose area nobody knows."""
+    is_long = evidence.last is not None and evidence.last["time_s"][0] > _SUNLIGHT_SHOWS_S
+    if is_long and set(evidence.channels) <= set(ANGLE_CHANNELS) and "reflectivity" not in states:
+        return " Sunlight moves an empty stage far in this time, so also try reflectivity in solve_for."
+    return ""
 
 
 def find_warnings(evidence: Evidence, fit: dict[str, Any] | None, considers: bool) -> list[str]:

@@ -7,6 +7,8 @@ from odtui.dynamics.constants import DAY_S
 from odtui.tracking.channels import ANGLE_CHANNELS, OBSERVABLES
 from odtui.units import counted, duration, figure, length, speed
 
+_NO_FIT = 30.0  # a weighted RMS that more data would not mend
+
 
 def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
     if not found:
@@ -34,6 +36,13 @@ def search_warnings(found: FirstOrbit | None) -> list[str]:
     if not found:
         return []
     best, *rivals = found["candidates"]
+    if not found["determined"] and best["weighted_rms"] > _NO_FIT:
+        span = duration(found["to_s"] - found["from_s"])
+        return [
+            f"The data determines no orbit: none fits all its {span}, and the best leaves a weighted RMS of "
+            f"{figure(best['weighted_rms'], 3)}. Check the stations and the noise, or fit a shorter arc, by epoch and "
+            "duration_days."
+        ]
     if not found["determined"]:
         seen = f"the best is uncertain by {length(best['position_sigma_km'])} and {speed(best['velocity_sigma_km_s'])}"
         if rivals:

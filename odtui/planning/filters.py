@@ -300,6 +300,12 @@ def check_branch(given: dict[str, Any]) -> None:
     require_for_filter("branch", validate(Filter, given, {}, "branch", LOADED_PLUGINS).given())
 
 
+def area_to_mass_m2_kg(scenario: Scenario, name: str, given: dict[str, Any]) -> float:
+    """Of the first spacecraft, as a filter has it."""
+    craft = amended(scenario.spacecraft, validate_filter(name, given).spacecraft)
+    return craft.area_m2 / craft.mass_kg
+
+
 def asks_for_smoothing(given: dict[str, Any]) -> bool:
     return bool(given.get("smooth"))
 

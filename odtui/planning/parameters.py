@@ -17,6 +17,8 @@ from odtui.scenario.schema import Scenario
 from odtui.scenario.world import ForceKeys
 from odtui.tracking.channels import OBSERVABLES, have_a_carrier
 
+_UNKNOWN_OBJECT_M2_KG = 0.1  # a σ of reflectivity × area / mass that spans probes and empty stages many times over
+
 
 class _Given(NamedTuple):
     """What a parameter is made from."""
@@ -27,8 +29,13 @@ class _Given(NamedTuple):
 
 
 def _reflectivity(given: _Given) -> Iterator[Parameter]:
-    value = amended(given.scenario.spacecraft, given.keys.spacecraft).reflectivity
-    yield Parameter("reflectivity", Force(SUNLIGHT), value, given.keys.initial_sigma.reflectivity)
+    scenario, dataset, keys = given
+    craft = amended(scenario.spacecraft, keys.spacecraft)
+    sigma = keys.initial_sigma.reflectivity
+    is_free = "reflectivity" in keys.solve_for and "reflectivity" not in keys.initial_sigma.model_fields_set
+    if is_free and craft.area_m2 and (dataset.start_is_sought or dataset.start_fits_s):
+        sigma = max(sigma, _UNKNOWN_OBJECT_M2_KG * craft.mass_kg / craft.area_m2)
+    yield Parameter("reflectivity", Force(SUNLIGHT), craft.reflectivity, sigma)
 
 
 def _acceleration(given: _Given) -> Iterator[Parameter]:

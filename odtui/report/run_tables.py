@@ -5,6 +5,7 @@ from typing import Any
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation.settings import ORBIT_STATES
+from odtui.planning.filters import area_to_mass_m2_kg
 from odtui.report.orbit_tables import approach_tables, final_state_tables, iteration_table, residual_tables
 from odtui.report.shared_tables import (
     ALERTS_AND_SWITCHES,
@@ -56,7 +57,7 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
     if in_full or options.tracking_files:
         of_the_orbit += residual_tables(run, rows, in_full)
         of_the_orbit += final_state_tables(run, rows)
-    of_the_orbit.append(_parameter_table(rows, options.has_truth))
+    of_the_orbit.append(_parameter_table(run, rows))
     of_the_orbit += solved_burn_tables(run)
     of_the_orbit += approach_tables(run, rows)
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
@@ -94,7 +95,18 @@ def _activity_table(rows: Rows) -> Table:
     return Table("activity", "Measurements, alerts and switches", [FILTER, *columns], rows)
 
 
-def _parameter_table(rows: Rows, has_truth: bool) -> Table:
+def _sunlight_note(run: StoredRun, rows: Rows) -> str:
+    """The product that the data measures, which is all that can be known of an object of unknown size."""
+    products = []
+    for row in rows:
+        if (estimate := row["parameters"].get("reflectivity")) and None not in estimate.values():
+            m2_kg = area_to_mass_m2_kg(run.scenario, row["filter"], run.filter(row["filter"]).keys)
+            products.append(f"{estimate['value'] * m2_kg:.3g} ± {estimate['sigma'] * m2_kg:.2g} for {row['filter']}")
+    return f"Reflectivity × area / mass, in m²/kg: {'; '.join(products)}." if products else ""
+
+
+def _parameter_table(run: StoredRun, rows: Rows) -> Table:
+    has_truth = run.options.has_truth
     shows_biases = len(rows) == 1 or not has_truth  # several filters' biases would bury the rest
     parameters = []
     for row in rows + companion_rows(rows):
@@ -107,7 +119,8 @@ def _parameter_table(rows: Rows, has_truth: bool) -> Table:
         Column("value", "value", show_row=lambda row: _in_its_unit(row, "value")),
         Column("sigma", "σ", show_row=lambda row: _in_its_unit(row, "sigma")),
     ]
-    return Table("parameters", "Parameters at the last step", [FILTER, *columns], parameters)
+    note = _sunlight_note(run, rows) if run.data_facts().get("first_orbit") else ""
+    return Table("parameters", "Parameters at the last step", [FILTER, *columns], parameters, note)
 
 
 def _burn_table(run: StoredRun) -> Table:

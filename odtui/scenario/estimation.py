@@ -26,7 +26,7 @@ class OrbitSigma(Section):
     velocity_mm_s: Positive = 10
     """On each axis."""
     reflectivity: Positive = 0.5
-    """Of the radiation-pressure coefficient."""
+    """Of the radiation-pressure coefficient. After a search for a first orbit, the default is wider."""
 
 
 class InitialSigma(OrbitSigma):

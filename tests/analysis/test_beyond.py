@@ -9,17 +9,15 @@ import odtui
 from odtui.analysis.beyond import approach
 from odtui.analysis.comparison import RunSource
 from odtui.dynamics.constants import EARTH_GM, MOON_GM, MOON_RADIUS_KM
-from odtui.dynamics.forces.presets import PRESETS
 from odtui.dynamics.spice import spice
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.reading import read_trajectory
 from odtui.report.contents import make_report
 from odtui.report.export import Export
+from odtui.report.run_tables import run_tables
 from odtui.store.catalogue import find
-from odtui.tracking.steps import blank_steps
-from odtui.tracking.trajectory import propagate_truth
-from tests.support import DATA, DAY, EPOCH, model_of, needs_data, scenario, summaries
+from tests.support import DATA, DAY, EPOCH, needs_data, scenario, summaries
 
 ALONE = {"preset": "fast", "moon_degree": 0, "earth": False, "radiation_pressure": False}
 SIGMA = {"position_m": 100, "velocity_mm_s": 10}
@@ -139,68 +137,69 @@ def test_an_orbit_about_the_earth_has_its_elements_and_axes_about_the_earth():
     assert run.summary()["filters"][0]["final_sigma_rtn"][0] == pytest.approx(radial_km, rel=1e-4)
 
 
-def refitted(arc, epoch, state, area_to_mass):
-    """A batch on some of the Falcon stage's rows, from the reference fit carried back and then moved by 50 km."""
-    first, last = map(parse_epoch, arc)
-    epoch_et_s = parse_epoch(epoch)
-    steps = blank_steps(np.zeros(1))
-    model = model_of(PRESETS["standard"], epoch_et_s - first, area_to_mass, 1.0, first)
-    moon_centred = to_moon_j2000(np.array([state]), np.array([epoch_et_s]), 399, "J2000")[0]
-    propagate_truth(model, moon_centred, steps, start_s=epoch_et_s - first)
-    start = steps["truth"][0] + [30, -40, 0, 0, 0, 0]
-    sigma = {"position_m": 1e7, "velocity_mm_s": 1e5, "reflectivity": 100}
-    run = odtui.run(
-        scenario(
-            None,
-            epoch=arc[0],
-            duration_days=(last - first) / DAY,
-            spacecraft={"mass_kg": 1000, "area_m2": 1, "reflectivity": 1},
-            initial_state={"position_km": start[:3].tolist(), "velocity_km_s": start[3:].tolist()},
-            tracking={"file": DATA / "astrometry/falcon9_2025-010D.psv"},
-            filters={"batch": {"kind": "batch", "solve_for": ["reflectivity"], "initial_sigma": sigma}},
-            report={"predict_days": 5},
-        )
-    )
-    (row,) = run.summary()["filters"]
-    count = sum(each["used"] for each in row["residuals"])
-    rms = np.sqrt(sum(each["used"] * each["rms"] ** 2 for each in row["residuals"]) / count)
+FALCON = DATA / "astrometry/falcon9_2025-010D.psv"
+DEFAULT_M2_KG = 2 / 1000
+
+
+def with_no_first_guess(first, last, solve_for=("reflectivity",)):
+    """A batch on some of the Falcon stage's rows, with nothing said of the orbit or the object."""
+    keys = {"epoch": first, "duration_days": (parse_epoch(last) - parse_epoch(first)) / DAY}
+    keys |= {"filters": {"batch": {"kind": "batch", "solve_for": list(solve_for)}}, "report": {"predict_days": 5}}
+    return odtui.run(scenario(None, tracking={"file": FALCON}, **keys))
+
+
+def rms_arcsec(row):
+    return math.sqrt(sum(each["used"] * each["rms"] ** 2 for each in row["residuals"]) / row["measurements_used"])
+
+
+def km_from(run, epoch, about_the_earth):
+    times_et_s = np.array([parse_epoch(epoch)])
     stored = find(run.path)
-    there = RunSource(stored, stored.filter("batch"), False).at(np.array([epoch_et_s]), []).states[0]
-    return row, count // 2, rms, np.linalg.norm((there - moon_centred)[:3])
+    there = RunSource(stored, stored.filter("batch"), False).at(times_et_s, []).states[0]
+    return math.dist(there[:3], to_moon_j2000(np.array([[*about_the_earth, 0, 0, 0]]), times_et_s, 399, "J2000")[0, :3])
 
 
 @needs_data
 def test_the_falcon_stage_strikes_where_its_crater_is():
-    state = [-6845.150, -240368.141, -232327.696, 1.1596131, 0.3251637, -0.0170720]
-    row, rows, rms, off_km = refitted(("2026-07-23", "2026-08-02"), "2026-07-30T00:00 TDB", state, 0.0092)
-    assert (rows, rms < 0.3, off_km < 2) == (74, True, True)
-    assert row["warnings"] == []
-    assert 6 < row["parameters"]["reflectivity"]["value"] < 12
+    run = with_no_first_guess("2026-07-23", "2026-08-02")
+    (row,) = run.summary()["filters"]
+    assert (row["measurements_used"], row["warnings"]) == (2 * 74, [])
+    assert rms_arcsec(row) < 0.3
+    assert km_from(run, "2026-07-30T00:00 TDB", [-6845.150, -240368.141, -232327.696]) < 2
+    assert 0.006 < row["parameters"]["reflectivity"]["value"] * DEFAULT_M2_KG < 0.012
     impact = row["impact"]
     north, east = np.radians([impact["latitude_deg"] - 19.4759, impact["longitude_deg"] - 266.7138])
     assert MOON_RADIUS_KM * np.hypot(north, east * np.cos(np.radians(19.48))) < 3
     assert parse_epoch(impact["utc"]) == pytest.approx(parse_epoch("2026-08-05T06:35:40"), abs=5, rel=0)
+    notes = [table.note for table in run_tables(find(run.path), run.summary(), in_full=False) if table]
+    assert any(note.startswith("Reflectivity × area / mass, in m²/kg: 0.009") for note in notes)
+    with pytest.raises(odtui.InputError, match=r"hit the Moon on day 13\.27.* up to 3\.27\d? days"):
+        Export(find(run.path), find(run.path).filter("batch"), predict_days=5).arrays()
 
 
 @needs_data
 def test_the_falcon_stages_spring_arc_fits():
-    state = [-372481.892, 74226.255, 248807.492, -0.5904540, -0.6161146, -0.1640746]
-    _, rows, rms, off_km = refitted(("2026-04-11", "2026-05-23"), "2026-05-12T00:00 TDB", state, 0.0122)
-    assert (rows, rms < 0.5, off_km < 2) == (311, True, True)
+    run = with_no_first_guess("2026-04-11", "2026-05-23")
+    (row,) = run.summary()["filters"]
+    assert (row["measurements_used"], row["warnings"]) == (2 * 311, [])
+    assert rms_arcsec(row) < 0.5
+    assert km_from(run, "2026-05-12T00:00 TDB", [-372481.892, 74226.255, 248807.492]) < 2
+
+
+@needs_data
+def test_weeks_of_angles_that_misfit_are_told_to_solve_for_sunlight():
+    (row,) = with_no_first_guess("2026-04-11", "2026-05-23", solve_for=()).summary()["filters"]
+    assert "try reflectivity in solve_for" in row["warnings"][-1]
 
 
 @needs_data
 def test_change_3s_stage_fits_by_batch_and_by_filter():
-    sigma = {"position_m": 1e6, "velocity_mm_s": 1e4, "reflectivity": 100}
     rows = summaries(
         None,
-        spacecraft={"mass_kg": 1000, "area_m2": 1, "reflectivity": 1},
-        initial_state={"position_km": [52_450, -298_350, -16_350], "velocity_km_s": [0.412, -0.912, -0.061]},
         tracking={"file": DATA / "astrometry/change3_2013-070B.txt"},
-        estimation={"solve_for": ["reflectivity"], "initial_sigma": sigma},
-        filters={"batch": {"kind": "batch"}, "ukf": {"kind": "ukf", "start": "batch"}},
+        estimation={"solve_for": ["reflectivity"]},
+        filters={"batch": {"kind": "batch"}, "ukf": {"kind": "ukf"}},
     )
     for row in rows.values():
-        squares = sum(each["used"] * each["rms"] ** 2 for each in row["residuals"])
-        assert (row["measurements_used"], np.sqrt(squares / 172) < 0.4) == (172, True)
+        assert (row["measurements_used"], rms_arcsec(row) < 0.4) == (172, True)
         assert math.dist(row["final_state"][:3], [252_939.657, 385_531.386, 181_714.309]) < 2

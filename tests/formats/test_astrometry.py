@@ -188,6 +188,14 @@ def test_oversized_astrometry_is_refused():
         read(f"{mpc_line(*SEEN[0])}\n" * (MAX_OBSERVATIONS + 1))
 
 
+@pytest.mark.parametrize("write", WRITERS)
+def test_the_limit_is_of_observations_in_every_format(write, monkeypatch):
+    monkeypatch.setattr("odtui.formats.astrometry.observations.MAX_OBSERVATIONS", len(SEEN))
+    check(read(write(SEEN)))
+    with pytest.raises(InputError, match="has 4 rows, over the limit of 3"):
+        read(write([*SEEN, SEEN[0]]))
+
+
 def test_inspect_tells_of_unknown_codes_and_several_objects():
     Path("seen").write_text(f"{mpc_line(*SEEN[0])}\n{mpc_line(*SEEN[1][:3], 'z_z', name='     CD67890')}\n")
     facts = str(inspect_file(Path("seen")))

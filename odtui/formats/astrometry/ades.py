@@ -142,7 +142,8 @@ def read_ades(document: Document, date_order: str | None) -> TrackingFile:
         file = TrackingFile(document.path, ADES_XML, notes=document.notes)
         blocks = [_XmlReader(document).read()]
     else:
-        check_count(document, document.text.count("\n") - document.text.count("\n!") - document.text.count("\n#"))
+        text = f"\n{document.text.rstrip()}"
+        check_count(document, text.count("\n") - sum(map(text.count, ("\n!", "\n#", "obsTime"))))
         file = TrackingFile(document.path, ADES_PSV, notes=document.notes)
         blocks = list(_psv_blocks(document))
     tables = (Table(document, date_order, block) for block in blocks)

@@ -89,13 +89,12 @@ def _observation(number: int, line: str) -> Observation:
 
 
 def read_mpc(document: Document) -> TrackingFile:
-    check_count(document, document.text.count("\n"))
+    lines = [(number, line) for number, line in document.lines() if not _HEADER.match(line)]
+    check_count(document, len(lines))
     file = TrackingFile(document.path, MPC, notes=document.notes)
     observations = []
     passed_over = []
-    for number, line in document.lines():
-        if _HEADER.match(line):
-            continue
+    for number, line in lines:
         if not re.search(r"\d\d[ .:]\d\d.*\d\d[ .:]\d\d|\d{6}", line[12:]):  # a title, or the greeting of a letter
             passed_over.append(number)
         elif line[_KIND] in _UNUSED:

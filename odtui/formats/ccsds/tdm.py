@@ -12,7 +12,7 @@ from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.errors import suggest
 from odtui.formats.ccsds.syntax import Entry, Segment, read_segments
-from odtui.formats.ccsds.tdm_angles import ANGLE_KEYS, Reading, angle_rows, why_no_angles
+from odtui.formats.ccsds.tdm_angles import ANGLE_KEYS, Reading, angle_rows, check_angle_count, why_no_angles
 from odtui.formats.ccsds.tdm_ramps import End, Statement, end_of_data, ramps_from
 from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.measurements import (
@@ -297,6 +297,7 @@ def _take_angles(segment: Segment, readings: dict[str, list[Reading]], file: Tra
 
 
 def read_tdm(document: Document) -> TrackingFile:
+    check_angle_count(document)
     file = TrackingFile(document.path, TDM, notes=document.notes, two_way_is_open=True)
     file.is_measured = not re.search(r"COMMENT.*\bsimulated\b", document.text[:4096], re.I)
     parts = [file.rows]

@@ -6,16 +6,24 @@ from collections import defaultdict, deque
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.formats.astrometry.observations import Observation, rows_of
+from odtui.formats.astrometry.observations import Observation, check_count, rows_of
 from odtui.formats.ccsds.syntax import Segment
 from odtui.formats.ephemerides.reference_frames import frame_name, transforms_to_j2000
 from odtui.formats.measurements import TrackingFile
+from odtui.formats.text import Document
 from odtui.tracking.angles import angles_arcsec, unit_vectors
 
 ANGLE_KEYS = ("ANGLE_1", "ANGLE_2")
 Reading = tuple[int, float, float]  # line, ephemeris time, value
 _CELESTIAL = ("J2000", "TOD", "MOD", "TEME", "ITRF93")
 _ABERRATIONS = ("CORRECTION_ABERRATION_YEARLY", "CORRECTION_ABERRATION_DIURNAL")
+
+
+def check_angle_count(document: Document) -> None:
+    """A TDM of angles alone is astrometry, and has that limit. An antenna's pointing beside its radio data has none."""
+    count = document.text.count("ANGLE_1") - document.text.count("/ANGLE_1") - document.text.count("_ANGLE_1")
+    if count and not any(word in document.text for word in ("RANGE", "DOPPLER", "RECEIVE_FREQ")):
+        check_count(document, count)
 
 
 def _frame(segment: Segment) -> str | None:

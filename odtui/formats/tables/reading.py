@@ -102,7 +102,7 @@ def _tracking_columns(table: Table) -> _TrackingColumns:
     has_station = "station" in table.names
     angles = AngleColumns.of(table) if (values and has_station) or not (values or has_states) else None
     if angles and not values:
-        check_count(table.document, table.document.text.count("\n"))
+        check_count(table.document, table.document.text.rstrip().count("\n") + 1 - table.line)
     direct = not (values or angles)
     if direct:
         values = dict(enumerate(table.position_columns() if table.lacks_velocities() else table.state_columns()))
