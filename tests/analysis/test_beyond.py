@@ -141,11 +141,11 @@ FALCON = DATA / "astrometry/falcon9_2025-010D.psv"
 DEFAULT_M2_KG = 2 / 1000
 
 
-def with_no_first_guess(first, last, solve_for=("reflectivity",)):
+def with_no_first_guess(first, last, solve_for=("reflectivity",), days=5):
     """A batch on some of the Falcon stage's rows, with nothing said of the orbit or the object."""
     keys = {"epoch": first, "duration_days": (parse_epoch(last) - parse_epoch(first)) / DAY}
-    keys |= {"filters": {"batch": {"kind": "batch", "solve_for": list(solve_for)}}, "report": {"predict_days": 5}}
-    return odtui.run(scenario(None, tracking={"file": FALCON}, **keys))
+    keys |= {"filters": {"batch": {"kind": "batch", "solve_for": list(solve_for)}}}
+    return odtui.run(scenario(None, tracking={"file": FALCON}, report={"predict_days": days}, **keys))
 
 
 def rms_arcsec(row):
@@ -184,6 +184,12 @@ def test_the_falcon_stages_spring_arc_fits():
     assert (row["measurements_used"], row["warnings"]) == (2 * 311, [])
     assert rms_arcsec(row) < 0.5
     assert km_from(run, "2026-05-12T00:00 TDB", [-372481.892, 74226.255, 248807.492]) < 2
+
+
+@needs_data
+def test_an_impact_from_two_short_nights_may_miss():
+    (row,) = with_no_first_guess("2026-07-23", "2026-07-27", solve_for=(), days=15).summary()["filters"]
+    assert row["closest_approach"]["remark"] in ("it strikes, but may miss", "it misses, but within 3σ")
 
 
 @needs_data

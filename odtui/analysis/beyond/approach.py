@@ -128,21 +128,27 @@ def find_approach(run: StoredRun, stored: StoredFilter, days: float) -> dict[str
     time_et_s = run.data_facts()["epoch_et_s"] + nearest.time_s
     up = nearest.state[:3] / nearest.distance_km
     with np.errstate(all="ignore"):
-        approach = {
-            "utc": format_epoch(time_et_s),
-            "day": nearest.time_s / DAY_S,
-            "altitude_km": 0.0 if outcome == HIT_MOON else nearest.distance_km - MOON_RADIUS_KM,
-            "sigma_km": np.sqrt(up @ covariance @ up),
-            "speed_km_s": math.hypot(*nearest.state[3:]),
-            "remark": _remark(nearest.time_s, times_s, outcome),
-        }
+        sigma_km = np.sqrt(up @ covariance @ up)
         impact = _impact(nearest, covariance, time_et_s, run.options.kernels) if outcome == HIT_MOON else None
+    altitude_km = 0.0 if impact else nearest.distance_km - MOON_RADIUS_KM
+    approach = {
+        "utc": format_epoch(time_et_s),
+        "day": nearest.time_s / DAY_S,
+        "altitude_km": altitude_km,
+        "sigma_km": sigma_km,
+        "speed_km_s": math.hypot(*nearest.state[3:]),
+        "remark": _on_striking(impact, altitude_km, sigma_km) or _on_the_window(nearest.time_s, times_s, outcome),
+    }
     return {"closest_approach": approach, "impact": impact}
 
 
-def _remark(nearest_s: float, times_s: Array, outcome: int) -> str | None:
-    if outcome == HIT_MOON:
-        return "it strikes"
+def _on_striking(impact: dict[str, Any] | None, altitude_km: float, sigma_km: float) -> str | None:
+    if not impact:
+        return "it misses, but within 3σ" if altitude_km < 3 * sigma_km else None
+    return "it strikes, but may miss" if 3 * impact["sigma_km"] > MOON_RADIUS_KM else "it strikes"
+
+
+def _on_the_window(nearest_s: float, times_s: Array, outcome: int) -> str | None:
     if outcome != ARRIVED:
         return f"the path {FAILURES[outcome]} after day {times_s[-1] / DAY_S:.2f}"
     if nearest_s > times_s[-1] - 1:
