@@ -15,7 +15,7 @@ from odtui.scenario.estimation import Filter
 from odtui.scenario.fields import amended
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import ForceKeys
-from odtui.tracking.channels import OBSERVABLES, have_a_carrier
+from odtui.tracking.channels import ANGLE_CHANNELS, OBSERVABLES, have_a_carrier
 
 _UNKNOWN_OBJECT_M2_KG = 0.1  # a σ of reflectivity × area / mass that spans probes and empty stages many times over
 
@@ -117,6 +117,12 @@ def _of_companions(scenario: Scenario, dataset: Dataset, wanted: set[str], keys:
             yield replace(each, name=f"{name} {each.name}", considered=considered)
 
 
+def _biases_were_for_radio(scenario: Scenario, dataset: Dataset) -> bool:
+    """Whether a scenario that has biases has been turned to angles alone. A note then says that they are idle."""
+    bias = scenario.tracking.bias
+    return bool(bias.range_m or bias.range_rate_mm_s) and set(dataset.channels) <= set(ANGLE_CHANNELS)
+
+
 def plan_parameters(
     scenario: Scenario, dataset: Dataset, by_spacecraft: list[Filter], error: Callable[[KeyPath, str], InputError]
 ) -> tuple[Parameter, ...]:
@@ -142,11 +148,12 @@ def plan_parameters(
         *_of_companions(scenario, dataset, wanted, by_spacecraft[1:]),
         *_defined(_OF_THE_TRACKING, wanted, given),
     )
-    if "station_bias" in wanted and dataset.links and not any(isinstance(each.effect, Bias) for each in found):
+    has_biases = any(isinstance(each.effect, Bias) for each in found)
+    if "station_bias" in wanted and dataset.links and not (has_biases or _biases_were_for_radio(scenario, dataset)):
         raise error(
             (listed_in["station_bias"],),
             "station_bias needs the size of the biases. Set tracking.bias, or initial_sigma.range_bias_m and "
-            f"range_rate_bias_mm_s; or take station_bias out of {listed_in['station_bias']}",
+            f"range_rate_bias_mm_s, or angle_bias_arcsec; or take station_bias out of {listed_in['station_bias']}",
         )
     if 6 + len(found) > MAX_STATES:
         cause = f"this makes {6 + len(found)} states, over the limit of {MAX_STATES}. Use fewer links or parameters"

@@ -195,3 +195,14 @@ def test_a_place_below_its_stations_horizon_is_noted():
     data = plan_of("\n".join(["utc,station,ra_deg,dec_deg", *rows]))
     assert data.below_horizon == ["K19"]
     assert not plan_of("\n".join(["utc,station,ra_deg,dec_deg", *rows]).replace("-75", "75")).below_horizon
+
+
+def test_a_bundled_scenario_can_be_turned_to_angles_though_it_solves_for_radio_biases():
+    changes = {"tracking.measure": ["angles"], "duration_days": 1}
+    run = odtui.run(odtui.load_scenario("nrho", changes | {"tracking.bias.range_m": 3}))
+    row = run.summary()["filters"][0]
+    assert (row["status"], row["parameters"]) == ("finished", {})
+    assert row["measurements_used"]
+    assert "tracking.bias.range_m has no effect" in str(run.summary()["notes"])
+    with pytest.raises(InputError, match="angle_bias_arcsec"):
+        odtui.run(odtui.load_scenario("nrho", changes | {"tracking.bias": None}))

@@ -128,7 +128,7 @@ def find_approach(run: StoredRun, stored: StoredFilter, days: float) -> dict[str
     time_et_s = run.data_facts()["epoch_et_s"] + nearest.time_s
     up = nearest.state[:3] / nearest.distance_km
     with np.errstate(all="ignore"):
-        sigma_km = np.sqrt(up @ covariance @ up)
+        sigma_km = float(np.sqrt(up @ covariance @ up))
         impact = _impact(nearest, covariance, time_et_s, run.options.kernels) if outcome == HIT_MOON else None
     altitude_km = 0.0 if impact else nearest.distance_km - MOON_RADIUS_KM
     approach = {
