@@ -4,7 +4,7 @@ Each type of measurement is weighted by its own scatter about each orbit, so nei
 model makes good data look wrong.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _LARGEST_RADIUS = 1.0
 _SMALLEST_RADIUS = 1e-10
 _DAMPINGS = 10.0 ** np.arange(-26, 8, 0.25)  # in units of the largest eigenvalue
 _MOST_STRIKES = 2  # a step across the bend of a valley gets so many shorter ones to come back down
+_LEAST_STEPS, _FEW_STEPS = 5, 20
+_SUSPECT = 1.5  # a misfit that may hide a blunder
 _SAME_ORBIT = 9.0  # the χ² of a difference between two fits, within which they are one
 
 
@@ -136,6 +138,17 @@ class Refiner:
             _put(latest, active, trial)
             _put(latest, active[gives_up], base.taken(gives_up))
         return best.taken(np.argsort(best.misfits, kind="stable"))
+
+    def without_each_step(self, fits: Fits) -> Array:
+        """Where the first fit would go were each step left out, if that might show a blunder.
+
+        Among few values, a blunder can draw the fit so near that its neighbours look as bad as it does.
+        """
+        count = len(self.observations.steps)
+        if not len(fits.states) or not _LEAST_STEPS <= count <= _FEW_STEPS or fits.misfits[0] < _SUSPECT:
+            return np.zeros((0, 6))
+        others = (self.observations.taken(np.arange(count) != step) for step in range(count))
+        return np.vstack([replace(self, observations=each).refined(fits.states[:1], 8).states for each in others])
 
     def distinct(self, fits: Fits, most: int) -> Fits:
         """The first so many, less those that have come to the same orbit as an earlier one."""

@@ -112,7 +112,8 @@ class _Search:
     def _at_the_epoch(self, refiner: Refiner, fits: Fits) -> tuple[Refiner, Fits]:
         """The rivals, fitted with their blunders edited, as states at the epoch."""
         refiner = replace(refiner, edits=True)
-        fits = refiner.refined(rivals_among(refiner, fits).states, 10, 0.1)
+        states = np.vstack([rivals_among(refiner, fits).states, refiner.without_each_step(fits)])
+        fits = rivals_among(refiner, refiner.distinct(refiner.refined(states, 10, 0.1), _MOST_KEPT))
         states = states_at(refiner.world, fits.states, refiner.chart.time_s, np.zeros(1))[:, 0]
         refiner = replace(refiner, chart=self._chart_at(0.0))
         fits = refiner.refined(states[np.isfinite(states).all(axis=1)], 10)

@@ -7,12 +7,16 @@ from odtui.building.problem import Candidate, Dataset, FirstOrbit
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.first_orbit.paths import RESIDUAL, states_at
 from odtui.first_orbit.refinement import GATE, Fits, Refiner
+from odtui.tracking.steps import is_grounded
 
 _NEARLY_AS_WELL = 1.5  # times the best RMS,
 _NEARLY_AS_LIKELY = 25.0  # or within so much of its χ²
 # Of the size of the orbit and of its speed: a σ that leaves no doubt, and one that leaves the orbit unknown.
 _NARROW = 1e-3
 _UNKNOWN = 0.05
+_UNKNOWN_FROM_ONE_PASS = 1e-4
+_PASS_S = 14 * 3600.0
+_WIDE_KM = 10_000.0  # above the Moon
 _MOST_RIVALS = 3  # more are samples of a whole family
 _HEIGHT_SAMPLES = 2000
 
@@ -25,12 +29,13 @@ def _factors(refiner: Refiner, fits: Fits) -> Array:
 
 
 def _relative_sigma(refiner: Refiner, fits: Fits) -> float:
-    """The best fit's largest σ, as a part of the orbit's size or speed."""
-    return float(np.linalg.norm(_factors(refiner, fits.taken(np.arange(1)))[0], 2))
+    """The largest σ of any of these fits, as a part of its orbit's size or speed."""
+    return float(np.linalg.norm(_factors(refiner, fits), 2, axis=(1, 2)).max())
 
 
 def is_narrow(refiner: Refiner, fits: Fits) -> bool:
-    return _relative_sigma(refiner, fits) < _NARROW
+    """Whether the best fit, and any rival, leave no need of more data."""
+    return _relative_sigma(refiner, rivals_among(refiner, fits)) < _NARROW
 
 
 def rivals_among(refiner: Refiner, fits: Fits) -> Fits:
@@ -65,13 +70,23 @@ def _candidates(refiner: Refiner, fits: Fits) -> list[Candidate]:
     ]
 
 
+def _is_determined(refiner: Refiner, fits: Fits, candidates: list[Candidate]) -> bool:
+    """One pass of a wide orbit is held to a far smaller σ, since any bias in it would be taken for the orbit."""
+    if not 0 < len(candidates) <= _MOST_RIVALS:
+        return False
+    steps = refiner.observations.steps
+    is_one_pass = is_grounded(steps).all() and not np.ptp(steps["station"]) and np.ptp(steps["time_s"]) < _PASS_S
+    is_wide = candidates[0]["highest_km"] > _WIDE_KM
+    return _relative_sigma(refiner, fits) < (_UNKNOWN_FROM_ONE_PASS if is_one_pass and is_wide else _UNKNOWN)
+
+
 def judged(refiner: Refiner, fits: Fits, dataset: Dataset) -> FirstOrbit:
     """What a search has found, from its rivals at the epoch."""
     observations = refiner.observations
-    is_determined = 0 < len(fits.states) <= _MOST_RIVALS and _relative_sigma(refiner, fits) < _UNKNOWN
+    candidates = _candidates(refiner, fits) if len(fits.states) else []
     return FirstOrbit(
-        candidates=_candidates(refiner, fits) if len(fits.states) else [],
-        determined=is_determined,
+        candidates=candidates,
+        determined=_is_determined(refiner, fits, candidates),
         types=[name for channel, name in enumerate(dataset.channels) if observations.measured[:, channel].any()],
         values=int(observations.measured.sum()),
         from_s=float(observations.times_s[0]),

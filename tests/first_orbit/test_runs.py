@@ -98,3 +98,29 @@ def test_grail_b_is_fitted_from_doppler_alone():
     run = odtui.run(case)
     assert np.linalg.norm(run.steps("batch")["state"][0, :3] - [115.234908, 517.971363, -1706.677667]) < 0.005
     assert len(run.summary()["first_orbit"]["candidates"]) == 1
+
+
+FALCON = "falcon9_2025-010D.psv"
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("file", "span", "arcsec", "m2_kg"),
+    [
+        (FALCON, {"epoch": "2026-07-23T00:00:00"}, 0.257, 0.0092),
+        (FALCON, {"epoch": "2026-04-11T00:00:00", "duration_days": 43}, 0.453, 0.0122),
+        ("change3_2013-070B.txt", {}, 0.31, 0.0139),
+    ],
+)
+def test_rocket_stages_fit_as_in_the_reference(file, span, arcsec, m2_kg):
+    case = scenario(
+        None,
+        **span,
+        spacecraft={"mass_kg": 1000, "area_m2": 10, "reflectivity": 1},
+        tracking={"file": DATA / "astrometry" / file},
+        estimation={"solve_for": ["reflectivity"], "initial_sigma": {"reflectivity": 10}},
+        filters={"batch": {"kind": "batch"}},
+    )
+    run = odtui.run(case)
+    assert np.sqrt(np.nanmean(run.steps("batch")["residual"] ** 2)) == pytest.approx(arcsec, abs=0.01)
+    assert run.summary()["filters"][0]["parameters"]["reflectivity"]["value"] / 100 == pytest.approx(m2_kg, abs=0.001)

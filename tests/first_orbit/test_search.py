@@ -15,7 +15,7 @@ from odtui.first_orbit.usable import usable_steps
 from odtui.first_orbit.wording import search_warnings
 from odtui.planning.planner import plan_problem
 from odtui.tracking.steps import blank_steps
-from tests.benchmarks.searches import radio_case, searched
+from tests.benchmarks.searches import angles_case, radio_case, searched
 from tests.support import DATA, NEAR_MOON, NRHO, needs_data, scenario
 
 
@@ -32,10 +32,25 @@ def test_the_true_orbit_is_found_among_blunders(family, measure):
     assert only["weighted_rms"] == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.parametrize("family", ["halo", "retrograde", "translunar"])
+@pytest.mark.parametrize("nights", [2, 3])
+def test_the_true_orbit_is_found_from_angles_with_a_blunder_at_the_end_of_a_night(family, nights):
+    case, data = angles_case(family, 6, nights)
+    data.steps["values"][3, :2] += 42  # 60″ in all
+    found, is_listed, _ = searched(case, data)
+    assert is_listed
+    assert found["candidates"][0]["edited"] == 2
+    assert found["candidates"][0]["weighted_rms"] < 1.5
+
+
+def test_one_night_determines_no_orbit():
+    (warning,) = search_warnings(searched(*angles_case("halo", 3, nights=1)).found)
+    assert warning.startswith("The data determines no orbit: the search had 8 values over 1")
+    assert "Add another night" in warning
+
+
 def test_one_pass_of_a_halo_orbit_determines_none():
-    case = radio_case("halo", 1, ["range_rate"], days=0.25)
-    found = searched(case).found
-    assert not found["determined"]
+    found = searched(radio_case("halo", 1, ["range_rate"], days=0.25)).found
     assert len(found["candidates"]) > 1
     (warning,) = search_warnings(found)
     assert warning.startswith("The data determines no orbit")
