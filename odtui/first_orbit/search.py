@@ -2,18 +2,19 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.models import burn_table, force_model
-from odtui.building.problem import Dataset, Dynamics, Exclusion, FirstOrbit, Progress
+from odtui.building.problem import Dataset, Dynamics, Exclusion, FirstOrbit
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import with_thrusts
 from odtui.dynamics.forces.model import FILTER_TOLERANCE
 from odtui.first_orbit import windows
+from odtui.first_orbit.breaks import FAR_BETTER, unbroken_until_s
 from odtui.first_orbit.guesses import guesses
 from odtui.first_orbit.moves import Chart
 from odtui.first_orbit.observations import Observations
@@ -21,7 +22,10 @@ from odtui.first_orbit.paths import World, states_at
 from odtui.first_orbit.refinement import Fits, Refiner
 from odtui.first_orbit.usable import LEAST_VALUES, usable_steps
 from odtui.first_orbit.verdict import is_narrow, judged, rivals_among
+from odtui.first_orbit.wording import search_stage
 from odtui.tracking.steps import noise_sigmas
+
+Watcher = Callable[[float, str], None]  # is told the share that is done, and how the search stands
 
 _ROUGH_TOLERANCE = 1e-9
 _MOON_DEGREES = (8, 20, 64)  # the rungs above point masses
@@ -32,6 +36,7 @@ _MOST_SIFTED, _MOST_KEPT = 30, 12
 _WORSE = 4.0  # times the best misfit, beyond which an orbit is dropped
 _ATTEMPTS = 4  # at most: they end when one agrees with the first
 _AGREEING = 0.01  # of the chart's scales
+_STAGES = _ATTEMPTS + 2
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,8 @@ def _agree(one: _Found, other: _Found) -> bool:
 
 
 class _Search:
-    def __init__(self, dataset: Dataset, dynamics: Dynamics, observations: Observations) -> None:
+    def __init__(self, dataset: Dataset, dynamics: Dynamics, observations: Observations, watcher: Watcher) -> None:
+        self._watcher = watcher
         self._dataset = dataset
         self._dynamics = dynamics
         self._observations = observations
@@ -70,6 +76,9 @@ class _Search:
         model = force_model(replace(self._dynamics, forces=forces), self._dataset, tolerance)
         burns = burn_table(self._dynamics)
         return World(with_thrusts(model, burns), burns[burns["duration_s"] == 0])
+
+    def _tell(self, stage: int, name: str, refiner: Refiner, fits: Fits) -> None:
+        self._watcher(stage / _STAGES, search_stage(name, fits.misfits, float(np.ptp(refiner.observations.times_s))))
 
     def _chart_at(self, time_s: float) -> Chart:
         nearest = self._observations.taken(np.array([np.abs(self._observations.times_s - time_s).argmin()]))
@@ -86,6 +95,7 @@ class _Search:
         refiner = self._rough_refiner(chart, reaches_s[0], _SIFTING_STEPS)
         states = guesses(self._observations, self._rough.model, chart, attempt)
         fits = refiner.distinct(refiner.refined(states, 15), _MOST_SIFTED)
+        self._tell(attempt, f"attempt {attempt + 1}", refiner, fits)
         fits = refiner.distinct(refiner.refined(fits.states, 25), _MOST_SIFTED)
         found = _Found(chart, reaches_s[0], fits.states)
         for reach_s in reaches_s[1:]:
@@ -94,7 +104,9 @@ class _Search:
             if not len(fits.states):
                 break
             found = _Found(chart, reach_s, fits.states)
-            if reach_s >= DAY_S and not self._observations.are_all_angles and is_narrow(refiner, fits):
+            self._tell(attempt, f"attempt {attempt + 1}", refiner, fits)
+            is_long_enough = reach_s >= max(DAY_S, chart.time_s - self._observations.times_s[0])
+            if is_long_enough and not self._observations.are_all_angles and is_narrow(refiner, fits):
                 break
         return found
 
@@ -107,6 +119,7 @@ class _Search:
         for degree in sorted({min(each, highest) for each in _MOON_DEGREES}):
             refiner = Refiner(self._world(max(degree, 1)), observations, found.chart)
             fits = _survivors(refiner, refiner.refined(fits.states, 20 if degree < _MOON_DEGREES[-1] else 6))
+            self._tell(_ATTEMPTS + 1, f"degree {degree}", refiner, fits)
         return refiner, fits
 
     def _at_the_epoch(self, refiner: Refiner, fits: Fits) -> tuple[Refiner, Fits]:
@@ -124,7 +137,7 @@ class _Search:
         reach_s = found.reach_s + abs(chart.time_s - found.chart.time_s)
         return _Found(chart, reach_s, states[np.isfinite(states).all(axis=1)])
 
-    def run(self, progress: Progress) -> FirstOrbit:
+    def _rivals(self) -> tuple[Refiner, Fits]:
         found = None
         for attempt, anchor_s in enumerate(itertools.islice(windows.anchors_s(self._observations), _ATTEMPTS)):
             more = self._grown(self._chart_at(anchor_s), attempt)
@@ -136,11 +149,19 @@ class _Search:
                     break
             else:
                 found = more
-            progress((attempt + 1) / (_ATTEMPTS + 2))
         assert found
-        refiner, fits = self._climbed(found)
-        progress((_ATTEMPTS + 1) / (_ATTEMPTS + 2))
-        return judged(*self._at_the_epoch(refiner, fits), self._dataset)
+        return self._at_the_epoch(*self._climbed(found))
+
+    def run(self) -> tuple[FirstOrbit, float]:
+        """What is found, and its misfit. That is from the data before an unlisted burn, if so little will do."""
+        refiner, fits = self._rivals()
+        misfit = float(fits.misfits.min(initial=np.inf))
+        if (end_s := unbroken_until_s(refiner, fits)) is not None:
+            beginning = self._observations.taken(self._observations.times_s <= end_s)
+            found, its_misfit = _Search(self._dataset, self._dynamics, beginning, self._watcher).run()
+            if found["determined"] and FAR_BETTER * its_misfit < misfit:
+                return found, its_misfit
+        return judged(refiner, fits, self._dataset), misfit
 
 
 def find_orbits(
@@ -148,7 +169,7 @@ def find_orbits(
     dynamics: Dynamics,
     measurement_sigma: Sequence[Sequence[float]],
     exclusions: Sequence[Exclusion] = (),
-    progress: Progress = lambda _: None,
+    watcher: Watcher = lambda _share, _stage: None,
 ) -> FirstOrbit:
     """The orbits that fit a dataset, best first. Its `start` is not used, and the result is the same every time.
 
@@ -161,4 +182,5 @@ def find_orbits(
     sigmas = np.ones(steps["values"].shape)
     sigmas[:, : table.shape[1]] = table[steps["station"].clip(max=len(table) - 1)]
     with np.errstate(all="ignore"):  # a wild guess may overflow, and is then dropped
-        return _Search(dataset, dynamics, Observations(steps, noise_sigmas(steps, sigmas))).run(progress)
+        found, _ = _Search(dataset, dynamics, Observations(steps, noise_sigmas(steps, sigmas)), watcher).run()
+    return found

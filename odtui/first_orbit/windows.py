@@ -11,6 +11,7 @@ _FIRST_REACH_S = 3 * 3600.0
 _FIRST_VALUES = 12
 _GROWTH = 3.0
 _AMONG = 2000  # steps, from which an anchor is chosen
+_EARLY_S, _EARLY_STEPS = 36 * 3600.0, 30  # of radio data, within either of which the anchors lie
 _BETWEEN_NIGHTS_S = 6 * 3600.0
 _GOOD_RUN_S = 1200.0  # over which a rate across the sky is well measured
 
@@ -36,6 +37,9 @@ def _merits_of_angles(times_s: Array) -> Array:
 
 def anchors_s(observations: Observations) -> Iterator[float]:
     """Times to guess at, without end: each the earliest of the better ones, and apart from those before it."""
+    if not observations.are_all_angles:
+        away_s = observations.times_s - observations.times_s[0]
+        observations = observations.taken(away_s <= max(_EARLY_S, away_s[:_EARLY_STEPS][-1]))
     times_s = observations.thinned(_AMONG).times_s
     merits = _merits_of_angles(times_s) if observations.are_all_angles else _merits_of_radio(times_s)
     while True:

@@ -2,12 +2,20 @@
 
 from typing import Any
 
+from odtui.arrays import Array
 from odtui.building.problem import FirstOrbit
 from odtui.dynamics.constants import DAY_S
 from odtui.tracking.channels import ANGLE_CHANNELS, OBSERVABLES
 from odtui.units import counted, duration, figure, length, speed
 
 _NO_FIT = 30.0  # a weighted RMS that more data would not mend
+
+
+def search_stage(name: str, misfits: Array, span_s: float) -> str:
+    """How a search stands, from the misfit of each orbit that it still holds."""
+    if not len(misfits):
+        return f"{name}: no orbit fits"
+    return f"{name}: {counted(len(misfits), 'orbit')} over {duration(span_s)}, best {figure(misfits.min(), 3)}σ"
 
 
 def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
