@@ -47,7 +47,8 @@ class FirstOrbit(TypedDict):
     candidates: list[Candidate]  # the best, and then any that fit nearly as well
     determined: bool
     types: list[str]
-    values: int  # after thinning
+    values: int  # that were fitted, after thinning
+    usable_values: int  # in all the data
     from_s: float
     to_s: float
 

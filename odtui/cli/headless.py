@@ -77,7 +77,7 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
     def bars() -> list[Bar]:
         activity = stored.activity()
         if activity.get("phase") in MEASURED_PHASES:
-            return [(activity["phase"], round(100 * (activity.get("share") or 0)), 100, "")]
+            return [(activity["phase"], round(100 * (activity.get("share") or 0)), 100, activity.get("stage", ""))]
         return work_bars()
 
     def draw() -> None:

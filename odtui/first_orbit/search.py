@@ -20,7 +20,7 @@ from odtui.first_orbit.moves import Chart
 from odtui.first_orbit.observations import Observations
 from odtui.first_orbit.paths import World, states_at
 from odtui.first_orbit.refinement import Fits, Refiner
-from odtui.first_orbit.usable import LEAST_VALUES, usable_steps
+from odtui.first_orbit.usable import LEAST_VALUES, count_values, usable_steps
 from odtui.first_orbit.verdict import is_narrow, judged, rivals_among
 from odtui.first_orbit.wording import search_stage
 from odtui.tracking.steps import noise_sigmas
@@ -176,8 +176,8 @@ def find_orbits(
     `measurement_sigma` is by station and channel, as a filter's settings have it.
     """
     steps = usable_steps(dataset, exclusions)
-    if np.sum(~np.isnan(steps["values"])) < LEAST_VALUES:
-        return FirstOrbit(candidates=[], determined=False, types=[], values=0, from_s=0.0, to_s=0.0)
+    if count_values(steps) < LEAST_VALUES:
+        return FirstOrbit(candidates=[], determined=False, types=[], values=0, usable_values=0, from_s=0.0, to_s=0.0)
     table = np.array(measurement_sigma)
     sigmas = np.ones(steps["values"].shape)
     sigmas[:, : table.shape[1]] = table[steps["station"].clip(max=len(table) - 1)]

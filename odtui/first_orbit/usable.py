@@ -25,3 +25,7 @@ def usable_steps(dataset: Dataset, exclusions: Sequence[Exclusion] = ()) -> Arra
     steps["values"][is_grounded(steps) & ~is_of_angles(steps), FREQUENCY] = np.nan
     steps["values"][(steps["modulus_km"] > 0) & (steps["modulus_km"] < _UNAMBIGUOUS_KM), RANGE] = np.nan
     return steps[~np.isnan(steps["values"]).all(axis=1)]
+
+
+def count_values(steps: Array) -> int:
+    return int(np.sum(~np.isnan(steps["values"])))

@@ -7,6 +7,7 @@ from odtui.building.problem import Candidate, Dataset, FirstOrbit
 from odtui.dynamics.constants import MOON_RADIUS_KM
 from odtui.first_orbit.paths import RESIDUAL, states_at
 from odtui.first_orbit.refinement import GATE, Fits, Refiner
+from odtui.first_orbit.usable import count_values, usable_steps
 from odtui.tracking.steps import is_grounded
 
 _NEARLY_AS_WELL = 1.5  # times the best RMS,
@@ -89,6 +90,7 @@ def judged(refiner: Refiner, fits: Fits, dataset: Dataset) -> FirstOrbit:
         determined=_is_determined(refiner, fits, candidates),
         types=[name for channel, name in enumerate(dataset.channels) if observations.measured[:, channel].any()],
         values=int(observations.measured.sum()),
+        usable_values=count_values(usable_steps(dataset)),
         from_s=float(observations.times_s[0]),
         to_s=float(observations.times_s[-1]),
     )

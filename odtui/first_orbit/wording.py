@@ -25,6 +25,7 @@ def search_summary(found: FirstOrbit | None) -> dict[str, Any] | None:
         "determined": found["determined"],
         "types": found["types"],
         "values": found["values"],
+        "usable_values": found["usable_values"],
         "from_day": found["from_s"] / DAY_S,
         "to_day": found["to_s"] / DAY_S,
         "candidates": found["candidates"],

@@ -28,7 +28,7 @@ from odtui.planning.measured.steps import to_steps
 from odtui.planning.measured.trial_fits import with_corrections
 from odtui.planning.measured.two_way import TwoWayJudge
 from odtui.planning.plugins import require_plugins
-from odtui.planning.searching import check_searchable, needs_a_search, start_fits_s
+from odtui.planning.searching import check_kinds_searchable, check_searchable, needs_a_search, start_fits_s
 from odtui.planning.simulated import corrections_of, simulated_dataset, simulated_tracking
 from odtui.planning.span import check_dates, find_span, regular_times_s, simulated_span, with_own_steps
 from odtui.planning.warnings import companion_warnings, filter_warnings, scenario_warnings
@@ -147,6 +147,8 @@ class Planner:
             if start.growing:
                 return None
             raise self._none_in_the_run(times_et_s, data.notes[len(gathered.notes) :])
+        if start.start_is_sought:
+            check_kinds_searchable(scenario, data.rows)
         return span, self._with_steps(start, span, files, selection.check_stations(scenario, data))
 
     def _usable(self, data: selection.Measured, span: Span, start: Dataset) -> selection.Measured:

@@ -79,7 +79,10 @@ def _search_table(found: dict[str, Any] | None) -> Table | None:
         Column("position_sigma_km", "σ", length),
         Column("lowest_km", "lowest", length),
     ]
-    note = f"Moon-centred J2000, from {found['values']:,} values up to day {found['to_day']:.2f}."
+    values = f"{found['values']:,} values"
+    if found["values"] < found["usable_values"]:
+        values += f", thinned from {found['usable_values']:,},"
+    note = f"Moon-centred J2000, from {values} up to day {found['to_day']:.2f}."
     return Table("first_orbit", "First orbit, as the search found it", columns, rows, note)
 
 

@@ -162,8 +162,11 @@ class Session(Owner):
 
         problem = self._problem or plan_problem(self.run.scenario)
         if problem.dataset.start_is_sought:
-            self._announce(phase=SEARCHING, share=0.0)
-            problem = with_first_orbit(self.run.scenario, problem, functools.partial(self._announce_share, SEARCHING))
+            self._announce(phase=SEARCHING, share=0.0, stage="guessing")
+            problem = with_first_orbit(
+                self.run.scenario, problem, lambda share, stage: self._announce(share=share, stage=stage)
+            )
+            self._announce(stage="")
         return simulate(problem, functools.partial(self._announce_share, SIMULATING))
 
     def _follow(self, stored: Dataset | None) -> None:

@@ -12,7 +12,7 @@ from odtui.report.contents import make_report
 from odtui.report.export import Export
 from odtui.running.launching import new_run, take_over
 from odtui.store.run import STOPPED, StoredRun
-from tests.benchmarks.searches import radio_case, unknown_orbit
+from tests.benchmarks.searches import GRAIL_DAYS, grail_case, radio_case, unknown_orbit
 from tests.support import DATA, needs_data, run_study, scenario, wait_for
 
 FILTERS = {"batch": {"kind": "batch"}, "ukf": {"kind": "ukf", "smooth": True}}
@@ -30,6 +30,7 @@ def test_every_estimator_goes_on_from_the_search_and_an_export_has_its_start():
     for row in summary["filters"]:
         assert (row["status"], row["warnings"]) == ("finished", [])
         assert np.linalg.norm(row["final_state"][:3] - truth[-1]) < 3 * np.linalg.norm(row["final_sigma_rtn"][:3])
+    assert summary["filters"][1]["iterations"][0]["position_correction_km"] == 0  # a short arc leaves the start alone
     stored = StoredRun(run.path)
     (table,) = (each for each in make_report(stored).tables if each.name == "first_orbit")
     assert table.values()[0]["x_km"] == start["state"][0]
@@ -82,45 +83,13 @@ def test_what_a_search_cannot_serve_is_refused(keys, words):
 
 
 @needs_data
-def test_grail_b_is_fitted_from_doppler_alone():
-    case = scenario(
-        None,
-        epoch="2012-04-09T04:40:00",
-        duration_days=9.3333 / 24,
-        spacecraft={"mass_kg": 220, "area_m2": 5},
-        tracking={
-            "file": DATA / "grail/grblugf2012_100_0434smmmv1.odf",
-            "compress_s": 60,
-            "noise": {"range_rate_mm_s": 0.1},
-        },
-        filters={"batch": {"kind": "batch", "forces": {"moon_degree": 200, "moon_tide": True}}},
-    )
-    run = odtui.run(case)
-    assert np.linalg.norm(run.steps("batch")["state"][0, :3] - [115.234908, 517.971363, -1706.677667]) < 0.005
-    assert len(run.summary()["first_orbit"]["candidates"]) == 1
-
-
-FALCON = "falcon9_2025-010D.psv"
+def test_one_way_frequency_alone_is_refused_before_its_station_is_asked_for():
+    with pytest.raises(odtui.InputError, match=r"all one-way frequency.*Give a first guess"):
+        check_scenario(scenario(None, tracking={"file": DATA / "artemis1/camras_2022-11-30.tdm"}))
 
 
 @needs_data
-@pytest.mark.parametrize(
-    ("file", "span", "arcsec", "m2_kg"),
-    [
-        (FALCON, {"epoch": "2026-07-23T00:00:00"}, 0.257, 0.0092),
-        (FALCON, {"epoch": "2026-04-11T00:00:00", "duration_days": 43}, 0.453, 0.0122),
-        ("change3_2013-070B.txt", {}, 0.31, 0.0139),
-    ],
-)
-def test_rocket_stages_fit_as_in_the_reference(file, span, arcsec, m2_kg):
-    case = scenario(
-        None,
-        **span,
-        spacecraft={"mass_kg": 1000, "area_m2": 10, "reflectivity": 1},
-        tracking={"file": DATA / "astrometry" / file},
-        estimation={"solve_for": ["reflectivity"], "initial_sigma": {"reflectivity": 10}},
-        filters={"batch": {"kind": "batch"}},
-    )
-    run = odtui.run(case)
-    assert np.sqrt(np.nanmean(run.steps("batch")["residual"] ** 2)) == pytest.approx(arcsec, abs=0.01)
-    assert run.summary()["filters"][0]["parameters"]["reflectivity"]["value"] / 100 == pytest.approx(m2_kg, abs=0.001)
+def test_grail_b_is_fitted_from_doppler_alone():
+    run = odtui.run(grail_case("100", degree=200))
+    assert np.linalg.norm(run.steps("batch")["state"][0, :3] - GRAIL_DAYS["100"][-1]) < 0.005
+    assert len(run.summary()["first_orbit"]["candidates"]) == 1

@@ -15,7 +15,7 @@ from odtui.first_orbit.usable import usable_steps
 from odtui.first_orbit.wording import search_warnings
 from odtui.planning.planner import plan_problem
 from odtui.tracking.steps import blank_steps
-from tests.benchmarks.searches import angles_case, radio_case, searched
+from tests.benchmarks.searches import angles_case, radio_case, searched, unlisted_burn
 from tests.support import DATA, NEAR_MOON, NRHO, needs_data, scenario
 
 
@@ -43,6 +43,13 @@ def test_the_true_orbit_is_found_from_angles_with_a_blunder_at_the_end_of_a_nigh
     assert found["candidates"][0]["weighted_rms"] < 1.5
 
 
+@pytest.mark.parametrize(("family", "m_s"), [("halo", 5), ("low", 0.05)])
+def test_the_start_is_found_from_the_data_before_an_unlisted_burn(family, m_s):
+    found, is_listed, _ = searched(radio_case(family, 1, ["range", "range_rate"], 2, burns=unlisted_burn(0.7, m_s)))
+    assert is_listed
+    assert found["candidates"][0]["weighted_rms"] < 1.5
+
+
 def test_one_night_determines_no_orbit():
     (warning,) = search_warnings(searched(*angles_case("halo", 3, nights=1)).found)
     assert warning.startswith("The data determines no orbit: the search had 8 values over 1")
@@ -57,6 +64,12 @@ def test_one_pass_of_a_halo_orbit_determines_none():
     assert "Add passes from other stations" in warning
 
 
+def test_a_wild_misfit_is_blamed_on_the_data_and_not_on_its_amount():
+    (warning,) = search_warnings({"candidates": [{"weighted_rms": 2e6}], "determined": False, "from_s": 0, "to_s": 9e4})
+    assert "none fits all its" in warning
+    assert "Add" not in warning
+
+
 def test_a_rival_is_named_with_its_rms():
     best = {"weighted_rms": 1.02}
     found = {"candidates": [best, {"weighted_rms": 1.25}], "determined": True, "types": ["range_rate"]}
@@ -69,7 +82,12 @@ def test_a_rival_is_named_with_its_rms():
 def test_raw_doppler_of_grail_b_gives_its_height_under_the_default_forces():
     problem = plan_problem(scenario(None, tracking={"file": DATA / "grail/grblugf2012_099_0620smmmv1.odf"}))
     plan = problem.filters["ekf"]
-    found = find_orbits(problem.dataset, plan.dynamics, plan.settings.measurement_sigma)
+    told = []
+    sigma = plan.settings.measurement_sigma
+    found = find_orbits(problem.dataset, plan.dynamics, sigma, watcher=lambda _, stage: told.append(stage))
+    assert told[0].startswith("attempt 1: ")
+    assert told[-1].startswith("degree 20: 1 orbit over 1")
+    assert found["usable_values"] == 11_937 + 9_299  # as the data's README counts them
     (only,) = found["candidates"]
     assert found["values"] <= 300 < len(problem.dataset.steps) / 50
     assert 40 < only["lowest_km"] < only["highest_km"] < 70  # the data's README has 43 to 67 km

@@ -132,6 +132,7 @@ class BatchFit:
         last = search.measured == total or self.can_hand_over
         offset = (search.offset + solution.correction).tolist()
         if sound and not last and self._start_fits_more(search):
+            found |= {"position_correction_km": 0.0, "velocity_correction_km_s": 0.0}  # as none is made
             action, search = "lengthened", iteration.lengthened(search, search.offset, total, self._then is None)
         elif not (sound and iteration.is_settled(search, solution, last)):
             action, search = self._go_on(search, problem, solution, sound, last)

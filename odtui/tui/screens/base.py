@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from textual.screen import Screen
 
 from odtui.errors import InputError
-from odtui.running.owner import MEASURED_PHASES, PHASES
+from odtui.running.owner import MEASURED_PHASES, PHASES, SEARCHING
 from odtui.running.worker import explain
 from odtui.store.catalogue import Stored, overview
 from odtui.store.run import RUNNING
@@ -109,7 +109,10 @@ class WorkScreen(KeyedScreen):
             bar = "━" * done + "┄" * (_BAR_WIDTH - done)
             first_clause = text.partition(",")[0].rstrip(".")
             text = f"{first_clause} {bar} {share:.0%} after"
-        return f"{text} {time.monotonic() - self._phase_began_s:.0f} s"
+        text = f"{text} {time.monotonic() - self._phase_began_s:.0f} s"
+        if phase == SEARCHING and activity.get("stage"):
+            return f"{text}; {activity['stage']}"
+        return text
 
     def send(self, *commands: dict[str, Any]) -> None:
         with self.faults_told():
