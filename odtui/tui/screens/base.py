@@ -103,16 +103,16 @@ class WorkScreen(KeyedScreen):
         text = PHASES.get(phase)
         if not text:
             return ""
+        clock = f"{time.monotonic() - self._phase_began_s:.0f} s"
+        if phase == SEARCHING and activity.get("stage"):
+            return f"Seeking a first orbit, {clock}; {activity['stage']}"
         if phase in MEASURED_PHASES:
             share = activity.get("share", 0)
             done = round(_BAR_WIDTH * share)
             bar = "━" * done + "┄" * (_BAR_WIDTH - done)
             first_clause = text.partition(",")[0].rstrip(".")
             text = f"{first_clause} {bar} {share:.0%} after"
-        text = f"{text} {time.monotonic() - self._phase_began_s:.0f} s"
-        if phase == SEARCHING and activity.get("stage"):
-            return f"{text}; {activity['stage']}"
-        return text
+        return f"{text} {clock}"
 
     def send(self, *commands: dict[str, Any]) -> None:
         with self.faults_told():
