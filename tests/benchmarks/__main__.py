@@ -16,6 +16,7 @@ from tests.benchmarks import (
     engine,
     following,
     missions,
+    peers,
     screen,
     searches,
     sizes,
@@ -29,7 +30,8 @@ def absolute(text):
 
 def main():
     parts = {
-        "engine": lambda: engine.figures(options.peer_python),
+        "peers": lambda: peers.figures(options.peer_python),
+        "engine": engine.figures,
         "sizes": sizes.figures,
         "commands": commands.figures,
         "following": following.figures,
@@ -46,7 +48,7 @@ def main():
     parser.add_argument(
         "--peer-python",
         type=absolute,
-        help="a Python that has Nyx, and perhaps Orekit; without it, Nyx is set up in a temporary folder",
+        help="a Python with brahe, Nyx or Orekit; either of the first two is otherwise set up in a temporary folder",
     )
     parser.add_argument(
         "--beside", type=absolute, metavar="CLONE", help="a checkout of another version, to compare with"
@@ -55,7 +57,7 @@ def main():
     for name in options.only or parts:
         with tempfile.TemporaryDirectory() as folder:
             os.chdir(folder)
-            os.environ.update(ODTUI_RUNS=f"{folder}/runs", LC_ALL="C.UTF-8")
+            os.environ.update(ODTUI_RUNS=f"{folder}/runs", LC_ALL="C.UTF-8", ODTUI_COMPILE_AHEAD="0")
             for what, measured in parts[name]():
                 print(f"{what:62}{measured:>34}", flush=True)
 

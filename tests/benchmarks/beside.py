@@ -6,9 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.benchmarks.commands import cost
+from tests.benchmarks.commands import cost, write_grail
 from tests.benchmarks.screen import load, started
-from tests.support import EKF, ROOT, UKF, write_scenario
+from tests.support import DATA, EKF, ROOT, UKF, write_scenario
 
 # One run for each line that it reads.
 _SERVER = """import shutil, sys, odtui
@@ -62,6 +62,9 @@ def figures(checkout):
         cost("run nrho", **each)
     yield from _filters(environments)
     yield _in_turn("odtui study thesis", lambda each: cost("study thesis", **each)[0], environments, 6, "s")
+    if DATA.is_dir():
+        write_grail()
+        yield _in_turn("a batch on GRAIL-B", lambda each: cost("run grail.yaml", **each)[0], environments, 6, "s")
     yield from _screens(environments)
     caches = (f"empty-{number}" for number in range(4))
     yield _in_turn(

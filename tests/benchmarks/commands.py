@@ -5,8 +5,12 @@ import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 
-from tests.support import PROGRAM
+import yaml
+
+from tests.formats.test_grail import day_100
+from tests.support import DATA, PROGRAM
 from tests.terminal import Terminal
 
 # A child's peak memory starts from its parent's, so a small parent does the measuring.
@@ -30,11 +34,20 @@ def first_screen_s():
         return time.perf_counter() - began
 
 
+def write_grail():
+    """The first scenario of docs/real-data.md."""
+    Path("grail.yaml").write_text(yaml.safe_dump(day_100({"batch": {"kind": "batch"}}).given()))
+
+
 def figures():
     yield "first-ever compilation, with a short run", f"{cost('run cr3bp', ODTUI_CACHE='empty')[0]:.1f} s"
+    yield "odtui compile, from an empty cache", f"{cost('compile', ODTUI_CACHE='emptier')[0]:.1f} s"
     cost("run cr3bp")
     yield "odtui --help", f"{statistics.median(cost('--help')[0] for _ in range(5)):.2f} s"
     yield "first screen", f"{statistics.median(first_screen_s() for _ in range(5)):.2f} s"
+    if DATA.is_dir():
+        write_grail()
+        yield "a batch on GRAIL-B", f"{statistics.median(cost('run grail.yaml')[0] for _ in range(5)):.1f} s"
     yield "odtui study thesis", f"{cost('study thesis')[0]:.1f} s"
     for trials in (1000, 5000):
         seconds, megabytes = cost(f"study nrho --filter ekf --steps 3000 --trials {trials}")
