@@ -24,6 +24,7 @@ def engine(tmp_path_factory):
     """Compiled once, and cached for the processes that tests start."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ODTUI_RUNS", str(tmp_path_factory.mktemp("shared-runs")))
+        patch.setenv("ODTUI_COMPILE_AHEAD", "0")
         patch.setenv("LC_ALL", "C.UTF-8")
         for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG", "ODTUI_ON_ALERT"):
             patch.delenv(name, raising=False)

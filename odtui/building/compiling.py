@@ -12,24 +12,31 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.building.problem import FilterPlan, Progress
 from odtui.compiled.cache import has_cache, is_compiled
 from odtui.estimation.record import BATCH, LKF, MEMORY, MIXTURE, PF
 from odtui.estimation.settings import BY_CUSTOM, BY_NONLINEARITY, FilterSettings, Switching
 
+if TYPE_CHECKING:
+    from odtui.dynamics.forces.accelerations import Model
+
 _PLAIN = FilterSettings(1.0, 1.0, (), ())
-# Each part of the engine: a filter that needs it, and about how many functions Numba compiles for it.
-_PARTS = {
+# Each part of the engine, the most wanted first: a filter to try it on, and about how many functions it compiles.
+PARTS = {
     "plain": (_PLAIN, 125),
+    "orbits": (_PLAIN, 5),
+    "batch": (replace(_PLAIN, stable=BATCH, channels=("range",), measurement_sigma=((1.0,),)), 45),
     "nonlinearity": (replace(_PLAIN, switching=Switching(BY_NONLINEARITY)), 25),
     MEMORY: (replace(_PLAIN, stable=LKF, unstable=LKF), 100),
     MIXTURE: (replace(_PLAIN, stable=PF, unstable=PF), 80),
-    "batch": (replace(_PLAIN, stable=BATCH, channels=("range",), measurement_sigma=((1.0,),)), 45),
     "custom": (_PLAIN, 60),
 }
+HAS_LOADED = threading.Event()  # set once this process has made some of the engine ready
 _LOCK = threading.Lock()
 _ready: set[str] = set()
 
@@ -46,13 +53,18 @@ def _parts_needed(plan: FilterPlan) -> Iterator[str]:
 
 def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> bool:
     """Make ready all that these filters need, and return whether any was lacking. Loading shows no progress."""
+    return compile_parts({part for plan in plans for part in _parts_needed(plan)}, progress)
+
+
+def compile_parts(wanted: set[str], progress: Progress | None = None) -> bool:
+    """As `compile_engine`, for some of PARTS."""
     with _LOCK:
-        parts = {"plain", *(part for plan in plans for part in _parts_needed(plan))} - _ready
+        parts = {"plain", *wanted} - _ready
         if not parts:
             return False
         cold = not is_compiled()
         done = 0
-        expected = sum(_PARTS[part][1] for part in parts if cold or part != "plain") or _PARTS["plain"][1]
+        expected = sum(PARTS[part][1] for part in parts if cold or part != "plain") or PARTS["plain"][1]
 
         def count(functions: int = 1) -> None:
             nonlocal done
@@ -65,6 +77,7 @@ def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None =
         with _without_garbage_collection():
             _take_a_step(parts, count, _start_helper(count) if cold and has_cache() else None)
         _ready.update(parts)
+        HAS_LOADED.set()
     return True
 
 
@@ -97,12 +110,26 @@ def _start_helper(count: Callable[[], None]) -> threading.Thread:
     return thread
 
 
-def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.Thread | None) -> None:
-    from odtui.building.estimators import make_estimator
-    from odtui.compiled.jit import each_compilation
+def small_model() -> "Model":
+    """A model that costs nothing to build, to call kernels with."""
     from odtui.dynamics.ephemeris import Span
     from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
     from odtui.dynamics.forces.presets import ForceSet
+
+    return build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE)
+
+
+def _compile_orbits(model: "Model", state: Array) -> None:
+    from odtui.orbits.arcs import fly
+    from odtui.orbits.three_body import rates_of
+
+    fly(model, state[None], np.zeros(1), np.zeros(1))
+    rates_of(0.0, state)
+
+
+def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.Thread | None) -> None:
+    from odtui.building.estimators import make_estimator
+    from odtui.compiled.jit import each_compilation
     from odtui.estimation.segments import Segments
     from odtui.tracking.steps import blank_steps
     from odtui.tracking.trajectory import propagate_truth
@@ -110,11 +137,13 @@ def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.T
     steps = blank_steps(np.zeros(1))
     state = np.full(6, 1e4)
     with each_compilation(count):
-        model = build_model(ForceSet(), Span(0.0, 0.0), 0.0, 0.0, FILTER_TOLERANCE)
+        model = small_model()
         propagate_truth(model, state, steps)
-        estimators = {part: make_estimator(_PARTS[part][0], model, steps, state) for part in sorted(parts)}
+        estimators = {part: make_estimator(PARTS[part][0], model, steps, state) for part in sorted(parts)}
         for part in parts & {MEMORY, "batch"}:  # which do not need the plain loop
             Segments(((0, estimators.pop(part)),)).records()
+        if "orbits" in parts:
+            _compile_orbits(model, state)
         if "custom" in parts:
             from odtui.estimation.custom.kernels import compile_kernels
 

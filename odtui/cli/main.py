@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from odtui.cli import deleting, files, learning, orbits, running, stored, waiting
+from odtui.cli import compiling, deleting, files, learning, orbits, running, stored, waiting
 from odtui.cli.options import Ascii, LowBandwidth, Plugins
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
@@ -27,6 +27,7 @@ for command in (
     files.inspect, orbits.orbit, learning.learn,
 ):  # fmt: skip
     app.command()(command)
+app.command("compile")(compiling.compile_all)
 
 
 @app.callback(invoke_without_command=True)

@@ -92,10 +92,12 @@ def on_screen(
     stored: "Stored | None", owner: "Owner | None", low_bandwidth: bool, replay_speed: float | None = None
 ) -> None:
     from odtui.cli.outcome import exit_code, parting_advice
+    from odtui.running.precompiling import compile_on_an_idle_core
     from odtui.store.alerts import mark_all_seen
     from odtui.store.run import StoredRun
     from odtui.tui.app import show
 
+    compile_on_an_idle_core()
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
     if isinstance(stored, StoredRun):  # whoever closed the screen was there to see them
         mark_all_seen(stored)

@@ -5,6 +5,8 @@ all the way up; and it compiles a new copy for each constant argument. An inner 
 outermost function links each kernel that it reaches, optimises them together, and alone becomes machine code.
 """
 
+import contextlib
+import fcntl
 import pickle
 import zlib
 from collections.abc import Callable
@@ -103,6 +105,13 @@ def _checksum(data: bytes) -> bytes:
 
 class _CheckedFiles(IndexDataCacheFile):
     """Takes a damaged file for a missing one. Numba saves with no fsync, so a crash can cut one or leave holes."""
+
+    def save(self, key: Any, data: Any) -> None:
+        """One process at a time, or two signatures of a function could be given the same file."""
+        with Path(f"{self._index_path}.lock").open("w") as lock:
+            with contextlib.suppress(OSError):  # some network file systems have no locks
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            super().save(key, data)
 
     def _dump(self, value: Any) -> bytes:
         data: bytes = super()._dump(value)
