@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, stdtrit
+import scipy  # whose `special` is imported on first use, and so not before a run begins
 
 from odtui.arrays import Array
 
@@ -18,7 +18,9 @@ def mean_interval(values: Array) -> tuple[float, float]:
     if len(values) < 2 or not np.isfinite(values).all():
         return math.nan, math.nan
     with np.errstate(over="ignore", invalid="ignore"):
-        half = stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / math.sqrt(len(values))
+        half = (
+            scipy.special.stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1) / math.sqrt(len(values))
+        )
         return float(values.mean() - half), float(values.mean() + half)
 
 
@@ -34,7 +36,7 @@ def chi_square_bounds(degrees: float) -> tuple[float, float]:
     if not degrees:
         return math.nan, math.nan
     tail = (1 - CONSISTENCY_LEVEL) / 2
-    return chdtri(degrees, 1 - tail) / degrees, chdtri(degrees, tail) / degrees
+    return scipy.special.chdtri(degrees, 1 - tail) / degrees, scipy.special.chdtri(degrees, tail) / degrees
 
 
 def _is_in_doubt(scores: dict[str, Any]) -> bool:

@@ -7,7 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+import scipy  # whose `special` is imported on first use, and so not before a run begins
 
 from odtui.analysis.diagnosis import CARRIER_CAUSES, Suspect, describe_wide_sigma
 from odtui.analysis.evidence import SLICES, Evidence
@@ -122,7 +122,7 @@ def _on_size(evidence: Evidence, highest_rms: float, is_explained: bool) -> str 
 
     def are_large(total: Array, count: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.asarray((total > highest_rms**2 * count) & (chdtrc(count, total) < _CHANCE / tests))
+            return np.asarray((total > highest_rms**2 * count) & (scipy.special.chdtrc(count, total) < _CHANCE / tests))
 
     large = are_large(squares, counts) | are_large(squares.sum(axis=0), counts.sum(axis=0))
     if not large.any():
@@ -154,7 +154,7 @@ def _on_a_station(evidence: Evidence) -> str | None:
     has_peers = np.count_nonzero(evidence.used[:, channel].sum(axis=1)) > 1
     in_parts, degrees = _window_squares(evidence, 16)
     explains_much = squares.max() > 0.5 * (in_parts.sum() - degrees)
-    if not (has_peers and explains_much and chdtrc(1, squares.max()) < _CHANCE / series):
+    if not (has_peers and explains_much and scipy.special.chdtrc(1, squares.max()) < _CHANCE / series):
         return None
     suspect = Suspect(evidence.station(link), evidence.channels[channel])
     mean = evidence.sums[link, channel].sum() / evidence.used[link, channel].sum()
@@ -176,7 +176,7 @@ def _correlation(evidence: Evidence) -> tuple[float, float]:
     mean_squares = evidence.squares.sum(axis=(0, 2)) / np.maximum(counts.sum(axis=0), 1)
     correlations[mean_squares * (1 + correlations) < 1 - correlations] = 0.0
     scores = correlations * np.sqrt(pairs.sum(axis=0))
-    return float(correlations[scores.argmax()]), float(ndtr(-scores.max())) * len(scores)
+    return float(correlations[scores.argmax()]), float(scipy.special.ndtr(-scores.max())) * len(scores)
 
 
 def _on_whiteness(evidence: Evidence) -> str | None:
@@ -184,7 +184,7 @@ def _on_whiteness(evidence: Evidence) -> str | None:
     by_windows = (_window_squares(evidence, windows) for windows in _WINDOWS)
     if correlation > _LOWEST_CORRELATION and chance < _CHANCE:
         seen = f"each is correlated with the last by {correlation:+.2f}"
-    elif min(chdtrc(degrees, squares.sum()) for squares, degrees in by_windows) < _CHANCE / 2:
+    elif min(scipy.special.chdtrc(degrees, squares.sum()) for squares, degrees in by_windows) < _CHANCE / 2:
         seen = "their mean wanders by more than noise would"
     else:
         return None
@@ -203,7 +203,7 @@ def _on_the_prior(fit: dict[str, Any] | None) -> str | None:
         return None
     offset = np.array(fit["search"]["offset"])
     squares, degrees = fit["search"].get("from_prior") or (offset @ offset, len(offset))
-    if not chdtrc(degrees, squares) < _CHANCE:
+    if not scipy.special.chdtrc(degrees, squares) < _CHANCE:
         return None
     of_the_orbit = np.abs(offset[:6]).max() >= np.abs(offset[6:]).max(initial=0)
     what = "the start" if of_the_orbit else "the a priori of a parameter"

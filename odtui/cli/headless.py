@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import signal
 import sys
 import time
@@ -16,7 +17,7 @@ from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
 from odtui.report.sweeps import SweepNames
-from odtui.running.owner import COMPILING, MEASURED_PHASES, NO_WORKERS, PHASES, SEARCHING, WAITING, Owner
+from odtui.running.owner import COMPILING, MEASURED_PHASES, NO_WORKERS, PHASES, SEARCHING, WAITING, WORKING, Owner
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.alerts import NewAlerts, alerts_of
@@ -26,6 +27,7 @@ from odtui.units import length
 
 _LOOK_EVERY_S = 0.25
 _STUDY_ROWS = 16
+_FOR_THE_RESULT = ("scipy.special", "odtui.report.contents", "odtui.report.terminal")
 Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much, and a note
 
 
@@ -91,14 +93,22 @@ def _progress(stored: Stored) -> Iterator[Callable[[], None]]:
         yield draw
 
 
+def _import_for_the_result() -> None:
+    for module in _FOR_THE_RESULT:
+        importlib.import_module(module)
+
+
 def _relay(stored: Stored, owner: Owner) -> None:
     """Show progress and warnings until the work ends. A followed run may not end, so its alerts are shown too."""
     new_alerts = NewAlerts(stored, alerts_of(stored)) if isinstance(stored, StoredRun) and stored.follows else None
     heard = 0
     said = set()
+    phase: str | None = None
     with _progress(stored) as draw:
         while not owner.wait(_LOOK_EVERY_S):
-            phase = stored.activity().get("phase")
+            earlier, phase = phase, stored.activity().get("phase")
+            if earlier == phase == WORKING:  # the work is long, and mostly leaves the interpreter free
+                _import_for_the_result()
             if phase in (COMPILING, SEARCHING, WAITING, NO_WORKERS) and phase not in said:
                 said.add(phase)
                 say(PHASES[phase])

@@ -22,6 +22,7 @@ STAGES = np.array([4, 6, 12, 7, 13])
 ERROR_ORDERS = np.array([4, 5, 8, 5, 6])
 # The most radians of the fastest ripple that a step may span. For Lobatto's, the quadrature then misses 1e-4 of it.
 RIPPLE_RADIANS = np.array([0.5, 1.5, 0.0, 7.0, 22.0])
+_GAUSS = np.polynomial.legendre.leggauss(3)
 
 
 def _nystrom(nodes: list[float], stages: list[list[float]], velocity: list[float], lower: list[list[float]]) -> Array:
@@ -48,7 +49,7 @@ def _dop853() -> Array:
 def _integral_weights(nodes: Array, stage: int, twice: bool) -> Array:
     """The integral or the double integral up to a node, of cubics through the nearest of the stages before it."""
     weights = np.zeros(MAX_STAGES)
-    (points, point_weights) = np.polynomial.legendre.leggauss(3)
+    points, point_weights = _GAUSS
     for interval in range(stage):
         first = max(min(interval - 1, stage - 4), 0)
         near = nodes[first : min(first + 4, stage)]

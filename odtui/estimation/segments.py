@@ -2,7 +2,7 @@
 
 import functools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +36,11 @@ class Segments:
     @functools.cached_property
     def layout(self) -> Layout:
         return functools.reduce(Layout.joined, (estimator.layout for _, estimator in self.parts))
+
+    def side_work(self) -> Callable[[], bool] | None:
+        """What a spare core may do during the next `advance`. Only a batch has any."""
+        _, first = self.parts[0]
+        return first.side_work() if hasattr(first, "side_work") else None
 
     def advance(
         self, done: int, count: int, recall: Recall, halt_on_alert: bool = False, predictions: Array = NO_PREDICTIONS

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.timescales import day_to_et
+from odtui.dynamics.timescales import utc_days_to_et
 from odtui.errors import InputError
 from odtui.formats.measurements import (
     BANDS,
@@ -72,10 +72,11 @@ def is_odf(mark: bytes) -> bool:
 def _unpack(words: Array, widths: dict[str, int]) -> Fields:
     fields = {}
     start = 0
-    padded = np.column_stack([words, np.zeros(len(words), words.dtype)]).astype(np.uint64)
+    pairs = words.T.astype(np.uint64, order="C") << 32  # by word, with the next word beside each
+    pairs[:-1] |= pairs[1:] >> 32
     for name, width in widths.items():
         word, skipped = divmod(start, 32)
-        value = ((padded[:, word] << 32 | padded[:, word + 1]) << skipped >> (64 - width)).astype(np.int64)
+        value = (pairs[word] << skipped >> (64 - width)).view(np.int64)
         fields[name] = value.astype(np.int32) if name in _SIGNED else value
         start += width
     return fields
@@ -127,8 +128,7 @@ def _groups(path: Path, data: bytes, growing: bool) -> Iterator[tuple[int, int, 
 def _times_et_s(seconds: Array, fractions_s: Array) -> Array:
     """Ephemeris times from UTC, which is counted from 1950 at 86,400 s to every day."""
     days, clocks = np.divmod(seconds, 86_400)
-    moments = zip((days + _1950_DAY).tolist(), clocks.tolist(), fractions_s.tolist(), strict=True)
-    return np.array([day_to_et(*moment, "UTC") for moment in moments])
+    return utc_days_to_et(days + _1950_DAY, clocks, fractions_s)
 
 
 def _station_name(number: int) -> str:

@@ -4,7 +4,9 @@ import contextlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 _FREE = threading.Semaphore(CORES)
@@ -20,6 +22,28 @@ def a_core() -> Iterator[None]:
         yield
     finally:
         _FREE.release()
+
+
+@contextlib.contextmanager
+def on_a_spare_core(work: Callable[[], bool] | None, charge: Callable[[float], None]) -> Iterator[None]:
+    """Meanwhile, if a core is free, call `work` there until it returns False. `charge` is told the CPU time."""
+    if work is None or not _FREE.acquire(blocking=False):
+        yield
+        return
+    is_over = threading.Event()
+
+    def keep_working() -> float:
+        began_s = time.thread_time()
+        while not is_over.is_set() and work():
+            pass
+        return time.thread_time() - began_s
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(_FREE.release)
+        spent_s = stack.enter_context(ThreadPoolExecutor(1)).submit(keep_working)
+        stack.callback(is_over.set)
+        yield
+    charge(spent_s.result())
 
 
 def yield_to_the_screen() -> None:

@@ -20,7 +20,7 @@ from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
 from odtui.planning.filters import asks_for_smoothing, plan_segments
 from odtui.running.batch_start import StartSearch
-from odtui.running.cores import a_core, yield_to_the_screen
+from odtui.running.cores import a_core, on_a_spare_core, yield_to_the_screen
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
 if TYPE_CHECKING:
@@ -357,7 +357,8 @@ class Worker:
         quiet_steps = max(self._answered_steps, segments.parts[-1][0]) - self._done
         halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
         count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
-        chunk = segments.advance(self._done, count, self._recall, halting)
+        with on_a_spare_core(segments.side_work(), self._add_cpu_time):
+            chunk = segments.advance(self._done, count, self._recall, halting)
         self.stored.iterations.append(filter(None, [chunk.iteration]))
         found = list(self._event_finder.events(self._done, chunk.records))
         self._ahead = _Ahead(chunk.records, found, chunk.failure, halting)
@@ -371,8 +372,11 @@ class Worker:
         """Add the CPU time since then to the filter's, and return it."""
         spent_s = time.thread_time() - began_s - self._uncharged_s
         self._uncharged_s = 0.0
-        self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
+        self._add_cpu_time(spent_s)
         return spent_s
+
+    def _add_cpu_time(self, spent_s: float) -> None:
+        self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
 
     def _store(self, ahead: _Ahead, count: int) -> None:
         began_s = time.thread_time()

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import scipy.special  # noqa: F401  (on first use, its import would hold up a key)
 from rich.color import ColorSystem
 from rich.segment import Segment
 from rich.style import Style

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from odtui.dynamics.ephemeris import Span
-from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model
+from odtui.dynamics.forces.model import FILTER_TOLERANCE, build_model, with_memo
 from odtui.dynamics.forces.presets import PRESETS
 from odtui.estimation import record
 from odtui.estimation.kalman.filter import KalmanFilter
@@ -41,3 +41,24 @@ def test_the_gradient_of_the_high_degrees_gives_the_spread_of_true_paths(kind, w
     expected, scale = columns @ columns.T, np.linalg.norm(columns, axis=1)
     found = record.covariances(kalman.advance(0, 1, None).records[0])
     assert np.abs((found - expected) / np.outer(scale, scale)).max() < within
+
+
+def _ends(model, start):
+    steps = blank_steps(np.arange(60, 7201.0, 60))
+    propagate_truth(model, start, steps)
+    return steps["truth"][-1, :3]
+
+
+@pytest.mark.parametrize("start", [LOW, np.array([1763.0, 0, 0, 0, -0.66, 1.532])])
+def test_the_lattice_moves_a_path_by_under_a_millimetre(start):
+    model = model_of(FORCES, 7200)
+    assert 0 < np.linalg.norm(_ends(with_memo(model, 7200), start) - _ends(model, start)) < 1e-6
+
+
+def test_a_path_is_the_same_whatever_the_memo_holds_and_a_near_one_reuses_most_of_it():
+    model = model_of(FORCES, 7200)
+    remembering = with_memo(model, 7200)
+    _ends(remembering, LOW + np.array([0, 1e-3, 0, 0, 0, 0]))
+    before = remembering.memo.copy()
+    assert (_ends(remembering, LOW) == _ends(with_memo(model, 0), LOW)).all()
+    assert np.count_nonzero(remembering.memo != before) < 0.3 * np.count_nonzero(before)

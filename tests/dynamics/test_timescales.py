@@ -1,9 +1,10 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from odtui.dynamics.spice import spice
-from odtui.dynamics.timescales import SYSTEMS, format_epoch, parse_epoch
+from odtui.dynamics.timescales import SYSTEMS, format_epoch, parse_epoch, utc_days_to_et
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,10 @@ def test_a_time_that_never_was_is_refused(text):
 @given(st.floats(-8e8, 1.5e9), st.sampled_from(SYSTEMS))
 def test_text_and_seconds_go_both_ways(seconds, system):
     assert parse_epoch(format_epoch(seconds, system, 7), system) == pytest.approx(seconds, abs=6e-7)
+
+
+def test_arrays_of_utc_are_as_spice_has_them_across_a_leap_second():
+    with spice() as toolkit:
+        expected = [toolkit.str2et(text) for text in ("2012-07-01T00:00:01.5", "2012-06-30T23:59:59.25")]
+    found = utc_days_to_et(np.array([4565, 4564]), np.array([1, 86_399]), np.array([0.5, 0.25]))
+    assert found == pytest.approx(expected, abs=1e-6, rel=0)

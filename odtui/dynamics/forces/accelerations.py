@@ -16,6 +16,7 @@ from odtui.dynamics.forces.custom import add_custom_force
 from odtui.dynamics.forces.gravity import inverse_square, outside_gravity, schwarzschild, tide
 from odtui.dynamics.forces.harmonics import LOW_DEGREE, degree_needed, harmonic_acceleration
 from odtui.dynamics.forces.high_degrees import high_degree_acceleration
+from odtui.dynamics.forces.lattice import AXES, remembered_acceleration, times_offset
 from odtui.dynamics.forces.shapes import unit_acceleration
 from odtui.dynamics.forces.terms import MOST_CUSTOM_FORCES, MOST_TERMS
 
@@ -55,16 +56,16 @@ class Model(NamedTuple):
     earth_field: Array
     ramps: Array  # of the transmitters: rows of start, frequency and rate
     burns: Array  # empty, unless some burn has a duration
+    memo: Array  # of the Moon's high degrees, for one thread to write; empty where they are summed at each point
 
 
 _NO_TABLE = np.zeros((0, 0))
-EMPTY_MODEL = Model(np.zeros(1, PHYSICS), _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, NO_BURNS)
+EMPTY_MODEL = Model(np.zeros(1, PHYSICS), _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, _NO_TABLE, NO_BURNS, _NO_TABLE)
 """For its type."""
 
 # The gravity gradient comes from the centre's three spare lanes, each displaced along one axis. This step, as a
 # part of the distance from the Moon, balances truncation against round-off at about 1e-7 of the gradient.
 _DIFFERENCE_STEP = 3e-8
-_AXES = np.eye(3, WIDTH, 1)
 
 
 def with_thrusts(model: Model, burns: Array) -> Model:
@@ -82,6 +83,7 @@ def model_of_block(model: Model, block: int) -> Model:
         model.earth_field,
         model.ramps,
         model.burns,
+        model.memo,
     )
 
 
@@ -146,15 +148,13 @@ def _gravity(model: Model, ephemeris: Array, moon_degree: int, earth_degree: int
 def _high_degrees(model: Model, ephemeris: Array, degree: int, centre_km: Vector) -> tuple[Vector, Vector]:
     """The pull of the Moon's high degrees at the centre, and its gradient."""
     fixed_km = to_body(ephemeris, MOON_AXES, centre_km)
-    axes = to_body(ephemeris, MOON_AXES, load_vector(_AXES, 0, 0))
-    pull, gradient = high_degree_acceleration(model.moon_field, model.moon_high_degrees, degree, fixed_km, axes)
+    axes = to_body(ephemeris, MOON_AXES, load_vector(AXES, 0, 0))
+    field, high = model.moon_field, model.moon_high_degrees
+    if len(model.memo):
+        pull, gradient = remembered_acceleration(field, high, model.memo, degree, fixed_km, axes)
+    else:
+        pull, gradient = high_degree_acceleration(field, high, degree, fixed_km, axes)
     return from_body(ephemeris, VALUE, MOON_AXES, pull), from_body(ephemeris, VALUE, MOON_AXES, gradient)
-
-
-@compiled
-def _times_offset(gradient: Vector, offset_km: Vector) -> Vector:
-    """A gradient's lanes 1 to 3 hold the derivatives by x, y and z."""
-    return lane(gradient, 1) * offset_km.x + lane(gradient, 2) * offset_km.y + lane(gradient, 3) * offset_km.z
 
 
 @compiled
@@ -180,7 +180,7 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     moon_degree = degree_needed(model.moon_field, distance_km)
     earth_degree = degree_needed(model.earth_field, math.sqrt(first(dot(centre - earth, centre - earth))))
     difference_km = _DIFFERENCE_STEP * distance_km
-    nearby = _gravity(model, ephemeris, moon_degree, earth_degree, centre + load_vector(_AXES, 0, 0) * difference_km)
+    nearby = _gravity(model, ephemeris, moon_degree, earth_degree, centre + load_vector(AXES, 0, 0) * difference_km)
     at_centre = lane(nearby, 0)
     gradient = (nearby - at_centre) * (1.0 / difference_km)
 
@@ -199,9 +199,9 @@ def accelerate(model: Model, ensemble: Struct, time_s: float, elapsed_s: float, 
     for column in range(FIRST_DEVIATION, ensemble.columns, WIDTH):
         offset = load_vector(ensemble.stage, POSITION, column)
         if ensemble.linear:
-            change = _times_offset(gradient, offset)
+            change = times_offset(gradient, offset)
         else:
             change = _gravity(model, ephemeris, moon_degree, earth_degree, centre + offset) - at_centre
         if moon_degree > LOW_DEGREE:
-            change += _times_offset(high_gradient, offset)
+            change += times_offset(high_gradient, offset)
         store(accelerations, row, column, change + load_vector(accelerations, row, column))

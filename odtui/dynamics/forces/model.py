@@ -14,6 +14,7 @@ from odtui.dynamics.forces.accelerations import PHYSICS, Model, moon_acceleratio
 from odtui.dynamics.forces.custom import add_custom_force
 from odtui.dynamics.forces.harmonics import pack_field
 from odtui.dynamics.forces.high_degrees import pack_high_degrees
+from odtui.dynamics.forces.lattice import empty_memo
 from odtui.dynamics.forces.presets import ForceSet
 from odtui.dynamics.forces.terms import SUNLIGHT, Term
 from odtui.dynamics.tableaux import RKN43, RKN64, step_fractions
@@ -22,6 +23,8 @@ from odtui.dynamics.tableaux import RKN43, RKN64, step_fractions
 TRUTH_TOLERANCE = 1e-13
 FILTER_TOLERANCE = 1e-12
 _ROUGH_TOLERANCE = 1e-7
+_MEMO_ENTRIES_PER_S = 4  # a low orbit at degree 300 has a new point every three seconds
+_MEMO_ENTRIES = (2**10, 2**18)  # the least and the most, which take 32 MB
 
 
 def _sunlight(forces: ForceSet, area_to_mass_m2_kg: float) -> float:
@@ -86,6 +89,7 @@ def build_model(
         pack_field("earth", forces.earth_degree if forces.earth else 0, earth_gm),
         np.zeros((0, 3)),
         NO_BURNS,
+        empty_memo(0),
     )
     times_s = ephemeris.node_times_s(len(table))
     pulls = np.empty((len(times_s), 3))
@@ -118,6 +122,13 @@ def with_custom_forces(model: Model, addresses: Sequence[int]) -> Model:
     physics["custom_address"][:, : len(addresses)] = addresses
     physics["step_fraction"][:, [RKN43, RKN64]] = 0.0
     return model._replace(physics=physics)
+
+
+def with_memo(model: Model, duration_s: float) -> Model:
+    """The model with a new memo of the Moon's high degrees, if it has any, for paths of about this length."""
+    if not len(model.moon_high_degrees):
+        return model
+    return model._replace(memo=empty_memo(int(np.clip(_MEMO_ENTRIES_PER_S * duration_s, *_MEMO_ENTRIES))))
 
 
 def point_mass_model(model: Model) -> Model:

@@ -27,6 +27,11 @@ def triangle_of(*blocks: Array) -> Array:
     return np.asarray(np.linalg.qr(np.vstack(blocks), "r"))
 
 
+def inverse_of(triangle: Array) -> Array:
+    """Of an upper triangle, in which LU has nothing to pivot, so this is back-substitution. NaN if it is not finite."""
+    return np.asarray(np.linalg.inv(triangle)) if np.isfinite(triangle).all() else np.full_like(triangle, np.nan)
+
+
 class Unknowns:
     """The states at the epoch, with a copy for each pass of those that last for one. The solved ones come first.
 

@@ -1,8 +1,7 @@
 """Batch least squares as an estimator: its iterations, and then ordinary records along the fitted path."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from odtui.arrays import Array
 from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.model import with_memo
 from odtui.estimation import record
 from odtui.estimation.alert_limits import NEVER_S, UNFITTED_RMS
 from odtui.estimation.ambiguity import can_wait, starts_ambiguous, without_ambiguous_ranges
@@ -18,6 +18,7 @@ from odtui.estimation.batch import iteration
 from odtui.estimation.batch.arc import Block, Pass, Unknowns
 from odtui.estimation.batch.iteration import CONVERGED, FAILED, ITERATING, Search
 from odtui.estimation.batch.least_squares import LinearProblem, Solution, levels
+from odtui.estimation.batch.prior_path import PriorPath
 from odtui.estimation.burn_windows import near_burns
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall, own_model
 from odtui.estimation.settings import FilterSettings
@@ -53,8 +54,12 @@ class BatchFit:
         self.can_hand_over = False  # whether the last iteration gave the filter a narrow start
         model = own_model(model, settings)
         self._burns = burns
+        self._has_high_degrees = len(model.moon_high_degrees) > 0
+        if not len(model.memo):
+            model = with_memo(model, steps["time_s"].max(initial=start_s) - start_s)
         self._pass = Pass(settings, model, steps, burns, self.unknowns, start_s)
-        self._prior_pass = Pass(settings, model, steps, burns, self.unknowns, start_s)
+        prior_pass = Pass(settings, with_memo(model, 0.0), steps, burns, self.unknowns, start_s)
+        self._prior = PriorPath(prior_pass, self.unknowns, len(steps), len(settings.channels))
         included = ~np.isnan(steps["values"]) & ~are_excluded(steps)
         self.measured = np.flatnonzero(included.any(axis=1))
         self.search = iteration.first_search(self.unknowns.count, len(self.measured))
@@ -84,6 +89,11 @@ class BatchFit:
             records["flags"][-1] += record.UNFITTED
             records["alarms"][-1] = record.UNFITTED
         return Chunk(records, self._pass.failure or None)
+
+    def side_work(self) -> Callable[[], bool] | None:
+        """What another thread may call during the next `advance`, for as long as it returns True."""
+        is_worth_a_thread = self._has_high_degrees and self._then is None and self.search.status == ITERATING
+        return self._prior.go_on if is_worth_a_thread else None
 
     def is_unfitted(self) -> bool:
         """Whether the fit is surely wrong: it failed, or fits nothing, or has edited out an end of the data."""
@@ -202,18 +212,16 @@ class BatchFit:
     def _records(self, done: int, stop: int, predictions: Array) -> Array:
         """The records of some steps. Φ is in none, so to go on from another step is to follow the path there again."""
         fitted = self._pass
-        prior = self._prior_pass
         factor = np.array(self.search.factor)
         if not self._recording or fitted.done != done:
             fitted.restart(np.array(self.search.offset), factor)
-            prior.restart(np.zeros(self.unknowns.count))
             self._recording = True
-            for _ in itertools.chain(fitted.blocks(done), prior.blocks(done)):
+            for _ in fitted.blocks(done):
                 pass
         before = fitted.transition @ factor[self.unknowns.columns_at(max(done - 1, 0))]
         parts = [np.zeros(0, self.layout.dtype)]
         for block in fitted.blocks(stop, with_maps=len(predictions) > 0):
-            self._complete(block, next(prior.blocks(fitted.done), None))
+            self._complete(block, *self._prior.innovations(fitted.done - len(block.steps), fitted.done))
             if len(predictions) and len(block.steps):
                 before = _leave_for_smoother(
                     block, factor[block.columns], before, predictions[fitted.done - len(block.steps) - done :]
@@ -221,7 +229,7 @@ class BatchFit:
             parts.append(block.records)
         return np.concatenate(parts)
 
-    def _complete(self, block: Block, prior: Block | None) -> None:
+    def _complete(self, block: Block, innovations: Array, sigmas: Array) -> None:
         """Fill in a block's records. The innovations are the residuals of the a priori path; the NIS is the fit's."""
         records = block.records
         included = block.included
@@ -237,11 +245,6 @@ class BatchFit:
         records["nis"] = np.where(edited, gate**2, np.where(included, sizes**2, 0.0)).sum(axis=1)
         records["residual"] = block.residuals
         records["noise_sigma"] = block.sigmas
-        innovations, sigmas = np.full((2, *sizes.shape), np.inf)  # past where the a priori path fails
-        if prior:
-            spread = prior.partials @ self.unknowns.prior_factor[prior.columns]
-            innovations[: len(spread)] = prior.residuals
-            sigmas[: len(spread)] = np.sqrt(np.einsum("kij,kij->ki", spread, spread) + prior.sigmas**2)
         records["innovation"] = np.where(included, innovations, np.nan)
         records["innovation_sigma"] = np.where(included, sigmas, np.nan)
 

@@ -17,6 +17,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.burns import impulses, in_order
 from odtui.dynamics.forces.accelerations import Model
+from odtui.dynamics.forces.model import with_memo
 from odtui.estimation.batch import rivals
 from odtui.estimation.batch.arc import Block, Pass
 from odtui.estimation.batch.burn_scan import Candidates, Impulse, candidate_times_s
@@ -67,7 +68,7 @@ class BurnHunt:
         self.settings = settings
         self.steps = steps
         self.layout = settings.layout
-        self._model = model
+        self._model = with_memo(model, steps["time_s"].max(initial=start_s) - start_s)  # which all its fits share
         self._start = start
         self._start_s = start_s
         self._listed = burns

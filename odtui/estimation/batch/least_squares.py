@@ -10,11 +10,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from odtui.arrays import Array
 from odtui.estimation.alert_limits import NEVER_S, REJECTIONS_ALERT
-from odtui.estimation.batch.arc import Block, Unknowns, triangle_of
+from odtui.estimation.batch.arc import Block, Unknowns, inverse_of, triangle_of
 
 _LEVELS = 80  # each holds residuals up to √2 times those of the last, from the gate up
 _QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
@@ -131,7 +130,7 @@ class LinearProblem:
         data[:, :count] = data[:, :count] @ self._unknowns.prior_factor
         prior = np.column_stack([np.eye(count), -self._offset])[:solved]
         triangle = triangle_of(data, prior)[:solved]
-        inverse = solve_triangular(triangle[:, :solved], np.eye(solved), check_finite=False)
+        inverse = inverse_of(triangle[:, :solved])
         factor = np.eye(count)
         correction = np.zeros(count)
         factor[:solved, :solved] = inverse

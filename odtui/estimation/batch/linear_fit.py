@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from odtui.arrays import Array
-from odtui.estimation.batch.arc import Block, Unknowns, triangle_of
+from odtui.estimation.batch.arc import Block, Unknowns, inverse_of, triangle_of
 
 _NEIGHBOURS = 3  # on each side, among which a blunder stands out
 _BLUNDER_SIGMA = 5.0
@@ -138,7 +137,7 @@ class LinearFit:
             _prior_rows(equations, offset), np.column_stack([equations.partials, equations.residuals])
         )
         self.triangle = triangle[:count, :count]
-        self.inverse = solve_triangular(self.triangle, np.eye(count), check_finite=False)
+        self.inverse = inverse_of(self.triangle)
         self.partials = equations.partials @ self.inverse
         self.residuals = equations.residuals - self.partials @ triangle[:count, count]
         self.excess = float(triangle[count, count] ** 2) - len(self.residuals)  # of χ², over what noise would give

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, distinct_rows
 from odtui.dynamics.constants import EARTH_RADIUS_KM, LIGHT_KM_S
 from odtui.dynamics.spice import EARTH_ID, MOON_ID, spice
 from odtui.dynamics.timescales import format_epoch, parse_epoch
@@ -18,6 +18,7 @@ _WILD = 8.0  # σ of a third difference
 _SMOOTH_KM_S4 = 3e-8  # the most that a lunar orbit gives the third derivative of a range rate
 _TOUCHING_S = 2e-3
 _NOISE_WINDOW = 121  # third differences, whose median is the noise about the middle one
+_WINDOWS_AT_ONCE = 512  # which stay in the processor's cache
 _LEAST_WINDOWS = 20  # of a stretch that shows its own noise
 _NOISIEST = 100.0  # times the usual noise, beyond which a stretch is no signal at all
 _THIRD_DIFFERENCE = math.sqrt(20)  # its σ, in that of the values
@@ -56,15 +57,24 @@ def _round_trip_s(times_et_s: Array) -> Array:
         return 2 * np.interp(times_et_s, hours, toolkit.cyice.spkgps_v(MOON_ID, hours, "J2000", EARTH_ID)[1])
 
 
+def _running_median(values: Array, size: int) -> Array:
+    """As `scipy.ndimage.median_filter`, whose import alone takes longer than a day of counts does here."""
+    padded = np.pad(values, (size // 2, (size - 1) // 2), "symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, size)
+    medians = np.empty(len(values))
+    for first in range(0, len(values), _WINDOWS_AT_ONCE):
+        own = slice(first, first + _WINDOWS_AT_ONCE)
+        medians[own] = np.sort(windows[own])[:, size // 2]
+    return medians
+
+
 def _noise(sizes: Array, stretches: Array, grain: float) -> Array:
     """The σ of each third difference, from the sizes of those near it in its own stretch of unbroken counts."""
-    from scipy.ndimage import median_filter
-
     usual = float(np.median(sizes))
     medians = np.full(len(sizes), usual)
     for own in np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(stretches)) + 1):
         if len(own) >= _LEAST_WINDOWS:
-            near = median_filter(sizes[own], min(_NOISE_WINDOW, len(own)))
+            near = _running_median(sizes[own], min(_NOISE_WINDOW, len(own)))
             medians[own] = np.maximum(near, np.median(sizes[own]))
     noise = np.where(medians > 0, medians / 0.6745, grain)
     return np.maximum(np.minimum(noise, _NOISIEST * max(usual / 0.6745, grain)), 1e-10)
@@ -72,14 +82,12 @@ def _noise(sizes: Array, stretches: Array, grain: float) -> Array:
 
 def _wild_windows(rates: Array, doubts: Array, joined: Array, count_s: float) -> tuple[Array, Array]:
     """Whether each four successive counts hold one that lies off the curve of the rest, and the σ of a count there."""
-    from scipy.ndimage import median_filter
-
     whole = joined[:-2] & joined[1:-1] & joined[2:]
     sizes = np.abs(np.diff(rates, 3))[whole]
     wild = np.zeros(len(whole), bool)
     noise = np.zeros(len(whole))
     if len(sizes):
-        curvature = np.minimum(_WILD * median_filter(sizes, 21), _SMOOTH_KM_S4 * count_s**3)
+        curvature = np.minimum(_WILD * _running_median(sizes, 21), _SMOOTH_KM_S4 * count_s**3)
         changes = np.abs(np.diff(rates))[joined]
         is_coarse = not np.median(sizes) and changes.any()  # where values are coarsely rounded, most differences are 0
         noise[whole] = _noise(sizes, np.cumsum(~whole)[whole], changes[changes > 0].min() if is_coarse else 0.0)
@@ -151,11 +159,11 @@ def compress(measured: Measured, length_s: float, from_moon_km: float) -> Measur
         shorter = (rows["count_s"] > 0) & (sizes > 1 + 1e-9)
         fitting = shorter & (np.abs(sizes - np.round(sizes)) < 1e-6)
     links = np.column_stack([*(rows[name] for name in _OF_A_SERIES), rows["delays_s"], carrier_bands(rows)])[fitting]
-    series = np.unique(links, axis=0, return_inverse=True)[1].ravel()
+    _, series = distinct_rows(links)
     longer = []
     joined = spoilt = 0
     for each in np.unique(series):
-        own = rows[fitting][series == each]
+        own = rows[np.flatnonzero(fitting)[series == each]]
         long, given_up = _compress_series(measured, own, length_s, leeway_s)
         longer.append(long)
         joined += len(long) * round(length_s / own["count_s"][0])

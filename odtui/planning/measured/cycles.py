@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from odtui.arrays import Array
+from odtui.arrays import Array, distinct_rows
 from odtui.dynamics.constants import LIGHT_KM_S
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
@@ -63,7 +63,8 @@ def transmissions(measured: Measured, rows: Array) -> Iterator[tuple[str, Array,
     cycles = rows["unit"] != CHANNEL_UNIT
     senders = np.where(one_way, -1, rows["transmitter"])
     bands = np.where(one_way, carrier_bands(rows), rows["uplink_band"])
-    for sender, band in np.unique(np.column_stack([senders, bands])[one_way | cycles], axis=0).tolist():
+    pairs, _ = distinct_rows(np.column_stack([senders, bands])[one_way | cycles])
+    for sender, band in pairs.tolist():
         name = measured.stations[sender].name if sender >= 0 else ""
         ramps = measured.ramps.get(name, np.zeros(0, FILE_RAMP))
         own = np.flatnonzero((one_way | cycles) & (senders == sender) & (bands == band))

@@ -28,8 +28,8 @@ def ramp_at(ramps: Array, times_et_s: Array) -> Array:
 
 
 def frequency_at(ramps: Array, times_et_s: Array) -> Array:
-    ramp = ramps[ramp_at(ramps, times_et_s)]
-    return ramp["frequency_hz"] + ramp["rate_hz_s"] * (times_et_s - ramp["start_et_s"])
+    at = ramp_at(ramps, times_et_s)
+    return np.asarray(ramps["frequency_hz"][at] + ramps["rate_hz_s"][at] * (times_et_s - ramps["start_et_s"][at]))
 
 
 def are_covered(ramps: Array, times_et_s: Array) -> Array:

@@ -150,3 +150,28 @@ def test_it_resumes_bit_for_bit_from_any_iteration_or_step(keys, iterations, ste
     stored.iterations.append(entries[:iterations])
     finish(run, {"do": "resume"})
     assert (stored.records.path.read_bytes() == whole, stored.iterations.entries()) == (True, entries)
+
+
+def test_a_low_orbit_resumes_bit_for_bit_though_its_memo_and_its_a_priori_path_are_lost():
+    forces = {"preset": "standard", "moon_degree": 80}
+    case = scenario(
+        duration_days=0.1,
+        step_s=60,
+        initial_state={"position_km": [1790, 0, 0], "velocity_km_s": [0, -0.6583, 1.5184]},
+        truth={"forces": forces},
+        estimation={"forces": forces, "initial_sigma": {"position_m": 300, "velocity_mm_s": 100}},
+        filters=BATCH,
+    )
+    run = find(odtui.run(case).id)
+    stored = run.filter("batch")
+    whole, entries = stored.records.read(), stored.iterations.entries()
+    with_one_thread = filter_segments(case)["batch"].records()
+    for name in ("state", "innovation", "innovation_sigma"):
+        assert np.array_equal(with_one_thread[name], whole[name], equal_nan=True)
+    assert np.isfinite(whole["innovation"]).any()
+    for iterations, steps in ((len(entries) - 1, 0), (len(entries), 70)):
+        stored.cut(steps)
+        stored.iterations.path.unlink()
+        stored.iterations.append(entries[:iterations])
+        finish(run, {"do": "resume"})
+        assert (stored.records.read().tobytes() == whole.tobytes(), stored.iterations.entries()) == (True, entries)
