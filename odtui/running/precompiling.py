@@ -79,7 +79,7 @@ def compile_on_an_idle_core() -> None:
 
     def attend() -> None:
         compiling.HAS_LOADED.wait()
-        if has_cache() and not _is_complete():
+        if not _is_complete():
             with _second_process(()):
                 pass
 
@@ -96,9 +96,9 @@ def _exit_with_the_parent() -> None:
 def _main(families: Sequence[str]) -> None:
     gc.disable()
     if not families:
-        os.nice(_LOWEST_PRIORITY)
-        if not locks.acquire(engine_folder() / "compiling.lock"):  # another monitor is seeing to it
+        if not (has_cache() and locks.acquire(engine_folder() / "compiling.lock")):  # another monitor may hold it
             return
+        os.nice(_LOWEST_PRIORITY)
     threading.Thread(target=_exit_with_the_parent, daemon=True).start()
     for family in families or FAMILIES:
         _compile(family)

@@ -53,7 +53,7 @@ def test_one_process_compiles_in_the_background_and_it_ends_with_a_killed_parent
     environment = os.environ | {"ODTUI_CACHE": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-c", _PARENT], stdin=subprocess.PIPE, env=environment) as parent:
         try:
-            (lock,) = wait_for(lambda: list(tmp_path.glob("*/compiling.lock")), 240)
+            (lock,) = wait_for(lambda: list(tmp_path.glob("*/compiling.lock")))
             wait_for(lambda: locks.is_held(lock))
             second = subprocess.run([sys.executable, "-c", _PARENT], input=b"", env=environment, timeout=240)
             assert (second.returncode, locks.is_held(lock)) == (0, True)
