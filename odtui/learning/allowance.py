@@ -21,7 +21,7 @@ _MOST_CORRELATION = 0.9
 _STRETCH = 30  # values in a row: about as many as it takes a misfit to raise an alert
 
 
-def _for_correlation(sizes: Array) -> float:
+def correlation_factor(sizes: Array) -> float:
     """How many successive values are worth one independent value, if they are a first-order autoregression."""
     correlation = float(sizes[1:] @ sizes[:-1] / (sizes @ sizes))
     if correlation * math.sqrt(len(sizes)) < -ndtri(_CHANCE):
@@ -45,7 +45,7 @@ def _variance_factor(source: Source, found: Innovations) -> float:
         own = (source.values & found.used)[:, channel]
         sizes = found.passed.values[own, channel] / found.passed.sigmas[own, channel]
         if len(sizes) >= FEWEST_VALUES and sizes.any():
-            factors += [_for_correlation(sizes), _for_unsteadiness(sizes)]
+            factors += [correlation_factor(sizes), _for_unsteadiness(sizes)]
     return max(factors)
 
 

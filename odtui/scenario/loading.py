@@ -69,10 +69,10 @@ def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
     sweep = study.get("vary") if isinstance(study, dict) else None
     for key, values in sweep.items() if isinstance(sweep, dict) else ():
         if isinstance(values, list):
-            values[:] = [_anchored(key, value, folder) for value in values]
+            values[:] = [anchored(key, value, folder) for value in values]
 
 
-def _anchored(key: str, value: Any, folder: Path) -> Any:
+def anchored(key: str, value: Any, folder: Path) -> Any:
     """The value of one dotted key, with any paths in it made absolute."""
     parts = key_parts(key)
     if parts[-1].isdecimal():  # an entry of a list of files is a path, as the list's only entry would be
@@ -126,7 +126,7 @@ def as_layer(source: str, overrides: Mapping[str, Any]) -> dict[str, Any]:
     base, _ = _read_layers(_find(source, Path()), [])
     data = base
     for key, value in overrides.items():
-        data, _ = set_key(data, {}, key, _anchored(key, value, Path()), "--set")
+        data, _ = set_key(data, {}, key, anchored(key, value, Path()), "--set")
     return difference(base, data)
 
 
@@ -189,7 +189,7 @@ def _listed(value: Any, place: str) -> Any:
 def _override_value(given: str, key: str, value: Any) -> Any:
     if key_parts(key)[0] == "study":
         value = _listed(value, f"{given}: {key}")
-    return _anchored(key, _as_yaml_gives_it(value), Path())
+    return anchored(key, _as_yaml_gives_it(value), Path())
 
 
 def _drop_mask_of_simulation(data: dict[str, Any]) -> None:

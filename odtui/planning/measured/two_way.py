@@ -26,6 +26,14 @@ _NO_MODULUS_KM = 2e6
 _LEGS = {"half": 1, "round_trip": 2}
 
 
+class UnsaidTwoWay(InputError):
+    """`fitting` has the reading that seems to fit each type, where the data shows one."""
+
+    def __init__(self, message: str, fitting: dict[str, str]) -> None:
+        super().__init__(message)
+        self.fitting = fitting
+
+
 def _conventions(scenario: Scenario) -> TwoWay:
     given = scenario.tracking.two_way or "half"
     return given if isinstance(given, TwoWay) else TwoWay(range=given, range_rate=given)
@@ -134,8 +142,9 @@ class TwoWayJudge:
             advice = f"{seen}: set tracking.two_way to {next(iter(fits.values()))}."
         else:
             advice = f"{seen}: set tracking.two_way to {{range: {fits['range']}, range_rate: {fits['range_rate']}}}."
-        return InputError(
-            f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}"
+        return UnsaidTwoWay(
+            f"{file.path}: two-way values can be given whole or halved, and the file does not say.\n  {advice}",
+            {name: reading for name, reading in fits.items() if reading},
         )
 
     def halved(self, rows: Array) -> tuple[Array, list[str]]:

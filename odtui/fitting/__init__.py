@@ -1,0 +1,1 @@
+"""From tracking files alone to a scenario: the stages of `odtui fit`. Importing its modules imports Numba."""

@@ -1,0 +1,82 @@
+"""Trial batches, and what their residuals say of the noise."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from odtui.analysis.evidence import Evidence
+from odtui.analysis.residuals import used
+from odtui.analysis.warnings import find_warnings
+from odtui.arrays import Array
+from odtui.building.estimators import EstimatorBuilder
+from odtui.building.problem import Dataset, FilterPlan, Problem
+from odtui.estimation import record
+from odtui.estimation.batch.hunt import BurnHunt, FoundBurn
+from odtui.planning.drafts.reading import Reading
+from odtui.tracking.channels import OBSERVABLES, Observable
+
+_FEWEST_DIFFERENCES = 10
+_MEDIAN_OF_SECOND_DIFFERENCES = 0.6745 * math.sqrt(6)  # in size, for white noise of σ 1
+
+
+class Series(NamedTuple):
+    """The residuals of one station and type, in order of time. Values that state their own σ are not among them."""
+
+    station: str | None
+    observable: Observable
+    residuals: Array
+
+
+class Batch(NamedTuple):
+    plan: FilterPlan
+    dataset: Dataset
+    records: Array
+    iteration: dict[str, Any]  # the last
+    burns: list[FoundBurn]
+
+    @property
+    def has_fitted(self) -> bool:
+        """Whether it came to the end of the data, and raised no alert."""
+        is_whole = len(self.records) == len(self.dataset.steps)
+        return is_whole and not (record.flags(self.records[-1:]) & record.ALERT).any()
+
+    def warnings(self) -> list[str]:
+        evidence = Evidence(self.dataset.stations, self.dataset.channels, self.dataset.duration_s)
+        evidence.add(self.records)
+        return find_warnings(evidence, self.iteration, considers=False)
+
+    def series(self) -> Iterator[Series]:
+        records = self.records
+        links = records["station"].astype(int)
+        is_of_the_table = records["noise_sigma"] == np.array(self.plan.settings.measurement_sigma)[links]
+        kept = used(records) & is_of_the_table
+        for link in np.unique(links).tolist():
+            for channel, name in enumerate(self.dataset.channels):
+                if (own := kept[:, channel] & (links == link)).any():
+                    station = self.dataset.stations[link] if link >= 0 else None
+                    yield Series(station, OBSERVABLES[name], records["residual"][own, channel])
+
+    def scatter(self) -> dict[str, float]:
+        """The white noise of each type, by its key. Second differences show it, whatever slow misfit there is."""
+        differences: dict[str, list[float]] = {}
+        for _, observable, residuals in self.series():
+            sizes = np.abs(np.diff(residuals, 2)) / observable.key_scale
+            differences.setdefault(observable.sigma_key, []).extend(sizes.tolist())
+        return {
+            key: float(np.median(sizes)) / _MEDIAN_OF_SECOND_DIFFERENCES
+            for key, sizes in differences.items()
+            if len(sizes) >= _FEWEST_DIFFERENCES and np.median(sizes) > 0
+        }
+
+
+def fit_batch(reading: Reading, problem: Problem, **changes: Any) -> Batch:
+    """A batch that believes what the draft does, but for some changes to its keys."""
+    plan = reading.plan(problem, kind="batch", **changes)
+    segments = EstimatorBuilder(plan, problem.dataset).segments(problem.dataset, problem.seed)
+    chunks = list(segments.chunks())
+    hunt = segments.latest
+    burns = sorted(hunt.found_burns(), key=lambda burn: burn.time_s) if isinstance(hunt, BurnHunt) else []
+    records = np.concatenate([chunk.records for chunk in chunks])
+    return Batch(plan, problem.dataset, records, chunks[-1].iteration or {}, burns)

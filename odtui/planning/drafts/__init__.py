@@ -1,0 +1,1 @@
+"""The scenario that `odtui fit` writes, choice by choice."""
