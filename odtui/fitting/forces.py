@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from odtui.arrays import Struct
 from odtui.building.models import burn_table, force_model
-from odtui.building.problem import Problem
+from odtui.building.problem import FilterPlan, Problem
 from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
+from odtui.dynamics.spice import EARTH_ID
 from odtui.estimation import record
-from odtui.fitting.trials import Batch
-from odtui.planning.drafts.draft import FORCES, Draft, rounded
+from odtui.formats.ephemerides.reference_frames import to_moon_j2000
+from odtui.planning.drafts.draft import Draft, rounded
 from odtui.planning.drafts.reading import Reading
 from odtui.tracking.channels import ANGLE_CHANNELS, have_a_carrier
 from odtui.tracking.steps import blank_steps
@@ -41,9 +43,6 @@ def _heights_km(reading: Reading, problem: Problem) -> tuple[float, float]:
     steps["truth"] = np.nan
     model = force_model(rough, dataset)
     propagate_truth(model, np.array(dataset.start), steps, burn_table(rough))
-    from odtui.dynamics.spice import EARTH_ID
-    from odtui.formats.ephemerides.reference_frames import to_moon_j2000
-
     earth = to_moon_j2000(np.zeros((_LOOKS, 6)), dataset.epoch_et_s + steps["time_s"], EARTH_ID, "J2000", rough.kernels)
     positions_km = steps["truth"][:, :3]
     from_moon_km = np.nanmin(np.linalg.norm(positions_km, axis=1))
@@ -57,7 +56,7 @@ def degree_for(height_km: float, radius_km: float, limits: tuple[int, int]) -> i
     if height_km <= 0:
         return most
     degree = math.log(_FADED) / math.log(radius_km / (radius_km + height_km))
-    return min(max(round(degree, -1) if degree > least else least, least), most).__int__()
+    return min(max(10 * round(degree / 10), least), most)
 
 
 def _choose_gravity(draft: Draft, moon_km: float, earth_km: float) -> None:
@@ -107,7 +106,7 @@ def _choose_biases(reading: Reading, problem: Problem) -> list[str]:
     if "range_rate" in types and not reading.counts_cycles:
         sizes["range_rate_mm_s"] = (_RANGE_RATE_BIAS_MM_S, "The a priori σ of each station's bias.")
     if types & set(ANGLE_CHANNELS):
-        sizes["angle_arcsec"] = (0.5, "Half the noise.")
+        sizes["angle_arcsec"] = (0.5, "The a priori σ of each observatory's bias.")
     if not sizes or len(dataset.links) > _MOST_BIASES:
         return []
     for key, (size, reason) in sizes.items():
@@ -126,7 +125,7 @@ def choose_forces(reading: Reading, problem: Problem) -> None:
     draft.choose("estimation.solve_for", solved, "What the data cannot show keeps its a priori σ, and widens the orbit's.")
 
 
-def describe_sunlight(draft: Draft, plan, last) -> None:
+def describe_sunlight(draft: Draft, plan: FilterPlan, last: Struct) -> None:
     """Say what the data has shown of sunlight."""
     for state, parameter in enumerate(plan.settings.parameters, start=6):
         if parameter.name == "reflectivity":

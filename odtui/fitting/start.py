@@ -1,19 +1,19 @@
 """The first orbit: from a search, or from the user's guess. Only an orbit can say how two-way values are meant."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from odtui.arrays import Array
-from odtui.building.problem import FirstOrbit, Problem, Progress
+from odtui.arrays import Array, Struct
+from odtui.building.problem import FirstOrbit, Progress
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
+from odtui.estimation import record
 from odtui.first_orbit.search import find_orbits
 from odtui.first_orbit.wording import search_warnings
-from odtui.planning.drafts.draft import DATA, rounded
+from odtui.planning.drafts.draft import DATA, FIRST_ORBIT, Draft, rounded
 from odtui.planning.drafts.reading import Reading
 from odtui.planning.measured.two_way import UnsaidTwoWay
 from odtui.units import counted, duration, figure
@@ -24,6 +24,7 @@ _FITS_WELL = 10.0  # a search's RMS, in the usual σ, below which no other readi
 _CLEARLY_WORSE = 3.0
 _GUESS_SHARE = 0.005  # of its distance and speed, by which a guess may be off
 _LEAST_GUESS_KM_S = 1e-3
+_WIDENING = 10.0
 _REMEDY = "give a first guess (initial_state) with --start FILE"
 
 
@@ -32,6 +33,37 @@ def state_keys(state: Array | list[float]) -> dict[str, Any]:
         "position_km": [round(float(each), 7) for each in state[:3]],
         "velocity_km_s": [round(float(each), 11) for each in state[3:6]],
     }
+
+
+def _choose_prior(draft: Draft, position_km: float, velocity_km_s: float, reason: str) -> None:
+    draft.choose("estimation.initial_sigma.position_m", rounded(position_km * 1e3), reason, stage=FIRST_ORBIT)
+    draft.choose("estimation.initial_sigma.velocity_mm_s", rounded(velocity_km_s * 1e6), "Likewise.", stage=FIRST_ORBIT)
+
+
+def _take_as_a_guess(draft: Draft, state: Sequence[float], sigma_km: float = 0.0, sigma_km_s: float = 0.0) -> None:
+    distance_km, speed_km_s = np.linalg.norm(np.reshape(state, (2, 3)), axis=1)
+    _choose_prior(
+        draft,
+        max(_GUESS_SHARE * distance_km, _WIDENING * sigma_km),
+        max(_GUESS_SHARE * speed_km_s, _WIDENING * sigma_km_s, _LEAST_GUESS_KM_S),
+        "So wide that the start is only a guess.",
+    )
+
+
+def start_from(draft: Draft, first: Struct, misfit: float = 1.0) -> None:
+    """Start from the first record of a trial, unless the user's start has a σ and so is knowledge of its own.
+
+    `misfit` is how many times the trial's own σ its residuals were.
+    """
+    sigma_keys = ("estimation.initial_sigma.position_m", "estimation.initial_sigma.velocity_mm_s")
+    has_a_sigma = any(map(draft.users_value, (*sigma_keys, "initial_state.use_covariance")))
+    if has_a_sigma and draft.users_value("initial_state"):
+        return
+    draft.drop_users_start()
+    draft.choose("initial_state", state_keys(first["state"]), "As a trial fit has it.", "fitted", FIRST_ORBIT)
+    sigma_km, sigma_km_s = np.sqrt(record.variances(first)[:6].reshape(2, 3).max(axis=1)) * max(misfit, 1.0)
+    reason = f"{_WIDENING:g} times that fit's σ, so that no value counts twice."
+    _choose_prior(draft, _WIDENING * sigma_km, _WIDENING * sigma_km_s, reason)
 
 
 def _search(reading: Reading, progress: Progress) -> FirstOrbit:
@@ -88,6 +120,7 @@ def _searched(reading: Reading, progress: Progress) -> FirstOrbit:
     draft.find("search", f"RMS {figure(best['weighted_rms'], 2)}σ", f"With no guess, from {data}; {outcome}.")
     keys = state_keys(best["state"]) | {"fitted_days": round(max(found["to_s"], 1.0) / DAY_S + 1e-6, 6)}
     draft.choose("initial_state", keys, "The best orbit of the search.", "found")
+    _take_as_a_guess(draft, best["state"], best["position_sigma_km"], best["velocity_sigma_km_s"])
     return found
 
 
@@ -104,11 +137,9 @@ def _guessed(reading: Reading) -> None:
         problem = reading.problem()
     draft.find("search", "none", "You gave a start.")
     if not draft.users_value("initial_state.use_covariance"):
-        distance_km, speed_km_s = np.linalg.norm(np.reshape(problem.dataset.start, (2, 3)), axis=1)
-        reason = "Your start is taken as a guess."
-        sigma_km_s = max(_GUESS_SHARE * speed_km_s, _LEAST_GUESS_KM_S)
-        draft.choose("estimation.initial_sigma.position_m", rounded(_GUESS_SHARE * distance_km * 1e3), reason)
-        draft.choose("estimation.initial_sigma.velocity_mm_s", rounded(sigma_km_s * 1e6), reason)
+        _take_as_a_guess(draft, problem.dataset.start)
+    if burns := problem.dataset.file_burns_of(0):
+        draft.choose("burns", list(burns), "From the file of your start.", counted(len(burns), "burn"))
 
 
 def find_start(reading: Reading, progress: Progress) -> FirstOrbit | None:
@@ -117,7 +148,3 @@ def find_start(reading: Reading, progress: Progress) -> FirstOrbit | None:
         _guessed(reading)
         return None
     return _searched(reading, progress)
-
-
-def with_search(problem: Problem, found: FirstOrbit | None) -> Problem:
-    return replace(problem, dataset=replace(problem.dataset, first_orbit=found))

@@ -1,7 +1,7 @@
 """Trial batches, and what their residuals say of the noise."""
 
-import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,6 @@ from odtui.estimation import record
 from odtui.estimation.batch.hunt import BurnHunt, FoundBurn
 from odtui.planning.drafts.reading import Reading
 from odtui.tracking.channels import OBSERVABLES, Observable
-
-_FEWEST_DIFFERENCES = 10
-_MEDIAN_OF_SECOND_DIFFERENCES = 0.6745 * math.sqrt(6)  # in size, for white noise of σ 1
 
 
 class Series(NamedTuple):
@@ -58,17 +55,16 @@ class Batch(NamedTuple):
                     station = self.dataset.stations[link] if link >= 0 else None
                     yield Series(station, OBSERVABLES[name], records["residual"][own, channel])
 
-    def scatter(self) -> dict[str, float]:
-        """The white noise of each type, by its key. Second differences show it, whatever slow misfit there is."""
-        differences: dict[str, list[float]] = {}
-        for _, observable, residuals in self.series():
-            sizes = np.abs(np.diff(residuals, 2)) / observable.key_scale
-            differences.setdefault(observable.sigma_key, []).extend(sizes.tolist())
-        return {
-            key: float(np.median(sizes)) / _MEDIAN_OF_SECOND_DIFFERENCES
-            for key, sizes in differences.items()
-            if len(sizes) >= _FEWEST_DIFFERENCES and np.median(sizes) > 0
-        }
+
+def fit_beginning(reading: Reading, problem: Problem) -> Batch:
+    """A batch of as little of the first data as gives a filter a narrow start; of all of it, if none does.
+
+    Its start may be off by a small part of the orbit. So the arc can be short, however much a search has fitted.
+    """
+    dataset = replace(problem.dataset, start_fits_s=0.0)
+    plan = reading.plan(replace(problem, dataset=dataset), kind="ekf", start="batch", smooth_in_place=False)
+    chunk = next(EstimatorBuilder(plan, dataset).segments(dataset, problem.seed).chunks())
+    return Batch(plan, dataset, chunk.records, chunk.iteration or {}, [])
 
 
 def fit_batch(reading: Reading, problem: Problem, **changes: Any) -> Batch:

@@ -112,7 +112,7 @@ def _plain(plan: FilterPlan) -> FilterPlan:
         custom=None,
         gate_sigma=max(settings.gate_sigma, _NARROWEST_GATE),
     )
-    return replace(plan, settings=settings, batch_start=False, station_keeping=None)
+    return replace(plan, settings=settings, batch_start=False, station_keeping=None, smooths_in_place=False)
 
 
 def _as_flown(plan: FilterPlan, dataset: Dataset, seed: int) -> tuple[Array, Array]:

@@ -37,6 +37,11 @@ class Choice(NamedTuple):
     summary: str = ""  # in place of a value that is too long to show
 
 
+class Memento(NamedTuple):
+    choices: dict[str, Choice]
+    settings: list[tuple[str, str, Any]]
+
+
 def _value_at(document: Any, key: str) -> Any:
     for part in key_parts(key):
         document = document.get(part) if isinstance(document, dict) else None
@@ -79,6 +84,20 @@ class Draft:
     def find(self, subject: str, summary: str, reason: str) -> None:
         """Record something that sets no key."""
         self._choices[subject] = Choice(self.stage, "", None, reason, summary)
+        self._on_change(self)
+
+    def amend(self, key: str, value: Any) -> None:
+        self._choices[key] = self._choices[key]._replace(value=value)
+
+    def chosen_keys(self) -> list[str]:
+        return [choice.key for choice in self._choices.values() if choice.key]
+
+    def choices(self) -> Memento:
+        return Memento(dict(self._choices), list(self._settings))
+
+    def go_back_to(self, earlier: Memento) -> None:
+        self._choices = dict(earlier.choices)
+        self._settings = list(earlier.settings)
         self._on_change(self)
 
     def chosen(self, key: str) -> Any:

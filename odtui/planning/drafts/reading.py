@@ -1,6 +1,7 @@
 """The choices that the files settle by themselves, and the problems that a draft makes of those files."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,18 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.problem import FilterPlan, Problem
 from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.timescales import format_epoch, parse_epoch
 from odtui.errors import InputError
 from odtui.formats.inspection import describe_span
 from odtui.formats.measurements import CHANNEL_UNIT, is_angle
-from odtui.planning.drafts.draft import Draft
+from odtui.planning.drafts.draft import FILTER_NAME, Draft
 from odtui.planning.filters import plan_filter
 from odtui.planning.measured import selection
 from odtui.planning.measured.files import read_measured
 from odtui.planning.planner import Planner
-from odtui.planning.searching import needs_a_search
+from odtui.planning.searching import needs_a_search, start_fits_s
+from odtui.planning.world.origin import Origin
 from odtui.tracking.channels import FREQUENCY, RANGE
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY
 from odtui.units import counted, listed
@@ -162,6 +165,21 @@ class Reading:
         problem = Planner(self.draft.scenario()).plan(self._files)
         assert problem, "only a followed file can have nothing yet"
         return problem
+
+    def replanned(self, problem: Problem) -> Problem:
+        """The same data, which is dear to prepare, with the draft's start and its first filter as they now stand."""
+        scenario = self.draft.scenario()
+        dataset = problem.dataset
+        start = Origin.read(scenario).start(Span(dataset.epoch_et_s, dataset.duration_s, tuple(scenario.kernels or ())))
+        dataset = replace(
+            dataset,
+            start=start.state,
+            start_covariance=start.covariance,
+            start_fits_s=start_fits_s(scenario),
+            file_burns=[start.burns],
+        )
+        problem = replace(problem, dataset=dataset)
+        return replace(problem, filters={FILTER_NAME: self.plan(problem)})
 
     def plan(self, problem: Problem, **changes: Any) -> FilterPlan:
         """The plan of the draft's first filter on a problem's data, with some of its keys replaced for a trial."""

@@ -1,0 +1,74 @@
+"""The usual way to the orbit: a filter whose process noise is learned, and its smoother."""
+
+from typing import Any
+
+import numpy as np
+
+from odtui.building.problem import Problem
+from odtui.estimation import record
+from odtui.fitting.burns import MOST_BURNS, list_burns, next_burn
+from odtui.fitting.noise import learn_with_a_filter
+from odtui.fitting.start import start_from
+from odtui.fitting.survey import Survey, survey_of
+from odtui.planning.drafts.draft import DATA, FILTER_NAME, JUDGEMENT, NOISE
+from odtui.planning.drafts.reading import ALL_CORRECTIONS, Reading
+
+_KIND = f"filters.{FILTER_NAME}.kind"
+_WIDE_KM = 5.0  # a position σ beyond which an EKF's own errors would show
+_BURN_NATS = 10.0  # that a burn must add to the likelihood, once the noise has been learned with it
+_CORRECTION_NATS = 5.0
+
+
+def _learned(reading: Reading, problem: Problem) -> Survey:
+    learn_with_a_filter(reading.draft, reading.replanned(problem))
+    survey = survey_of(reading.replanned(problem))
+    is_wide = np.nanmax(record.position_sigma_km(survey.filtered), initial=0.0) > _WIDE_KM
+    if is_wide and reading.draft.chosen(_KIND) == "ekf":
+        reading.draft.choose(_KIND, "ukf", "Position σ grows to kilometres, which an EKF may not hold.", stage=NOISE)
+        return survey_of(reading.replanned(problem))
+    return survey
+
+
+def _with_burns(reading: Reading, survey: Survey) -> Survey:
+    """Add burns while each makes the data clearly likelier."""
+    draft = reading.draft
+    known = draft.chosen("burns") or []
+    found: list[dict[str, Any]] = []
+    while len(found) < MOST_BURNS and (burn := next_burn(survey)):
+        before = draft.choices()
+        list_burns(draft, known, [*found, burn])
+        trial = _learned(reading, survey.problem)
+        if not trial.gain_over(survey) > _BURN_NATS:
+            draft.go_back_to(before)
+            break
+        found.append(burn)
+        survey = trial
+    if not found:
+        draft.find("unlisted burns", "none", "No impulse stands out from the noise.")
+    return survey
+
+
+def _with_corrections(reading: Reading, survey: Survey) -> Survey:
+    draft = reading.draft
+    key = "tracking.corrections"
+    draft.choose(key, ALL_CORRECTIONS, "The data fits better with them, so it has not had them.", stage=DATA)
+    trial = survey_of(reading.replanned(reading.problem()))
+    gain = trial.gain_over(survey)
+    if gain > _CORRECTION_NATS:
+        return _learned(reading, trial.problem)
+    reason = "The data fits worse with them." if gain < -_CORRECTION_NATS else "They make no difference to the fit."
+    draft.choose(key, [], reason, stage=DATA)
+    return survey
+
+
+def settle_with_a_filter(reading: Reading, problem: Problem) -> Survey:
+    """Choose the noise and the burns. The draft's start must be narrow enough for a filter."""
+    draft = reading.draft
+    draft.choose(_KIND, "ekf", "Its process noise allows for the forces that no model has.", stage=NOISE)
+    draft.choose(f"filters.{FILTER_NAME}.smooth_in_place", True, "So each step has all the data in it.", stage=NOISE)
+    survey = _with_burns(reading, _learned(reading, problem))
+    if reading.may_be_corrected:
+        survey = _with_corrections(reading, survey)
+    if len(survey.smoothed):
+        start_from(draft, survey.smoothed[0])
+    return survey
