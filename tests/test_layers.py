@@ -8,7 +8,7 @@ from odtui.paths import PACKAGE
 
 LAYERS = [
     *("compiled", "dynamics", "tracking", "estimation", "orbits", "formats", "plugins", "building", "first_orbit"),
-    *("scenario", "planning", "store", "analysis", "learning", "running", "report", "tui", "cli"),
+    *("scenario", "planning", "store", "analysis", "learning", "fitting", "running", "report", "tui", "cli"),
 ]
 AFTER_PLANNING = [path for layer in LAYERS[LAYERS.index("planning") + 1 :] for path in (PACKAGE / layer).rglob("*.py")]
 

@@ -111,7 +111,7 @@ def _warnings(run: StoredRun, stored: StoredFilter, evidence: Evidence) -> list[
     misfits = find_warnings(evidence, fits[-1] if fits else None, considers)
     if misfits and not found and not run.options.has_truth:
         misfits[-1] += sunlight_advice(evidence, stored.layout.states)
-    found += misfits
+    found += misfits + run.choices().get("doubts", [])
     if evidence.last is not None and evidence.last["alarms"][0]:
         alerts = [event["text"] for event in stored.events.entries() if event["kind"] == ALERT]
         found = [f"It {text.removeprefix(stored.name + ' ')}" for text in alerts[-1:]] + found
@@ -188,5 +188,6 @@ def run_summary(run: StoredRun, states: list[State] | None = None) -> dict[str, 
         "scenario": run.name,
         "notes": facts.get("notes", []) + run.warnings(),
         "first_orbit": search_summary(facts.get("first_orbit")),
+        "choices": run.choices().get("rows"),
         "filters": filters,
     }

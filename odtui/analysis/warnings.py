@@ -15,7 +15,7 @@ from odtui.analysis.fit_diagnosis import describe_rivals
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation import alert_limits, record
-from odtui.tracking.channels import ANGLE_CHANNELS, LINK_CHANNELS, have_a_carrier
+from odtui.tracking.channels import ANGLE_CHANNELS, LINK_CHANNELS, are_of_links, have_a_carrier
 from odtui.units import figure
 
 _CHANCE = 5e-4
@@ -23,6 +23,7 @@ _MOST_EDITED = 0.05
 _MOST_EDITED_AT_END = 2
 _HIGHEST_RMS = 1.2  # in σ: below this, the σ of the orbit is still about right
 _LOWEST_CORRELATION = 0.1
+_COVERED_SIGMA = 2.0
 _WIDE_SIGMA = 0.1  # of the distance from the nearer body
 _WINDOWS = (1, 2, 4, 8, 16, 32, 64)  # into how many a series is cut, to test the means of its parts
 _SUNLIGHT_SHOWS_S = 5 * DAY_S  # by when 0.01 m²/kg has moved an object by 2″ at the Moon's distance
@@ -179,7 +180,18 @@ def _correlation(evidence: Evidence) -> tuple[float, float]:
     return float(correlations[scores.argmax()]), float(scipy.special.ndtr(-scores.max())) * len(scores)
 
 
+def _covers_an_ephemeris(evidence: Evidence) -> bool:
+    """Whether these are states, which are never white, and stray from the estimate only as its σ allows."""
+    if are_of_links(list(evidence.channels)) or evidence.last is None:
+        return False
+    mean_square = evidence.squares[:, :3].sum() / max(evidence.used[:, :3].sum(), 1)
+    misfit_km = math.sqrt(mean_square) * np.linalg.norm(evidence.last["noise_sigma"][0, :3])
+    return bool(misfit_km < _COVERED_SIGMA * record.position_sigma_km(evidence.last)[0])
+
+
 def _on_whiteness(evidence: Evidence) -> str | None:
+    if _covers_an_ephemeris(evidence):
+        return None
     correlation, chance = _correlation(evidence)
     by_windows = (_window_squares(evidence, windows) for windows in _WINDOWS)
     if correlation > _LOWEST_CORRELATION and chance < _CHANCE:

@@ -51,9 +51,12 @@ def _parts_needed(plan: FilterPlan) -> Iterator[str]:
         yield "custom"
 
 
-def compile_engine(plans: Iterable[FilterPlan] = (), progress: Progress | None = None) -> bool:
+def compile_engine(
+    plans: Iterable[FilterPlan] = (), progress: Progress | None = None, with_a_batch: bool = False
+) -> bool:
     """Make ready all that these filters need, and return whether any was lacking. Loading shows no progress."""
-    return compile_parts({part for plan in plans for part in _parts_needed(plan)}, progress)
+    parts = {part for plan in plans for part in _parts_needed(plan)}
+    return compile_parts(parts | {"batch"} if with_a_batch else parts, progress)
 
 
 def compile_parts(wanted: set[str], progress: Progress | None = None) -> bool:

@@ -16,8 +16,19 @@ from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
 from odtui.cli.output import FAILED, print_json, print_rich, say
 from odtui.errors import InputError
+from odtui.planning.drafts.draft import STAGES
 from odtui.report.sweeps import SweepNames
-from odtui.running.owner import COMPILING, MEASURED_PHASES, NO_WORKERS, PHASES, SEARCHING, WAITING, WORKING, Owner
+from odtui.running.owner import (
+    COMPILING,
+    FITTING,
+    MEASURED_PHASES,
+    NO_WORKERS,
+    PHASES,
+    SEARCHING,
+    WAITING,
+    WORKING,
+    Owner,
+)
 from odtui.running.session import Session
 from odtui.running.worker import explain
 from odtui.store.alerts import NewAlerts, alerts_of
@@ -104,6 +115,7 @@ def _relay(stored: Stored, owner: Owner) -> None:
     heard = 0
     said = set()
     phase: str | None = None
+    stage = None
     with _progress(stored) as draw:
         while not owner.wait(_LOOK_EVERY_S):
             earlier, phase = phase, stored.activity().get("phase")
@@ -112,6 +124,9 @@ def _relay(stored: Stored, owner: Owner) -> None:
             if phase in (COMPILING, SEARCHING, WAITING, NO_WORKERS) and phase not in said:
                 said.add(phase)
                 say(PHASES[phase])
+            if isinstance(stored, StoredRun) and phase == FITTING and (now := stored.choices()["stage"]) != stage:
+                stage = now
+                say(f"Stage {STAGES.index(stage) + 1} of {len(STAGES)}: {stage}.")
             for event, offset in stored.log.read(heard):
                 heard = offset
                 if event["kind"] == events.WARNING and not owner.error:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from odtui.cli import compiling, deleting, files, learning, orbits, running, stored, waiting
+from odtui.cli import compiling, deleting, files, fitting, learning, orbits, running, stored, waiting
 from odtui.cli.options import Ascii, LowBandwidth, Plugins
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
 from odtui.errors import InputError
@@ -19,10 +19,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Start with `odtui run nrho`. Exit codes: 0 done, 1 failed, 2 bad input, 3 an alert.",
+    epilog="Start with `odtui fit FILE`, or `odtui run nrho`. Exit codes: 0 done, 1 failed, 2 bad input, 3 an alert.",
 )
 for command in (
-    running.run, running.study, running.watch, running.resume, waiting.wait, stored.stop, stored.runs,
+    fitting.fit, running.run, running.study, running.watch, running.resume, waiting.wait, stored.stop, stored.runs,
     deleting.delete, stored.report, stored.export, stored.compare, files.simulate, files.init, files.check,
     files.inspect, orbits.orbit, learning.learn,
 ):  # fmt: skip

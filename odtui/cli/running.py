@@ -66,7 +66,7 @@ def read_scenario(
     return scenario
 
 
-def _parse_speed(text: str) -> float | None:
+def parse_speed(text: str) -> float | None:
     """Mission seconds a second, or None for no pacing."""
     if text.lower() == "max":
         return None
@@ -108,7 +108,7 @@ def on_screen(
     raise Exit(code)
 
 
-def _carry_out(
+def carry_out(
     stored: "Stored", owner: "Owner | None", detach: bool, headless: bool, as_json: bool, low_bandwidth: bool
 ) -> None:
     """With no `owner`, the work is a run that goes on in another process."""
@@ -134,7 +134,7 @@ def _carry_out(
         on_screen(stored, owner, low_bandwidth)
 
 
-def _set_alert_command(command: str | None) -> None:
+def set_alert_command(command: str | None) -> None:
     """Put the flag in the environment, which every owner in this process reads, and a detached one inherits."""
     from odtui.running.alert_command import VARIABLE
 
@@ -164,18 +164,18 @@ def run(
     load_plugins(plugins)
     headless = headless or as_json or not has_terminal()
     if speed is not None:
-        pace = _parse_speed(speed)
+        pace = parse_speed(speed)
     elif headless or detach:
         pace = None
     else:
         pace = PACED
-    _set_alert_command(on_alert)
+    set_alert_command(on_alert)
     loaded = read_scenario(scenario, settings, filters)
     with progress_bar("planning"):
         session = new_run(loaded, pace, follow)
     if session.run.options.silence_s and not follow:
         say("Note: alerts.silence_s does nothing without --follow.")
-    _carry_out(session.run, session, detach, headless, as_json, low_bandwidth or context.obj)
+    carry_out(session.run, session, detach, headless, as_json, low_bandwidth or context.obj)
 
 
 def study(
@@ -212,7 +212,7 @@ def study(
     if runner.continued:
         say(f"Going on with {runner.study.id}, which is this same study, from {runner.study.progress():.0%}.")
     headless = headless or as_json or not has_terminal()
-    _carry_out(runner.study, runner, detach, headless, as_json, low_bandwidth or context.obj)
+    carry_out(runner.study, runner, detach, headless, as_json, low_bandwidth or context.obj)
 
 
 def watch(
@@ -229,7 +229,7 @@ def watch(
     prepare_streams(ascii_only)
     load_plugins(plugins)
     stored = find(run, say)
-    pace = None if speed is None else (_parse_speed(speed) or math.inf)
+    pace = None if speed is None else (parse_speed(speed) or math.inf)
     if not has_terminal():
         raise InputError("odtui watch needs a terminal. Use `ssh -t`, or `odtui report` for the figures so far.")
     on_screen(stored, None, low_bandwidth or context.obj, pace)
@@ -278,11 +278,11 @@ def resume(
     stored = find(run, say)
     if on_alert and not isinstance(stored, StoredRun):
         raise InputError(f"--on-alert: {stored.id} is a study, which only counts its alerts. Use `odtui wait`.")
-    _set_alert_command(on_alert)
+    set_alert_command(on_alert)
     headless = headless or as_json or not has_terminal()
     commands: list[dict[str, Any]] = []
     if speed or headless or detach:
-        commands.append({"do": "speed", "speed": _parse_speed(speed or "max")})
+        commands.append({"do": "speed", "speed": parse_speed(speed or "max")})
     commands.append({"do": "resume"})
     owner = _resumed(stored, commands, on_alert)
-    _carry_out(stored, owner, detach, headless, as_json, low_bandwidth or context.obj)
+    carry_out(stored, owner, detach, headless, as_json, low_bandwidth or context.obj)

@@ -10,6 +10,7 @@ from odtui.analysis.manoeuvres.suggestion import suggested_burn
 from odtui.estimation.batch.hunt import FoundBurn
 from odtui.estimation.batch.rivals import LEAST_GAIN
 from odtui.fitting.survey import Survey
+from odtui.learning.arc import jumps_of
 from odtui.planning.drafts.draft import NOISE, Draft, rounded
 from odtui.planning.world.burn_keys import keys_of_found
 from odtui.units import counted, listed, speed
@@ -42,6 +43,8 @@ def next_burn(survey: Survey) -> dict[str, Any] | None:
     gains = np.nan_to_num(survey.impulses.gains)
     if len(records) < 2:
         return None
+    if jumps_of(survey.problem.dataset.steps):  # the scan would take a splice in an ephemeris for several burns
+        gains[:] = 0.0
     best = int(gains.argmax())
     places = [(best, best)] if gains[best] > LEAST_GAIN else []
     if (alert := survey.first_alert) is not None:
@@ -51,7 +54,9 @@ def next_burn(survey: Survey) -> dict[str, Any] | None:
     last_measured = np.flatnonzero(~np.isnan(problem.dataset.steps["values"]).all(axis=1))[-1]
     for began_step, step in places:
         step = min(step, last_measured)
-        if found := suggested_burn(survey.plan, problem.dataset, problem.seed, lambda a, b: records[a:b], began_step, step):
+        if found := suggested_burn(
+            survey.plan, problem.dataset, problem.seed, lambda a, b: records[a:b], began_step, step
+        ):
             return found
     return _from_the_scan(survey, best) if gains[best] > LEAST_GAIN else None
 

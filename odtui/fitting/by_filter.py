@@ -10,7 +10,7 @@ from odtui.fitting.burns import MOST_BURNS, list_burns, next_burn
 from odtui.fitting.noise import learn_with_a_filter
 from odtui.fitting.start import start_from
 from odtui.fitting.survey import Survey, survey_of
-from odtui.planning.drafts.draft import DATA, FILTER_NAME, JUDGEMENT, NOISE
+from odtui.planning.drafts.draft import DATA, FILTER_NAME, NOISE
 from odtui.planning.drafts.reading import ALL_CORRECTIONS, Reading
 
 _KIND = f"filters.{FILTER_NAME}.kind"

@@ -12,7 +12,7 @@ from odtui.dynamics.constants import EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.spice import EARTH_ID
 from odtui.estimation import record
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
-from odtui.planning.drafts.draft import Draft, rounded
+from odtui.planning.drafts.draft import Draft
 from odtui.planning.drafts.reading import Reading
 from odtui.tracking.channels import ANGLE_CHANNELS, have_a_carrier
 from odtui.tracking.steps import blank_steps
@@ -64,7 +64,7 @@ def _choose_gravity(draft: Draft, moon_km: float, earth_km: float) -> None:
     draft.choose(
         "estimation.forces.moon_degree",
         degree_for(moon_km, MOON_RADIUS_KM, _MOON_DEGREES),
-        f"The orbit comes within {length(max(moon_km, 0.0))} of the Moon, where higher degrees have faded a thousandfold.",
+        f"The orbit comes within {length(max(moon_km, 0.0))} of the Moon, where higher degrees have faded.",
     )
     if moon_km < _TIDAL_KM:
         draft.choose("estimation.forces.moon_tide", True, "So near the Moon, its tide moves an orbit by metres.")
@@ -122,7 +122,9 @@ def choose_forces(reading: Reading, problem: Problem) -> None:
     solved = _choose_sunlight(draft) + _choose_biases(reading, problem)
     if have_a_carrier(problem.dataset.channels):
         solved.append("carrier_drift")
-    draft.choose("estimation.solve_for", solved, "What the data cannot show keeps its a priori σ, and widens the orbit's.")
+    draft.choose(
+        "estimation.solve_for", solved, "What the data cannot show keeps its a priori σ, and widens the orbit's."
+    )
 
 
 def describe_sunlight(draft: Draft, plan: FilterPlan, last: Struct) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from odtui.building.problem import Problem, Progress
+from odtui.building.problem import Problem
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.fitting.by_batch import halves_of, settle_with_a_batch
@@ -13,12 +13,13 @@ from odtui.fitting.noise import widen
 from odtui.fitting.start import find_start, start_from
 from odtui.fitting.survey import Survey
 from odtui.fitting.trials import Batch, fit_beginning
-from odtui.planning.drafts.draft import FILTER_NAME, FIRST_ORBIT, FORCES, JUDGEMENT, NOISE, Draft
+from odtui.planning.drafts.draft import COVARIANCE, FILTER_NAME, FIRST_ORBIT, FORCES, JUDGEMENT, NOISE, Draft
 from odtui.planning.drafts.reading import Reading
 from odtui.tracking.channels import ANGLE_CHANNELS
 from odtui.units import figure
 
 _LINEAR_SIGMA = 1e-3  # of the size of the orbit, beyond which no filter is started
+_FIRST_WIDENING = 3.0  # of a short batch's σ, which is far wider than the smoother's will be
 _MOST_MENDED = 3.0  # times their σ, beyond which a disagreement of the halves is a warning too
 BY_FILTER = (
     "reduced-dynamic smoother",
@@ -38,7 +39,7 @@ def _try_a_filter(reading: Reading, problem: Problem, beginning: Batch) -> Surve
     if not (has_converged and record.relative_sigma(beginning.records[0]) < _LINEAR_SIGMA):
         return None
     before = draft.choices()
-    start_from(draft, beginning.records[0], beginning.iteration["weighted_rms"])
+    start_from(draft, beginning.records[0], _FIRST_WIDENING * max(beginning.iteration["weighted_rms"], 1.0))
     try:
         survey = settle_with_a_filter(reading, problem)
     except InputError:  # too few values, or no noise under which the filter holds
@@ -72,7 +73,9 @@ def _judge_halves(draft: Draft, halves: Halves | None) -> None:
     subject = "the two halves"
     if halves is None:
         draft.find(subject, "not compared", "One of them alone says too little of the orbit.")
-        draft.doubts.append("Half of the data determines no orbit, so the σ could not be checked. Add another pass or night.")
+        draft.doubts.append(
+            "Half of the data determines no orbit, so the σ could not be checked. Add another pass or night."
+        )
         return
     seen = f"differ by {figure(halves.ratio, 2)}σ"
     measure = f"χ² is {figure(halves.chi_square, 3)} for {halves.degrees} degrees of freedom"
@@ -98,7 +101,7 @@ def _judge(reading: Reading, problem: Problem, trial: Survey | Batch) -> None:
     else:
         records = trial.records
         halves = halves_of(reading, problem, trial)
-    draft.find("covariance", *(BY_FILTER if isinstance(trial, Survey) else BY_BATCH))
+    draft.find(COVARIANCE, *(BY_FILTER if isinstance(trial, Survey) else BY_BATCH))
     if not len(records):
         return
     describe_sunlight(draft, trial.plan, records[-1])
@@ -110,11 +113,11 @@ def _judge(reading: Reading, problem: Problem, trial: Survey | Batch) -> None:
     _judge_halves(draft, halves)
 
 
-def complete(reading: Reading, progress: Progress = lambda _: None) -> Problem:
+def complete(reading: Reading) -> Problem:
     """Make all the choices that the files left open, and plan the scenario that results."""
     draft = reading.draft
     draft.begin(FIRST_ORBIT)
-    found = find_start(reading, progress)
+    found = find_start(reading)
     draft.begin(FORCES)
     problem = reading.problem()
     choose_forces(reading, problem)

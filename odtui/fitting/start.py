@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from odtui.arrays import Array, Struct
-from odtui.building.problem import FirstOrbit, Progress
+from odtui.building.problem import FirstOrbit
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation import record
@@ -50,27 +50,26 @@ def _take_as_a_guess(draft: Draft, state: Sequence[float], sigma_km: float = 0.0
     )
 
 
-def start_from(draft: Draft, first: Struct, misfit: float = 1.0) -> None:
-    """Start from the first record of a trial, unless the user's start has a σ and so is knowledge of its own.
-
-    `misfit` is how many times the trial's own σ its residuals were.
-    """
+def start_from(draft: Draft, first: Struct, widening: float = _WIDENING) -> None:
+    """Start from the first record of a trial, unless the user's start has a σ and so is knowledge of its own."""
     sigma_keys = ("estimation.initial_sigma.position_m", "estimation.initial_sigma.velocity_mm_s")
     has_a_sigma = any(map(draft.users_value, (*sigma_keys, "initial_state.use_covariance")))
     if has_a_sigma and draft.users_value("initial_state"):
         return
     draft.drop_users_start()
     draft.choose("initial_state", state_keys(first["state"]), "As a trial fit has it.", "fitted", FIRST_ORBIT)
-    sigma_km, sigma_km_s = np.sqrt(record.variances(first)[:6].reshape(2, 3).max(axis=1)) * max(misfit, 1.0)
-    reason = f"{_WIDENING:g} times that fit's σ, so that no value counts twice."
-    _choose_prior(draft, _WIDENING * sigma_km, _WIDENING * sigma_km_s, reason)
+    sigma_km, sigma_km_s = np.sqrt(record.variances(first)[:6].reshape(2, 3).max(axis=1))
+    reason = f"{widening:.2g} times that fit's σ, so that no value counts twice."
+    _choose_prior(draft, widening * sigma_km, widening * sigma_km_s, reason)
 
 
-def _search(reading: Reading, progress: Progress) -> FirstOrbit:
+def _search(reading: Reading) -> FirstOrbit:
     problem = reading.problem()
     forces = reading.draft.users_value("estimation.forces")
-    plan = reading.plan(problem, forces=_SEARCH_FORCES | forces if isinstance(forces, dict) else forces or _SEARCH_FORCES)
-    return find_orbits(problem.dataset, plan.dynamics, plan.settings.measurement_sigma, plan.exclusions, progress)
+    plan = reading.plan(
+        problem, forces=_SEARCH_FORCES | forces if isinstance(forces, dict) else forces or _SEARCH_FORCES
+    )
+    return find_orbits(problem.dataset, plan.dynamics, plan.settings.measurement_sigma, plan.exclusions)
 
 
 def _rms(found: FirstOrbit) -> float:
@@ -85,30 +84,30 @@ def _readings(fitting: dict[str, str]) -> Iterator[Any]:
         yield from sorted(("half", "round_trip"), key=lambda reading: reading not in fitting.values())
 
 
-def _search_each_reading(reading: Reading, unsaid: UnsaidTwoWay, progress: Progress) -> FirstOrbit:
+def _search_each_reading(reading: Reading, unsaid: UnsaidTwoWay) -> FirstOrbit:
     draft = reading.draft
     tried = []
     for two_way in _readings(unsaid.fitting):
         draft.choose(_TWO_WAY, two_way, "The file does not say, so this is on trial.", stage=DATA)
-        tried.append((two_way, _search(reading, progress)))
+        tried.append((two_way, _search(reading)))
         if "range" in unsaid.fitting and _rms(tried[-1][1]) < _FITS_WELL:
             break
     (two_way, found), *others = sorted(tried, key=lambda each: _rms(each[1]))
     if found["candidates"] and others and _rms(others[0][1]) < _CLEARLY_WORSE * _rms(found):
         raise InputError(
-            f"{draft.request.files[0]}: two-way values can be given whole or halved. The file does not say, and an orbit "
-            f"fits either way. Add --set {_TWO_WAY}=half, or --set {_TWO_WAY}=round_trip."
+            f"{draft.request.files[0]}: two-way values can be given whole or halved. The file does not say, "
+            f"and an orbit fits either way. Add --set {_TWO_WAY}=half, or --set {_TWO_WAY}=round_trip."
         )
     draft.choose(_TWO_WAY, two_way, "The file does not say, and this is the reading that an orbit fits.", stage=DATA)
     return found
 
 
-def _searched(reading: Reading, progress: Progress) -> FirstOrbit:
+def _searched(reading: Reading) -> FirstOrbit:
     draft = reading.draft
     try:
-        found = _search(reading, progress)
+        found = _search(reading)
     except UnsaidTwoWay as unsaid:
-        found = _search_each_reading(reading, unsaid, progress)
+        found = _search_each_reading(reading, unsaid)
     if not found["candidates"]:
         cause = "no orbit fits the data and clears the Earth and the Moon"
         raise InputError(f"{draft.request.name}: {cause}. Check the stations and the dates, or {_REMEDY}.")
@@ -142,9 +141,9 @@ def _guessed(reading: Reading) -> None:
         draft.choose("burns", list(burns), "From the file of your start.", counted(len(burns), "burn"))
 
 
-def find_start(reading: Reading, progress: Progress) -> FirstOrbit | None:
+def find_start(reading: Reading) -> FirstOrbit | None:
     """Give the draft a start. Returns what a search found, if one was made."""
     if reading.has_a_start:
         _guessed(reading)
         return None
-    return _searched(reading, progress)
+    return _searched(reading)

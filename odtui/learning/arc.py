@@ -137,7 +137,7 @@ def _from_a_batch(arc: Arc, seed: int, name: str) -> Arc:
     return replace(arc, start=records["state"][0, :6], start_s=float(records["time_s"][0]))
 
 
-def _jumps(steps: Array) -> dict[int, float]:
+def jumps_of(steps: Array) -> dict[int, float]:
     """Where measured states jump, as at a splice of two solutions. No force would explain that."""
     rows = np.flatnonzero((steps["link"] == DIRECT_STATE) & (steps["excluded"] == 0))
     sizes_km = position_jumps_km(steps["time_s"][rows], steps["values"][rows, :6])
@@ -157,7 +157,7 @@ def arc_of(problem: Problem, name: str) -> Arc:
     assert isinstance(kalman, KalmanFilter)
     model, _ = joint_model(plain, dataset)
     dataset = replace(dataset, steps=kalman.steps)  # less any values too near a burn of unsure time
-    arc = Arc(plain, dataset, model, burns, kalman.prior["state"][0, :6], 0.0, _jumps(steps))
+    arc = Arc(plain, dataset, model, burns, kalman.prior["state"][0, :6], 0.0, jumps_of(steps))
     if plan.fits_a_batch and arc.included.any():
         arc = _from_a_batch(arc, problem.seed, name)
     return arc.with_settings(replace(arc.settings, parameters=kalman.settings.parameters))

@@ -23,6 +23,8 @@ from odtui.formats.ccsds.writing import OemSegment, write_gmat_oem, write_oem
 from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.output import replacing
 from odtui.formats.tables.writing import write_csv
+from odtui.planning.drafts.draft import COVARIANCE, FILTER_NAME
+from odtui.planning.drafts.writing import write_choices
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import scenario_of_filter
 from odtui.planning.searching import with_start
@@ -71,8 +73,13 @@ class Export:
         return []
 
     def _write_scenario(self, path: Path) -> None:
-        scenario = self.run.scenario
         facts = self.run.data_facts()
+        scenario = self.run.scenario
+        if self.run.is_drafting:
+            raise InputError(f"{self.run.id}: its choices are not all made. Let it finish, or resume it.")
+        if (rows := self.run.choices().get("rows")) and self.stored.name == FILTER_NAME:
+            write_choices(path, scenario, rows, warnings_of(self.run, self.stored))
+            return
         if facts.get("first_orbit"):
             scenario = with_start(scenario, facts["first_orbit"])
         document = scenario_of_filter(scenario, self.stored.name, self.stored.keys)
@@ -253,7 +260,7 @@ class Export:
         segments = self._oem_segments(times_s[kept], states[kept], covariances[kept])
         segments = [*map(self._earlier_segment, self._earlier()), *segments]
         warnings = [f"Warning: {text}" for text in warnings_of(self.run, self.stored)]
-        segments[0] = segments[0]._replace(comments=warnings)
+        segments[0] = segments[0]._replace(comments=[*warnings, *self._oem_remarks()])
         name = self.run.options.spacecraft
         if self.for_gmat:
             write_gmat_oem(path, name, _CENTER_NAMES[self.center], segments)
@@ -262,6 +269,18 @@ class Export:
         if finite.all():
             return warnings
         return [*warnings, f"{(~finite).sum():,} steps are not finite, and are left out."]
+
+    def _oem_remarks(self) -> Iterator[str]:
+        """How the covariance was made, where a fit has said so; and which states are predicted."""
+        if self.stored.name == FILTER_NAME:
+            for row in self.run.choices().get("rows", ()):
+                if row["subject"] == COVARIANCE:
+                    yield f"Covariance: {row['value']}. {row['reason']}"
+        if self.predict_days:
+            step = len(self.stored.records) - 1 if self.predict_days > 0 else 0
+            time_et_s = self.run.data_facts()["epoch_et_s"] + self.stored.records.read(step, step + 1)["time_s"][0]
+            side = "after" if self.predict_days > 0 else "before"
+            yield f"Prediction begins at {format_epoch(time_et_s, 'UTC', 3)} UTC: states {side} it are predicted."
 
     def _earlier_segment(self, records: Array) -> OemSegment:
         times_et_s = self.run.data_facts()["epoch_et_s"] + records["time_s"]

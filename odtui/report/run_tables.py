@@ -23,6 +23,7 @@ from odtui.report.shared_tables import (
 )
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.report.tables.burns import solved_burn_tables
+from odtui.report.tables.choices import choice_table
 from odtui.store.run import StoredRun
 from odtui.units import duration, length, speed, state_unit, to_its_sigma
 
@@ -53,13 +54,16 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
         _activity_table(rows),
         iteration_table(rows, in_full),
     ]
-    of_the_orbit: list[Table | None] = [_search_table(summary["first_orbit"])]
+    of_the_orbit: list[Table | None] = []
+    if in_full or not summary["choices"]:
+        of_the_orbit.append(_search_table(summary["first_orbit"]))
     if in_full or options.tracking_files:
         of_the_orbit += residual_tables(run, rows, in_full)
         of_the_orbit += final_state_tables(run, rows)
     of_the_orbit.append(_parameter_table(run, rows))
     of_the_orbit += solved_burn_tables(run)
     of_the_orbit += approach_tables(run, rows)
+    of_the_orbit.append(choice_table(summary["choices"]))
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
 
 

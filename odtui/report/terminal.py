@@ -60,6 +60,11 @@ class _Fitted:
         for level, index in itertools.product((_TITLE_WRAPPED, _WORDS_WRAPPED), block):
             if sum(widths.values()) > room_for_text:
                 widths[index] = self._widths[index][level]
+        wrapped = [index for index in block if widths[index] < self._widths[index][_TITLE_WRAPPED]]
+        while wrapped and sum(widths.values()) < room_for_text:  # what is left goes back to the words that wrap
+            narrowest = min(wrapped, key=lambda index: widths[index])
+            widths[narrowest] += 1
+            wrapped = [index for index in wrapped if widths[index] < self._widths[index][_TITLE_WRAPPED]]
         while sum(widths.values()) > room_for_text and max(widths.values()) > 1:
             widest = max(block, key=lambda index: widths[index])
             widths[widest] -= 1  # a name as wide as the screen is folded

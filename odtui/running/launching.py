@@ -1,11 +1,15 @@
 """Starts runs and studies, takes over stored ones, and stops them."""
 
+import contextlib
 import dataclasses
 import importlib.util
 import time
 from typing import Any
 
 from odtui.errors import InputError
+from odtui.planning.drafts.draft import Draft, FitRequest
+from odtui.planning.drafts.reading import Reading
+from odtui.planning.measured.two_way import UnsaidTwoWay
 from odtui.planning.planner import check_followable, plan_problem
 from odtui.planning.plugins import has_own_code, require_for_filter, require_plugins
 from odtui.planning.studies import check_study
@@ -33,6 +37,17 @@ def new_run(scenario: Scenario, speed: float | None = None, follow: bool = False
         speed = default_speed(problem.dataset.duration_s) if problem else None
     run.announce(speed=speed)
     return Session(run, lock, problem)
+
+
+def new_fit(request: FitRequest, speed: float | None = None) -> Session:
+    """Read the files, and make the folder of a run whose scenario its owner will complete."""
+    reading = Reading(Draft(request))
+    with contextlib.suppress(UnsaidTwoWay):  # which the first orbit may settle
+        reading.problem()
+    run, lock = StoredRun.create(reading.draft.scenario(), fit=dataclasses.asdict(request))
+    run.announce(speed=speed)
+    run.save_choices(reading.draft.stage, reading.draft.rows(), [])
+    return Session(run, lock, reading=reading)
 
 
 def new_study(scenario: Scenario, scheduler: str | None = None) -> StudyRunner:

@@ -26,6 +26,7 @@ COMPILING = "compiling"
 PREPARING = "preparing"
 SIMULATING = "simulating"
 SEARCHING = "searching"
+FITTING = "fitting"
 WAITING = "waiting"
 NO_WORKERS = "no workers"
 WORKING = "working"
@@ -140,14 +141,14 @@ class Owner:
         if time.monotonic() - self._announced_s > _ANNOUNCE_EVERY_S:
             self._announce(phase=phase, share=share)
 
-    def _load_engine(self, plans: Iterable[FilterPlan] = (), then: str = PREPARING) -> None:
+    def _load_engine(self, plans: Iterable[FilterPlan] = (), then: str = PREPARING, with_a_batch: bool = False) -> None:
         shares: list[float] = []
 
         def tell(share: float) -> None:
             shares.append(share)
             self._announce_share(COMPILING, share)
 
-        if compile_engine(plans, tell) and self.yielding:
+        if compile_engine(plans, tell, with_a_batch) and self.yielding:
             gc.freeze()  # a sweep of Numba's objects would hold up a key for a tenth of a second
         if shares:
             self._announce(phase=then)

@@ -9,11 +9,13 @@ from typing import Any
 from odtui.analysis import events
 from odtui.building.problem import Dataset, Problem
 from odtui.errors import InputError
+from odtui.planning.drafts.reading import Reading
 from odtui.planning.planner import plan_problem
 from odtui.running.alert_command import AlertCommand, users_command
 from odtui.running.branching import make_branch
 from odtui.running.cores import yield_to_the_screen
-from odtui.running.owner import SEARCHING, SIMULATING, WAITING, WORKING, Owner
+from odtui.running.drafting import drafted_problem
+from odtui.running.owner import FITTING, SEARCHING, SIMULATING, WAITING, WORKING, Owner
 from odtui.running.searching import with_first_orbit
 from odtui.running.worker import Worker, explain
 from odtui.store.locks import Lock
@@ -35,11 +37,17 @@ class Session(Owner):
     """
 
     def __init__(
-        self, run: StoredRun, lock: Lock, problem: Problem | None = None, commands_read: int | None = None
+        self,
+        run: StoredRun,
+        lock: Lock,
+        problem: Problem | None = None,
+        commands_read: int | None = None,
+        reading: Reading | None = None,
     ) -> None:
         super().__init__(run, lock, commands_read)
         self.run = run
         self._problem = problem
+        self._reading = reading
         self._speed: float | None = run.activity().get("speed")
         self._workers: list[Worker] = []
         self._dataset: Dataset | None = None
@@ -144,6 +152,8 @@ class Session(Owner):
             yield_to_the_screen()
         try:
             self._load_engine(self._problem.filters.values() if self._problem else ())
+            if self.run.is_drafting and not self._draft():
+                return
             stored = self.run.dataset()
             is_complete = stored is not None and not stored.growing
             if self.run.follows and not is_complete:
@@ -156,6 +166,13 @@ class Session(Owner):
             for worker in self._workers:
                 worker.tell(worker.fail, explain(error))
             self.halt(STOPPED)
+
+    def _draft(self) -> bool:
+        """Make the choices of `odtui fit`. Returns whether they are all made."""
+        self._load_engine(with_a_batch=True)
+        self._announce(phase=FITTING)
+        self._problem = drafted_problem(self.run, self._reading, lambda: bool(self._leaving))
+        return self._problem is not None
 
     def _simulate(self) -> Dataset:
         from odtui.building.simulation import simulate

@@ -180,6 +180,7 @@ class Worker:
     def load(self, dataset: Dataset) -> None:
         from odtui.building.estimators import build_segments
 
+        self.stored.reload()  # `odtui fit` gives a filter its keys only now
         self._dataset = dataset
         self._times_s = dataset.steps["time_s"].copy()
         plans = plan_segments(self._run.scenario, dataset, self.stored.name, self.stored.segments)

@@ -101,6 +101,11 @@ class Folder:
     def _write_initial_files(path: Path, options: RunOptions) -> None:
         raise NotImplementedError
 
+    def _read_manifest_again(self) -> None:
+        self._manifest = read_manifest(self.path)
+        for name in ("scenario", "options"):
+            self.__dict__.pop(name, None)
+
     @property
     def name(self) -> str:
         return str(self._manifest["name"])

@@ -17,8 +17,10 @@ from odtui.building.problem import Dataset
 from odtui.errors import InputError, suggest
 from odtui.estimation.companions import exchanged, exchanged_layout
 from odtui.estimation.record import CUSTOM, KINDS, NOT_IN_FORMAT_1, SMOOTHED, Layout
-from odtui.planning.options import RunOptions, lists_burns, spacecraft_number
+from odtui.planning.drafts.draft import FitRequest
+from odtui.planning.options import RunOptions, lists_burns, run_options, spacecraft_number
 from odtui.planning.plugins import custom_kind
+from odtui.scenario.schema import Scenario
 from odtui.store.files import LineLog, RecordLog, dtype_from, file_size, plain, read_json, truncate, write_json
 from odtui.store.folder import MANIFEST, Folder
 from odtui.store.old_steps import STEP_OF_FORMAT_1, in_current_layout
@@ -194,10 +196,38 @@ class StoredRun(Folder):
     spacecraft = 0  # the one that stands first in its filters' records
     _first_name = ""  # of the one whose place it took
 
+    def __init__(self, path: Path) -> None:
+        had_data = (path / "data.json").exists()  # asked first, since a fit's scenario is stored before its data
+        super().__init__(path)
+        self._may_have_a_draft = "fit" in self._manifest and not had_data
+
     @staticmethod
     def _write_initial_files(path: Path, options: RunOptions) -> None:
         for index, (name, keys) in enumerate(options.filters.items()):
             StoredFilter.create(path / f"filter-{index}", name, [{"from_step": 0, "settings": keys}])
+
+    @property
+    def fit_request(self) -> FitRequest | None:
+        return FitRequest(**self._manifest["fit"]) if "fit" in self._manifest else None
+
+    @property
+    def is_drafting(self) -> bool:
+        """Whether `odtui fit` has yet to complete its scenario."""
+        return self._may_have_a_draft and not self.data_facts()
+
+    def choices(self) -> dict[str, Any]:
+        """The `stage`, `rows` and `doubts` of `odtui fit`. Empty for any other run."""
+        return read_json(self.path / "choices.json")
+
+    def save_choices(self, stage: str, rows: list[dict[str, Any]], doubts: list[str]) -> None:
+        write_json(self.path / "choices.json", {"stage": stage, "rows": rows, "doubts": doubts})
+
+    def adopt(self, scenario: Scenario) -> None:
+        """Store the scenario that a fit has completed, in place of its draft."""
+        options = run_options(scenario)
+        self._write_initial_files(self.path, options)
+        write_json(self.path / MANIFEST, self._manifest | {"scenario": options.document})
+        self._read_manifest_again()
 
     @property
     def follows(self) -> bool:
@@ -264,7 +294,11 @@ class StoredRun(Folder):
 
     def data_facts(self) -> dict[str, Any]:
         """The dataset without its steps, but with their number and span. Empty until there is data."""
-        return read_json(self.path / "data.json")
+        facts = read_json(self.path / "data.json")
+        if facts and self._may_have_a_draft:  # the data goes with the completed scenario
+            self._read_manifest_again()
+            self._may_have_a_draft = False
+        return facts
 
     def dataset(self) -> Dataset | None:
         facts = self.data_facts()

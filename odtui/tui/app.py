@@ -112,6 +112,10 @@ class Odtui(App[Stored]):
         return [_NO_CONTROLS, *inherited, self._palette]
 
     def _screen_for(self, stored: Stored | None, replay_speed: float | None) -> KeyedScreen:
+        if isinstance(stored, StoredRun) and stored.is_drafting:
+            from odtui.tui.screens.fitting import FitScreen
+
+            return FitScreen(self.open_runs, self._frame_s, stored)
         if isinstance(stored, StoredRun):
             from odtui.tui.screens.monitor import Monitor
 

@@ -121,6 +121,15 @@ STUDY = [
     _HELP,
     _QUIT,
 ]
+FIT = [
+    Key("up", "up", "scroll_back(1)", "Show earlier choices"),
+    Key("down", "down", "scroll_back(-1)", "Show later choices"),
+    Key("space", "space", "pause", "Stop the fit, or begin it again"),
+    _DETACH,
+    _THEME,
+    _HELP,
+    _QUIT,
+]
 LAUNCHER = [
     Key("r", "enter/r", "open", "Run the scenario, or open the stored run"),
     Key("s", "s", "study", "Run the scenario as a study"),

@@ -27,6 +27,7 @@ from odtui.transliteration import ERROR_HANDLER, printable
 _LINES_A_REPORT = 2000
 _DIGITS = 6  # of a second; the next is the round-off of an ephemeris time
 _LAGRANGE_DEGREE = 7
+_UNNAMED = "SPACECRAFT"
 _SCHEMA = "https://sanaregistry.org/r/ndmxml_unqualified/ndmxml-2.0.0-master-2.0.xsd"
 
 
@@ -66,7 +67,8 @@ def _write(path: Path, lines: Iterator[str]) -> None:
 
 
 def _oem_metadata(name: str, center: str, segment: OemSegment) -> dict[str, str]:
-    metadata = {"OBJECT_NAME": plain_name(name), "OBJECT_ID": "UNKNOWN", "CENTER_NAME": center, "REF_FRAME": "ICRF"}
+    object_id = "UNKNOWN" if name == _UNNAMED else plain_name(name)
+    metadata = {"OBJECT_NAME": plain_name(name), "OBJECT_ID": object_id, "CENTER_NAME": center, "REF_FRAME": "ICRF"}
     first, last = map(_epoch, segment.times_et_s[[0, -1]].tolist())
     metadata |= {"TIME_SYSTEM": "UTC", "START_TIME": first, "STOP_TIME": last}
     if (count := len(segment.states)) > 1:

@@ -12,6 +12,7 @@ from odtui.scenario.loading import scenario_from, select_filters
 from odtui.scenario.schema import Scenario
 
 FILTER_NAME = "fit"
+COVARIANCE = "covariance"  # the subject of the finding that names its method
 STAGES = ("data", "first orbit", "forces", "burns and noise", "judgement")
 DATA, FIRST_ORBIT, FORCES, NOISE, JUDGEMENT = STAGES
 _SET_BY_THE_USER = "As you set it."
@@ -61,17 +62,17 @@ def _in_words(value: Any) -> str:
 class Draft:
     """The user's settings lie over the choices, so they have the last word."""
 
-    def __init__(self, request: FitRequest, on_change: Callable[["Draft"], None] = lambda _: None) -> None:
+    def __init__(self, request: FitRequest) -> None:
         self.request = request
         self.stage = DATA
         self.doubts: list[str] = []  # which become warnings on the result
-        self._on_change = on_change
+        self.on_change: Callable[[Draft], None] = lambda _: None
         self._settings = list(request.settings)
         self._choices: dict[str, Choice] = {}
 
     def begin(self, stage: str) -> None:
         self.stage = stage
-        self._on_change(self)
+        self.on_change(self)
 
     def choose(self, key: str, value: Any, reason: str, summary: str = "", stage: str = "") -> None:
         """Set a key, in place of any earlier choice of it. A value of None takes that choice back."""
@@ -79,12 +80,12 @@ class Draft:
             self._choices.pop(key, None)
         else:
             self._choices[key] = Choice(stage or self.stage, key, value, reason, summary)
-        self._on_change(self)
+        self.on_change(self)
 
     def find(self, subject: str, summary: str, reason: str) -> None:
         """Record something that sets no key."""
         self._choices[subject] = Choice(self.stage, "", None, reason, summary)
-        self._on_change(self)
+        self.on_change(self)
 
     def amend(self, key: str, value: Any) -> None:
         self._choices[key] = self._choices[key]._replace(value=value)
@@ -98,7 +99,7 @@ class Draft:
     def go_back_to(self, earlier: Memento) -> None:
         self._choices = dict(earlier.choices)
         self._settings = list(earlier.settings)
-        self._on_change(self)
+        self.on_change(self)
 
     def chosen(self, key: str) -> Any:
         return self._choices[key].value if key in self._choices else None

@@ -108,13 +108,17 @@ class Reading:
         is_one_way = (self._rows["channel"] == FREQUENCY) & (self._rows["link"] == ONE_WAY)
         if self.has_a_start or not is_one_way.all():
             return
-        needs = ["a first guess of the orbit (initial_state): give an OEM, an OPM or a Horizons table with --start FILE"]
+        needs = [
+            "a first guess of the orbit (initial_state): give an OEM, an OPM or a Horizons table with --start FILE"
+        ]
         for name in self._measured.unplaced:
             place = f"{{name: {name}, latitude_deg: …, longitude_deg: …, height_m: …}}"
             needs.append(f"the place of {name}: add --set 'tracking.stations=[{place}]'")
         raise InputError(
             f"{self._files[0].path}: one-way frequency alone determines no orbit, since the frequency that was sent is "
-            "unknown too. It needs:\n  " + ";\n  ".join(needs) + ".\nTwo-way Doppler, range or angles would need no guess."
+            "unknown too. It needs:\n  "
+            + ";\n  ".join(needs)
+            + ".\nTwo-way Doppler, range or angles would need no guess."
         )
 
     def _choose(self) -> None:
@@ -137,6 +141,7 @@ class Reading:
 
     def _choose_name(self) -> None:
         names = {name for file in self._files for name in file.spacecraft}
+        names.discard(self.draft.scenario().spacecraft.name)  # which is no name, unless the user gave it
         if len(names) == 1:
             self.draft.choose("spacecraft.name", names.pop(), "As the data names it.")
         elif not names:

@@ -48,7 +48,7 @@ def _read_ephemeris(scenario: Scenario, paths: list[Path]) -> TrackingFile:
     rows["station"] = rows["spacecraft"] = -1
     note = (
         f"{paths[0].name}: its {counted(len(times_et_s), 'state')} are fitted as independent measurements, with "
-        "tracking.noise.position_m and velocity_mm_s; an ephemeris's errors are not independent, so σ will be too small"
+        "tracking.noise.position_m and velocity_mm_s; an ephemeris's errors are not independent, and σ leaves them out"
     )
     notes = [*trajectory.notes, note]
     return TrackingFile(

@@ -21,10 +21,20 @@ class Monitor(Browsing):
     KEYS: ClassVar[list[keys.Key]] = keys.MONITOR
     BINDINGS: ClassVar[list[BindingType]] = keys.bindings(KEYS)
 
-    def __init__(self, open_runs: OpenRuns, frame_s: float, run: StoredRun, replay_speed: float | None = None) -> None:
-        """Show a run. With a `replay_speed`, a finished run is replayed."""
+    def __init__(
+        self,
+        open_runs: OpenRuns,
+        frame_s: float,
+        run: StoredRun,
+        replay_speed: float | None = None,
+        has_just_begun: bool = False,
+    ) -> None:
+        """Show a run. With a `replay_speed`, a finished run is replayed.
+
+        One that `has_just_begun` ends with its report, even if it is over before the first frame.
+        """
         super().__init__(open_runs, frame_s, run)
-        self._was_running = False
+        self._was_running = has_just_begun
         self._branch_to_come: int | None = None
         if replay_speed and self.feed.finished:
             self.view.replay = Replay(replay_speed)
