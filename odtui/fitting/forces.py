@@ -98,7 +98,7 @@ def _choose_biases(reading: Reading, problem: Problem) -> list[str]:
     draft = reading.draft
     dataset = problem.dataset
     types = {dataset.channels[channel] for _, channel in dataset.links}
-    sizes = {}
+    sizes: dict[str, tuple[float, str]] = {}
     if "range" in types and reading.lacks_a_delay:
         sizes["range_m"] = (_UNSTATED_DELAY_M, "The ranges hold a delay in the transponder that is not stated.")
     elif "range" in types:

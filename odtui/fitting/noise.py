@@ -25,15 +25,14 @@ _WORTH_A_NIGHT = 4  # independent values, however many it has (Vereš and others
 def _choose_sigmas(draft: Draft, sigmas: dict[str, Any], reason: str) -> None:
     """Each station's own σ would outrank one that the user gives for all, so those of such a type are left out."""
     users = draft.users_value(_NOISE) or {}
-    general = {key: value for key, value in sigmas.items() if key != "stations" and key not in users}
+    general = {key: value for key, value in sigmas.items() if key != "stations"}
     stations = {
         name: kept
         for name, own in sigmas.get("stations", {}).items()
         if (kept := {key: value for key, value in own.items() if key not in users and value != general.get(key)})
     }
-    for key, value in sigmas.items():
-        if key != "stations":
-            draft.choose(f"{_NOISE}.{key}", value, reason, stage=NOISE)
+    for key, value in general.items():
+        draft.choose(f"{_NOISE}.{key}", value, reason, stage=NOISE)
     draft.choose(f"{_NOISE}.stations", stations or None, "Those whose noise differs.", ", ".join(stations), NOISE)
 
 
@@ -62,8 +61,8 @@ def _sigma(series: list[Series], lost_share: float) -> float:
 def learn_with_a_batch(draft: Draft, batch: Batch) -> None:
     """Each type's σ from its residuals, and a station's own where it has enough of them."""
     by_key: dict[str, list[Series]] = {}
-    for series in batch.series():
-        by_key.setdefault(series.observable.sigma_key, []).append(series)
+    for each in batch.series():
+        by_key.setdefault(each.observable.sigma_key, []).append(each)
     lost_share = len(batch.iteration["search"]["offset"]) / max(batch.iteration["used"], 1)
     sigmas: dict[str, Any] = {}
     for key, series in by_key.items():

@@ -69,7 +69,11 @@ def _search(reading: Reading) -> FirstOrbit:
     plan = reading.plan(
         problem, forces=_SEARCH_FORCES | forces if isinstance(forces, dict) else forces or _SEARCH_FORCES
     )
-    return find_orbits(problem.dataset, plan.dynamics, plan.settings.measurement_sigma, plan.exclusions)
+
+    def show(_share: float, stage: str) -> None:
+        reading.draft.find("search", stage, "")
+
+    return find_orbits(problem.dataset, plan.dynamics, plan.settings.measurement_sigma, plan.exclusions, show)
 
 
 def _rms(found: FirstOrbit) -> float:

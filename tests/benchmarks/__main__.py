@@ -14,6 +14,7 @@ from tests.benchmarks import (
     burns,
     commands,
     engine,
+    fits,
     following,
     missions,
     peers,
@@ -40,6 +41,7 @@ def main():
         "searches": searches.figures,
         "battery": battery.figures,
         "burns": burns.figures,
+        "fits": fits.figures,
         "missions": missions.figures,
         "beside": lambda: beside.figures(options.beside) if options.beside else (),
     }
