@@ -68,13 +68,19 @@ def _grail():
         runs.append(json.loads(_odtui("fit", file_of(day), "--json"))["id"])
         took_s = time.perf_counter() - began_s
         _odtui("export", runs[-1], "-o", f"{day}.oem")
-        yield f"GRAIL-B, day {day}: RMS from the reference; time", f"{1e3 * from_the_reference_km(day, f'{day}.oem'):.1f} m; {took_s:.1f} s"
+        yield (
+            f"GRAIL-B, day {day}: RMS from the reference; time",
+            f"{1e3 * from_the_reference_km(day, f'{day}.oem'):.1f} m; {took_s:.1f} s",
+        )
     days = list(REFERENCES)
     for day, run, following in zip(days, runs, days[1:], strict=False):
         _odtui("export", run, "-o", "on.oem", "--predict-days", 2)
-        for axis, each in json.loads(_odtui("compare", "on.oem", f"{following}.oem", "--json"))["axes"].items():
+        for each in json.loads(_odtui("compare", "on.oem", f"{following}.oem", "--json"))["axes"]:
             joint_km = np.hypot(each["sigma_a_km"], each["sigma_b_km"])
-            yield f"day {day} carried over {following}, {axis}: RMS; joint σ", f"{1e3 * each['rms_km']:.2f} m; {1e3 * joint_km:.2f} m"
+            yield (
+                f"day {day} carried over {following}, {each['axis']}: RMS; joint σ",
+                f"{1e3 * each['rms_km']:.2f} m; {1e3 * joint_km:.2f} m",
+            )
 
 
 def figures():
