@@ -48,7 +48,7 @@ def test_the_examples_run(page):
     """With one trial in place of hundreds."""
     text = page.read_text()
     for name, source in DOWNLOADS.items():
-        if re.search(rf"file: {name}", text) and not DATA.is_dir():
+        if re.search(rf"(file:|odtui fit) {name}", text) and not DATA.is_dir():
             pytest.skip("the outside data is not in ../shared/data")
         Path(name).symlink_to(DATA / source)
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):

@@ -51,6 +51,8 @@ def _with_burns(reading: Reading, survey: Survey) -> Survey:
 def _with_corrections(reading: Reading, survey: Survey) -> Survey:
     draft = reading.draft
     key = "tracking.corrections"
+    if draft.chosen(key) or not reading.may_be_corrected:
+        return survey
     draft.choose(key, ALL_CORRECTIONS, "The data fits better with them, so it has not had them.", stage=DATA)
     trial = survey_of(reading.replanned(reading.problem()))
     gain = trial.gain_over(survey)
@@ -66,8 +68,9 @@ def settle_with_a_filter(reading: Reading, problem: Problem) -> Survey:
     draft = reading.draft
     draft.choose(_KIND, "ekf", "Its process noise allows for the forces that no model has.", stage=NOISE)
     draft.choose(f"filters.{FILTER_NAME}.smooth_in_place", True, "So each step has all the data in it.", stage=NOISE)
-    survey = _with_burns(reading, _learned(reading, problem))
-    if reading.may_be_corrected:
+    without_burns = _with_corrections(reading, _learned(reading, problem))
+    survey = _with_burns(reading, without_burns)
+    if survey is not without_burns:  # whose misfit may have hidden the troposphere
         survey = _with_corrections(reading, survey)
     if len(survey.smoothed):
         start_from(draft, survey.smoothed[0])

@@ -27,6 +27,7 @@ _DRAG_KM = 1000.0
 _LOOKS = 5000  # at the path, for its lowest points
 # Nothing is known of the spacecraft. With 1,000 kg, these allow for anything from a crewed ship to an empty stage.
 _AREA_M2, _REFLECTIVITY_SIGMA = 10, 2
+_STEADY_KM_S2 = 5e-12  # about a tenth of the push of sunlight on that
 _RANGE_BIAS_M = 10
 _UNSTATED_DELAY_M = 500
 _RANGE_RATE_BIAS_MM_S = 1
@@ -119,6 +120,9 @@ def _choose_biases(reading: Reading, problem: Problem) -> list[str]:
 def choose_forces(reading: Reading, problem: Problem) -> None:
     draft = reading.draft
     _choose_gravity(draft, *_heights_km(reading, problem))
+    terms = [{"name": f"inertial_{axis}", "sigma": _STEADY_KM_S2} for axis in "xyz"]
+    reason = "A small steady force hides in a fit, and so must be in its σ: heat, a leak, or light that glances off."
+    draft.choose("estimation.forces.terms", terms, reason, f"a steady push, σ {_STEADY_KM_S2:g} km/s²")
     solved = _choose_sunlight(draft) + _choose_biases(reading, problem)
     if have_a_carrier(problem.dataset.channels):
         solved.append("carrier_drift")

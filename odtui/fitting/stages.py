@@ -28,7 +28,7 @@ BY_FILTER = (
 )
 BY_BATCH = (
     "least squares, scaled to the residuals",
-    "Sunlight and the biases are solved for, so their uncertainty is in it. Other missing forces are not.",
+    "Sunlight, a steady force and the biases are solved for, and so are in it. A force that changes is not.",
 )
 
 

@@ -28,8 +28,10 @@ class Fitted(NamedTuple):
 
     def against(self, truth_file):
         """The RMS error of position in km, and the mean NEES of position and velocity for each degree of freedom."""
-        errors = self.records["state"][:, :6] - read_trajectory([Path(truth_file)]).states_at(self.times_et_s)
-        known = np.isfinite(errors).all(axis=1)
+        truth = read_trajectory([Path(truth_file)])
+        errors = self.records["state"][:, :6] - truth.states_at(self.times_et_s)
+        rows_et_s = np.concatenate([arc.times_et_s for arc in truth.arcs])
+        known = np.isin(self.times_et_s.round(2), rows_et_s.round(2))  # between its rows, a truth is not exact
         errors = errors[known, :, None]
         nees = np.mean(errors * np.linalg.solve(record.covariances(self.records[known], 6), errors))
         return np.sqrt(3 * np.mean(errors[:, :3] ** 2)), nees
