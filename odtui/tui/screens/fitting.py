@@ -98,7 +98,8 @@ class FitScreen(WorkScreen):
         if self._state.status == FAILED:
             yield []
             for paragraph in self._state.message.splitlines():
-                yield from ([(line, Ink.BAD)] for line in textwrap.wrap(spell(printable(paragraph)), max(width, 20)))
+                for line in textwrap.wrap(spell(printable(paragraph)), max(width, 20)):
+                    yield [(line, Ink.BAD)]
 
     def _draw_stages(self, grid: CellGrid) -> None:
         lines = list(self._lines(grid.width - 2))
