@@ -130,6 +130,15 @@ def _compile_orbits(model: "Model", state: Array) -> None:
     rates_of(0.0, state)
 
 
+def _compile_for_plugins(model: "Model", steps: Array, state: Array) -> None:
+    from odtui.compiled.jit import link
+    from odtui.dynamics.forces.custom import add_custom_force
+    from odtui.estimation.custom.kernels import compile_kernels
+
+    compile_kernels(_PLAIN, model, steps, state)
+    link(add_custom_force)
+
+
 def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.Thread | None) -> None:
     from odtui.building.estimators import make_estimator
     from odtui.compiled.jit import each_compilation
@@ -148,9 +157,7 @@ def _take_a_step(parts: set[str], count: Callable[[], None], helper: threading.T
         if "orbits" in parts:
             _compile_orbits(model, state)
         if "custom" in parts:
-            from odtui.estimation.custom.kernels import compile_kernels
-
-            compile_kernels(_PLAIN, model, steps, state)
+            _compile_for_plugins(model, steps, state)
         if helper:
             helper.join()
         for estimator in estimators.values():

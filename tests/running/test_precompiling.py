@@ -16,10 +16,13 @@ from tests.support import command, wait_for
 
 _LIST_SIGNATURES = """
 import importlib, sys
+from odtui.compiled import jit
 from odtui.running.precompiling import compile_everything
 compile_everything(lambda share: None)
 for module, name in (each.split(":") for each in sys.argv[1:]):
     print(name, len(getattr(importlib.import_module(module), name).__wrapped__.signatures))
+for shared in jit._SHARED.values():
+    print(shared.symbol, int(bool(shared.address)))
 """
 _PARENT = """
 import sys
@@ -29,7 +32,7 @@ with precompiling._second_process(()):
 """
 
 
-def test_every_entry_point_is_compiled_for_all_its_uses():
+def test_every_entry_point_and_shared_function_is_compiled_for_all_its_uses():
     entry_points = [
         f"{'.'.join(path.relative_to(PACKAGE.parent).with_suffix('').parts)}:{name}"
         for path in PACKAGE.rglob("*.py")
