@@ -7,8 +7,10 @@ import numpy as np
 
 from odtui.analysis.manoeuvres.solved import describe_found
 from odtui.analysis.manoeuvres.suggestion import suggested_burn
+from odtui.dynamics.constants import DAY_S
 from odtui.estimation.batch.hunt import FoundBurn
 from odtui.estimation.batch.rivals import LEAST_GAIN
+from odtui.estimation.parameters import OfBurn
 from odtui.fitting.survey import Survey
 from odtui.learning.arc import jumps_of
 from odtui.planning.drafts.draft import NOISE, Draft, rounded
@@ -19,6 +21,7 @@ MOST_BURNS = 8
 _NEARLY_AS_LIKELY = 4.0  # of χ²: the times within this of the best are taken as 2σ either side of it
 _WIDENING = 3.0
 _LEAST_SHARE = 0.1  # of its size, by which a burn may differ from the trial's
+_SMALL_M_S = 0.5  # and a burn below this, by its whole size
 _TIMED_BURNS = 3  # for whose times a filter has room
 
 
@@ -61,9 +64,27 @@ def next_burn(survey: Survey) -> dict[str, Any] | None:
     return _from_the_scan(survey, best) if gains[best] > LEAST_GAIN else None
 
 
+def as_solved(survey: Survey, found: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The burns with the Δv that a trial has solved for, in place of their first guesses."""
+    if not survey.is_whole:
+        return found
+    last = survey.filtered[-1]
+    errors_m_s: dict[int, list[float]] = {}
+    for state, parameter in enumerate(survey.plan.settings.parameters, start=6):
+        if isinstance(effect := parameter.effect, OfBurn) and effect.part == "error":
+            errors_m_s.setdefault(effect.burn, []).append(1e3 * float(last["state"][state]))
+    times_s = np.array([burn.time_s for burn in survey.plan.dynamics.burns])
+    solved = []
+    for burn in found:
+        number = int(np.abs(times_s - burn["day"] * DAY_S).argmin())
+        solved.append(burn | {"delta_v_m_s": np.add(burn["delta_v_m_s"], errors_m_s.get(number, 0.0)).tolist()})
+    return solved
+
+
 def _keys(found: dict[str, Any]) -> dict[str, Any]:
     keys = keys_of_found(found, _WIDENING)
-    least_mm_s = rounded(_LEAST_SHARE * 1e3 * math.hypot(*found["delta_v_m_s"]))
+    size_m_s = math.hypot(*found["delta_v_m_s"])
+    least_mm_s = rounded(1e3 * max(_LEAST_SHARE * size_m_s, min(size_m_s, _SMALL_M_S)))
     return keys | {"error_mm_s": max(keys["error_mm_s"], least_mm_s)}
 
 

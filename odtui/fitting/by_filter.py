@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.building.problem import Problem
 from odtui.estimation import record
-from odtui.fitting.burns import MOST_BURNS, list_burns, next_burn
+from odtui.fitting.burns import MOST_BURNS, as_solved, list_burns, next_burn
 from odtui.fitting.noise import learn_with_a_filter
 from odtui.fitting.start import start_from
 from odtui.fitting.survey import Survey, survey_of
@@ -41,8 +41,9 @@ def _with_burns(reading: Reading, survey: Survey) -> Survey:
         if not trial.gain_over(survey) > _BURN_NATS:
             draft.go_back_to(before)
             break
-        found.append(burn)
-        survey = trial
+        found = as_solved(trial, [*found, burn])
+        list_burns(draft, known, found)
+        survey = _with_corrections(reading, trial)  # which the burn's misfit may have hidden
     if not found:
         draft.find("unlisted burns", "none", "No impulse stands out from the noise.")
     return survey
@@ -68,10 +69,7 @@ def settle_with_a_filter(reading: Reading, problem: Problem) -> Survey:
     draft = reading.draft
     draft.choose(_KIND, "ekf", "Its process noise allows for the forces that no model has.", stage=NOISE)
     draft.choose(f"filters.{FILTER_NAME}.smooth_in_place", True, "So each step has all the data in it.", stage=NOISE)
-    without_burns = _with_corrections(reading, _learned(reading, problem))
-    survey = _with_burns(reading, without_burns)
-    if survey is not without_burns:  # whose misfit may have hidden the troposphere
-        survey = _with_corrections(reading, survey)
+    survey = _with_burns(reading, _with_corrections(reading, _learned(reading, problem)))
     if len(survey.smoothed):
         start_from(draft, survey.smoothed[0])
     return survey
