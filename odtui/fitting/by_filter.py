@@ -41,9 +41,9 @@ def _with_burns(reading: Reading, survey: Survey) -> Survey:
         if not trial.gain_over(survey) > _BURN_NATS:
             draft.go_back_to(before)
             break
-        found = as_solved(trial, [*found, burn])
-        list_burns(draft, known, found)
         survey = _with_corrections(reading, trial)  # which the burn's misfit may have hidden
+        found = as_solved(survey, [*found, burn])
+        list_burns(draft, known, found)
     if not found:
         draft.find("unlisted burns", "none", "No impulse stands out from the noise.")
     return survey
