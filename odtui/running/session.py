@@ -188,7 +188,7 @@ class Session(Owner):
 
     def _follow(self, stored: Dataset | None) -> None:
         """Publish the data at each change of the files, until it is complete."""
-        from odtui.running.following import Follower, Silence
+        from odtui.running.following.follower import Follower, Silence
 
         self._announce(phase=WAITING)
         if stored:
@@ -204,7 +204,7 @@ class Session(Owner):
 
     def _publish(self, dataset: Dataset, old: Dataset | None, known: int = 0) -> None:
         """Give the workers new data. They drop what it outdates before it is stored, so no crash can mix the two."""
-        from odtui.running.following import unchanged_steps
+        from odtui.running.following.follower import unchanged_steps
 
         with self._publishing:
             if dataset is not old:

@@ -19,8 +19,8 @@ from odtui.errors import ClusterError, InputError
 from odtui.estimation import record
 from odtui.estimation.settings import BY_ENTROPY
 from odtui.planning.filters import asks_for_smoothing, plan_segments
-from odtui.running.batch_start import StartSearch
 from odtui.running.cores import a_core, on_a_spare_core, yield_to_the_screen
+from odtui.running.following.batch_start import StartSearch
 from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from odtui.formats import growing
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner, plan_problem
 from odtui.report.simulated import write_simulation
-from odtui.running import following
-from odtui.running.following import Follower
+from odtui.running.following import follower as following
+from odtui.running.following.follower import Follower
 from tests.support import DATA, EKF, needs_data, scenario
 
 LINKED = {"extends": "liaison", "step_s": 20, "duration_days": 0.5}

@@ -1,0 +1,1 @@
+"""Tracking files that grow while a run reads them."""
