@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odtui.analysis.burns import flown_dynamics
+from odtui.analysis.manoeuvres.stored import flown_dynamics
 from odtui.analysis.state import is_held_by_earth
 from odtui.arrays import Array, Struct, converted
 from odtui.building.models import burn_table, force_model, joint_model

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from odtui.analysis.burns import PUBLIC_KEYS, own_solved_burns
 from odtui.analysis.events import ALERT
 from odtui.analysis.evidence import Evidence
+from odtui.analysis.manoeuvres.stored import PUBLIC_KEYS, own_solved_burns
 from odtui.analysis.residuals import Residuals
 from odtui.analysis.scores import (
     JointScores,

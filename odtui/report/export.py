@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from odtui.analysis.burns import awaits_a_burn, flown_dynamics
+from odtui.analysis.manoeuvres.stored import awaits_a_burn, flown_dynamics
 from odtui.analysis.residuals import used
 from odtui.analysis.summary import warnings_of
 from odtui.arrays import Array, converted

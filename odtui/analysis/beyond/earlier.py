@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from odtui.analysis.burns import flown_dynamics
+from odtui.analysis.manoeuvres.stored import flown_dynamics
 from odtui.analysis.prediction import check_days, estimated_terms, planned, spacing_s
 from odtui.analysis.smoothing import smoothed_records
 from odtui.arrays import Array

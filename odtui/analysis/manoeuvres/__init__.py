@@ -1,1 +1,1 @@
-"""Burns as they were solved for, and those that would explain an alert."""
+"""The burns that a filter knew of or solved for, and those that would explain an alert."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from odtui.analysis.burns import own_solved_burns
 from odtui.analysis.events import ALERT
+from odtui.analysis.manoeuvres.stored import own_solved_burns
 from odtui.analysis.scores import Scores
 from odtui.arrays import Array, Struct
 from odtui.store.alerts import SILENCE
