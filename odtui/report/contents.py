@@ -7,10 +7,10 @@ from typing import Any
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
 from odtui.errors import InputError, suggest
-from odtui.report.run_tables import run_tables
-from odtui.report.study_tables import study_tables
 from odtui.report.sweeps import SweepNames
 from odtui.report.table import Table
+from odtui.report.tables.run import run_tables
+from odtui.report.tables.study import study_tables
 from odtui.store.catalogue import Stored
 from odtui.store.run import FINISHED, State, StoredRun
 from odtui.transliteration import printable

@@ -15,7 +15,7 @@ from odtui.formats.ephemerides.reference_frames import to_moon_j2000
 from odtui.formats.reading import read_trajectory
 from odtui.report.contents import make_report
 from odtui.report.export import Export
-from odtui.report.run_tables import run_tables
+from odtui.report.tables.run import run_tables
 from odtui.store.catalogue import find
 from tests.support import DATA, DAY, EPOCH, needs_data, scenario, summaries
 

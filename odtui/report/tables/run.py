@@ -6,8 +6,11 @@ from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation.settings import ORBIT_STATES
 from odtui.planning.filters import area_to_mass_m2_kg
-from odtui.report.orbit_tables import approach_tables, final_state_tables, iteration_table, residual_tables
-from odtui.report.shared_tables import (
+from odtui.report.table import FILTER, Column, Table, count
+from odtui.report.tables.burns import solved_burn_tables
+from odtui.report.tables.choices import choice_table
+from odtui.report.tables.orbit import approach_tables, final_state_tables, iteration_table, residual_tables
+from odtui.report.tables.shared import (
     ALERTS_AND_SWITCHES,
     MAX_ERROR,
     RMSE,
@@ -21,9 +24,6 @@ from odtui.report.shared_tables import (
     smoother_table,
     station_keeping_table,
 )
-from odtui.report.table import FILTER, Column, Table, count
-from odtui.report.tables.burns import solved_burn_tables
-from odtui.report.tables.choices import choice_table
 from odtui.store.run import StoredRun
 from odtui.units import duration, length, speed, state_unit, to_its_sigma
 

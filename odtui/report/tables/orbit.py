@@ -8,8 +8,8 @@ from odtui.analysis.residuals import PRE_FIT, SMOOTHED_FIT, residuals_of
 from odtui.analysis.state import AXES, elements
 from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
-from odtui.report.shared_tables import SPACECRAFT, Rows, companion_rows
 from odtui.report.table import FILTER, Column, Table, count
+from odtui.report.tables.shared import SPACECRAFT, Rows, companion_rows
 from odtui.store.files import plain
 from odtui.store.run import StoredRun
 from odtui.tracking.channels import OBSERVABLES

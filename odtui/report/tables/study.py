@@ -7,8 +7,10 @@ import numpy as np
 from odtui.analysis.pooling import Group, Pool
 from odtui.analysis.statistics import CONFIDENCE, mean_interval, rmse_interval
 from odtui.arrays import Array
-from odtui.report.pair_tables import pair_tables
-from odtui.report.shared_tables import (
+from odtui.report.sweeps import SweepNames
+from odtui.report.table import FILTER, Column, Table, count
+from odtui.report.tables.pairs import pair_tables
+from odtui.report.tables.shared import (
     ALERTS_AND_SWITCHES,
     MAX_ERROR,
     RMSE,
@@ -21,8 +23,6 @@ from odtui.report.shared_tables import (
     smoother_table,
     station_keeping_table,
 )
-from odtui.report.sweeps import SweepNames
-from odtui.report.table import FILTER, Column, Table, count
 from odtui.units import duration, figure, length
 
 STEP = Column("step_s", "step", "{:,g} s".format)
