@@ -12,7 +12,6 @@ from odtui.formats import growing
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner, plan_problem
 from odtui.report.simulated import write_simulation
-from odtui.running.following import follower as following
 from odtui.running.following.follower import Follower
 from tests.support import DATA, EKF, needs_data, scenario
 
@@ -113,7 +112,7 @@ def test_a_long_file_still_takes_a_late_row_a_bad_row_a_correction_and_a_replace
     feed.path.write_bytes(feed.path.read_bytes().replace(rows[5], rows[5].replace(b",4", b",5", 1)))
     feed.append(rows[3021])
     assert feed.follower.poll() is None
-    monkeypatch.setattr(following.Follower, "_quiet_s", 0)
+    monkeypatch.setattr(Follower, "_quiet_s", 0)
     feed.assert_as_if_read_whole(feed.follower.poll()[0])
 
     feed.append(b"".join(rows[3022:3100]))
