@@ -22,7 +22,7 @@ from odtui.errors import InputError
 from odtui.formats.growing import wording
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner
-from odtui.running.followed_file import FollowedFile
+from odtui.running.following.followed_file import FollowedFile
 from odtui.scenario.schema import Scenario
 from odtui.store.alerts import SILENCE, silence_event
 from odtui.store.run import StoredRun
