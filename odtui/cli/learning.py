@@ -58,6 +58,7 @@ def learn(
     plugins: Plugins = None,
 ) -> None:
     """Learn the noise and any missing forces from the tracking data."""
+    from odtui.estimation.record import BATCH
     from odtui.planning.extension import check_extension, shares_its_model, write_extension
     from odtui.planning.planner import plan_problem
 
@@ -71,7 +72,7 @@ def learn(
     load_engine()
     from odtui.learning import lesson as learning
     from odtui.learning.arc import arc_of
-    from odtui.learning.summary import learned_keys, lesson_summary
+    from odtui.learning.summary import learned_keys, lesson_summary, sharing_companions
     from odtui.running.searching import with_first_orbit
 
     with _progress(has_terminal() and not (headless or as_json)) as (on_stage, on_pass):
@@ -86,10 +87,13 @@ def learn(
         summary["notes"].append(
             f"the filters have different models, so this is for {name} alone; --filter picks another"
         )
+    if problem.filters[name].settings.stable == BATCH:
+        summary["notes"].append(f"an EKF stood in for {name}; a batch has no process noise, so it may fit less well")
     if output:
-        comments = [f"Learned by `odtui learn`, for {name}.", lesson.verdict]
+        comments = [f"Learned by `odtui learn`, for {name}.", lesson.verdict, *lesson.warnings]
         keys = learned_keys(arc, lesson)
-        write_extension(output, scenario, settings or (), loaded, bool(filter_name), name, keys, comments)
+        sharing = sharing_companions(arc)
+        write_extension(output, scenario, settings or (), loaded, bool(filter_name), name, keys, comments, sharing)
     if as_json:
         print_json(summary)
     else:

@@ -72,6 +72,8 @@ def with_allowance(arc: Arc, found: Innovations) -> tuple[Tuning, float]:
         else:
             factors.append(_variance_factor(source, found))
             sigmas.append(source.sigma(tuning) * math.sqrt(factors[-1]))
+    if not sources:
+        return tuning, 1.0
     mean = float(np.average(factors, weights=[source.values.sum() for source in sources]))
     widened = replace(
         tuning,

@@ -23,6 +23,7 @@ from odtui.formats.ephemerides.trajectory import position_jumps_km
 from odtui.learning.tuning import Tuning
 from odtui.tracking.steps import DIRECT_STATE, are_excluded
 
+_WIDE_KM = 5.0  # a position σ beyond which an EKF's own errors would pass for noise
 _NARROWEST_GATE = 5.0  # a narrower one would cut the tails by which noise is judged
 _START_WIDENING = 3.0  # of a batch's σ, so that its values, which the filter sees again, count only a tenth more
 
@@ -39,6 +40,11 @@ class Passed(NamedTuple):
     with_terms: Array  # the columns of H P for the tuning's terms
     distances_km: Array  # of the estimate, from the Moon
     position_sigmas_km: Array
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether the pass needs a UKF."""
+        return bool((self.position_sigmas_km > _WIDE_KM).any())
 
 
 @dataclass(frozen=True)

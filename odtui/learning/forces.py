@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.constants import DAY_S, MOON_GM
 from odtui.dynamics.forces.named_terms import MOST_NAMED_TERMS, NAMED_SHAPES, NamedTerm
 from odtui.dynamics.forces.terms import MOST_TERMS
 from odtui.estimation.estimator import own_model
@@ -22,8 +21,6 @@ from odtui.learning.noise import log_prior, refine_noise
 from odtui.learning.regression import Fit, Regression
 from odtui.learning.tuning import Tuning
 
-FEWEST_LOOKS = 8  # with fewer, a few terms can fit whatever the arc shows of a force
-_LONGEST_LOOK_S = DAY_S / 2
 _PROBE_SHARE = 1e-3  # of the process noise: too little to change a gain, and enough for sigma points to resolve
 _SIZES_KM_S2 = {"sun_tide": 4e-9}  # of a weight of 1, roughly, where that is not 1
 _NO_GATE = 1e9
@@ -36,18 +33,6 @@ LOOSENING = 10.0  # of a term's σ, for a filter that sees again the data that i
 class _Choice(NamedTuple):
     tuning: Tuning
     log_evidence: float
-
-
-def count_looks(arc: Arc, found: Innovations) -> int:
-    """How many separate looks at the orbit the arc has. One lasts half a day, or a revolution if that is shorter."""
-    distance_km = float(np.median(found.passed.distances_km))
-    length_s = min(2 * math.pi * math.sqrt(distance_km**3 / MOON_GM), _LONGEST_LOOK_S)
-    times_s = arc.steps["time_s"][found.used.any(axis=1)]
-    looks = first = 0
-    while first < len(times_s):
-        looks += 1
-        first = int(np.searchsorted(times_s, times_s[first] + length_s))
-    return looks
 
 
 def _free_places(arc: Arc) -> int:
@@ -93,7 +78,8 @@ def _equations(arc: Arc, tuning: Tuning) -> tuple[Array, Array, float]:
 
 
 def _regression(columns: Array, target: Array) -> Regression:
-    return Regression(columns.reshape(target.size, -1), target.ravel())
+    is_used = target != 0
+    return Regression(columns[is_used], target[is_used])
 
 
 def _proven(whole: Regression, first_part: Regression, fit: Fit) -> Fit:

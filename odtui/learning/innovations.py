@@ -11,8 +11,6 @@ from odtui.learning.arc import Arc, Passed
 from odtui.learning.passes import run_pass
 from odtui.learning.tuning import Tuning
 
-WIDE_KM = 5.0  # a position σ beyond which an EKF's own errors would pass for noise, so that a UKF makes the pass
-
 
 @dataclass(frozen=True)
 class Innovations:
@@ -46,7 +44,7 @@ def _passed(arc: Arc, tuning: Tuning) -> Passed:
     if arc.replay:
         return arc.replay(tuning)
     found = run_pass(arc, tuning, record.EKF)
-    if (found.position_sigmas_km > WIDE_KM).any():
+    if found.is_wide:
         return run_pass(arc, tuning, record.UKF)
     return found
 

@@ -3,28 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from odtui.learning import proof
+from odtui.learning import doubts, proof
 from odtui.learning.allowance import with_allowance
 from odtui.learning.arc import Arc
-from odtui.learning.forces import FEWEST_LOOKS, LOOSENING, count_looks, most_likely_terms
-from odtui.learning.innovations import WIDE_KM, Innovations
-from odtui.learning.noise import is_smooth, most_likely_noise, refine_noise
-from odtui.learning.sources import Source, sources_of
+from odtui.learning.forces import LOOSENING, most_likely_terms
+from odtui.learning.innovations import Innovations
+from odtui.learning.noise import most_likely_noise, refine_noise
+from odtui.learning.sources import has_enough
 from odtui.learning.tuning import Tuning
 from odtui.units import counted
 
 LEARNED, NOTHING_TO_LEARN, REFUSED = "learned", "nothing_to_learn", "refused"
 GIVEN, NOISE, TERMS = "given", "noise", "noise_and_terms"
+_FEWEST_LOOKS = 8  # with fewer, a few terms can fit whatever the arc shows of a force
 _WINNING_NATS = 1.0
 _TERM_WIDENING = 2.0  # of a term's formal σ, which does not know that the term was chosen from many
-_MUCH_REJECTED = 0.05
 
 
 @dataclass(frozen=True)
 class Lesson:
     tuning: Tuning  # learned from the whole arc
-    sources: list[Source]  # of noise, whose σ were learned
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)  # sentences on what speaks against it
     forces: str = REFUSED
     verdict: str = ""  # on the forces, as a sentence
     held_from_s: float | None = None
@@ -34,19 +34,10 @@ class Lesson:
 def _concluded(arc: Arc, found: Innovations) -> Lesson:
     """The lesson of the pass with the most likely noise."""
     tuning, widening = with_allowance(arc, found)
-    sources = sources_of(arc)
-    notes = []
+    notes = [*doubts.notes_on_sources(arc, found), *doubts.notes_on_the_fit(arc, found)]
     if widening > 1:
         notes.append(f"the innovations are not white and steady, so σ is up to {widening:.2g} times the most likely")
-    if any(is_smooth(arc, each, found) for each in sources):
-        notes.append(
-            "the states are an ephemeris, with no noise to learn; their σ is as given, or widened to cover a jump"
-        )
-    if (found.passed.position_sigmas_km > WIDE_KM).any():
-        notes.append("position σ grows to many kilometres, so this was learned with a UKF; an EKF may not hold")
-    if (share := found.passed.rejected.sum() / arc.included.sum()) > _MUCH_REJECTED:
-        notes.append(f"{share:.0%} of the values are still rejected, so doubt all this; look for a burn or bad data")
-    return Lesson(tuning.with_term_sigmas_times(widening * _TERM_WIDENING / LOOSENING), sources, notes)
+    return Lesson(tuning.with_term_sigmas_times(widening * _TERM_WIDENING / LOOSENING), notes)
 
 
 def learn_noise(arc: Arc) -> Lesson:
@@ -54,14 +45,14 @@ def learn_noise(arc: Arc) -> Lesson:
     return _concluded(arc, most_likely_noise(arc))
 
 
-def _refusal(arc: Arc, found: Innovations) -> str | None:
+def _refusal(arc: Arc, looks: int) -> str | None:
     """Why forces cannot be learned here, if they cannot."""
     if arc.settings.companions:
         return "Forces are not learned with companions, since each spacecraft would need terms of its own."
-    if (looks := count_looks(arc, found)) < FEWEST_LOOKS:
+    if looks < _FEWEST_LOOKS:
         return (
             f"The arc is too short to learn forces: it has {counted(looks, 'separate look')} at the orbit, and "
-            f"{FEWEST_LOOKS} are needed. A look is a pass, half a day or a revolution. Give more tracking."
+            f"{_FEWEST_LOOKS} are needed. A look is a pass, half a day or a revolution. Give more tracking."
         )
     return None
 
@@ -77,7 +68,8 @@ def _judge_terms(
     if alone - together > _WINNING_NATS:
         found = most_likely_terms(arc, refine_noise(arc, taught[TERMS].tuning), held_from)
         if found.tuning.terms:
-            return found, f"Terms beat noise alone on the part held out, by {alone - together:,.1f} nats."
+            win = f"beat noise alone on the part held out, by {alone - together:,.1f} nats"
+            return found, f"The terms of the first part ({names}) {win}. All the data then chose the terms to keep."
     return whole, f"There is no force to learn: what fitted the first part ({names}) did not win on the rest."
 
 
@@ -85,15 +77,16 @@ def learn(arc: Arc, on_stage: Callable[[str], None] = lambda _: None) -> Lesson:
     """The noise, and any terms that win on data held out. Terms that the filter solves for are learned afresh."""
     on_stage("learning the noise")
     whole = most_likely_noise(arc)
-    refusal = _refusal(arc, whole)
+    looks = proof.looks_of(arc, whole)
+    refusal = _refusal(arc, len(looks))
+    held_from = proof.first_held_step(looks)
+    if not has_enough(arc.with_steps(arc.steps[:held_from])):
+        lesson = _concluded(arc, whole)
+        return replace(lesson, verdict=refusal or "There are too few values to hold any out, so no force is learned.")
     bare = arc if refusal else arc.without_solved_terms()
     if bare is not arc:
         whole = most_likely_noise(bare)
-    held_from = proof.first_held_step(arc)
     first_part = bare.with_steps(arc.steps[:held_from])
-    if not sources_of(first_part):
-        lesson = _concluded(arc, whole)
-        return replace(lesson, verdict=refusal or "There are too few values to hold any out, so no force is learned.")
 
     on_stage("learning the noise of the first part")
     taught = {NOISE: refine_noise(first_part, whole.tuning)}
@@ -114,4 +107,5 @@ def learn(arc: Arc, on_stage: Callable[[str], None] = lambda _: None) -> Lesson:
     lesson = _concluded(bare, whole)
     if bare is not arc:
         lesson.notes.append("the scenario's terms that have a σ were set aside, and the forces learned afresh")
-    return replace(lesson, forces=forces, verdict=verdict, held_from_s=held_from_s, scores=scores)
+    warnings = list(doubts.warnings_on(bare, whole, lesson.tuning))
+    return replace(lesson, warnings=warnings, forces=forces, verdict=verdict, held_from_s=held_from_s, scores=scores)

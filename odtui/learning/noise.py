@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from odtui.arrays import Array
 from odtui.errors import InputError
 from odtui.learning.arc import Arc
 from odtui.learning.innovations import Innovations, innovations_of
 from odtui.learning.replay import replaying
-from odtui.learning.sources import FEWEST_VALUES, Source, sources_of, table_with
+from odtui.learning.sources import FEWEST_VALUES, Source, has_enough, sources_of, table_with
 from odtui.learning.tuning import Tuning
 
 _PSDS = [10.0**power for power in range(-24, -9, 2)]  # from the quietest spacecraft to one whose model lacks the Sun
@@ -47,14 +46,9 @@ def _cost(arc: Arc, found: Innovations) -> float:
     return found.cost - log_prior(arc, found.tuning)
 
 
-def _follows_the_table(source: Source, found: Innovations) -> Array:
-    """Which of a source's values have its σ, and not one that their file gives."""
-    return source.values & (found.passed.noise_sigmas == source.sigma(found.tuning))
-
-
 def _scatter(source: Source, found: Innovations) -> float | None:
     """The σ that second differences show. Neither wild values nor the drift of a lost filter sway it much."""
-    own = _follows_the_table(source, found) & ~np.isnan(found.passed.values)
+    own = source.values & ~np.isnan(found.passed.values)
     differences = np.concatenate([np.diff(found.passed.values[own[:, i], i], 2) for i in source.channels])
     if len(differences) < FEWEST_VALUES / 2:
         return None
@@ -87,7 +81,7 @@ def _next_sigmas(sources: list[Source], found: Innovations) -> list[float]:
     expected = (found.whitening**2).sum(axis=1)
     sigmas = []
     for source in sources:
-        own = _follows_the_table(source, found) & found.used
+        own = source.values & found.used
         sigma = source.sigma(found.tuning)
         if own.sum() >= FEWEST_VALUES / 2:
             sigma = math.sqrt((sigma**2 * seen[own].sum() + 1) / expected[own].sum())
@@ -181,13 +175,12 @@ def _rough_noise(arc: Arc, sources: list[Source]) -> Innovations:
 
 def most_likely_noise(arc: Arc) -> Innovations:
     """The pass with the most likely noise."""
-    sources = sources_of(arc)
-    if not sources:
+    if not has_enough(arc):
         raise InputError(
-            f"There is too little to learn from: no station has {FEWEST_VALUES} values of one type. Give more tracking."
+            f"There is too little to learn from: no type of data has {FEWEST_VALUES} values. Give more tracking."
         )
     quick = replaying(arc, replace(Tuning.of(arc.settings), acceleration_psd=_FOLLOWING_PSD))
-    found = _rough_noise(quick, sources)
+    found = _rough_noise(quick, sources_of(arc))
     if not math.isfinite(found.cost):
         raise InputError(
             "The filter fails on this data with any process noise, so nothing can be learned. `odtui run` shows why; "

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.dynamics.constants import DAY_S, MOON_GM
 from odtui.learning.arc import Arc
-from odtui.learning.innovations import innovations_of
+from odtui.learning.innovations import Innovations, innovations_of
 from odtui.learning.tuning import Tuning
 
-FIRST_SHARE = 0.6  # of the values, which are learned from
+_FIRST_SHARE = 0.6  # of the looks, which are learned from
+_LONGEST_LOOK_S = DAY_S / 2
 
 
 class Score(NamedTuple):
@@ -21,9 +23,26 @@ class Score(NamedTuple):
     prediction_rms: dict[str, float]  # by type: of its values less what the first part alone predicts
 
 
-def first_held_step(arc: Arc) -> int:
-    counts = arc.included.sum(axis=1).cumsum()
-    return int(np.searchsorted(counts, FIRST_SHARE * counts[-1])) + 1
+def looks_of(arc: Arc, found: Innovations) -> list[Array]:
+    """The steps of each separate look at the orbit. One lasts half a day, or a revolution if that is shorter."""
+    distance_km = float(np.median(found.passed.distances_km))
+    length_s = min(2 * math.pi * math.sqrt(distance_km**3 / MOON_GM), _LONGEST_LOOK_S)
+    steps = np.flatnonzero(found.used.any(axis=1))
+    times_s = arc.steps["time_s"][steps]
+    looks = []
+    first = 0
+    while first < len(steps):
+        end = int(np.searchsorted(times_s, times_s[first] + length_s))
+        looks.append(steps[first:end])
+        first = end
+    return looks
+
+
+def first_held_step(looks: list[Array]) -> int:
+    """Each look counts alike, or one night of many values would be all that is held out."""
+    whole, share = divmod(_FIRST_SHARE * len(looks), 1)
+    look = looks[int(whole)]
+    return int(look[int(share * len(look))])
 
 
 def held_out_cost(arc: Arc, tuning: Tuning, held_from: int) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 from odtui.dynamics.constants import DAY_S
 from odtui.learning.arc import Arc
 from odtui.learning.lesson import REFUSED, Lesson
+from odtui.learning.sources import all_sources
 from odtui.store.files import plain
 
 _TERM_DIGITS = 7  # a tide can be known to five
@@ -17,14 +18,18 @@ def _rounded(value: float, digits: int = 3) -> float:
 def _noise_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
     """Each link's σ; and for any other, such as tomorrow's station, the largest of each type."""
     general: dict[str, float] = {}
-    stations: dict[str, dict[str, float]] = {}
-    for source in sorted(lesson.sources, key=lambda source: source.links):
+    stations: dict[int, dict[str, float]] = {}
+    for source in all_sources(arc):
         key = source.observable.sigma_key
         sigma = _rounded(source.sigma(lesson.tuning) / source.observable.key_scale)
-        general[key] = max(general.get(key, 0.0), sigma)
+        if source.has_enough:
+            general[key] = max(general.get(key, 0.0), sigma)
         if source.observable.is_of_a_link:
-            stations.setdefault(arc.dataset.stations[source.links[0]], {})[key] = sigma
-    return {**general, "stations": stations} if stations else general
+            for link in source.links:
+                stations.setdefault(link, {})[key] = sigma
+    if not stations:
+        return general
+    return {**general, "stations": {arc.dataset.stations[link]: stations[link] for link in sorted(stations)}}
 
 
 def _term_keys(lesson: Lesson) -> list[dict[str, Any]]:
@@ -50,6 +55,11 @@ def learned_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
     return keys
 
 
+def sharing_companions(arc: Arc) -> list[str]:
+    """The names of those that the learned PSD is for too."""
+    return [each.name for each in arc.settings.companions if not each.is_known and each.noise == arc.settings.noise]
+
+
 def lesson_summary(arc: Arc, lesson: Lesson) -> dict[str, Any]:
     """What `odtui learn --json` prints of a lesson."""
     keys = learned_keys(arc, lesson)
@@ -64,6 +74,7 @@ def lesson_summary(arc: Arc, lesson: Lesson) -> dict[str, Any]:
         "verdict": lesson.verdict,
         "held_out_from_day": None if lesson.held_from_s is None else lesson.held_from_s / DAY_S,
         "held_out": {name: score._asdict() for name, score in lesson.scores.items()},
+        "warnings": lesson.warnings,
         "notes": [*arc.dataset.notes, *lesson.notes],
     }
     return dict(plain(summary))

@@ -49,10 +49,12 @@ def write_extension(
     name: str,
     keys: dict[str, Any],
     comments: Sequence[str],
+    companions: Sequence[str] = (),
 ) -> None:
     """Write `scenario` with new `keys`: for all its filters if they share a model, and else for that of this name.
 
     The scenario was loaded from `source` with `settings`, and had its filters `selected` or not.
+    These `companions` are to have the new process noise too.
     """
     layer = as_layer(source, parse_settings(settings))
     own = layer.pop("filters", None) or {}
@@ -63,6 +65,9 @@ def write_extension(
         filters[name] = overlay(filters[name], keys)
     if own or selected or not shares_its_model(scenario):
         layer["filters"] = filters
+    for each in companions:
+        if scenario.companions[each].process_noise:  # which would lie over the filter's
+            layer = overlay(layer, {"companions": {each: {"process_noise": dict(keys["process_noise"])}}})
     document = {"extends": _reference(source, path), **layer}
     text = "".join(f"# {printable(line)}\n" for line in comments)
     text += yaml.safe_dump(document, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)

@@ -14,9 +14,11 @@ _MODELS = {"given": "as given", "noise": "learned noise", "noise_and_terms": "le
 
 def _noise_table(summary: dict[str, Any]) -> Table:
     rows = [{"station": name, **keys} for name, keys in summary["stations"].items()]
-    rows.append({"station": "any other" if rows else "all", **summary["noise"]})
-    columns = [Column("station", "station", str), *(Column(key, key) for key in summary["noise"])]
-    return Table("noise", "Measurement noise, 1σ", columns, rows if summary["noise"] else [])
+    if summary["noise"]:
+        rows.append({"station": "any other" if rows else "all", **summary["noise"]})
+    keys = dict.fromkeys(key for row in rows for key in row if key != "station")
+    columns = [Column("station", "station", str), *(Column(key, key) for key in keys)]
+    return Table("noise", "Measurement noise, 1σ", columns, rows)
 
 
 def _term_table(summary: dict[str, Any]) -> Table:
@@ -48,7 +50,7 @@ def lesson_report(summary: dict[str, Any]) -> Report:
     if markov := summary["gauss_markov"]:
         sigma, decay = figure(markov["sigma_km_s2"]), duration(markov["decay_s"])
         lead.append(f"The Gauss–Markov accelerations have a σ of {sigma} km/s², and a time of {decay}.")
-    lead.append(summary["verdict"])
+    lead += [summary["verdict"], *summary["warnings"]]
     tables = [_noise_table(summary), _term_table(summary), _held_out_table(summary)]
     return Report(
         title=printable(f"Learned from {summary['scenario']}, for {summary['filter']}"),
