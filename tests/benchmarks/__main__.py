@@ -16,6 +16,7 @@ from tests.benchmarks import (
     engine,
     fits,
     following,
+    learning,
     missions,
     peers,
     screen,
@@ -42,6 +43,7 @@ def main():
         "battery": battery.figures,
         "burns": burns.figures,
         "fits": fits.figures,
+        "learning": learning.figures,
         "missions": missions.figures,
         "beside": lambda: beside.figures(options.beside) if options.beside else (),
     }

@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+import odtui
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.simulation import simulate
 from odtui.dynamics.timescales import parse_epoch
 from odtui.estimation import record
 from odtui.learning.arc import arc_of
+from odtui.planning.planner import plan_problem
 from tests.support import DATA, DAY, EKF, scenario
 
 LEARNING_DAYS = 28
-AHEAD_DAYS = (1, 6.5)
+LAST_DATA_DAY = 25.75
+JUDGED_DAYS = np.add.outer([LAST_DATA_DAY, LEARNING_DAYS], [1, 6.5]).ravel()
 STATIONS = {
     "DSS-24": {"range_m": 0.5, "range_rate_mm_s": 0.6},
     "DSS-34": {"range_m": 3.0, "range_rate_mm_s": 0.15},
@@ -39,45 +42,54 @@ def _turned_plate(degrees=15, reflected=0.3):
     ]
 
 
-# The truth's terms, and what the filter's forces lack.
+def leak(from_day, days, angle=0.0, size_km_s2=1e-11):
+    """A steady push that nobody announced, at an angle from the x axis."""
+    delta_v_m_s = size_km_s2 * 1e3 * days * DAY * np.array([math.cos(angle), math.sin(angle), 0.0])
+    return {"day": from_day, "duration_s": days * DAY, "delta_v_m_s": delta_v_m_s.tolist(), "announced": False}
+
+
+FROM_THE_EARTH = [{"name": "earth_radial", "value": 1e-11}]
+_TURNING = [leak(day, 0.499, 2 * math.pi * day / 5) for day in np.arange(0.001, 34.5, 0.5).tolist()]
+# The truth's terms, what the filter's forces lack, and the truth's leaks.
 TRUTHS = {
-    "nothing more": ([], {}),
-    "a plate turned 15°": (_turned_plate(), {}),
-    "1e-11 km/s² from the Earth": ([{"name": "earth_radial", "value": 1e-11}], {}),
-    "the Sun's pull": ([], {"bodies": []}),
+    "nothing more": ([], {}, []),
+    "a plate turned 15°": (_turned_plate(), {}, []),
+    "1e-11 km/s² from the Earth": (FROM_THE_EARTH, {}, []),
+    "the Sun's pull": ([], {"bodies": []}, []),
+    "a leak that turns in 5 days": ([], {}, _TURNING),
+    "a leak that begins after": (FROM_THE_EARTH, {}, [leak(LAST_DATA_DAY + 0.01, 8.8)]),
 }
 
 
-def mission(truth, seed, days=LEARNING_DAYS, burns=(), **estimation):
-    """`gateway`'s orbit and tracking, on a small spacecraft that makes no burn."""
-    terms, lacking = TRUTHS[truth]
+def mission(truth, seed, days=LEARNING_DAYS, **estimation):
+    """`gateway`'s orbit and tracking for so many days, on a small spacecraft that makes no burn."""
+    terms, lacking, leaks = TRUTHS[truth]
     return scenario(
         "gateway",
         seed=seed,
-        duration_days=LEARNING_DAYS + AHEAD_DAYS[-1] + 0.1,
+        duration_days=34.6,
         station_keeping=None,
         spacecraft={"mass_kg": 25, "area_m2": 0.5},
         truth={"forces": {"terms": terms}},
-        burns=list(burns),
+        burns=leaks,
         tracking={"outages": [{"from_day": days, "to_day": 100}]},
         estimation={"forces": lacking, **estimation},
-        filters=EKF,
     )
 
 
-def learning_arc(problem, days=LEARNING_DAYS):
-    arc = arc_of(problem, "ekf")
-    return arc.with_steps(arc.steps[arc.steps["time_s"] <= days * DAY])
+def arc_in(case):
+    problem = plan_problem(case)
+    return arc_of(problem, next(iter(problem.filters)))
 
 
-def prediction(problem, tuning):
-    """Under a tuning: the errors of position in metres, at each time ahead of the last data, and the NEES."""
-    plan = problem.filters["ekf"]
+def prediction(case, tuning):
+    """Under a tuning: the errors of position in metres, on each of the judged days, and the NEES."""
+    problem = plan_problem(case)
+    plan = problem.filters["ukf"]
     data = simulate(problem)
     rows = EstimatorBuilder(replace(plan, settings=tuning.applied_to(plan.settings)), data).segments(data, problem.seed)
     rows = rows.records()
-    last_s = rows["time_s"][rows["measured"] > 0][-1]
-    ahead = rows[np.searchsorted(rows["time_s"], last_s + np.array(AHEAD_DAYS) * DAY)]
+    ahead = rows[np.searchsorted(rows["time_s"], JUDGED_DAYS * DAY)]
     return record.position_error_km(ahead) * 1e3, ahead["nees"] / 6
 
 
@@ -91,11 +103,25 @@ def noisy_stations(seed, noise_factor=1.0, psd_factor=1.0, **more):
     return scenario(seed=seed, filters=EKF, **keys, **more)
 
 
-def capstone_without_the_sun(**more):
+def worst_miss(stations):
+    """The largest relative error of any σ that was learned from those."""
+    return max(abs(stations[name][key] / sigma - 1) for name, keys in STATIONS.items() for key, sigma in keys.items())
+
+
+def capstone(step_s=None, **estimation):
     """CAPSTONE's flown path as the data."""
     file = DATA / "horizons/capstone_2022-11-25.txt"
-    keys = {"initial_state": {"file": file}, "tracking": {"file": file}, "estimation": {"forces": {"bodies": []}}}
-    return scenario(None, spacecraft={"mass_kg": 25, "area_m2": 0.5, "reflectivity": 1.4}, **keys | more)
+    keys = {"initial_state": {"file": file}, "tracking": {"file": file}, "estimation": estimation, "step_s": step_s}
+    return scenario(None, spacecraft={"mass_kg": 25, "area_m2": 0.5, "reflectivity": 1.4}, **keys)
+
+
+def grail_rms_mhz(day):
+    """Of a batch that solves for the scale of sunlight, and for a push along the track."""
+    keys = {"solve_for": ["reflectivity"], "forces": {"terms": [{"name": "along_track", "sigma": 1e-11}]}}
+    keys["initial_sigma"] = {"position_m": 300, "velocity_mm_s": 300, "reflectivity": 3}
+    (row,) = odtui.run(grail(day, kind="batch", **keys)).summary()["filters"]
+    squares = sum(each["used"] * each["rms"] ** 2 for each in row["residuals"])
+    return math.sqrt(squares / row["measurements_used"]) * 1e6 / 0.066  # its README's mm/s for each mHz
 
 
 def grail(day, end_day=None, kind="ekf", **estimation):
