@@ -80,8 +80,8 @@ def warnings_on(arc: Arc, found: Innovations, tuning: Tuning) -> Iterator[str]:
     if days := _burst_days(arc, found):
         yield (
             f"Days {days[0]:.2f} to {days[1]:.2f} need far more process noise than the rest, so doubt the PSD and "
-            "each σ. Suspect an unlisted burn, or a force that changed. A batch with find_burns finds a burn, and "
-            "`odtui export -o found.yaml` then lists it; learn from that."
+            "each σ. Suspect an unlisted burn then or just before, or a force that changed. A batch with find_burns "
+            "finds a burn, and `odtui export -o found.yaml` then lists it; learn from that."
         )
     day = _first_alert_day(arc, tuning, record.UKF if found.passed.is_wide else record.EKF)
     if day is not None:

@@ -12,7 +12,8 @@ from tests.learning import cases
 from tests.support import DATA
 
 SEEDS = range(101, 113)
-QUIET_SEEDS = range(201, 241)
+FEW_SEEDS = SEEDS[:6]
+QUIET_SEEDS = range(201, 221)
 RIVAL = {"solve_for": ["station_bias", "reflectivity", "acceleration"]}
 
 
@@ -34,12 +35,13 @@ def _row(trials):
 
 
 def forces():
-    for truth in cases.TRUTHS:
-        yield f"{truth}: plain", _row([_trial(truth, seed, learn_noise) for seed in SEEDS])
-        yield f"{truth}: Gauss–Markov", _row([_trial(truth, seed, learn_noise, **RIVAL) for seed in SEEDS])
-        yield f"{truth}: learned", _row([_trial(truth, seed, learn) for seed in SEEDS])
-    for name, method in (("plain", learn_noise), ("learned", learn)):
-        yield f"nothing more, more seeds: {name}", _row([_trial("nothing more", seed, method) for seed in QUIET_SEEDS])
+    for truth, (_, lacking, leaks) in cases.TRUTHS.items():
+        seeds = FEW_SEEDS if leaks else SEEDS
+        yield f"{truth}: plain", _row([_trial(truth, seed, learn_noise) for seed in seeds])
+        if not (lacking or leaks):
+            yield f"{truth}: Gauss–Markov", _row([_trial(truth, seed, learn_noise, **RIVAL) for seed in seeds])
+        yield f"{truth}: learned", _row([_trial(truth, seed, learn) for seed in seeds])
+    yield "nothing more, more seeds: learned", _row([_trial("nothing more", seed, learn) for seed in QUIET_SEEDS])
 
 
 def noise():

@@ -108,10 +108,10 @@ def worst_miss(stations):
     return max(abs(stations[name][key] / sigma - 1) for name, keys in STATIONS.items() for key, sigma in keys.items())
 
 
-def capstone(step_s=None, **estimation):
+def capstone(**estimation):
     """CAPSTONE's flown path as the data."""
     file = DATA / "horizons/capstone_2022-11-25.txt"
-    keys = {"initial_state": {"file": file}, "tracking": {"file": file}, "estimation": estimation, "step_s": step_s}
+    keys = {"initial_state": {"file": file}, "tracking": {"file": file}, "estimation": estimation}
     return scenario(None, spacecraft={"mass_kg": 25, "area_m2": 0.5, "reflectivity": 1.4}, **keys)
 
 

@@ -77,6 +77,7 @@ SAMPLES = {
     "ForceKeys.shadow": Sample(False, {"shadow": True}),
     "TermKeys.name": Sample("along_track"),
     "Burn.day": Sample(0.02),
+    "Burn.announced": Sample(True, {"announced": False}),
     "Burn.epoch": Sample("2024-01-01T00:20:00", {"day": None, "epoch": "2024-01-01T00:10:00"}),
     "Burn.delta_v_m_s": Sample([0, 2, 0]),
     "StationKeys.name": Sample("Away"),

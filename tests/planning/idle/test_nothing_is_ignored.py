@@ -27,6 +27,13 @@ from tests.planning.idle.samples import LEAST, NAMES, REPLACING, SAMPLES, SETTIN
 from tests.support import NRHO, scenario
 
 
+def holder_of(annotation):
+    """`list` or `dict` if it is one, though it be optional; else None."""
+    if (origin := typing.get_origin(annotation)) in (list, dict):
+        return origin
+    return next(filter(None, map(holder_of, typing.get_args(annotation))), None)
+
+
 def schema_keys(model=Scenario, steps=()):
     """Each key that is no section: the steps to it, its name, and its sample. A step is a key and its section."""
     for name, field in model.model_fields.items():
@@ -34,7 +41,7 @@ def schema_keys(model=Scenario, steps=()):
         samples = [SAMPLES.get(f"{each.__name__}.{name}") for each in model.__mro__]
         sample = next(filter(None, samples), None)
         if section:
-            yield from schema_keys(section, (*steps, (name, section.__name__, typing.get_origin(field.annotation))))
+            yield from schema_keys(section, (*steps, (name, section.__name__, holder_of(field.annotation))))
         if sample or not section:
             yield steps, name, sample or usual_sample(name, field)
 
