@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.forces.named_terms import MOST_NAMED_TERMS, NAMED_SHAPES, NamedTerm
+from odtui.dynamics.forces.named_terms import MIRROR, MOST_NAMED_TERMS, NAMED_SHAPES, PANEL, NamedTerm
 from odtui.dynamics.forces.terms import MOST_TERMS
 from odtui.estimation.estimator import own_model
 from odtui.learning.arc import Arc
@@ -21,6 +21,8 @@ from odtui.learning.noise import log_prior, refine_noise
 from odtui.learning.regression import Fit, Regression
 from odtui.learning.tuning import Tuning
 
+_PRICE_NATS = 3.0  # of each term, for being one of about forty
+_PLATE_PRICE_NATS = 6.0  # over a month, one plate or another mimics any push of sunlight, and then predicts badly
 _PROBE_SHARE = 1e-3  # of the process noise: too little to change a gain, and enough for sigma points to resolve
 _SIZES_KM_S2 = {"sun_tide": 4e-9}  # of a weight of 1, roughly, where that is not 1
 _NO_GATE = 1e9
@@ -77,9 +79,10 @@ def _equations(arc: Arc, tuning: Tuning) -> tuple[Array, Array, float]:
     return columns, found.whitened + columns @ weights, -np.log(np.diagonal(found.whitening, 0, 1, 2)).sum()
 
 
-def _regression(columns: Array, target: Array) -> Regression:
+def _regression(names: list[str], columns: Array, target: Array) -> Regression:
+    are_plates = [NAMED_SHAPES[name].law in (MIRROR, PANEL) for name in names]
     is_used = target != 0
-    return Regression(columns[is_used], target[is_used])
+    return Regression(columns[is_used], target[is_used], np.where(are_plates, _PLATE_PRICE_NATS, _PRICE_NATS))
 
 
 def _proven(whole: Regression, first_part: Regression, fit: Fit) -> Fit:
@@ -100,11 +103,11 @@ def _choose(arc: Arc, tuning: Tuning, held_from: int | None) -> _Choice:
     columns, target, cost = _equations(arc, tuning)
     if not math.isfinite(cost):
         return _Choice(tuning, -math.inf)
-    regression = _regression(columns, target)
+    names = _candidates(arc)
+    regression = _regression(names, columns, target)
     fit = regression.choose(_most_terms(arc))
     if held_from:
-        fit = _proven(regression, _regression(columns[:held_from], target[:held_from]), fit)
-    names = _candidates(arc)
+        fit = _proven(regression, _regression(names, columns[:held_from], target[:held_from]), fit)
     rows = sorted(zip(fit.subset, fit.weights.tolist(), fit.sigmas.tolist(), strict=True))
     terms = tuple(NamedTerm(names[column], weight, sigma) for column, weight, sigma in rows)
     return _Choice(replace(tuning, terms=terms), fit.log_evidence - cost + log_prior(arc, tuning))

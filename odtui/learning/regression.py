@@ -10,7 +10,6 @@ import numpy as np
 
 from odtui.arrays import Array
 
-PRICE_NATS = 3.0  # of each column, for being one of about forty
 _WIDEST_PRIOR = 1e12  # in units of a lone column's σ: it only keeps equal columns apart
 
 Subset = tuple[int, ...]
@@ -28,8 +27,9 @@ def _triangle(matrices: Array) -> Array:
 
 
 class Regression:
-    def __init__(self, columns: Array, target: Array) -> None:
+    def __init__(self, columns: Array, target: Array, prices_nats: Array) -> None:
         """Only the triangle of a QR is kept. Normal equations would lose the digits of a weight known to 1e-7."""
+        self._prices_nats = prices_nats
         norms = np.linalg.norm(columns, axis=0)
         self._scale = np.where(norms > 0, norms, 1.0)
         self._triangle = _triangle(np.column_stack([columns / self._scale, target]))
@@ -50,7 +50,7 @@ class Regression:
         weights = (factors @ triangles[:, :-1, -1:])[:, :, 0] / self._scale[indices]
         sigmas = np.linalg.norm(factors, axis=2) / self._scale[indices]
         narrowing = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2)[:, :-1]) * priors)
-        evidences = -(triangles[:, -1, -1] ** 2) / 2 - (narrowing + PRICE_NATS).sum(axis=1)
+        evidences = -(triangles[:, -1, -1] ** 2) / 2 - (narrowing + self._prices_nats[indices]).sum(axis=1)
         return [Fit(*each) for each in zip(subsets, weights, sigmas, evidences.tolist(), strict=True)]
 
     def fit(self, subset: Subset) -> Fit:

@@ -13,7 +13,7 @@ from tests.support import DATA
 
 SEEDS = range(101, 113)
 FEW_SEEDS = SEEDS[:6]
-QUIET_SEEDS = range(201, 221)
+MORE_SEEDS = range(201, 221)
 RIVAL = {"solve_for": ["station_bias", "reflectivity", "acceleration"]}
 
 
@@ -41,7 +41,8 @@ def forces():
         if not (lacking or leaks):
             yield f"{truth}: Gauss–Markov", _row([_trial(truth, seed, learn_noise, **RIVAL) for seed in seeds])
         yield f"{truth}: learned", _row([_trial(truth, seed, learn) for seed in seeds])
-    yield "nothing more, more seeds: learned", _row([_trial("nothing more", seed, learn) for seed in QUIET_SEEDS])
+    for truth in ("nothing more", "a plate turned 15°"):
+        yield f"{truth}, more seeds: learned", _row([_trial(truth, seed, learn) for seed in MORE_SEEDS])
 
 
 def noise():

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import odtui
 from odtui.learning.lesson import learn
-from odtui.learning.regression import PRICE_NATS, Regression
+from odtui.learning.regression import Regression
 from tests.learning.cases import arc_in, capstone, mission, prediction
 from tests.support import EKF, needs_data, scenario
 
@@ -17,13 +17,13 @@ def test_the_regression_picks_the_true_columns_and_its_evidence_is_the_marginal_
     random = np.random.default_rng(0)
     columns = random.standard_normal((80, 12)) * np.logspace(-6, 6, 12)
     target = 3 * columns[:, 2] / columns[:, 2].std() - columns[:, 9] / columns[:, 9].std() + random.standard_normal(80)
-    regression = Regression(columns, target)
+    regression = Regression(columns, target, np.full(12, 3.0))
     fit = regression.choose(6)
     assert sorted(fit.subset) == [2, 9]
     scaled = columns[:, fit.subset] / columns[:, fit.subset].std(axis=0)
     spread = scaled * np.linalg.lstsq(scaled, target)[0]
     with_columns, without = (multivariate_normal(cov=np.eye(80) + own).logpdf(target) for own in (spread @ spread.T, 0))
-    assert fit.log_evidence - regression.fit(()).log_evidence == pytest.approx(with_columns - without - 2 * PRICE_NATS)
+    assert fit.log_evidence - regression.fit(()).log_evidence == pytest.approx(with_columns - without - 2 * 3.0)
 
 
 def test_a_push_from_the_earth_is_learned_and_predicts():
