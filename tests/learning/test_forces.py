@@ -1,6 +1,4 @@
-"""A missing force is found, and none is made up. tests/benchmarks/learning.py has the same over many seeds."""
-
-from dataclasses import replace
+"""A missing force is found, and none is made up. tests/benchmarks/learning.py has many seeds, and real data."""
 
 import numpy as np
 import pytest
@@ -9,8 +7,8 @@ from scipy.stats import multivariate_normal
 import odtui
 from odtui.learning.lesson import learn
 from odtui.learning.regression import Regression
-from tests.learning.cases import arc_in, capstone, mission, prediction
-from tests.support import EKF, needs_data, scenario
+from tests.learning.cases import arc_in, mission, prediction
+from tests.support import EKF, scenario
 
 
 def test_the_regression_picks_the_true_columns_and_its_evidence_is_the_marginal_likelihood():
@@ -54,11 +52,3 @@ def test_an_alert_suggests_learning_again_only_to_a_filter_with_terms(terms):
     (row,) = odtui.run(case).summary()["filters"]
     assert row["divergence_alerts"]
     assert ("`odtui learn` again" in row["message"]) == bool(terms)
-
-
-@needs_data
-def test_the_suns_tide_is_learned_from_capstones_flown_path():
-    arc = arc_in(capstone(forces={"bodies": []}))
-    hourly = replace(arc.with_steps(arc.steps[::60]), jumps={-(-step // 60): km for step, km in arc.jumps.items()})
-    terms = learn(hourly).tuning.terms
-    assert {each.name: each.value for each in terms}["sun_tide"] == pytest.approx(1, abs=0.02)
