@@ -16,6 +16,7 @@ from odtui.building.simulation import simulate
 from odtui.estimation import record
 from odtui.planning.planner import plan_problem
 from tests.analysis.battery import MISTAKES, outcomes
+from tests.benchmarks.searches import GRAIL_DAYS
 from tests.support import DATA, DAY, EKF, command, needs_data, records, scenario, summaries, write_scenario
 
 BATCH = {"batch": {"kind": "batch"}}
@@ -115,21 +116,37 @@ def test_a_station_on_the_wrong_side_of_the_earth_is_named():
         assert ["below the horizon of HOME" in " ".join(text.split()) for text in said] == [bool(code)] * 2
 
 
-@needs_data
-def test_real_residuals_that_are_not_white_leave_the_sigma_unproven():
+def grail_batch(noise_mm_s):
+    """A fit whose residuals are 0.04 mm/s, and by how many σ its start misses that of the data's reference fit."""
+    tracking = {"file": DATA / "grail" / "grblugf2012_100_0434smmmv1.odf", "compress_s": 30}
     case = scenario(
         None,
         epoch="2012-04-09T04:40:00",
         duration_days=0.1,
         initial_state={"position_km": [116.5, 516.9, -1707.8], "velocity_km_s": [-0.772, 1.419, 0.384]},
-        tracking={"file": DATA / "grail" / "grblugf2012_100_0434smmmv1.odf", "compress_s": 30},
+        tracking=tracking | {"noise": {"range_rate_mm_s": noise_mm_s}},
         estimation={"forces": {"moon_degree": 200}, "initial_sigma": {"position_m": 3000, "velocity_mm_s": 3000}},
         filters=BATCH,
     )
-    found = odtui.run(case).summary()["filters"][0]
-    assert found["mean_nis"] < 1
+    run = odtui.run(case)
+    steps = run.steps("batch")
+    miss_km = np.linalg.norm(steps["state"][0, :3] - GRAIL_DAYS["100"][-1])
+    return run.summary()["filters"][0], miss_km / steps["position_sigma_km"][0]
+
+
+@needs_data
+def test_real_residuals_that_are_not_white_leave_the_sigma_unproven():
+    found, sigmas_off = grail_batch(0.05)
+    assert found["mean_nis"] < 1 < sigmas_off
     assert "not white" in found["warnings"][0]
     assert " unproven\n" in command("report").stdout
+
+
+@needs_data
+def test_noise_that_is_overstated_makes_up_for_residuals_that_are_not_white():
+    found, sigmas_off = grail_batch(0.333)
+    assert sigmas_off < 1
+    assert found["warnings"] == []
 
 
 COAST = {

@@ -53,9 +53,10 @@ def test_its_state_covariance_and_burn_are_read(saving):
     assert plan.settings.initial_covariance == pytest.approx(COVARIANCE, rel=1e-10, abs=0)
     for dynamics in (plan.dynamics, problem.truth.dynamics):
         (flown,) = dynamics.burns
-        assert (flown.time_s, *flown.delta_v_km_s) == pytest.approx((1850, 0.003, -0.002, 0.001))
+        assert (flown.time_s, flown.duration_s) == pytest.approx((1800, 100))
+        assert flown.delta_v_km_s == pytest.approx((0.003, -0.002, 0.001))
     notes = "\n".join(problem.dataset.notes)
-    assert "as an impulse at its middle" in notes
+    assert "as a constant thrust for 1.67 min" in notes
     assert "set spacecraft: {mass_kg: 250}" in notes
 
 
