@@ -34,6 +34,7 @@ _RULES = {
     settings.BY_ENTROPY: "entropy",
     settings.BY_NONLINEARITY: "nonlinearity",
 }
+_WELL_KNOWN = 1e-3  # an error, as a part of the distance from the reference, that cannot be the cause of it
 
 
 def note(text: str, kind: str = NOTE) -> dict[str, Any]:
@@ -152,7 +153,14 @@ class EventFinder:
     def _left_orbit(self, row: Struct, step: int) -> dict[str, Any]:
         apart = length(row["from_reference_km"])
         seen = f"left its orbit on day {row['time_s'] / DAY_S:.2f}: it is {apart} from the reference"
-        advice = "Track more before the burns, lower station_keeping.min_burn_mm_s, or look for an earlier divergence."
+        error_km = float(np.linalg.norm(row["state"][:3] - row["truth"][:3]))
+        if error_km < _WELL_KNOWN * row["from_reference_km"]:
+            advice = (
+                f"Its estimate errs by only {length(error_km)}, so look to station_keeping: set control to lqr, "
+                "raise burns_per_revolution, or lower min_burn_mm_s."
+            )
+        else:
+            advice = "Track more before the burns, or look for an earlier divergence."
         return {"kind": ALERT, "text": f"{self.name} {seen}. {advice}", "cause": "left_orbit", "began_step": step}
 
     def _mixture(self, row: Struct, flags: int) -> str:

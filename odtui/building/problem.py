@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -19,14 +19,21 @@ Progress = Callable[[float], None]
 """Is told what share of some work is done."""
 
 
+class Regulation(TypedDict):
+    burns_per_revolution: int
+    burns_s: list[float]
+    costs_to_go: list[list[list[float]]]  # a matrix for each burn
+
+
 class Reference(TypedDict):
     """The path that station-keeping holds to."""
 
     patches: list[list[float]]  # time and state; the first is the run's start
     crossings: list[list[float]]  # time and vx, at each perilune's crossing of the x–z plane
-    apolunes_s: list[float]
+    apolunes_s: list[float]  # when crossing control burns
     period_s: float
     crossings_ahead: int
+    regulation: NotRequired[Regulation]  # which takes the place of crossing control; formats 1 and 2 had none
 
 
 class Candidate(TypedDict):

@@ -11,6 +11,7 @@ from odtui.estimation import record
 from odtui.estimation.burn_windows import without_values_near_burns
 from odtui.estimation.estimator import NO_PREDICTIONS, Chunk, Estimator, Recall
 from odtui.orbits.flight import Flight
+from odtui.orbits.regulator import regulating_burn
 from odtui.orbits.targeting import plan_burn
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
@@ -100,25 +101,36 @@ class ClosedLoop:
         """
         flight = self._flight
         if index == len(flight.planned):
-            burn_s = self.steps["time_s"][flight.burn_steps[index]]
-            flight.command(self._delta_v_km_s(made["state"][0, :6], made["time_s"][0], burn_s))
+            flight.command(self._delta_v_km_s(made["state"][0, :6], made["time_s"][0], flight.burn_steps[index]))
         made["planned_km_s"] = flight.planned[index]
         made["flags"] = record.flags(made) | record.PLANNED
 
-    def _delta_v_km_s(self, state: Array, time_s: float, burn_s: float) -> Array:
+    def _delta_v_km_s(self, state: Array, time_s: float, burn_step: int) -> Array:
         """The burn that an estimate at `time_s` calls for: zero if it is too small, and NaN if none is found."""
         control = self._flight.control
+        burn_s = self.steps["time_s"][burn_step]
         at_burn = blank_steps(np.array([burn_s]))
         if np.isfinite(state).all():
             own = not_over(self._announced[self._announced["block"] == 0], time_s)
             propagate_truth(self._model, state, at_burn, own, time_s)
         if not np.isfinite(at_burn["truth"]).all():
             return np.full(3, np.nan)
-        crossings = np.array(control.crossings)
-        ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
-        found = plan_burn(self._model, at_burn["truth"][0], burn_s, ahead, control.period_s)
+        found = self._wanted_km_s(at_burn["truth"][0], burn_step)
         if found is None:
             return np.full(3, np.nan)
         if np.linalg.norm(found) < control.least_burn_km_s:
             return np.zeros(3)
         return found
+
+    def _wanted_km_s(self, state: Array, burn_step: int) -> Array | None:
+        """What the controller asks for, of a spacecraft that has this state at the burn."""
+        control = self._flight.control
+        reference = self._flight.world.reference[burn_step]
+        burn_s = float(reference["time_s"])
+        if control.costs_to_go:
+            due = int(np.searchsorted(control.burns_s, burn_s, "right")) - 1
+            cost = np.array(control.costs_to_go[due])
+            return regulating_burn(self._model, state, reference["truth"], burn_s, cost, control.burns_s[due])
+        crossings = np.array(control.crossings)
+        ahead = crossings[crossings[:, 0] > burn_s][: control.crossings_ahead]
+        return plan_burn(self._model, state, burn_s, ahead, control.period_s)

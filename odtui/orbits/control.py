@@ -7,7 +7,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Control:
     period_s: float
-    apolunes_s: Sequence[float]  # a burn is at the first step from each
+    burns_s: Sequence[float]  # a burn is at the first step from each
+    costs_to_go: Sequence[Sequence[Sequence[float]]]  # the regulator's, at each of those; none for crossing control
     crossings: Sequence[Sequence[float]]  # the reference's time and vx, at each perilune's crossing of the x–z plane
     crossings_ahead: int
     lead_s: float

@@ -39,7 +39,7 @@ class Flight:
         self.world = world
         self.control = control
         times_s = world.reference["time_s"]
-        burn_steps = np.unique(np.searchsorted(times_s, control.apolunes_s))
+        burn_steps = np.unique(np.searchsorted(times_s, control.burns_s))
         burn_steps = burn_steps[burn_steps < len(times_s)]
         plan_steps = np.searchsorted(times_s, times_s[burn_steps] - control.lead_s + ROUNDING_S, "right") - 1
         previous_burn_steps = np.append(0, burn_steps)[:-1]

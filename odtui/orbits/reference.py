@@ -1,7 +1,8 @@
 """Carries a periodic orbit into the real ephemeris, by multiple shooting.
 
 Copies of the orbit are laid end to end in the pulsating Earth–Moon frame. Patch points keep their times, which holds
-the mean period and the phase, and move by the least amount that closes every joint.
+the mean period and the phase, and move by the least amount that closes every joint. Where that fails, they
+are let slide in time too.
 """
 
 import math
@@ -19,6 +20,7 @@ from odtui.dynamics.frames import rotating_transform
 from odtui.orbits.arcs import crossing_near, earth_motion, fly
 from odtui.orbits.families import Orbit
 from odtui.orbits.names import OrbitError
+from odtui.orbits.sliding import shoot_sliding
 from odtui.orbits.three_body import MOON
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
@@ -70,15 +72,17 @@ def _joints(model: Model, times_s: Array, states: Array) -> _Joints | None:
     return _Joints(((ends - states[1:]) / _UNITS).ravel(), slopes.tocsr())
 
 
-def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Callable[[float], None] | None = None) -> Array:
-    """Rows of time and state, from phase 0 at the model's epoch. The steps are damped (Levenberg–Marquardt).
+def _shoot_at_fixed_times(
+    model: Model, orbit: Orbit, revolutions: int, progress: Callable[[float], None] | None
+) -> Array | None:
+    """The steps are damped (Levenberg–Marquardt).
 
     The way to a solution is a curved valley, so a step may widen the gaps somewhat. Forbidding that stalls it.
     """
     times_s = patch_times_s(orbit, revolutions)
     states = _first_guess(model, orbit, revolutions)
     if not (joints := _joints(model, times_s, states)):
-        raise OrbitError("this orbit hits the Moon in the real ephemeris. Choose a higher one")
+        return None
     damping = 1e-2
     least = math.inf
     for _ in range(_MOST_ITERATIONS):
@@ -99,6 +103,15 @@ def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Callable[[floa
             damping = damping / 10
         else:
             damping = max(10 * damping, 1e-8)
+    return None
+
+
+def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Callable[[float], None] | None = None) -> Array:
+    """Rows of time and state, from phase 0 at the model's epoch."""
+    for method in (_shoot_at_fixed_times, shoot_sliding):
+        patches = method(model, orbit, revolutions, progress)
+        if patches is not None:
+            return patches
     raise OrbitError("no path of this shape was found in the real ephemeris. Choose another member, or fewer days")
 
 

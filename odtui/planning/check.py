@@ -4,6 +4,7 @@ from odtui.building.problem import Truth
 from odtui.formats.inspection import describe_span
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import check_study, group_count
+from odtui.planning.world.station_keeping import describe_control
 from odtui.scenario.schema import Scenario
 from odtui.units import counted
 
@@ -32,7 +33,7 @@ def check_scenario(scenario: Scenario) -> list[tuple[str, str]]:
     if data.start_is_sought:
         facts.append(("start", "none is given, so the run will search the data for a first orbit"))
     if data.reference:
-        facts.append(("station-keeping", f"up to {len(data.reference['apolunes_s'])} burns"))
+        facts.append(("station-keeping", describe_control(data.reference)))
     for (name, keys), truth in zip(scenario.companions.items(), problem.companion_truths, strict=True):
         facts.append(("companion", f"{name}, whose orbit is {keys.orbit}; truth: {_describe_truth(truth)}"))
     facts.append(("filters", ", ".join(problem.filters)))

@@ -21,7 +21,7 @@ from odtui.planning.world.burn_keys import believed_burns, plan_burn_states
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
-from odtui.planning.world.orbits import plan_station_keeping
+from odtui.planning.world.station_keeping import plan_station_keeping
 from odtui.scenario.document import KeyPath
 from odtui.scenario.dotted_keys import set_key
 from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise

@@ -82,8 +82,13 @@ class Elements(Section):
 
 
 class StationKeeping(Section):
+    control: Literal["auto", "crossing", "lqr"] = "auto"
+    """One burn a revolution that aims at a crossing, or several from a regulator. `auto` takes the one whose key is
+    given below, or else goes by the orbit's stability."""
+    burns_per_revolution: Annotated[Count, Field(ge=1, le=50)] | None = None
+    """For `lqr`: how many chances to burn, evenly spaced from phase 0. About one in two days if left out."""
     revolutions_ahead: Annotated[Count, Field(ge=1, le=12)] | None = None
-    """Which perilune a burn aims at. The seventh if left out, or a nearer one on a more unstable orbit."""
+    """For `crossing`: which perilune a burn aims at. The seventh if left out, or a nearer one on a more unstable orbit."""
     lead_hours: Annotated[Positive, Field(le=72)] = 6
     """How long before it a burn is planned."""
     min_burn_mm_s: NonNegative = 15
@@ -94,3 +99,13 @@ class StationKeeping(Section):
     """Further execution error, as a part of the burn."""
     max_distance_km: Positive = 10_000
     """From the reference path. Beyond it, the spacecraft has left its orbit, which is an alert."""
+
+    @model_validator(mode="after")
+    def _keys_of_one_control(self) -> Self:
+        if self.burns_per_revolution and (self.revolutions_ahead or self.control == "crossing"):
+            raise KeyProblem(
+                ("burns_per_revolution",), "crossing control burns once a revolution. Remove this, or use lqr alone"
+            )
+        if self.revolutions_ahead and self.control == "lqr":
+            raise KeyProblem(("revolutions_ahead",), "this goes only with crossing control. Remove it")
+        return self

@@ -13,12 +13,14 @@ from typing import Any, Self
 from odtui.errors import InputError
 from odtui.paths import runs_folder
 from odtui.planning.options import RunOptions, run_options
+from odtui.planning.world.station_keeping import with_crossing_control
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.schema import Scenario
 from odtui.store import locks
 from odtui.store.files import LineLog, read_json, write_json
 
 FORMAT_VERSION = 3
+_FIRST_FORMAT_WITH_LQR = 3
 MANIFEST = "manifest.json"
 OWNER_LOCK = "owner.lock"
 WATCHERS_LOCK = "watchers.lock"
@@ -117,7 +119,10 @@ class Folder:
     @cached_property
     def scenario(self) -> Scenario:
         """The stored scenario, to hand to planning, which alone reads its keys."""
-        return scenario_from(self._manifest["scenario"], self.name)
+        document = self._manifest["scenario"]
+        if self._manifest["format_version"] < _FIRST_FORMAT_WITH_LQR:
+            document = with_crossing_control(document)
+        return scenario_from(document, self.name)
 
     @cached_property
     def options(self) -> RunOptions:

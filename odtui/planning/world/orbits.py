@@ -1,4 +1,4 @@
-"""From the keys of a named orbit to its reference path and its control. Numba is imported only for such an orbit."""
+"""From the keys of a named orbit to its reference path. Numba is imported only for such an orbit."""
 
 import math
 from dataclasses import replace
@@ -8,27 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.building.problem import Dataset, Dynamics, Progress, Reference, StationKeeping
+from odtui.building.problem import Dataset, Dynamics, Progress, Reference, Regulation
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.spice import within_bundled_kernels
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.orbits.control import Control
 from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
-from odtui.planning.simulated import simulated_tracking
 from odtui.planning.span import find_span
 from odtui.planning.world.companions import each_spacecraft
-from odtui.planning.world.dynamics import nominal_dynamics, plan_truth
+from odtui.planning.world.dynamics import nominal_dynamics
+from odtui.planning.world.station_keeping import Controller, choose_controller
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.orbits import NamedOrbit
 from odtui.scenario.schema import Scenario
+from odtui.tracking.schedule import ROUNDING_S
 
 if TYPE_CHECKING:
     from odtui.dynamics.forces.accelerations import Model
 
 _MARGIN = 2  # revolutions at each end, where nothing holds the path to the orbit's shape
-_USUALLY_AHEAD = 7
-_MOST_GROWTH = 300.0  # of an error, between a burn and its target
 _APSIS_STEP_S = 300.0
 
 
@@ -39,29 +37,20 @@ def orbit_name(keys: NamedOrbit) -> OrbitName:
     return OrbitName(keys.family, quantity, getattr(keys, quantity), keys.phase)
 
 
-def _crossings_ahead(multiplier: float) -> int:
-    """How far ahead to aim a burn, on an orbit whose errors grow by `multiplier` in a revolution."""
-    revolutions = math.log(_MOST_GROWTH) / math.log(max(multiplier, 1.01))
-    return max(min(int(0.5 + revolutions), _USUALLY_AHEAD), 1)
-
-
 def reference_path(
-    name: OrbitName, dynamics: Dynamics, span: Span, ahead: int | None = 0, progress: Progress | None = None
+    name: OrbitName, dynamics: Dynamics, span: Span, controller: Controller, progress: Progress | None = None
 ) -> Reference:
-    """A named orbit's path in the real ephemeris.
-
-    It reaches `ahead` crossings past the span; None leaves that number to the orbit's stability.
-    """
+    """A named orbit's path in the real ephemeris, with what its controller needs."""
     from odtui.building.models import true_model
     from odtui.orbits.cache import cached
     from odtui.orbits.families import find_orbit
     from odtui.orbits.reference import near_crossings, shoot, states_along
+    from odtui.orbits.regulator import costs_to_go
 
     orbit = find_orbit(name)
     if not orbit.can_be_flown:
         raise OrbitError(f"its perilune, {orbit.perilune_km:,.0f} km, is below the Moon's surface. Choose a higher one")
-    if ahead is None:
-        ahead = _crossings_ahead(orbit.multiplier)
+    ahead = controller.crossings_ahead
     period_s = orbit.period_days * DAY_S
     lead_s = (_MARGIN + name.phase) * period_s
     revolutions = math.ceil((lead_s + span.duration_s) / period_s) + ahead + _MARGIN
@@ -83,25 +72,43 @@ def reference_path(
         return rows
 
     files = [(Path(kernel).stat().st_size, Path(kernel).stat().st_mtime_ns) for kernel in span.kernels]
-    rows = cached((name, replace(dynamics, burns=()), whole, ahead, files), compute)
+    key = (name, replace(dynamics, burns=()), whole, ahead, files)
+    rows = cached(key, compute)
     is_patch = ~np.isnan(rows[:, -1])
     apolunes_s = (np.arange(1, revolutions) - name.phase) * period_s
-    return Reference(
+    reference = Reference(
         patches=rows[is_patch].tolist(),
         crossings=rows[~is_patch, :2].tolist(),
         apolunes_s=apolunes_s[(apolunes_s > 0) & (apolunes_s < span.duration_s)].tolist(),
         period_s=period_s,
         crossings_ahead=ahead,
     )
+    if count := controller.burns_per_revolution:
+        times_s = np.arange(revolutions * count) * (period_s / count) - lead_s
+        times_s = times_s[times_s > ROUNDING_S]
+
+        def compute_costs() -> Array:
+            model = true_model(dynamics, whole)
+            patches = rows[is_patch]
+            patches[:, 0] += lead_s
+            return costs_to_go(model, times_s + lead_s, states_along(model, patches, times_s + lead_s))
+
+        in_the_run = times_s < span.duration_s
+        costs = cached((key, count), compute_costs)[in_the_run]
+        reference["regulation"] = Regulation(
+            burns_per_revolution=count, burns_s=times_s[in_the_run].tolist(), costs_to_go=costs.tolist()
+        )
+    return reference
 
 
 def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = None) -> Reference | None:
     if not (scenario.initial_state and scenario.initial_state.orbit):
         return None
     keys = scenario.initial_state.orbit
-    ahead = scenario.station_keeping.revolutions_ahead if scenario.station_keeping else 0
+    name = orbit_name(keys)
     try:
-        return reference_path(orbit_name(keys), nominal_dynamics(scenario, span.epoch_et_s), span, ahead, progress)
+        controller = choose_controller(scenario, name)
+        return reference_path(name, nominal_dynamics(scenario, span.epoch_et_s), span, controller, progress)
     except OrbitError as error:
         raise scenario.error(("initial_state", "orbit"), str(error)) from None
 
@@ -155,28 +162,3 @@ def apsides_s(scenario: Scenario, span: Span, start: Dataset, truth: Trajectory 
     wider = Span(span.epoch_et_s - margin_s, span.duration_s + 2 * margin_s, span.kernels)
     model = true_model(nominal_dynamics(scenario, span.epoch_et_s), wider)
     return apsis_times_s(times_s, states_along(model, patches, times_s + margin_s))
-
-
-def plan_station_keeping(scenario: Scenario, dataset: Dataset) -> StationKeeping | None:
-    keys = scenario.station_keeping
-    reference = dataset.reference
-    if not (keys and reference):
-        return None
-    truth = plan_truth(scenario, dataset.epoch_et_s, None)
-    if not truth:
-        return None
-    if keys.lead_hours * 3600 + 2 * (scenario.step_s or 0) > reference["period_s"]:
-        cause = "a burn must be planned after the one before it. Shorten this, or step_s, to well under a revolution"
-        raise scenario.error(("station_keeping", "lead_hours"), cause)
-    control = Control(
-        period_s=reference["period_s"],
-        apolunes_s=reference["apolunes_s"],
-        crossings=reference["crossings"],
-        crossings_ahead=reference["crossings_ahead"],
-        lead_s=keys.lead_hours * 3600,
-        least_burn_km_s=keys.min_burn_mm_s * 1e-6,
-        error_km_s=keys.error_mm_s * 1e-6,
-        error_share=keys.error_percent / 100,
-        farthest_km=keys.max_distance_km,
-    )
-    return StationKeeping(control, truth, simulated_tracking(scenario, dataset))
