@@ -92,8 +92,7 @@ class EstimatorBuilder:
         self.model, self.burns = joint_model(plan, dataset, tolerance)
         if keeping := plan.station_keeping:
             self._true_model = force_model(keeping.truth.dynamics, dataset, TRUTH_TOLERANCE)
-            reach_s = keeping.control.crossings[-1][0] + keeping.control.period_s
-            self._steering_model = force_model(plan.dynamics, dataset, _STEERING_TOLERANCE, reach_s)
+            self._steering_model = force_model(plan.dynamics, dataset, _STEERING_TOLERANCE, keeping.control.reach_s)
         parameters = tuple(self._with_first_value(each, dataset) for each in plan.settings.parameters)
         self.settings = replace(plan.settings, parameters=parameters)
 

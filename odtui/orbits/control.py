@@ -16,3 +16,8 @@ class Control:
     error_km_s: float
     error_share: float
     farthest_km: float
+
+    @property
+    def reach_s(self) -> float | None:
+        """How far past the run's start crossing control looks. The regulator stays within the run."""
+        return self.crossings[-1][0] + self.period_s if self.crossings else None

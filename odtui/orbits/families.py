@@ -186,6 +186,7 @@ def _between(first: Array, second: Array, name: OrbitName) -> Orbit:
 
 @functools.lru_cache(maxsize=16)
 def find_orbit(name: OrbitName) -> Orbit:
+    """The one member that fits. A member that runs below the Moon's surface yields to any that does not."""
     table = family_table(name.family)
     values = table[:, 3 + QUANTITIES.index(name.quantity)]
     crossed = np.flatnonzero(np.diff(values > name.value))
@@ -194,6 +195,7 @@ def find_orbit(name: OrbitName) -> Orbit:
     if not found:
         offers = ", ".join(f"{key} {low:.6g} to {high:.6g}" for key, (low, high) in family_ranges(name.family).items())
         raise OrbitError(f"no member of {name.family} has {asked}. Choose from {offers}")
+    found = [orbit for orbit in found if orbit.can_be_flown] or found
     if len(found) > 1:
         members = "; ".join(map(str, found))
         raise OrbitError(f"{len(found)} members of {name.family} have {asked}: {members}. Pick one by another of these")
