@@ -79,6 +79,8 @@ def _print_orbit(orbit: "Orbit", facts: dict[str, Any], during: str) -> None:
         ("stability", f"{orbit.stability:.4g}; errors grow up to {orbit.multiplier:.3g} times a revolution"),
     ]
     if "eclipses" in facts:
+        nearest_km, farthest_km = facts["path_distance_km"]
+        lines.append(("real path", f"{length(nearest_km)} to {length(farthest_km)} from the centre, {during}"))
         lines += _eclipse_lines(facts["eclipses"], during)
     print_facts(lines)
 

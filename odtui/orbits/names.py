@@ -8,6 +8,16 @@ Family = Literal[
 ]
 FAMILIES: tuple[str, ...] = get_args(Family)
 SYNODIC_MONTH_DAYS = 29.530588853
+# Near a resonance with the month, the Moon's eccentricity and the Sun pump an orbit's shape (docs/results.md).
+DISTORTED_PERIOD_DAYS = {
+    "l1_north_halo": (7.8, 10.4),
+    "l1_south_halo": (7.8, 10.4),
+    "l2_north_halo": (8.6, 10.9),
+    "l2_south_halo": (8.6, 10.9),
+    "l1_lyapunov": (23.0, 32.4),
+    "l2_lyapunov": (23.0, 38.2),
+    "dro": (19.0, 27.4),
+}
 
 
 class OrbitError(ValueError):
@@ -19,6 +29,11 @@ class OrbitName(NamedTuple):
     quantity: str  # period_days, perilune_km or jacobi
     value: float
     phase: float = 0.0
+
+
+def is_distorted(family: str, period_days: float) -> bool:
+    shortest, longest = DISTORTED_PERIOD_DAYS[family]
+    return shortest <= period_days <= longest
 
 
 def resonant_period_days(resonance: str) -> float:

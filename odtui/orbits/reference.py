@@ -1,8 +1,8 @@
 """Carries a periodic orbit into the real ephemeris, by multiple shooting.
 
 Copies of the orbit are laid end to end in the pulsating Earth–Moon frame. Patch points keep their times, which holds
-the mean period and the phase, and move by the least amount that closes every joint. Where that fails, they
-are let slide in time too.
+the mean period and the phase, and move by the least amount that closes every joint. Where that fails, their times
+may slide too.
 """
 
 import math
@@ -82,7 +82,7 @@ def _shoot_at_fixed_times(
     times_s = patch_times_s(orbit, revolutions)
     states = _first_guess(model, orbit, revolutions)
     if not (joints := _joints(model, times_s, states)):
-        return None
+        raise OrbitError("this orbit hits the Moon in the real ephemeris. Choose a higher one")
     damping = 1e-2
     least = math.inf
     for _ in range(_MOST_ITERATIONS):
@@ -112,7 +112,10 @@ def shoot(model: Model, orbit: Orbit, revolutions: int, progress: Callable[[floa
         patches = method(model, orbit, revolutions, progress)
         if patches is not None:
             return patches
-    raise OrbitError("no path of this shape was found in the real ephemeris. Choose another member, or fewer days")
+    raise OrbitError(
+        "no path of this shape was found in the real ephemeris, as can happen to the periods that `odtui orbit` lists "
+        "as distorted. Choose another member or epoch, or fewer days"
+    )
 
 
 def states_along(model: Model, patches: Array, times_s: Array) -> Array:

@@ -1,8 +1,8 @@
 """Multiple shooting whose patch points slide in time, for orbits that have no path near their three-body timing.
 
 Near a resonance with the month, the Moon's eccentricity and the Sun move each perilune by hours or days. Here a patch
-point keeps its place in the pulsating Earth–Moon frame while its time changes, so such a shift costs little, and the
-shape holds. The first and last times are fixed, which holds the mean period.
+point keeps its place in the pulsating Earth–Moon frame while its time changes, so such a shift costs little.
+The first and last times are fixed, which holds the mean period.
 """
 
 import math
@@ -24,8 +24,9 @@ from odtui.orbits.three_body import MOON
 _PER_REVOLUTION = 12
 _TIME_UNIT_S = 5 * CR3BP_TIME_S  # longer than the frame's own, so that the points would rather slide than move
 _CLOSED = 1e-9  # a joint of 40 cm and 0.001 mm/s
-_HARMLESS = 1e-5  # a sum of squared gaps, as from one of about 1,000 km
-_MOST_ITERATIONS = 150
+_STUCK = 100.0  # a damping whose step is so short that only a collision can make it fail
+_MOST_ITERATIONS = 120
+_MOST_STEPS_IN_ONE = 4
 _TIME = 6  # of a patch point's seven unknowns
 
 
@@ -102,28 +103,47 @@ def _first_guess(model: Model, orbit: Orbit, revolutions: int) -> _Arcs | None:
     return _arcs(model, turns * (orbit.period_days * DAY_S), points)
 
 
+def _stepped(model: Model, arcs: _Arcs, damping: float) -> _Arcs | None:
+    """The arcs after the least change that would close the gaps, damped (Levenberg–Marquardt)."""
+    slopes = _slopes(model, arcs)
+    normal = slopes @ slopes.T + damping * sparse.eye_array(arcs.gaps.size)
+    change = -(slopes.T @ spsolve(normal.tocsc(), arcs.gaps.ravel())).reshape(-1, 7)
+    return _arcs(model, arcs.times_s + change[:, _TIME] * _TIME_UNIT_S, arcs.points + change[:, :_TIME])
+
+
+def _improved(model: Model, arcs: _Arcs, damping: float) -> _Arcs | None:
+    """Arcs with smaller gaps, if a step finds any.
+
+    The way to a solution is a curved valley. A step that runs up its side is followed by more heavily damped ones,
+    which come back to its floor.
+    """
+    start = arcs
+    for _ in range(_MOST_STEPS_IN_ONE):
+        tried = _stepped(model, start, damping)
+        if not tried or tried.misfit < arcs.misfit:
+            return tried
+        start = tried
+        damping = max(30 * damping, 1e-9)
+    return None
+
+
 def shoot_sliding(
     model: Model, orbit: Orbit, revolutions: int, progress: Callable[[float], None] | None = None
 ) -> Array | None:
     """Rows of time and state, from phase 0 at the model's epoch; None if the joints do not close."""
     if not (arcs := _first_guess(model, orbit, revolutions)):
         return None
-    slopes = _slopes(model, arcs)
     damping = 1.0
-    least = arcs.misfit
     for _ in range(_MOST_ITERATIONS):
         if np.abs(arcs.gaps).max() < _CLOSED:
             return np.column_stack([arcs.times_s, arcs.states])
         if progress:
-            progress(min(max(math.log(least) / math.log(_CLOSED**2), 0.0), 1.0))
-        normal = slopes @ slopes.T + damping * sparse.eye_array(arcs.gaps.size)
-        change = -(slopes.T @ spsolve(normal.tocsc(), arcs.gaps.ravel())).reshape(-1, 7)
-        tried = _arcs(model, arcs.times_s + change[:, _TIME] * _TIME_UNIT_S, arcs.points + change[:, :_TIME])
-        if tried and tried.misfit < max(3 * least, _HARMLESS):
-            arcs = tried
-            slopes = _slopes(model, arcs)
-            least = min(least, arcs.misfit)
+            progress(min(max(math.log(arcs.misfit) / math.log(_CLOSED**2), 0.0), 1.0))
+        if better := _improved(model, arcs, damping):
+            arcs = better
             damping = damping / 3
+        elif damping > _STUCK:
+            return None
         else:
-            damping = max(5 * damping, 1e-10)
+            damping = max(5 * damping, 1e-13)
     return None

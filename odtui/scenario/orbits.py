@@ -88,7 +88,7 @@ class StationKeeping(Section):
     burns_per_revolution: Annotated[Count, Field(ge=1, le=50)] | None = None
     """For `lqr`: how many chances to burn, evenly spaced from phase 0. About one in two days if left out."""
     revolutions_ahead: Annotated[Count, Field(ge=1, le=12)] | None = None
-    """For `crossing`: which perilune a burn aims at. The seventh if left out, or a nearer one on a more unstable orbit."""
+    """For `crossing`: which perilune a burn aims at. If left out, the seventh, or a nearer one on an unstable orbit."""
     lead_hours: Annotated[Positive, Field(le=72)] = 6
     """How long before it a burn is planned."""
     min_burn_mm_s: NonNegative = 15

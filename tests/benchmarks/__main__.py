@@ -15,6 +15,7 @@ from tests.benchmarks import (
     commands,
     engine,
     fits,
+    families,
     following,
     learning,
     missions,
@@ -45,6 +46,8 @@ def main():
         "fits": fits.figures,
         "learning": learning.figures,
         "missions": missions.figures,
+        "paths": families.path_figures,
+        "keeping": families.keeping_figures,
         "beside": lambda: beside.figures(options.beside) if options.beside else (),
     }
     parser = argparse.ArgumentParser(description=__doc__)

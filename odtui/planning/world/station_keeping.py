@@ -1,20 +1,24 @@
 """From the keys of station-keeping to a controller and its settings."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from odtui.building.problem import Dataset, Reference, StationKeeping
 from odtui.dynamics.constants import DAY_S
 from odtui.orbits.control import Control
-from odtui.orbits.names import OrbitName
+from odtui.orbits.names import OrbitName, is_distorted
 from odtui.planning.simulated import simulated_tracking
 from odtui.planning.world.dynamics import plan_truth
 from odtui.scenario.schema import Scenario
 from odtui.units import counted
 
+if TYPE_CHECKING:
+    from odtui.orbits.families import Orbit
+
 _USUALLY_AHEAD = 7
 _MOST_GROWTH = 300.0  # of an error, between a burn and its target
 _MOST_MULTIPLIER_FOR_CROSSINGS = 3.0
+_LONGEST_HALO_FOR_CROSSINGS_DAYS = 7.5  # beyond which the phase drifts by thousands of km
 
 
 class Controller(NamedTuple):
@@ -38,7 +42,17 @@ def _least_gap_s(lead_hours: float, step_s: float | None) -> float:
 def _usual_burns(period_days: float, least_gap_s: float) -> int:
     """One in about two days, if there is time to plan it. An odd number keeps the burns off the perilune."""
     wanted = 2 * math.ceil(period_days / 5) + 1
-    return max(min(wanted, int(period_days * DAY_S / least_gap_s)), 1)
+    most = int(period_days * DAY_S / least_gap_s)
+    if most > 2 and most % 2 == 0:
+        most -= 1
+    return max(min(wanted, most), 1)
+
+
+def _suits_crossings(family: str, orbit: "Orbit") -> bool:
+    """Crossing control holds an orbit that is all but stable, and whose crossings keep their times."""
+    if orbit.multiplier > _MOST_MULTIPLIER_FOR_CROSSINGS or is_distorted(family, orbit.period_days):
+        return False
+    return family == "dro" or orbit.period_days < _LONGEST_HALO_FOR_CROSSINGS_DAYS
 
 
 def choose_controller(scenario: Scenario, name: OrbitName) -> Controller:
@@ -50,8 +64,7 @@ def choose_controller(scenario: Scenario, name: OrbitName) -> Controller:
     if keys.revolutions_ahead or keys.burns_per_revolution:
         return Controller(keys.revolutions_ahead or 0, keys.burns_per_revolution or 0)
     orbit = find_orbit(name)
-    suits_crossings = orbit.multiplier <= _MOST_MULTIPLIER_FOR_CROSSINGS
-    if keys.control == "crossing" or (keys.control == "auto" and suits_crossings):
+    if keys.control == "crossing" or (keys.control == "auto" and _suits_crossings(name.family, orbit)):
         return Controller(crossings_ahead=_crossings_ahead(orbit.multiplier))
     least_gap_s = _least_gap_s(keys.lead_hours, scenario.step_s)
     return Controller(burns_per_revolution=_usual_burns(orbit.period_days, least_gap_s))
