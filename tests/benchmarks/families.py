@@ -10,7 +10,7 @@ from odtui.orbits.reference import states_along
 from odtui.planning.world.orbits import orbit_scenario, reference_in_its_model
 from tests.support import pooled
 
-TRIALS = 20
+PLANS = [("all day", 20, {"tracking": {"passes": None}}), ("three passes a week", 5, {})]
 KEPT = [
     ("l1_north_halo", 11),
     ("l1_south_halo", 9),
@@ -49,12 +49,12 @@ def path_figures():
 
 
 def keeping_figures():
-    for family, period_days in KEPT:
-        start = {"orbit": {"family": family, "period_days": period_days}}
-        for plan, keys in {"all day": {"tracking": {"passes": None}}, "three passes a week": {}}.items():
-            found = pooled("gateway", TRIALS, initial_state=start, **keys)["ukf"]
+    for plan, trials, keys in PLANS:
+        for family, period_days in KEPT:
+            start = {"orbit": {"family": family, "period_days": period_days}}
+            found = pooled("gateway", trials, initial_state=start, **keys)["ukf"]
             spent = f"{found['delta_v_m_s']:.2f} m/s in {found['burns']:.0f} burns"
-            losses = f"{found['left_orbit']} left and {found['diverged']} alerted of {TRIALS}"
+            losses = f"{found['left_orbit']} left and {found['diverged']} alerted of {trials}"
             yield (
                 f"{family} of {period_days} days, {plan}",
                 f"{spent}, {found['from_reference_rms_km']:.1f} km RMS, {losses}",

@@ -13,7 +13,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.ephemeris import Span
 from odtui.dynamics.spice import within_bundled_kernels
 from odtui.formats.ephemerides.trajectory import Trajectory
-from odtui.orbits.names import OrbitError, OrbitName, resonant_period_days
+from odtui.orbits.names import OrbitError, OrbitName, is_distorted, resonant_period_days
 from odtui.planning.span import find_span
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import nominal_dynamics
@@ -111,6 +111,17 @@ def plan_reference(scenario: Scenario, span: Span, progress: Progress | None = N
         return reference_path(name, nominal_dynamics(scenario, span.epoch_et_s), span, controller, progress)
     except OrbitError as error:
         raise scenario.error(("initial_state", "orbit"), str(error)) from None
+
+
+def reference_notes(scenario: Scenario, reference: Reference) -> list[str]:
+    assert scenario.initial_state and scenario.initial_state.orbit, "only a named orbit has a reference"
+    period_days = reference["period_s"] / DAY_S
+    if not is_distorted(scenario.initial_state.orbit.family, period_days):
+        return []
+    return [
+        f"a period of {period_days:.3g} days is near a resonance with the month, so the real path changes shape as it "
+        "goes; `odtui orbit` gives its least distance from the Moon"
+    ]
 
 
 def names_an_orbit(scenario: Scenario) -> bool:

@@ -17,7 +17,7 @@ from odtui.planning.world.initial_state import (
     read_source,
     uses_covariance,
 )
-from odtui.planning.world.orbits import plan_reference
+from odtui.planning.world.orbits import plan_reference, reference_notes
 from odtui.scenario.schema import Scenario
 
 
@@ -60,6 +60,8 @@ class Origin(NamedTuple):
         else:
             state = initial_state(scenario, span, self.source).tolist()
         burns, notes = file_burns(scenario, span, state, self.source) if self.source else ([], [])
+        if reference:
+            notes += reference_notes(scenario, reference)
         if scenario.companion:
             notes = [f"{scenario.companion}: {note}" for note in notes]
         return Start(state, covariance, reference, burns, notes)

@@ -203,9 +203,11 @@ def trials(setting, sections):
 def nothing_propagated(monkeypatch):
     """Stand-ins for the steps of planning that propagate. Their results depend on all that they are given."""
 
-    def reference_path(name, dynamics, span, ahead, progress):
+    def reference_path(name, dynamics, span, controller, progress):
         start = NRHO * (1 + hash(name) % 1009 / 1e6)
-        times = {"crossings": [], "apolunes_s": [], "period_s": 6e5, "crossings_ahead": ahead}
+        times = {"crossings": [], "apolunes_s": [], "period_s": 6e5, "crossings_ahead": controller.crossings_ahead}
+        if count := controller.burns_per_revolution:
+            times["regulation"] = {"burns_per_revolution": count, "burns_s": [6e5 / count], "costs_to_go": []}
         return {"patches": [[0.0, *start.tolist()]], **times}
 
     monkeypatch.setattr(orbits, "reference_path", reference_path)
