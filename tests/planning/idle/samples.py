@@ -70,6 +70,7 @@ SAMPLES = {
     "NamedOrbit.perilune_km": Sample(9000, _ONE_MEMBER | {"perilune_km": 8000}),
     "NamedOrbit.jacobi": Sample(3.1, _ONE_MEMBER | {"jacobi": 3}),
     "NamedOrbit.phase": Sample(0.5),
+    "StationKeeping.revolutions_ahead": Sample(3),
     "Elements.semi_major_axis_km": Sample(8000),
     "Elements.eccentricity": Sample(0.2),
     "ForceKeys.bodies": Sample(["venus"]),
