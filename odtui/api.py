@@ -17,7 +17,8 @@ from odtui.running.owner import Owner
 from odtui.scenario import loading
 from odtui.scenario.schema import Scenario
 from odtui.store.catalogue import Stored, find
-from odtui.store.run import STOPPED, StoredRun
+from odtui.store.filter import STOPPED
+from odtui.store.run import StoredRun
 from odtui.store.study import StoredStudy
 
 __all__ = [

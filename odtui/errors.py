@@ -18,3 +18,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = [name for name in names if word and name.startswith(word.lower())]
     close = sorted(close, key=len) or difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.7)
     return f"Did you mean {names[close[0]]}?" if close else f"Choose from: {', '.join(names.values())}."
+
+
+def explain(error: BaseException) -> str:
+    """Why a run or a study cannot go on."""
+    if isinstance(error, OSError):
+        return f"the run could not be written ({error.strerror}); make room, then use `odtui resume`"
+    if isinstance(error, InputError | ClusterError):
+        return str(error)
+    return f"odtui itself failed ({type(error).__name__}: {error})"

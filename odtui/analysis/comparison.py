@@ -28,7 +28,8 @@ from odtui.formats.reading import read_trajectory
 from odtui.planning.options import MAX_PREDICTED_DAYS
 from odtui.store.catalogue import find
 from odtui.store.files import plain
-from odtui.store.run import FINISHED, StoredFilter, StoredRun
+from odtui.store.filter import FINISHED, StoredFilter
+from odtui.store.run import StoredRun
 from odtui.units import counted, duration
 
 _SAME_S = 2e-6  # times that were printed to the microsecond

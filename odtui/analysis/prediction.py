@@ -24,7 +24,8 @@ from odtui.estimation.segments import CHUNK_STEPS
 from odtui.estimation.settings import NO_NOISE, Switching
 from odtui.planning.filters import plan_filter
 from odtui.planning.options import MAX_PREDICTED_DAYS
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 
@@ -71,7 +72,7 @@ def spacing_s(row: Struct) -> float:
 def prediction_times_s(run: StoredRun, stored: StoredFilter, days: float) -> Array:
     """Times after the last step, evenly spaced and close enough to be interpolated."""
     check_days(days)
-    last = stored.records.read(len(stored.records) - 1)[0]
+    last = stored.records.last()[0]
     step_s = spacing_s(last)
     return last["time_s"] + np.append(np.arange(step_s, days * DAY_S - 1.0, step_s), days * DAY_S)
 
@@ -82,7 +83,7 @@ def predicted_records(run: StoredRun, stored: StoredFilter, times_s: Array, line
     A batch has no process noise. If `linear`, even a filter that has sigma points predicts as the EKF does.
     """
     dataset, plan = planned(run, stored, needs_estimate=True)
-    last = stored.of_spacecraft(0).records.read(len(stored.records) - 1)
+    last = stored.of_spacecraft(0).records.last()
     settings = replace(plan.settings, switching=Switching(), keeps_station=False)
     if settings.stable == record.BATCH:
         companions = tuple(replace(each, noise=NO_NOISE) for each in settings.companions)
@@ -113,7 +114,7 @@ def estimated_terms(stored: StoredFilter, plan: FilterPlan) -> list[Term]:
     """The terms of the forces that the filter estimates, with their last weights."""
     if stored.is_known:
         return []
-    state = stored.records.read(len(stored.records) - 1)[0]["state"]
+    state = stored.records.last()[0]["state"]
     return [term._replace(weight=state[index]) for index, term in enumerate(plan.settings.terms, start=6)]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from odtui.analysis.scores import ratio, root_mean
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.steps import PASS_SILENCE_S
 

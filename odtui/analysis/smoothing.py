@@ -9,7 +9,8 @@ from odtui.estimation.record import CANNOT_SMOOTH, PF
 from odtui.estimation.smoother import smooth
 from odtui.planning.filters import plan_segments
 from odtui.planning.plugins import require_for_filter
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 
 
 def smoothed_records(run: StoredRun, stored: StoredFilter) -> Array:

@@ -25,9 +25,10 @@ from odtui.dynamics.constants import DAY_S
 from odtui.estimation import record
 from odtui.estimation.parameters import is_of_a_burn
 from odtui.first_orbit.wording import search_summary, search_warnings
-from odtui.planning.filters import asks_for_smoothing, considered_parameters
+from odtui.planning.stored_keys import asks_for_smoothing, considered_parameters
 from odtui.store.files import plain
-from odtui.store.run import INTERRUPTED, State, StoredFilter, StoredRun
+from odtui.store.filter import INTERRUPTED, State, StoredFilter
+from odtui.store.run import StoredRun
 
 
 def _own_parameters(stored: StoredFilter) -> list[int]:
@@ -62,7 +63,7 @@ def _final_estimate(stored: StoredFilter, last: Struct) -> dict[str, Any]:
 
 def _approach(run: StoredRun, stored: StoredFilter) -> dict[str, Any]:
     days = run.options.predict_days
-    last = stored.records.read(max(len(stored.records) - 1, 0))
+    last = stored.records.last()
     if not days or stored.is_known or not len(last) or not np.isfinite(last["state"]).all():
         return {"closest_approach": None, "impact": None}
 
@@ -98,7 +99,7 @@ def _of_spacecraft(run: StoredRun, stored: StoredFilter, scores: Scores) -> dict
 
 
 def _new_evidence(stored: StoredFilter, facts: dict[str, Any]) -> Evidence:
-    last = stored.records.read(max(len(stored.records) - 1, 0))
+    last = stored.records.last()
     return Evidence(facts.get("stations", []), stored.layout.channels, float(last["time_s"].max(initial=0)))
 
 

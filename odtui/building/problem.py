@@ -94,6 +94,11 @@ class Dataset:
         return self.file_burns[spacecraft] if self.file_burns else ()
 
     @property
+    def starts(self) -> list[Sequence[float]]:
+        """The first spacecraft's, and then each companion's."""
+        return [self.start, *self.companion_starts]
+
+    @property
     def duration_s(self) -> float:
         return float(self.steps["time_s"][-1])
 
@@ -177,6 +182,9 @@ class FilterPlan:
     station_keeping: StationKeeping | None = None
     companions: tuple[CompanionPlan, ...] = ()
     smooths_in_place: bool = False
+
+    def dynamics_of(self, spacecraft: int) -> Dynamics:
+        return self.companions[spacecraft - 1].dynamics if spacecraft else self.dynamics
 
     @property
     def fits_a_batch(self) -> bool:

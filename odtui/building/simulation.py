@@ -58,7 +58,7 @@ def _fill_truth(
 
         steps["truth"] = states_along(model, np.array(dataset.reference["patches"]), steps["time_s"])
     else:
-        start = np.array([dataset.start, *dataset.companion_starts][spacecraft])
+        start = np.array(dataset.starts[spacecraft])
         burns = true_burns(truth, dataset, seed, spacecraft)
         ended = _propagate(model, start, steps, burns, progress)
         burns["block"] = spacecraft

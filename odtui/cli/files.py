@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from odtui.cli.loading import load_engine, load_plugins, read_scenario
 from odtui.cli.options import Plugins, ScenarioName, Settings
 from odtui.cli.output import print_facts, progress_bar, say
-from odtui.cli.running import load_engine, load_plugins, read_scenario
 from odtui.errors import InputError
 from odtui.transliteration import printable
 

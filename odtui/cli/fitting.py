@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Exit, Option
 
+from odtui.cli.loading import load_plugins
 from odtui.cli.options import Ascii, Detach, Filters, Headless, Json, LowBandwidth, OnAlert, Plugins, Settings, Speed
 from odtui.cli.output import has_terminal, prepare_streams, say
-from odtui.cli.running import carry_out, load_plugins, parse_speed, set_alert_command
+from odtui.cli.starting import carry_out, parse_speed, set_alert_command
 from odtui.errors import InputError
 
 if TYPE_CHECKING:

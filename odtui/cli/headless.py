@@ -14,8 +14,8 @@ from odtui.analysis.fit_diagnosis import describe_iteration
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
 from odtui.cli.outcome import exit_code, parting_advice
-from odtui.cli.output import FAILED, print_json, print_rich, say
-from odtui.errors import InputError
+from odtui.cli.output import FAILED, LOOK_EVERY_S, print_json, print_rich, say
+from odtui.errors import InputError, explain
 from odtui.planning.drafts.draft import STAGES
 from odtui.report.sweeps import SweepNames
 from odtui.running.owner import (
@@ -30,13 +30,12 @@ from odtui.running.owner import (
     Owner,
 )
 from odtui.running.session import Session
-from odtui.running.worker import explain
 from odtui.store.alerts import NewAlerts, alerts_of
 from odtui.store.catalogue import Stored
-from odtui.store.run import FINISHED, STOPPED, State, StoredRun
+from odtui.store.filter import FINISHED, STOPPED, State
+from odtui.store.run import StoredRun
 from odtui.units import length
 
-_LOOK_EVERY_S = 0.25
 _STUDY_ROWS = 16
 _FOR_THE_RESULT = ("scipy.special", "odtui.report.contents", "odtui.report.terminal")
 Bar = tuple[str, int, int | None, str]  # a name, how much is done, of how much, and a note
@@ -117,8 +116,9 @@ def _relay(stored: Stored, owner: Owner) -> None:
     phase: str | None = None
     stage = None
     with _progress(stored) as draw:
-        while not owner.wait(_LOOK_EVERY_S):
-            earlier, phase = phase, stored.activity().get("phase")
+        while not owner.wait(LOOK_EVERY_S):
+            earlier = phase
+            phase = stored.activity().get("phase")
             if earlier == phase == WORKING:  # the work is long, and mostly leaves the interpreter free
                 _import_for_the_result()
             if phase in (COMPILING, SEARCHING, WAITING, NO_WORKERS) and phase not in said:
@@ -169,7 +169,7 @@ def attend_from_outside(run: StoredRun, as_json: bool) -> int:
     with _progress(run) as draw:
         while not run.is_at_rest():
             draw()
-            time.sleep(_LOOK_EVERY_S)
+            time.sleep(LOOK_EVERY_S)
     states = run.states()
     summary = _print_result(run, states, as_json)
     if as_json:
@@ -194,7 +194,7 @@ def attend(stored: Stored, owner: Owner, as_json: bool) -> int:
         owner.start()
         with contextlib.suppress(OSError):  # the terminal has gone, and the work goes on
             _relay(stored, owner)
-        while not owner.wait(_LOOK_EVERY_S):
+        while not owner.wait(LOOK_EVERY_S):
             _detach_if_held(owner)
     if isinstance(owner.error, InputError):
         raise owner.error

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from odtui.cli.loading import load_engine, load_plugins, read_scenario
 from odtui.cli.options import Ascii, Json, Plugins, ScenarioName, Settings
 from odtui.cli.output import has_terminal, prepare_streams, print_json, print_rich, say
-from odtui.cli.running import load_engine, load_plugins, read_scenario
 from odtui.transliteration import spell
 from odtui.units import figure
 

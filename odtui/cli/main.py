@@ -10,8 +10,10 @@ from typing import Annotated
 import typer
 
 from odtui.cli import compiling, deleting, files, fitting, learning, orbits, running, stored, waiting
+from odtui.cli.loading import load_plugins
 from odtui.cli.options import Ascii, LowBandwidth, Plugins
 from odtui.cli.output import BAD_INPUT, FAILED, has_terminal, prepare_streams, say
+from odtui.cli.starting import on_screen
 from odtui.errors import InputError
 
 app = typer.Typer(
@@ -50,8 +52,8 @@ def launcher(
 
         print(f"odtui {version_of('odtui')}")
     elif has_terminal():
-        running.load_plugins(plugins)
-        running.on_screen(None, None, low_bandwidth)
+        load_plugins(plugins)
+        on_screen(None, None, low_bandwidth)
     else:
         print(context.get_help())
 

@@ -5,7 +5,8 @@ from typing import Any
 from odtui.analysis.pooling import Pool
 from odtui.cli import output
 from odtui.store.catalogue import Stored, overview
-from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, State, StoredRun
+from odtui.store.filter import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, State
+from odtui.store.run import StoredRun
 
 
 def _every_trial_failed(summary: dict[str, Any]) -> bool:

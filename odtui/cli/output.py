@@ -12,6 +12,7 @@ from typing import Any
 from odtui.transliteration import ERROR_HANDLER, printable, spell, without_controls
 
 DONE, FAILED, BAD_INPUT, HELD = range(4)
+LOOK_EVERY_S = 0.25  # at work that a command waits for
 _BAR_AFTER_S = 0.5
 
 

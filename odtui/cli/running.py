@@ -1,12 +1,12 @@
 """The commands that start or steer work: run, study, watch and resume."""
 
 import math
-import os
 import re
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Context, Exit, Option
+from typer import Context, Option
 
+from odtui.cli.loading import load_plugins, read_scenario
 from odtui.cli.options import (
     Ascii,
     Detach,
@@ -21,61 +21,13 @@ from odtui.cli.options import (
     Settings,
     Speed,
 )
-from odtui.cli.output import has_terminal, prepare_streams, print_json, progress_bar, say
+from odtui.cli.output import has_terminal, prepare_streams, progress_bar, say
+from odtui.cli.starting import carry_out, on_screen, parse_speed, set_alert_command
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
     from odtui.running.owner import Owner
-    from odtui.scenario.schema import Scenario
     from odtui.store.catalogue import Stored
-
-
-def load_engine() -> None:
-    """Compile the engine, with a progress bar, unless that has been done."""
-    from odtui.building.compiling import compile_engine
-    from odtui.compiled.cache import is_compiled
-    from odtui.running.owner import COMPILING, PHASES
-
-    if not is_compiled():
-        say(PHASES[COMPILING])
-        with progress_bar(COMPILING) as progress:
-            compile_engine(progress=progress)
-
-
-def load_plugins(files: list[str] | None) -> None:
-    """Load the installed plugins and these files, whatever a scenario or a stored run may name."""
-    from odtui.plugins.loading import load_files, load_installed
-
-    for warning in load_installed():
-        say(warning)
-    load_files(files or ())
-
-
-def read_scenario(
-    name: str, settings: list[str] | None, filters: list[str] | None = None, *more: tuple[str, str, Any]
-) -> "Scenario":
-    from odtui.planning.world.orbits import names_an_orbit, prepare_reference
-    from odtui.scenario.loading import load_overridden, parse_settings, select_filters
-
-    overrides = [("--set", key, value) for key, value in parse_settings(settings or ()).items()]
-    scenario = select_filters(load_overridden(name, [*overrides, *more]), filters or ())
-    if names_an_orbit(scenario):
-        load_engine()
-        with progress_bar("reference path") as progress:
-            prepare_reference(scenario, progress)
-    return scenario
-
-
-def parse_speed(text: str) -> float | None:
-    """Mission seconds a second, or None for no pacing."""
-    if text.lower() == "max":
-        return None
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise InputError(f"--speed {text}: this is not a speed. Give mission seconds a second, such as 3600, or max.")
 
 
 def _parse_steps(text: str) -> list[float]:
@@ -86,60 +38,6 @@ def _parse_steps(text: str) -> list[float]:
     except ValueError:
         pass
     raise InputError(f"--steps {text}: these are not step sizes. Give seconds above 0, as in 3000,300.")
-
-
-def on_screen(
-    stored: "Stored | None", owner: "Owner | None", low_bandwidth: bool, replay_speed: float | None = None
-) -> None:
-    from odtui.cli.outcome import exit_code, parting_advice
-    from odtui.running.precompiling import compile_on_an_idle_core
-    from odtui.store.alerts import mark_all_seen
-    from odtui.store.run import StoredRun
-    from odtui.tui.app import show
-
-    compile_on_an_idle_core()
-    stored, code = show(stored, owner, low_bandwidth, replay_speed)
-    if isinstance(stored, StoredRun):  # whoever closed the screen was there to see them
-        mark_all_seen(stored)
-    if stored:
-        say(parting_advice(stored))
-    if not code and stored and owner:
-        code = exit_code(stored)
-    raise Exit(code)
-
-
-def carry_out(
-    stored: "Stored", owner: "Owner | None", detach: bool, headless: bool, as_json: bool, low_bandwidth: bool
-) -> None:
-    """With no `owner`, the work is a run that goes on in another process."""
-    if detach:
-        from odtui.report.contents import summary_of
-
-        if owner:
-            owner.detach()
-        say(f"It goes on in the background. `odtui watch {stored.id}` shows it.")
-        if as_json:
-            print_json(summary_of(stored))
-        else:
-            print(stored.id)
-    elif headless:
-        from odtui.cli.headless import attend, attend_from_outside
-        from odtui.store.run import StoredRun
-
-        if owner:
-            raise Exit(attend(stored, owner, as_json))
-        assert isinstance(stored, StoredRun)
-        raise Exit(attend_from_outside(stored, as_json))
-    else:
-        on_screen(stored, owner, low_bandwidth)
-
-
-def set_alert_command(command: str | None) -> None:
-    """Put the flag in the environment, which every owner in this process reads, and a detached one inherits."""
-    from odtui.running.alert_command import VARIABLE
-
-    if command is not None:
-        os.environ[VARIABLE] = command
 
 
 def run(

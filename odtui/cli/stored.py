@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from odtui.cli.loading import load_plugins
 from odtui.cli.options import Json, Plugins, RunName
 from odtui.cli.output import print_json, print_rich, progress_bar, say
-from odtui.cli.running import load_plugins
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
@@ -161,7 +161,8 @@ def export(
     """Write a filter's estimate or its steps."""
     from odtui.report.export import Export
     from odtui.store.catalogue import find
-    from odtui.store.run import FINISHED, StoredRun
+    from odtui.store.filter import FINISHED
+    from odtui.store.run import StoredRun
 
     load_plugins(plugins)
     stored = find(run, say)

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING
 from typer import Exit
 
 from odtui.cli.options import RunName
-from odtui.cli.output import FAILED, HELD, say
+from odtui.cli.output import FAILED, HELD, LOOK_EVERY_S, say
 from odtui.transliteration import printable
 
 if TYPE_CHECKING:
     from odtui.store.alerts import Alert
     from odtui.store.run import StoredRun
-
-LOOK_EVERY_S = 0.25
 
 
 def _next_alerts(run: "StoredRun") -> "list[Alert]":

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from odtui.errors import InputError
 
+OEM_SUFFIXES = (".oem", ".kvn", ".xml")
+
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:

@@ -16,16 +16,14 @@ from odtui.estimation.record import CUSTOM, KINDS, SRIF
 from odtui.estimation.settings import Companion, Custom, FilterSettings, OrbitNoise, Splitting, Switching, Threshold
 from odtui.planning.links import links_named, sigma_table
 from odtui.planning.parameters import plan_parameters
-from odtui.planning.plugins import custom_kind, require_for_filter
+from odtui.planning.plugins import custom_kind
 from odtui.planning.world.burn_keys import believed_burns, plan_burn_states
 from odtui.planning.world.companions import each_spacecraft
 from odtui.planning.world.dynamics import believed_dynamics
 from odtui.planning.world.file_burns import with_burns
 from odtui.planning.world.station_keeping import plan_station_keeping
 from odtui.scenario.document import KeyPath
-from odtui.scenario.dotted_keys import set_key
 from odtui.scenario.estimation import EntropyThreshold, Filter, ProcessNoise
-from odtui.scenario.fields import LOADED_PLUGINS, amended
 from odtui.scenario.overlay import overlay
 from odtui.scenario.schema import Scenario
 from odtui.scenario.validation import validate
@@ -268,47 +266,3 @@ def plan_segments(
 ) -> list[tuple[int, FilterPlan]]:
     """The first step and the plan of each segment of a stored filter."""
     return [(part["from_step"], plan_filter(scenario, dataset, name, part["settings"])) for part in stored]
-
-
-def tunable_values(scenario: Scenario, name: str, given: dict[str, Any], channels: tuple[str, ...]) -> dict[str, Any]:
-    """The keys that are most often retuned, with their values in force."""
-    keys = validate_filter(name, given)
-    noise = keys.process_noise
-    assumed = amended(scenario.tracking.noise, keys.measurement_sigma)
-    noise_keys = (
-        ["position_m", "velocity_mm_s"] if noise.position_m or noise.velocity_mm_s else ["acceleration_psd_km2_s3"]
-    )
-    sigma_keys = [OBSERVABLES[channel].sigma_key for channel in channels]
-    return {
-        "kind": keys.kind,
-        **{f"process_noise.{key}": getattr(noise, key) for key in noise_keys},
-        **{f"measurement_sigma.{key}": getattr(assumed, key) for key in sigma_keys},
-        "gate_sigma": keys.gate_sigma,
-        "adaptive": keys.adaptive,
-    }
-
-
-def changed_keys(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A filter's keys, with changes by dotted name."""
-    for key, value in changes.items():
-        given, _ = set_key(given, {}, key, value, "other keys")
-    return given
-
-
-def check_branch(given: dict[str, Any]) -> None:
-    """Raise if a branch's keys name code that is not loaded."""
-    require_for_filter("branch", validate(Filter, given, {}, "branch", LOADED_PLUGINS).given())
-
-
-def area_to_mass_m2_kg(scenario: Scenario, name: str, given: dict[str, Any]) -> float:
-    """Of the first spacecraft, as a filter has it."""
-    craft = amended(scenario.spacecraft, validate_filter(name, given).spacecraft)
-    return craft.area_m2 / craft.mass_kg
-
-
-def asks_for_smoothing(given: dict[str, Any]) -> bool:
-    return bool(given.get("smooth"))
-
-
-def considered_parameters(given: dict[str, Any]) -> list[str]:
-    return list(given.get("consider", []))

@@ -159,8 +159,7 @@ class Planner:
             data = compress(data, keys.compress_s, float(np.linalg.norm(start.start[:3])))
         if "elevation_mask_deg" in keys.model_fields_set and len(data.rows) and not start.start_is_sought:
             data = selection.check_stations(self.scenario, data)
-            starts = [start.start, *start.companion_starts]
-            elevations = expected_elevations_deg(data, span, self._with_file_burns(start), starts)
+            elevations = expected_elevations_deg(data, span, self._with_file_burns(start), start.starts)
             data = above_mask(data, keys.elevation_mask_deg, elevations)
         delays_s = [each.scenario.spacecraft.transponder_delay_s for each in self._spacecraft]
         return with_transponder_delays(data, delays_s)

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from odtui.errors import InputError
-from odtui.estimation.record import KINDS
 from odtui.plugins import registry
 from odtui.plugins.registry import FILTER, FORCE, SWITCH
-from odtui.scenario.estimation import RULES
 from odtui.scenario.loading import select_filters
 from odtui.scenario.schema import Scenario
 
@@ -15,13 +13,13 @@ from odtui.scenario.schema import Scenario
 def custom_kind(given: dict[str, Any]) -> str | None:
     """The name of the user's own filter, if a filter's keys ask for one."""
     kind: str = given["kind"]
-    return None if kind.strip().lower() in (*KINDS, "hybrid") else kind
+    return None if registry.is_built_in(FILTER, kind) else kind
 
 
 def _named_by_filter(given: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if kind := custom_kind(given):
         yield FILTER, kind
-    if given.get("switch") and given["switch"]["by"].strip().lower() not in RULES:
+    if given.get("switch") and not registry.is_built_in(SWITCH, given["switch"]["by"]):
         yield SWITCH, given["switch"]["by"]
     if isinstance(forces := given.get("forces"), dict):
         names = forces.get("custom") or []

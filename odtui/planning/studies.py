@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 from odtui.errors import InputError, suggest
 from odtui.planning.planner import plan_problem
-from odtui.scenario.dotted_keys import key_parts, set_key
+from odtui.scenario.dotted_keys import SWEEP, key_parts, set_key
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.schema import Scenario
 
 MAX_SWEEP_GROUPS = 5_000
 MAX_SWEEP_RESULTS = 1_000_000
-_SWEEP = ("study", "vary")
 _FIXED = {
     "seed": "every group flies on the same seeds. Use study.trials for more of them",
     "study": "this shapes the study itself, and cannot be varied. Give it one value",
@@ -80,7 +79,7 @@ def variants(scenario: Scenario) -> list[Variant]:
         origins = scenario.origins
         with _naming(varied):
             for key, value in varied.items():
-                data, origins = set_key(data, origins, key, value, scenario.place_of((*_SWEEP, key)))
+                data, origins = set_key(data, origins, key, value, scenario.place_of((*SWEEP, key)))
             found.append(Variant(varied, scenario_from(data, scenario.name, origins, scenario.notes)))
     return found
 
@@ -89,16 +88,16 @@ def _check_size(scenario: Scenario) -> None:
     groups = group_count(scenario)
     if groups > MAX_SWEEP_GROUPS:
         cause = f"the values, step sizes and filters make {groups:,} groups, and the limit is {MAX_SWEEP_GROUPS:,}"
-        raise scenario.error(_SWEEP, f"{cause}. Give fewer, or split the sweep")
+        raise scenario.error(SWEEP, f"{cause}. Give fewer, or split the sweep")
     trials = scenario.study.trials
     if groups * trials > MAX_SWEEP_RESULTS:
         cause = f"{groups:,} groups of {trials:,} trials are over the limit of {MAX_SWEEP_RESULTS:,} results"
-        raise scenario.error(_SWEEP, f"{cause}. Give fewer trials or values, or split the sweep")
+        raise scenario.error(SWEEP, f"{cause}. Give fewer trials or values, or split the sweep")
 
 
 def _check_key(scenario: Scenario, key: str) -> None:
     section, *within = key_parts(key)
-    path = (*_SWEEP, key)
+    path = (*SWEEP, key)
     if section in _FIXED:
         raise scenario.error(path, _FIXED[section])
     if section == "step_s" and scenario.study.steps_s:
@@ -114,15 +113,15 @@ def _check_comparable(scenario: Scenario, found: list[Variant]) -> None:
         own = variant.scenario
         label = describe_varied(variant.varied)
         if own.filters.keys() != scenario.filters.keys():
-            raise scenario.error(_SWEEP, f"{label} adds or removes a filter. List every filter under `filters`")
+            raise scenario.error(SWEEP, f"{label} adds or removes a filter. List every filter under `filters`")
         if bool(own.tracking.file) != bool(scenario.tracking.file):
             cause = f"{label} exchanges simulated and measured data"
-            raise scenario.error(_SWEEP, f"{cause}. To compare files, give the scenario one of them as tracking.file")
+            raise scenario.error(SWEEP, f"{cause}. To compare files, give the scenario one of them as tracking.file")
         in_force = own.given() | {"estimation": None, "filters": {name: own.filter_keys(name) for name in own.filters}}
         first = seen.setdefault(json.dumps(in_force, sort_keys=True), variant)
         if first is not variant:
             cause = f"{label} gives the same runs as {describe_varied(first.varied)}"
-            raise scenario.error(_SWEEP, f"{cause}. Remove the repeated value, or the key that overrides this one")
+            raise scenario.error(SWEEP, f"{cause}. Remove the repeated value, or the key that overrides this one")
 
 
 def _checked_variants(scenario: Scenario) -> list[Variant]:

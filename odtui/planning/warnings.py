@@ -15,7 +15,7 @@ from odtui.estimation.record import BATCH, MIXTURES
 from odtui.estimation.settings import FilterSettings
 from odtui.formats.ephemerides.trajectory import Trajectory
 from odtui.planning.world.burn_keys import burn_notes
-from odtui.planning.world.dynamics import burn_time_s
+from odtui.planning.world.dynamics import burn_time_s, simulates_its_truth
 from odtui.planning.world.initial_state import has_opm_covariance, uses_covariance
 from odtui.planning.world.origin import Origin
 from odtui.scenario.schema import Scenario
@@ -28,7 +28,6 @@ _ASTRAY_KM = 100.0
 
 
 def _on_burns(scenario: Scenario, span: Span, growing: bool) -> Iterator[str]:
-    simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
     for burn in scenario.burns:
         time_s = burn_time_s(burn, span.epoch_et_s)
         if time_s <= 0 < time_s + burn.duration_s:
@@ -39,7 +38,7 @@ def _on_burns(scenario: Scenario, span: Span, growing: bool) -> Iterator[str]:
             yield f"the burn on day {time_s / DAY_S:g} is {when} the start of the run, {taken}"
         elif time_s > span.duration_s and not growing:
             yield f"the burn on day {time_s / DAY_S:g} is after the end of the run"
-        elif not (burn.announced or simulated):
+        elif not (burn.announced or simulates_its_truth(scenario)):
             yield f"the unannounced burn on day {time_s / DAY_S:g} has no effect, since no truth is simulated"
 
 

@@ -34,6 +34,10 @@ def names(role: str) -> list[str]:
     return [name for own_role, name in REGISTERED if own_role == role]
 
 
+def is_built_in(role: str, name: str) -> bool:
+    return name.strip().lower() in _BUILT_IN[role]
+
+
 def find(role: str, name: str) -> Any:
     if (role, name) not in REGISTERED:
         message = f"The custom {role} {name!r} is needed, and is not loaded: {HOW_TO_LOAD}."
@@ -48,7 +52,7 @@ def _check_name(role: str, name: Any) -> None:
         raise InputError(f'custom_{role} needs a name. Write @odtui.custom_{role}("mine").')
     if not _NAME.fullmatch(name):
         raise InputError(f"{name!r} is no name for a {role}. Use a letter, then up to 39 letters, digits or _ . + -.")
-    if name.lower() in _BUILT_IN[role]:
+    if is_built_in(role, name):
         raise InputError(f"{name!r} is the name of one of odtui's own. Give your {role} another.")
 
 

@@ -12,7 +12,8 @@ from odtui.report.table import Table
 from odtui.report.tables.run import run_tables
 from odtui.report.tables.study import study_tables
 from odtui.store.catalogue import Stored
-from odtui.store.run import FINISHED, State, StoredRun
+from odtui.store.filter import FINISHED, State
+from odtui.store.run import StoredRun
 from odtui.transliteration import printable
 from odtui.units import counted
 

@@ -16,7 +16,7 @@ from odtui.formats.output import file_stem
 from odtui.formats.tables.reading import TRUTH_HEADER
 from odtui.formats.tables.writing import write_csv
 from odtui.planning.options import RunOptions
-from odtui.report.oem_segments import bridge_burns, evenly_spaced
+from odtui.report.exports.oem_segments import bridge_burns, evenly_spaced
 from odtui.tracking.channels import ARCSEC_PER_DEG, OBSERVABLES, RANGE, are_of_links
 from odtui.tracking.steps import GEOMETRIC, NO_LINK
 

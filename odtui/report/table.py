@@ -57,6 +57,10 @@ def count(value: float) -> str:
     return f"{value:,.0f}"
 
 
+def in_m_s(value_m_s: float) -> str:
+    return f"{figure(value_m_s)} m/s"
+
+
 def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.1 else f"{share:.0%}"
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from odtui.plugins.loading import load_files, load_installed
 from odtui.running.launching import owner_of
 from odtui.store.catalogue import open_folder
+from odtui.store.filter import STOPPED
 from odtui.store.locks import Lock
-from odtui.store.run import STOPPED
 
 
 def main(folder: str, lock_descriptor: str, commands_read: str, *plugins: str) -> None:

@@ -1,16 +1,18 @@
 """Goes back to a step of a filter, and starts a new one from there with other settings."""
 
 import itertools
-import json
 from typing import Any
 
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation.record import BATCH, NON_FINITE, flags
-from odtui.planning.filters import changed_keys, check_branch, plan_filter
+from odtui.planning.filters import plan_filter
+from odtui.planning.stored_keys import changed_keys, check_branch
+from odtui.planning.studies import value_text
 from odtui.store.files import LineLog, RecordLog
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 
 
 def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[str, Any]) -> tuple[dict[str, Any], int]:
@@ -43,11 +45,7 @@ def plan_branch(run: StoredRun, parent: StoredFilter, step: int, changes: dict[s
 
 
 def describe_changes(changes: dict[str, Any]) -> str:
-    parts = []
-    for key, value in changes.items():
-        unquoted = json.dumps(value, ensure_ascii=False).replace('"', "")
-        parts.append(f"{key} {unquoted}")
-    return ", ".join(parts) or "nothing changed"
+    return ", ".join(f"{key} {value_text(value)}" for key, value in changes.items()) or "nothing changed"
 
 
 def _free_name(run: StoredRun, root: str) -> str:

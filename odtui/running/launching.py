@@ -17,8 +17,9 @@ from odtui.running.session import Session, default_speed
 from odtui.running.study import StudyRunner
 from odtui.scenario.schema import Scenario
 from odtui.store.catalogue import Stored, open_folder, stored_paths
+from odtui.store.filter import FINISHED, PAUSED, RUNNING, STOPPED
 from odtui.store.locks import Lock
-from odtui.store.run import FINISHED, PAUSED, RUNNING, STOPPED, StoredRun
+from odtui.store.run import StoredRun
 from odtui.store.study import StoredStudy
 
 PACED = -1.0  # in place of a speed: take about a minute

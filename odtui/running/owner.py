@@ -15,9 +15,9 @@ from odtui.building.problem import FilterPlan
 from odtui.compiled.cache import unsaved_warning
 from odtui.plugins.loading import loaded_files
 from odtui.store.files import file_size
+from odtui.store.filter import RUNNING
 from odtui.store.folder import Folder
 from odtui.store.locks import Lock
-from odtui.store.run import RUNNING
 
 _POLL_S = 0.05
 _UNHURRIED_POLL_S = 0.1

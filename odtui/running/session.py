@@ -8,7 +8,7 @@ from typing import Any
 
 from odtui.analysis import events
 from odtui.building.problem import Dataset, Problem
-from odtui.errors import InputError
+from odtui.errors import InputError, explain
 from odtui.planning.drafts.reading import Reading
 from odtui.planning.planner import plan_problem
 from odtui.running.alert_command import AlertCommand, users_command
@@ -17,9 +17,10 @@ from odtui.running.cores import yield_to_the_screen
 from odtui.running.drafting import drafted_problem
 from odtui.running.owner import FITTING, SEARCHING, SIMULATING, WAITING, WORKING, Owner
 from odtui.running.searching import with_first_orbit
-from odtui.running.worker import Worker, explain
+from odtui.running.worker import Worker
+from odtui.store.filter import PAUSED, STOPPED, State, StoredFilter
 from odtui.store.locks import Lock
-from odtui.store.run import PAUSED, STOPPED, State, StoredFilter, StoredRun
+from odtui.store.run import StoredRun
 
 _DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
 _LEAVE_WITHIN_S = 3.0
@@ -188,7 +189,8 @@ class Session(Owner):
 
     def _follow(self, stored: Dataset | None) -> None:
         """Publish the data at each change of the files, until it is complete."""
-        from odtui.running.following.follower import Follower, Silence
+        from odtui.running.following.follower import Follower
+        from odtui.running.following.silence import Silence
 
         self._announce(phase=WAITING)
         if stored:
@@ -204,7 +206,7 @@ class Session(Owner):
 
     def _publish(self, dataset: Dataset, old: Dataset | None, known: int = 0) -> None:
         """Give the workers new data. They drop what it outdates before it is stored, so no crash can mix the two."""
-        from odtui.running.following.follower import unchanged_steps
+        from odtui.running.following.splicing import unchanged_steps
 
         with self._publishing:
             if dataset is not old:

@@ -11,15 +11,15 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from odtui.arrays import Array
+from odtui.errors import explain
 from odtui.planning.options import run_options
 from odtui.planning.planner import plan_problem
 from odtui.planning.studies import trial_scenario
 from odtui.running.cluster import Cluster, connected, worded_faults
 from odtui.running.cores import CORES, yield_to_the_screen
 from odtui.running.owner import NO_WORKERS, WORKING, Owner
-from odtui.running.worker import explain
+from odtui.store.filter import RUNNING, STOPPED
 from odtui.store.locks import Lock
-from odtui.store.run import RUNNING, STOPPED
 from odtui.store.study import StoredStudy
 
 _BATCH_STEPS = 15_000  # filter steps in one task: a few tenths of a second

@@ -7,48 +7,33 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from odtui.analysis import events
 from odtui.analysis.summary import warnings_of
-from odtui.arrays import Array
 from odtui.building.problem import Dataset, FilterPlan
-from odtui.errors import ClusterError, InputError
+from odtui.errors import explain
 from odtui.estimation import record
-from odtui.estimation.settings import BY_ENTROPY
-from odtui.planning.filters import asks_for_smoothing, plan_segments
-from odtui.running.cores import a_core, on_a_spare_core, yield_to_the_screen
+from odtui.planning.filters import plan_segments
+from odtui.planning.stored_keys import asks_for_smoothing
+from odtui.running.cores import a_core, yield_to_the_screen
 from odtui.running.following.batch_start import StartSearch
-from odtui.store.run import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
+from odtui.running.stepping.pace import Pace
+from odtui.running.stepping.stepper import Ahead, LoadEngine, Stepper
+from odtui.running.stepping.written import WrittenRecords
+from odtui.store.filter import FAILED, FINISHED, PAUSED, RUNNING, STOPPED, State, StoredFilter
+from odtui.store.run import StoredRun
 
 if TYPE_CHECKING:
     from odtui.analysis.manoeuvres.solved import BurnSolutions
-    from odtui.estimation.segments import Segments
 
 _TICK_S = 0.45  # between the chunks of a paced run
 _CHUNK_S = 0.03  # the work that a command may have to wait for
 _LARGEST_CHUNK = 2560
 _SAVE_EVERY_S = 2.0
 _JUDGED_AGAIN = 1.2  # a followed filter's warnings are found anew when it has this many times the steps
-
-
-def explain(error: BaseException) -> str:
-    if isinstance(error, OSError):
-        return f"the run could not be written ({error.strerror}); make room, then use `odtui resume`"
-    if isinstance(error, InputError | ClusterError):
-        return str(error)
-    return f"odtui itself failed ({type(error).__name__}: {error})"
-
-
-class _Ahead(NamedTuple):
-    """Steps that are made, and not yet stored."""
-
-    records: Array
-    events: list[dict[str, Any]]
-    failure: str | None
-    halting: bool
 
 
 class Worker:
@@ -60,30 +45,28 @@ class Worker:
         stored: StoredFilter,
         speed: float | None,
         yielding: bool,
-        load_engine: Callable[[list[FilterPlan]], None],
+        load_engine: LoadEngine,
     ) -> None:
         self.stored = stored
         self.state = stored.state()
         self._run = run
-        self._speed = speed
+        self._pace = Pace(speed) if speed else None
         self._yielding = yielding
         self._load_engine = load_engine
         self._inbox: queue.Queue[Callable[[], None]] = queue.Queue()
-        self._segments: Segments | None = None
-        self._ahead: _Ahead | None = None
-        self._last: Array | None = None
+        self._written = WrittenRecords(stored)
+        self._stepper: Stepper | None = None
+        self._ahead: Ahead | None = None
         self._start_search = StartSearch()
         self._unstarted: FilterPlan | None = None  # of a filter that waits for enough data to fit its start
         self._said_it_waits = False
-        self._done = self._steps_owed = 0
+        self._steps_owed = 0
         self._answered_until_et_s = -math.inf  # steps that are made again up to then raise no alert that is news
         self._chunk_steps = 64
         self._judged_steps = 0
-        self._uncharged_s = 0.0
-        self._burn_solutions: BurnSolutions | None = None
+        self._burn_solutions: BurnSolutions | None = None  # which outlive a stepper whose data is withdrawn
         self._saved_at = time.monotonic()
         self._alive = True
-        self._clock: tuple[float, float] | None = None  # a wall time, and the mission time that it stands for
         self.tell(self._recover)
         self.thread = threading.Thread(target=self._serve, name=f"odtui {stored.name}", daemon=True)
         self.thread.start()
@@ -100,6 +83,10 @@ class Worker:
     @property
     def busy(self) -> bool:
         return not self.listening or self.state.status == RUNNING
+
+    @property
+    def _done(self) -> int:
+        return self._written.count
 
     def pause(self) -> None:
         if self.state.status == RUNNING:
@@ -126,8 +113,7 @@ class Worker:
                 self._settle(FAILED, message)
 
     def set_speed(self, speed: float | None) -> None:
-        self._speed = speed
-        self._clock = None
+        self._pace = Pace(speed) if speed else None
 
     def smooth(self) -> None:
         from odtui.analysis.smoothing import smoothed_records
@@ -143,7 +129,7 @@ class Worker:
 
     def withdraw(self, from_step: int) -> None:
         """Forget the steps whose data is about to change, and wait for `load`."""
-        self._segments = self._ahead = self._unstarted = None
+        self._stepper = self._ahead = self._unstarted = None
         iterations = self.stored.iterations.entries()
         fitted_steps = iterations[0].get("followed_steps", 0) if iterations else self._start_search.steps
         if from_step < fitted_steps:
@@ -174,12 +160,10 @@ class Worker:
             last_step = alerts.pop()["began_step"]
         if alerts and alerts[-1]["step"] >= from_step:
             step = max(last_step, alerts[-1]["step"])
-            time_et_s = self._run.data_facts()["epoch_et_s"] + self._recall(step)["time_s"][0]
+            time_et_s = self._run.data_facts()["epoch_et_s"] + self._written.recall(step)["time_s"][0]
             self._answered_until_et_s = max(self._answered_until_et_s, time_et_s)
 
     def load(self, dataset: Dataset) -> None:
-        from odtui.building.estimators import build_segments
-
         self.stored.reload()  # `odtui fit` gives a filter its keys only now
         self._dataset = dataset
         self._times_s = dataset.steps["time_s"].copy()
@@ -194,58 +178,19 @@ class Worker:
         self._answered_steps = int(
             np.searchsorted(dataset.epoch_et_s + self._times_s, self._answered_until_et_s, "right")
         )
-        segments = build_segments(plans, dataset, self._run.options.seed, iterations, self.stored.records.read)
-        settings = segments.latest.settings
-        switching = settings.switching
-        thresholds = [switching.enter.value, switching.leave.value] if switching.by == BY_ENTROPY else []
-        self.stored.describe(segments.layout, thresholds)
-        self._event_finder = events.EventFinder(
-            self.stored.name, settings, dataset, self._read, self.stored.iterations.entries, self._suggest_burn
-        )
-        _, self._plan = plans[-1]
-        self._burn_solutions = None
-        if settings.burn_states or settings.finds_burns:
-            from odtui.analysis.manoeuvres.solved import BurnSolutions
-
-            self._burn_solutions = BurnSolutions(self._plan, dataset, segments.latest, self._read)
-        if dataset.growing:  # so that no alert waits for the compiler
-            self._load_engine([replace(self._plan, batch_start=True)])
-        self._segments = segments
-        self._last = None
-
-    def _suggest_burn(self, read: Callable[[int, int], Array], began_step: int, step: int) -> dict[str, Any] | None:
-        """A burn that would explain an alert. Looking for it is not the filter's own work, so it is not charged."""
-        from odtui.analysis.manoeuvres.suggestion import as_batch, suggested_burn
-
-        plan = self._plan
-        if plan.station_keeping or plan.settings.finds_burns:
-            return None
-        began_s = time.thread_time()
-        self._load_engine([as_batch(plan)])
-        found = suggested_burn(plan, self._dataset, self._run.options.seed, read, began_step, step)
-        self._uncharged_s += time.thread_time() - began_s
-        return found
+        self._stepper = Stepper(self._run, self.stored, self._written, dataset, plans, self._load_engine)
+        self._burn_solutions = self._stepper.burn_solutions
+        self._written.forget_last()  # the layout may have changed
 
     def _save(self, state: State) -> None:
         if self._burn_solutions:
             self.stored.save_solved_burns(self._burn_solutions.after(self._done))
         self.stored.save(state)
 
-    def _read(self, start: int, stop: int) -> Array:
-        """Read stored records. The last is kept at hand, since it is asked for at every chunk."""
-        if self._last is not None and (start, stop) == (self._done - 1, self._done):
-            return self._last.copy()
-        return self.stored.records.read(start, stop)
-
-    def _recall(self, step: int) -> Array:
-        return self._read(step, step + 1)
-
     def _cut(self, steps: int) -> None:
-        self._done = steps
         self._ahead = None
-        self._last = None
         self._judged_steps = 0
-        self.stored.cut(steps)
+        self._written.cut(steps)
 
     def _recover(self) -> None:
         """Go on from the last whole record. If that raised an alert which nobody has answered, it still stands."""
@@ -260,7 +205,8 @@ class Worker:
         state = State(status, self._done, self.state.cpu_s, message, held)
         if status != PAUSED:
             self._steps_owed = 0
-        self._clock = None
+        if self._pace:
+            self._pace.restart()
         self._saved_at = time.monotonic()
         try:
             self._save(state)
@@ -307,21 +253,16 @@ class Worker:
             return None
         if self._unstarted:
             return self._fit_start(self._unstarted)
-        if self._segments is None:
+        if self._stepper is None:
             return None
         if self._done == len(self._times_s):
             self._finish()
             return None
-        if not self._done:
-            self._clock = None  # the iterations of a batch take no mission time
-        count = 1 if self._steps_owed else self._steps_due()
+        count = self._steps_due(self._stepper)
         if count <= 0:
             return _TICK_S
         with a_core():
-            if self._ahead is None:
-                self._compute(self._segments)
-            assert self._ahead
-            self._store(self._ahead, count)
+            self._store(self._ahead or self._compute(self._stepper), count)
         return _TICK_S if self._ahead and not self._steps_owed else 0
 
     def _fit_start(self, plan: FilterPlan) -> float | None:
@@ -333,69 +274,49 @@ class Worker:
             return None
         with a_core():
             began_s = time.thread_time()
-            iterations = self._start_search.iterate(plan, self._dataset, self._run.options.seed, self._recall)
-            self._charge(began_s)
+            iterations = self._start_search.iterate(plan, self._dataset, self._run.options.seed, self._written.recall)
+            self._charge(time.thread_time() - began_s)
         if iterations:
             self.stored.iterations.append(iterations)
             self.load(self._dataset)
         return 0
 
-    def _steps_due(self) -> int:
-        """How many steps the pace allows by now. A batch has its whole answer at once, so it is not paced."""
-        assert self._segments
-        if not self._speed or self._segments.latest.settings.stable == record.BATCH:
+    def _steps_due(self, stepper: Stepper) -> int:
+        """How many steps may be stored now. A batch has its whole answer at once, so it is not paced."""
+        if self._steps_owed:
+            return 1
+        if not self._pace or stepper.is_a_batch:
             return _LARGEST_CHUNK
-        if self._clock is None:
-            self._clock = (time.monotonic(), self._times_s[max(self._done - 1, 0)])
-        wall_s, mission_s = self._clock
-        due_s = mission_s + (time.monotonic() - wall_s) * self._speed
-        return int(np.searchsorted(self._times_s, due_s, "right")) - self._done
+        if not self._done:
+            self._pace.restart()  # the iterations of a batch that starts a filter take no mission time
+        return self._pace.steps_due(self._times_s, self._done)
 
-    def _compute(self, segments: "Segments") -> None:
+    def _compute(self, stepper: Stepper) -> Ahead:
         """Make a whole chunk, though a paced run stores it bit by bit: many small calls would inflate the CPU time."""
-        began_s = time.thread_time()
-        # An alert is not raised twice when late data makes the same steps again, nor in a branch's inherited part.
-        quiet_steps = max(self._answered_steps, segments.parts[-1][0]) - self._done
-        halting = quiet_steps <= 0 and self._run.options.on_divergence != "continue"
-        count = min(self._chunk_steps, quiet_steps) if quiet_steps > 0 else self._chunk_steps
-        with on_a_spare_core(segments.side_work(), self._add_cpu_time):
-            chunk = segments.advance(self._done, count, self._recall, halting)
-        self.stored.iterations.append(filter(None, [chunk.iteration]))
-        found = list(self._event_finder.events(self._done, chunk.records))
-        self._ahead = _Ahead(chunk.records, found, chunk.failure, halting)
-        spent_s = self._charge(began_s)
-        made = len(chunk.records)
+        ahead, spent_s = stepper.make(self._chunk_steps, self._answered_steps, self._charge)
+        self._charge(spent_s)
+        made = len(ahead.records)
         if made == self._chunk_steps or (made and spent_s > _CHUNK_S):
             steps_in_time = int(made * _CHUNK_S / max(spent_s, 1e-6))
             self._chunk_steps = min(max(steps_in_time, 1), _LARGEST_CHUNK)
+        return ahead
 
-    def _charge(self, began_s: float) -> float:
-        """Add the CPU time since then to the filter's, and return it."""
-        spent_s = time.thread_time() - began_s - self._uncharged_s
-        self._uncharged_s = 0.0
-        self._add_cpu_time(spent_s)
-        return spent_s
-
-    def _add_cpu_time(self, spent_s: float) -> None:
+    def _charge(self, spent_s: float) -> None:
         self.state = replace(self.state, cpu_s=self.state.cpu_s + spent_s)
 
-    def _store(self, ahead: _Ahead, count: int) -> None:
+    def _store(self, ahead: Ahead, count: int) -> None:
         began_s = time.thread_time()
         records = ahead.records[:count]
-        left = ahead.records[count:]
         found = [event for event in ahead.events if event["step"] < self._done + count]
-        self._ahead = ahead._replace(records=left, events=ahead.events[len(found) :]) if len(left) else None
+        self._ahead = ahead.after(len(records), len(found))
         self.stored.events.append(found)  # first, so that no stored record lacks its events
-        self.stored.records.append(records)
-        self._done += len(records)
-        if len(records) and records.dtype == self.stored.records.dtype:  # format 1 keeps less than is made
-            self._last = records[-1:].copy()
-        if not len(left):
-            self._charge(began_s)
+        self._written.append(records)
+        if not self._ahead:
+            self._charge(time.thread_time() - began_s)
         if self._steps_owed:
             self._steps_owed -= 1
             self._settle(PAUSED)
-        if ahead.failure and not len(left):
+        if ahead.failure and not self._ahead:
             self._settle(FAILED, ahead.failure)
         elif ahead.halting and (record.flags(records[-1:]) & record.ALERT).any():
             self._hold_at_alert(found)

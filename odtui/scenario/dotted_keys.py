@@ -7,13 +7,13 @@ from odtui.errors import InputError
 from odtui.scenario.document import KeyPath, Origins, dotted
 from odtui.scenario.overlay import overlay
 
-_SWEEP = ("study", "vary")
+SWEEP = ("study", "vary")
 
 
 def key_parts(key: str) -> tuple[str, ...]:
     """The parts of a key. An index may stand in brackets, as errors write it. What a sweep varies stays one part."""
     if key.startswith("study.vary."):
-        return (*_SWEEP, key.removeprefix("study.vary."))
+        return (*SWEEP, key.removeprefix("study.vary."))
     return tuple(re.sub(r"\[(-?\d+)\]", r".\1", key).split("."))
 
 

@@ -15,7 +15,6 @@ from odtui.scenario.world import Burn, Forces, Spacecraft
 Kind = Literal["ekf", "ckf", "ukf", "lkf", "iekf", "ud", "srif", "srckf"]
 AnyKind = Literal[Kind, "gmm", "pf", "batch", "hybrid"]
 Rule = Literal["time", "distance", "entropy", "nonlinearity"]
-RULES = get_args(Rule)
 Parameter = Literal["station_bias", "reflectivity", "acceleration", "carrier", "carrier_drift"]
 Percentile = Annotated[Number, Field(gt=0, lt=100)]
 

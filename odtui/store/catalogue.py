@@ -9,8 +9,9 @@ from odtui.errors import InputError
 from odtui.paths import runs_folder
 from odtui.store.alerts import SEEN, Alert, alerts_of, unmarked
 from odtui.store.files import read_json
+from odtui.store.filter import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State, StoredFilter
 from odtui.store.folder import MANIFEST, read_manifest
-from odtui.store.run import FAILED, FINISHED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State, StoredFilter, StoredRun
+from odtui.store.run import StoredRun
 from odtui.store.study import StoredStudy
 from odtui.units import counted
 

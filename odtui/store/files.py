@@ -154,6 +154,10 @@ class RecordLog:
         torn = np.flatnonzero(self._checksums(records) != records["checksum"])
         return converted(records[: torn[0]] if len(torn) else records, self._given_dtype, NOT_IN_FORMAT_1)
 
+    def last(self) -> Array:
+        """The last record, as an array of one; or of none, if there is none or it is torn."""
+        return self.read(max(len(self) - 1, 0))
+
     def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Array]:
         stop = len(self) if stop is None else stop
         for first in range(start, stop, _READ_RECORDS):

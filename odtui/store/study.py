@@ -14,8 +14,8 @@ from odtui.planning.studies import Variant, step_sizes, variants
 from odtui.scenario.loading import scenario_from
 from odtui.scenario.schema import Scenario
 from odtui.store.files import LineLog
+from odtui.store.filter import FINISHED, INTERRUPTED, RUNNING, STOPPED
 from odtui.store.folder import Folder
-from odtui.store.run import FINISHED, INTERRUPTED, RUNNING, STOPPED
 
 
 class GroupKey(NamedTuple):

@@ -6,8 +6,8 @@ from odtui.running import launching
 from odtui.running.owner import Owner
 from odtui.running.session import Session
 from odtui.store.catalogue import Stored, overview
+from odtui.store.filter import FAILED, RUNNING, STOPPED, State
 from odtui.store.locks import Lock
-from odtui.store.run import FAILED, RUNNING, STOPPED, State
 
 _HALT_WITHIN_S = 4.0
 

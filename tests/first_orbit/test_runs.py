@@ -11,7 +11,8 @@ from odtui.planning.planner import check_followable
 from odtui.report.contents import make_report
 from odtui.report.export import Export
 from odtui.running.launching import new_run, take_over
-from odtui.store.run import STOPPED, StoredRun
+from odtui.store.filter import STOPPED
+from odtui.store.run import StoredRun
 from tests.benchmarks.searches import GRAIL_DAYS, grail_case, radio_case, unknown_orbit
 from tests.support import DATA, needs_data, run_study, scenario, wait_for
 

@@ -13,7 +13,7 @@ import yaml
 import odtui
 from odtui.planning.drafts.request import fit_request
 from odtui.running.launching import new_fit
-from odtui.store.run import STOPPED
+from odtui.store.filter import STOPPED
 from tests.fitting.arcs import simulated
 from tests.fitting.grail import file_of, from_the_reference_km
 from tests.support import DATA, command, needs_data, wait_for

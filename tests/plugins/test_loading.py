@@ -10,7 +10,7 @@ import odtui
 from odtui.plugins import loading, registry
 from odtui.running.launching import new_study
 from odtui.store.catalogue import find
-from odtui.store.run import STOPPED
+from odtui.store.filter import STOPPED
 from tests.plugins.examples import MINE, load_example, textbook_ekf, write_example
 from tests.support import EKF, command, scenario, wait_for, write_scenario
 

@@ -4,10 +4,10 @@ import pytest
 from distributed import LocalCluster
 
 import odtui
+from odtui.errors import explain
 from odtui.running import cluster, study
 from odtui.running.launching import new_study
 from odtui.running.owner import NO_WORKERS
-from odtui.running.worker import explain
 from tests.support import EKF, scenario, wait_for
 
 

@@ -5,7 +5,7 @@ import odtui
 from odtui.running.branching import plan_branch
 from odtui.running.launching import new_run, stop
 from odtui.store.catalogue import find
-from odtui.store.run import StoredFilter
+from odtui.store.filter import StoredFilter
 from tests.store.test_store import contents, finish
 from tests.support import EKF, scenario, wait_for
 

@@ -17,7 +17,8 @@ from odtui.dynamics.spice import spice
 from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.estimation import record
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 
@@ -83,7 +84,7 @@ def _passages(flight: _Flight, times_s: Array, states: Array) -> Iterator[_Point
 
 def _position_covariance(run: StoredRun, stored: StoredFilter, times_s: Array, until_s: float) -> Array:
     """Linearised about the path, with the filter's process noise. It is NaN if the filter cannot be carried there."""
-    last = stored.records.read(len(stored.records) - 1)
+    last = stored.records.last()
     try:
         if until_s > last["time_s"][0]:
             for records in predicted_records(run, stored, np.append(times_s[times_s < until_s], until_s), linear=True):
@@ -112,7 +113,7 @@ def _impact(point: _Point, covariance: Array, time_et_s: float, kernels: tuple[s
 
 def find_approach(run: StoredRun, stored: StoredFilter, days: float) -> dict[str, Any]:
     """The JSON keys `closest_approach` and `impact`, within some days of a filter's last step."""
-    last = stored.records.read(len(stored.records) - 1)[0]
+    last = stored.records.last()[0]
     start = _Point(float(last["time_s"]), last["state"][:6])
     ahead_s = prediction_times_s(run, stored, days)
     flight = _Flight(*estimated_model(run, stored, float(ahead_s[-1])))

@@ -22,7 +22,8 @@ from odtui.dynamics.outcomes import ARRIVED, FAILURES
 from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.estimation.settings import NO_NOISE, FilterSettings, OrbitNoise
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 
@@ -34,7 +35,7 @@ _UNKNOWN_FIELDS = ("nees", "entropy", "eigenvalues", "truth", "elevation_deg", "
 def _best_first_estimate(run: StoredRun, stored: StoredFilter) -> Array:
     """The first record, with all that the data says of it. A filter's parameters are its last, and independent."""
     first = stored.records.read(0, 1).copy()
-    last = stored.records.read(len(stored.records) - 1)
+    last = stored.records.last()
     if last["active"][0] != record.BATCH:
         smoothed = smoothed_records(run, stored)[0]
         covariance = record.covariances(last[0])

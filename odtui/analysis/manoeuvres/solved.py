@@ -8,7 +8,7 @@ import numpy as np
 
 from odtui.arrays import Array, Struct
 from odtui.building.models import burn_table, force_model
-from odtui.building.problem import Burn, Dataset, Dynamics, FilterPlan
+from odtui.building.problem import Burn, Dataset, FilterPlan
 from odtui.dynamics.burns import not_over
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
@@ -48,9 +48,6 @@ class BurnSolutions:
             if isinstance(effect := parameter.effect, OfBurn) and not parameter.considered:
                 self._states.setdefault((effect.spacecraft, effect.burn), {}).setdefault(effect.part, []).append(state)
 
-    def _dynamics(self, spacecraft: int) -> Dynamics:
-        return self._plan.companions[spacecraft - 1].dynamics if spacecraft else self._plan.dynamics
-
     def _step_before(self, time_s: float) -> int:
         return bisect.bisect_left(self._dataset.steps["time_s"], time_s) - 1
 
@@ -58,13 +55,13 @@ class BurnSolutions:
         """The velocity, normal and binormal axes, as rows: just before an impulse, or in the middle of a thrust."""
         step = self._step_before(start_s)
         time_s = 0.0
-        state = np.array([self._dataset.start, *self._dataset.companion_starts][spacecraft])
+        state = np.array(self._dataset.starts[spacecraft])
         if step >= 0:
             row = self._read(step, step + 1)[0]
             at = self._estimator.layout.orbit_at(spacecraft) or 0
             time_s = float(row["time_s"])
             state = row["state"][at : at + 6]
-        dynamics = self._dynamics(spacecraft)
+        dynamics = self._plan.dynamics_of(spacecraft)
         burns = not_over(burn_table(dynamics), time_s)
         at_burn = blank_steps(np.array([start_s + duration_s / 2]))
         model = force_model(dynamics, self._dataset, duration_s=max(at_burn["time_s"][0], time_s))
@@ -116,7 +113,7 @@ class BurnSolutions:
             return []
         found = []
         for (spacecraft, number), states in self._states.items():
-            burn = self._dynamics(spacecraft).burns[number]
+            burn = self._plan.dynamics_of(spacecraft).burns[number]
             if burn.time_s < last["time_s"]:
                 found.append(self._listed(spacecraft, burn, states, last))
         if isinstance(self._estimator, BurnHunt):

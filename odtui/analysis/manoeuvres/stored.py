@@ -7,7 +7,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Burn, Dynamics, FilterPlan
-from odtui.store.run import StoredFilter
+from odtui.store.filter import StoredFilter
 
 PUBLIC_KEYS = ("day", "utc", "time_sigma_s", "delta_v_m_s", "sigma_m_s", "listed")
 
@@ -29,7 +29,7 @@ def _as_solved(burn: Burn, solved: dict[str, Any]) -> Burn:
 
 def flown_dynamics(stored: StoredFilter, plan: FilterPlan) -> Dynamics:
     """The dynamics of the spacecraft that stands first, with its burns as solved, and any of station-keeping."""
-    dynamics = plan.companions[stored.spacecraft - 1].dynamics if stored.spacecraft else plan.dynamics
+    dynamics = plan.dynamics_of(stored.spacecraft)
     solved = own_solved_burns(stored)
     listed = {each["planned_time_s"]: each for each in solved if each["listed"]}
     burns = [_as_solved(burn, listed.pop(burn.time_s)) if burn.time_s in listed else burn for burn in dynamics.burns]

@@ -37,11 +37,9 @@ def _of_a_source(section: KeyPath, trajectory: Trajectory | None) -> Iterator[Id
 
 def _believed(problem: Problem, number: int) -> list[Dynamics]:
     """What each filter believes moves one spacecraft."""
-    if not number:
-        return [plan.dynamics for plan in problem.filters.values()]
-    if problem.known_orbits[number - 1]:
+    if number and problem.known_orbits[number - 1]:
         return []
-    return [plan.companions[number - 1].dynamics for plan in problem.filters.values()]
+    return [plan.dynamics_of(number) for plan in problem.filters.values()]
 
 
 def _of_each_spacecraft(problem: Problem, origins: Sequence[Origin]) -> Iterator[Idle]:

@@ -93,7 +93,7 @@ class TwoWayJudge:
         row = rows[[rows["time_et_s"].argmin()]]
         kernels = tuple(self.scenario.kernels or ())
         dataset = self.dataset_of(row)
-        starts = np.array([dataset.start, *dataset.companion_starts])
+        starts = np.array(dataset.starts)
         if not grounded.any():  # a crosslink's length changes too fast for more than its start to tell
             line = (starts[row["spacecraft"]] - starts[row["observing"]])[0]
             since_s = row["time_et_s"][0] - dataset.epoch_et_s

@@ -11,7 +11,7 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.estimation.parameters import OfBurn, Parameter, burn_parameters
 from odtui.estimation.record import BATCH
 from odtui.estimation.settings import MAX_STATES
-from odtui.planning.world.dynamics import burn_time_s
+from odtui.planning.world.dynamics import burn_time_s, simulates_its_truth
 from odtui.planning.world.file_burns import BurnKeys, with_burns
 from odtui.scenario.estimation import Filter
 from odtui.scenario.schema import Scenario
@@ -130,8 +130,7 @@ def with_solved_burns(
     solved = [each for each in solved if not each["spacecraft"]]
     burns = [_as_solved(burn, solved, dataset.epoch_et_s) for burn in _listed(scenario, dataset, keys)]
     burns += [keys_of_found(each, 10.0) for each in solved if not each["listed"]]
-    is_simulated = not (scenario.truth.file if scenario.truth else scenario.tracking.file)
-    if is_simulated:
+    if simulates_its_truth(scenario):
         return document | {"filters": {name: keys | {"burns": burns}}}
     keys = {key: value for key, value in keys.items() if key != "burns"}
     return document | {"burns": burns, "filters": {name: keys}}

@@ -61,6 +61,10 @@ def nominal_dynamics(scenario: Scenario, epoch_et_s: float) -> Dynamics:
     return replace(dynamics, forces=replace(dynamics.forces, custom=()))
 
 
+def simulates_its_truth(scenario: Scenario) -> bool:
+    return not (scenario.truth.file if scenario.truth else scenario.tracking.file)
+
+
 def plan_truth(scenario: Scenario, epoch_et_s: float, trajectory: Trajectory | None) -> Truth | None:
     keys = scenario.truth
     if scenario.tracking.file and not keys:

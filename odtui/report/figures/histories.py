@@ -13,7 +13,8 @@ from odtui.estimation.companions import exchanged
 from odtui.planning.options import run_options
 from odtui.planning.plugins import runnable_part
 from odtui.planning.studies import trial_scenario
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 from odtui.store.study import StoredStudy
 
 _POINTS = 2500

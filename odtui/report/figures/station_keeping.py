@@ -8,7 +8,8 @@ from matplotlib.figure import FigureBase
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation.record import STATION_KEEPING
 from odtui.report.figures.plotting import Drawing, add_legend, pen_of
-from odtui.store.run import StoredFilter, StoredRun
+from odtui.store.filter import StoredFilter
+from odtui.store.run import StoredRun
 
 
 def _draw(filters: list[StoredFilter], figure: FigureBase) -> None:

@@ -12,8 +12,8 @@ from odtui.analysis.pooling import Group, Pool
 from odtui.analysis.statistics import CONFIDENCE, mean_interval, rmse_interval
 from odtui.report.figures.plotting import Drawing, add_legend, label_logarithmic, pen_of, spans_decades
 from odtui.report.sweeps import SweepNames
+from odtui.report.tables.shared import Rows
 
-_Rows = list[dict[str, Any]]
 _HEIGHT_IN = 3.4  # for each key
 _MOST_IN_LEGEND = 16
 _MOST_TICKS = 8
@@ -33,9 +33,9 @@ _DELTA_V = _Score("delta_v_m_s", "Δv, m/s")
 _WORDED = {score.key: score for score in (_RMSE, _LARGEST, _SIGMA, _DELTA_V)}
 
 
-def _lines(names: SweepNames, key: str, rows: _Rows, several_steps: bool) -> dict[str, _Rows]:
+def _lines(names: SweepNames, key: str, rows: Rows, several_steps: bool) -> dict[str, Rows]:
     """The groups that differ only in `key`, by what they have in common."""
-    lines: dict[str, _Rows] = {}
+    lines: dict[str, Rows] = {}
     for row in rows:
         parts = [row["filter"]]
         if several_steps:
@@ -70,7 +70,7 @@ def _intervals(group: Group) -> dict[str, tuple[float, float]]:
     return {_RMSE.key: rmse_interval(group.rmse_km), _DELTA_V.key: (max(low, 0.0), high)}
 
 
-def _draw_key(names: SweepNames, key: str, lines: dict[str, _Rows], scores: list[_Score], figure: FigureBase) -> None:
+def _draw_key(names: SweepNames, key: str, lines: dict[str, Rows], scores: list[_Score], figure: FigureBase) -> None:
     """Draw a panel for each score. Where the lines are too many to name, those of one filter look alike."""
     pens = {label: label if len(lines) <= _MOST_IN_LEGEND else rows[0]["filter"] for label, rows in lines.items()}
     legend = list(dict.fromkeys(pens.values()))
@@ -94,7 +94,7 @@ def _draw_key(names: SweepNames, key: str, lines: dict[str, _Rows], scores: list
     add_legend(figure, legend)
 
 
-def _draw(names: SweepNames, rows: _Rows, several_steps: bool, scores: list[_Score], figure: FigureBase) -> None:
+def _draw(names: SweepNames, rows: Rows, several_steps: bool, scores: list[_Score], figure: FigureBase) -> None:
     parts = figure.subfigures(len(names.sweep), squeeze=False)
     for key, part in zip(names.sweep, parts.flat, strict=True):
         _draw_key(names, key, _lines(names, key, rows, several_steps), scores, part)

@@ -41,7 +41,7 @@ def solved_burn_tables(run: StoredRun) -> list[Table]:
     ]
     labels = [FILTER, Column("spacecraft", "spacecraft", str), Column("day", "day", "{:.5f}".format)]
     solution = [
-        Column("utc", "UTC", lambda text: text),
+        Column("utc", "UTC", lambda text: text),  # not `str`, which would make it a label of the rows
         Column("time_sigma_s", "time σ", duration),
         Column("source", "source", str),
         _to_its_sigma("delta_v_m_s", "Δv"),

@@ -10,8 +10,8 @@ from odtui.analysis.pooling import Group
 from odtui.analysis.statistics import CONFIDENCE, paired_difference
 from odtui.arrays import Array
 from odtui.report.sweeps import SweepNames
-from odtui.report.table import Column, Table, percent
-from odtui.units import figure, length
+from odtui.report.table import Column, Table, in_m_s, percent
+from odtui.units import length
 
 
 class _Score(NamedTuple):
@@ -29,7 +29,7 @@ _DELTA_V = _Score(
     "Paired differences of Δv",
     "Δv",
     "m_s",
-    lambda m_s: f"{figure(m_s)} m/s",
+    in_m_s,
     lambda group: group.delta_v_m_s,
 )
 

@@ -5,7 +5,7 @@ from typing import Any
 from odtui.analysis import events
 from odtui.dynamics.constants import DAY_S
 from odtui.estimation.settings import ORBIT_STATES
-from odtui.planning.filters import area_to_mass_m2_kg
+from odtui.planning.stored_keys import area_to_mass_m2_kg
 from odtui.report.table import FILTER, Column, Table, count
 from odtui.report.tables.burns import solved_burn_tables
 from odtui.report.tables.choices import choice_table

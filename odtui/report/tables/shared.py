@@ -3,8 +3,8 @@
 from typing import Any
 
 from odtui.analysis.statistics import CONFIDENCE, CONSISTENCY_LEVEL, consistency
-from odtui.report.table import VARIED, Column, Table, count, percent
-from odtui.units import figure, length, speed
+from odtui.report.table import VARIED, Column, Table, count, in_m_s, percent
+from odtui.units import length, speed
 
 Rows = list[dict[str, Any]]
 SPACECRAFT = Column("spacecraft", "companion", str)
@@ -78,7 +78,7 @@ def station_keeping_table(labels: list[Column], rows: Rows) -> Table:
     sizes = {"delta_v_m_s": "Δv", **spread, "delta_v_m_s_per_year": "a year"}
     columns = [
         Column("burns", "burns", "{:.1f}".format if spread else count),
-        *(Column(key, title, lambda m_s: f"{figure(m_s)} m/s") for key, title in sizes.items()),
+        *(Column(key, title, in_m_s) for key, title in sizes.items()),
         Column("from_reference_rms_km", "RMS from the reference", length),
         Column("left_orbit", "left the orbit", count),
     ]

@@ -8,7 +8,7 @@ from odtui.analysis.pooling import Group, Pool
 from odtui.analysis.statistics import CONFIDENCE, mean_interval, rmse_interval
 from odtui.arrays import Array
 from odtui.report.sweeps import SweepNames
-from odtui.report.table import FILTER, Column, Table, count
+from odtui.report.table import FILTER, Column, Table, count, in_m_s
 from odtui.report.tables.pairs import pair_tables
 from odtui.report.tables.shared import (
     ALERTS_AND_SWITCHES,
@@ -23,7 +23,7 @@ from odtui.report.tables.shared import (
     smoother_table,
     station_keeping_table,
 )
-from odtui.units import duration, figure, length
+from odtui.units import duration, length
 
 STEP = Column("step_s", "step", "{:,g} s".format)
 _TRIALS = Column("trials", "trials", count)
@@ -91,7 +91,7 @@ def _result_tables(labels: list[Column], rows: Rows, is_a_sweep: bool) -> list[T
         note = "A trial that diverged stays in every figure; one that failed, as far as it got."
     columns = [*labels, cpu, RMSE, MAX_ERROR, VELOCITY_RMSE, SIGMA]
     if is_a_sweep:
-        columns.append(Column("delta_v_m_s", "Δv", lambda m_s: f"{figure(m_s)} m/s"))
+        columns.append(Column("delta_v_m_s", "Δv", in_m_s))
     if is_a_sweep or STEP not in labels:
         return [Table("results", "Run time and RMSE", columns, rows, note)]
     return [

@@ -6,8 +6,6 @@ quiet. The filters go back to the first step that differs, so a late measurement
 just what the finished file would give.
 """
 
-import contextlib
-import dataclasses
 import time
 from collections import deque
 from collections.abc import Callable
@@ -15,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 
-from odtui.analysis import events
 from odtui.building.problem import Dataset
 from odtui.building.simulation import simulate
 from odtui.errors import InputError
@@ -23,10 +20,8 @@ from odtui.formats.growing import wording
 from odtui.planning.options import run_options
 from odtui.planning.planner import Planner
 from odtui.running.following.followed_file import FollowedFile
+from odtui.running.following.splicing import spliced
 from odtui.scenario.schema import Scenario
-from odtui.store.alerts import SILENCE, silence_event
-from odtui.store.run import StoredRun
-from odtui.units import duration
 
 _POLL_S = 0.2
 _REST_PER_READ = 4  # reading takes at most a fifth of the time, however long the file
@@ -35,79 +30,6 @@ _LEAST_STRETCH_STEPS = 8
 _MOST_STRETCH_STEPS = 1000
 _QUIET_S = 5.0  # a file is quiet after so long,
 _QUIET_WAITS = 3  # and so many times its longest recent wait
-
-
-def _alike(old: Dataset, new: Dataset) -> bool:
-    keys = ("epoch_et_s", "start", "stations", "channels", "links", "carriers", "ends")
-    return all(getattr(old, key) == getattr(new, key) for key in keys)
-
-
-def _unchanged_ramps(old: Dataset, new: Dataset) -> int:
-    """How many ramps at the start are the same in both."""
-    for index, (before, after) in enumerate(zip(old.ramps, new.ramps, strict=False)):
-        if list(before) != list(after):
-            return index
-    return min(len(old.ramps), len(new.ramps))
-
-
-def unchanged_steps(old: Dataset | None, new: Dataset, known: int = 0) -> int:
-    """How many steps at the start would give the same records, given that the first `known` do."""
-    if old is None or not _alike(old, new):
-        return 0
-    count = min(len(old.steps), len(new.steps))
-    before, after = (steps[known:count].view("u8").reshape(count - known, -1) for steps in (old.steps, new.steps))
-    uses_changed_ramp = new.steps["ramps"][known:count, 1] > _unchanged_ramps(old, new)
-    different = np.flatnonzero((before != after).any(axis=1) | uses_changed_ramp)
-    return known + int(different[0]) if len(different) else count
-
-
-def _spliced(old: Dataset, tail: Dataset, seam: int) -> Dataset | None:
-    """The old steps before the seam, and the tail's from there on. None unless both have that step alike."""
-    time_s = old.steps["time_s"][seam]
-    new_ramps = tail.ramps[len(old.ramps) :]
-    at = int(np.searchsorted(tail.steps["time_s"], time_s))
-    if not tail.growing or not _alike(old, tail):
-        return None
-    if tail.steps[at : at + 1].tobytes() != old.steps[seam : seam + 1].tobytes():
-        return None
-    if tail.ramps[: len(old.ramps)] != old.ramps or any(ramp[0] <= time_s for ramp in new_ramps):
-        return None
-    rows = [steps.view(f"V{steps.itemsize}") for steps in (old.steps[:seam], tail.steps[at:])]  # copied whole
-    truth = old.companion_truth
-    if truth is not None and tail.companion_truth is not None:
-        truth = np.concatenate([truth[:seam], tail.companion_truth[at:]])
-    steps = np.concatenate(rows).view(old.steps.dtype)
-    return dataclasses.replace(old, steps=steps, ramps=tail.ramps, companion_truth=truth)
-
-
-class Silence:
-    """Raises one alert for each time that the data stops for `alerts.silence_s`, however often the run is resumed."""
-
-    def __init__(self, run: StoredRun) -> None:
-        self._run = run
-        self._began_unix_s = time.time()
-        self._raised = [event["last_data_unix_s"] for event in run.log.entries() if event.get("cause") == SILENCE]
-        self._is_silent = False
-
-    def check(self) -> None:
-        limit_s = self._run.options.silence_s
-        if limit_s is None:
-            return
-        last_data_unix_s = self._run.data_facts().get("arrived_unix_s")
-        if last_data_unix_s in self._raised:
-            self._is_silent = True
-            return
-        silent_s = time.time() - (last_data_unix_s or self._began_unix_s)
-        with contextlib.suppress(OSError):  # on a full disk, it is tried again
-            if self._is_silent:
-                self._run.log.append([events.note("data is coming again")])
-                self._is_silent = False
-            elif silent_s > limit_s:
-                files = ", ".join(self._run.options.tracking_files)
-                text = f"no data has come for {duration(silent_s)}. Check the station, and whatever writes {files}."
-                self._run.log.append([silence_event(text, last_data_unix_s)])
-                self._raised.append(last_data_unix_s)
-                self._is_silent = True
 
 
 class Follower:
@@ -189,8 +111,8 @@ class Follower:
             earliest = [time_et_s for time_et_s in firsts_et_s if time_et_s is not None]
             if len(earliest) < len(changed):
                 return None
-            if min(earliest) > seam_et_s + 1 and (spliced := self._with_new_tail(old)):
-                return spliced, self._seam
+            if min(earliest) > seam_et_s + 1 and (longer := self._with_new_tail(old)):
+                return longer, self._seam
             for file in self._files:
                 file.recall()
             dataset = self._plan()
@@ -206,7 +128,7 @@ class Follower:
         if news := set(map(wording, tail.notes)) - self._noted:
             self._noted |= news
             return None
-        return _spliced(old, tail, self._seam)
+        return spliced(old, tail, self._seam)
 
     def _choose_seam(self, dataset: Dataset) -> None:
         """Put the seam in the middle of the last stretch, and forget the measurements before that stretch."""

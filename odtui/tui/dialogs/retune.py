@@ -6,12 +6,12 @@ from typing import Any
 from odtui.dynamics.constants import DAY_S
 from odtui.errors import InputError
 from odtui.estimation.record import KINDS
-from odtui.planning.filters import tunable_values
+from odtui.planning.stored_keys import tunable_values
 from odtui.plugins import registry
 from odtui.running.branching import plan_branch
 from odtui.scenario.document import read_value
 from odtui.scenario.loading import parse_settings
-from odtui.store.run import FINISHED
+from odtui.store.filter import FINISHED
 from odtui.tui.dialogs.form import Field, Form
 from odtui.tui.panels.view import View
 

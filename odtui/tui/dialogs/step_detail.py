@@ -15,8 +15,8 @@ from odtui.arrays import Struct
 from odtui.dynamics.constants import DAY_S, EARTH_RADIUS_KM, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
 from odtui.estimation import record
-from odtui.planning.filters import considered_parameters
-from odtui.store.run import RUNNING
+from odtui.planning.stored_keys import considered_parameters
+from odtui.store.filter import RUNNING
 from odtui.transliteration import spell
 from odtui.tui.dialogs.messages import Reading
 from odtui.tui.panels.time_panels import definiteness

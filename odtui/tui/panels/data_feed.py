@@ -12,7 +12,8 @@ from odtui.analysis.scores import Scores
 from odtui.arrays import Array, Struct
 from odtui.store.alerts import SILENCE
 from odtui.store.files import file_size
-from odtui.store.run import FINISHED, State, StoredFilter, StoredRun
+from odtui.store.filter import FINISHED, State, StoredFilter
+from odtui.store.run import StoredRun
 from odtui.tui.drawing.envelope import Envelope, Window
 from odtui.tui.panels.residual_feed import ResidualFeed, Sample
 

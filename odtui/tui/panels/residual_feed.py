@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.analysis.residuals import SMOOTHED_FIT, Residuals, used, values_and_sigmas
 from odtui.arrays import Array
-from odtui.store.run import StoredFilter
+from odtui.store.filter import StoredFilter
 from odtui.tui.drawing.envelope import SLICES, Window, slices_of
 
 _BLOCK = 2048

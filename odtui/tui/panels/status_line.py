@@ -9,14 +9,14 @@ import numpy as np
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import parse_epoch
 from odtui.running.owner import COMPILING, PREPARING, WORKING
-from odtui.store import run as store
+from odtui.store.filter import FAILED, FINISHED, PAUSED, RUNNING, STOPPED
 from odtui.tui.drawing.cell_grid import NEVER_DROPPED, CellGrid, Ink, Span, fitting, text_width
 from odtui.tui.drawing.time_axis import TO_THE_MINUTE
 from odtui.tui.panels.view import View
 from odtui.units import counted, duration, figure
 
-_STATUS_INKS = {store.RUNNING: Ink.GOOD, store.PAUSED: Ink.WARN, store.FINISHED: Ink.PLAIN, store.STOPPED: Ink.WARN}
-_TROUBLES = ("ALERT", store.FAILED, "diverged")  # the worst first
+_STATUS_INKS = {RUNNING: Ink.GOOD, PAUSED: Ink.WARN, FINISHED: Ink.PLAIN, STOPPED: Ink.WARN}
+_TROUBLES = ("ALERT", FAILED, "diverged")  # the worst first
 # Where room is short, the parts of the line are dropped from the last of these to the first.
 _OTHER_ALERTS, _FILTER, _SPACECRAFT, _CURSOR, _ARRIVAL, _DAY, _SPEED, _RUN, _STATION, _DISTANCE = range(1, 11)
 
@@ -44,7 +44,7 @@ def _running_status(view: View, index: int) -> Span:
         return "fitting", Ink.GOOD
     if view.feed.facts.get("growing"):
         return "following", Ink.GOOD
-    return store.RUNNING, _STATUS_INKS[store.RUNNING]
+    return RUNNING, _STATUS_INKS[RUNNING]
 
 
 def filter_status(view: View, index: int) -> Span:
@@ -55,10 +55,10 @@ def filter_status(view: View, index: int) -> Span:
     if view.replay:
         return ("diverged", Ink.BAD) if diverged else ("replay", Ink.PLAIN)
     if state.held:
-        return ("ALERT" if state.status == store.PAUSED else "stopped"), Ink.BAD
-    if diverged and state.status in (store.RUNNING, store.FINISHED):
+        return ("ALERT" if state.status == PAUSED else "stopped"), Ink.BAD
+    if diverged and state.status in (RUNNING, FINISHED):
         return "diverged", Ink.BAD
-    if state.status == store.RUNNING:
+    if state.status == RUNNING:
         return _running_status(view, index)
     return state.status, _STATUS_INKS.get(state.status, Ink.BAD)
 
@@ -137,7 +137,7 @@ def draw_status(view: View, grid: CellGrid) -> None:
         parts += _time_parts(view) + _place_parts(view)
     if facts.get("growing"):
         parts += _age_parts(facts)
-    elif view.replay or view.state.status != store.FINISHED:
+    elif view.replay or view.state.status != FINISHED:
         parts.append(_Part(_speed_text(view), Ink.PLAIN, _SPEED))
     parts += _filter_parts(view)
     if view.feed.is_silent:
@@ -163,9 +163,9 @@ def run_state(view: View, alerts: int) -> str:
 
 def _activity(view: View, words: list[str]) -> str:
     """What a run is doing, given the status of each filter."""
-    if store.RUNNING in words:
-        steps = min(each.count for each, word in zip(view.feed.filters, words, strict=True) if word == store.RUNNING)
+    if RUNNING in words:
+        steps = min(each.count for each, word in zip(view.feed.filters, words, strict=True) if word == RUNNING)
         return f"running {100 * steps // view.feed.facts.get('steps', 1)}%"
-    at_work = [word for word, state in zip(words, view.feed.states, strict=True) if state.status == store.RUNNING]
-    unfinished = [word for word in words if word != store.FINISHED]
+    at_work = [word for word, state in zip(words, view.feed.states, strict=True) if state.status == RUNNING]
+    unfinished = [word for word in words if word != FINISHED]
     return (at_work or unfinished or words)[0]

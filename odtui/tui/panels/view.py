@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from odtui.analysis import events
 from odtui.analysis.residuals import POST_FIT
 from odtui.arrays import Array
-from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
+from odtui.store.filter import FAILED, INTERRUPTED, PAUSED, RUNNING, STOPPED, State
 from odtui.tracking.channels import OBSERVABLES, are_of_links
 from odtui.tui.drawing.envelope import Window
 from odtui.tui.drawing.time_axis import TimeAxis, utc_text

@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 
 from textual.screen import Screen
 
-from odtui.errors import InputError
+from odtui.errors import InputError, explain
 from odtui.running.owner import MEASURED_PHASES, PHASES, SEARCHING
-from odtui.running.worker import explain
 from odtui.store.catalogue import Stored, overview
-from odtui.store.run import RUNNING
+from odtui.store.filter import RUNNING
 from odtui.tui.dialogs.help import Help
 from odtui.tui.dialogs.messages import Leaving, Tables
 from odtui.tui.keys import Key

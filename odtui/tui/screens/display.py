@@ -11,7 +11,8 @@ from textual.widgets import Static
 
 from odtui.analysis import events
 from odtui.estimation.record import BATCH
-from odtui.store.run import FAILED, INTERRUPTED, PAUSED, RUNNING, StoredRun
+from odtui.store.filter import FAILED, INTERRUPTED, PAUSED, RUNNING
+from odtui.store.run import StoredRun
 from odtui.transliteration import printable, spell
 from odtui.tui.drawing import chart
 from odtui.tui.drawing.canvas import Canvas

@@ -11,7 +11,8 @@ from textual.binding import BindingType
 
 from odtui.planning.drafts.draft import STAGES
 from odtui.running.owner import COMPILING, PREPARING
-from odtui.store.run import FAILED, RUNNING, State, StoredRun
+from odtui.store.filter import FAILED, RUNNING, State
+from odtui.store.run import StoredRun
 from odtui.transliteration import printable, spell
 from odtui.tui import keys
 from odtui.tui.drawing.canvas import Canvas

@@ -7,7 +7,8 @@ from textual.binding import BindingType
 
 from odtui.running.session import default_speed
 from odtui.store.alerts import SEEN, alerts_of, mark, mark_all_seen, unmarked
-from odtui.store.run import FAILED, FINISHED, RUNNING, StoredRun
+from odtui.store.filter import FAILED, FINISHED, RUNNING
+from odtui.store.run import StoredRun
 from odtui.tui import keys
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels.view import Replay

@@ -16,9 +16,10 @@ from odtui.analysis.pooling import Group, Pool
 from odtui.errors import InputError
 from odtui.planning.studies import trial_scenario
 from odtui.report.sweeps import SweepNames
+from odtui.report.table import in_m_s
 from odtui.running.launching import PACED, new_run
 from odtui.running.session import Session
-from odtui.store.run import FINISHED, RUNNING
+from odtui.store.filter import FINISHED, RUNNING
 from odtui.store.study import StoredStudy
 from odtui.transliteration import printable, spell
 from odtui.tui import keys
@@ -52,7 +53,7 @@ def _cells(group: Group, row: dict[str, Any]) -> dict[str, str]:
         "NIS": figure(row["mean_nis"], 2),
         "diverged": f"{row['diverged']:,}",
         "time": duration(row["cpu_s"] / row["trials"] if row["trials"] else None),
-        "Δv": MISSING if row.get("delta_v_m_s") is None else f"{figure(row['delta_v_m_s'])} m/s",
+        "Δv": MISSING if row.get("delta_v_m_s") is None else in_m_s(row["delta_v_m_s"]),
     }
 
 

@@ -1,0 +1,1 @@
+"""The forms in which one filter is exported."""
