@@ -140,7 +140,9 @@ def test_every_ccsds_example_is_read_with_all_its_rows(path):
     if path.name.startswith("tdm"):
         counted = " ".join(value for label, value in facts if label in ("would use", "not used"))
         rows = re.findall(r"<observation>|^\s*(?!\w*(?:TIME|DATE|COMMENT))\w+\s*=\s*\d{4}-\d\S*T\S+\s+\S+", text, re.M)
-        assert sum(map(int, re.findall(r"\b(\d+) [A-Z]", counted))) == len(rows)
+        singles = sum(map(int, re.findall(r"\b(\d+) [A-Z]", counted)))
+        pairs = sum(map(int, re.findall(r"\b(\d+) (?:astrometric places|azimuths and elevations)", counted)))
+        assert singles + 2 * pairs == len(rows)
     else:
         counted = sum(
             int(count.replace(",", "")) for _, value in facts for count in re.findall(r"([\d,]+) state", value)
