@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S
 from odtui.store.filter import StoredFilter
 from odtui.store.run import StoredRun
+from odtui.tracking.channels import OBSERVABLES
 from odtui.tracking.schedule import ROUNDING_S
 from odtui.tracking.steps import PASS_SILENCE_S
 
@@ -188,6 +189,38 @@ def residuals_of(run: StoredRun, stored: StoredFilter, kind: str = POST_FIT) -> 
             residuals.add(records, smoothed[done : done + len(records)])
             done += len(records)
     return residuals
+
+
+def rms_by_unit(rows: list[dict[str, Any]]) -> dict[str, float]:
+    """The RMS of the rows of `by_station`, pooled over stations and over the types that share a unit."""
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        if row["used"] and row["rms"] is not None:
+            groups.setdefault(OBSERVABLES[row["type"]].unit, []).append(row)
+    return {
+        unit: math.sqrt(np.average([row["rms"] ** 2 for row in own], weights=[row["used"] for row in own]))
+        for unit, own in groups.items()
+    }
+
+
+class Rejected(NamedTuple):
+    time_et_s: float
+    station: str | None
+    type: str
+    residual: float
+
+
+def first_rejected(run: StoredRun, stored: StoredFilter, most: int) -> list[Rejected]:
+    facts = run.data_facts()
+    found: list[Rejected] = []
+    for records in stored.records.chunks():
+        is_rejected = ~np.isnan(records["innovation"]) & ~used(records)
+        for step, channel in np.argwhere(is_rejected)[: most - len(found)].tolist():
+            row = records[step]
+            station = facts["stations"][int(row["station"])] if row["station"] >= 0 else None
+            time_et_s = facts["epoch_et_s"] + row["time_s"]
+            found.append(Rejected(time_et_s, station, stored.layout.channels[channel], row["residual"][channel]))
+    return found
 
 
 def expected_counts(total: float, sizes: Array) -> Array:

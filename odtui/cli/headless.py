@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from odtui.analysis import events
@@ -18,6 +19,7 @@ from odtui.cli.output import FAILED, LOOK_EVERY_S, print_json, print_rich, say
 from odtui.errors import InputError, explain
 from odtui.planning.drafts.draft import STAGES
 from odtui.report.sweeps import SweepNames
+from odtui.report.tables.choices import CHOICES
 from odtui.running.owner import (
     COMPILING,
     FITTING,
@@ -108,13 +110,21 @@ def _import_for_the_result() -> None:
         importlib.import_module(module)
 
 
+def _say_stages(run: StoredRun, already_said: int) -> int:
+    """Name each stage that a fit has begun since the last look, and return how many have been named."""
+    begun = STAGES.index(run.choices()["stage"]) + 1
+    for index in range(already_said, begun):
+        say(f"Stage {index + 1} of {len(STAGES)}: {STAGES[index]}.")
+    return begun
+
+
 def _relay(stored: Stored, owner: Owner) -> None:
     """Show progress and warnings until the work ends. A followed run may not end, so its alerts are shown too."""
     new_alerts = NewAlerts(stored, alerts_of(stored)) if isinstance(stored, StoredRun) and stored.follows else None
     heard = 0
     said = set()
     phase: str | None = None
-    stage = None
+    stages_said = 0
     with _progress(stored) as draw:
         while not owner.wait(LOOK_EVERY_S):
             earlier = phase
@@ -124,9 +134,8 @@ def _relay(stored: Stored, owner: Owner) -> None:
             if phase in (COMPILING, SEARCHING, WAITING, NO_WORKERS) and phase not in said:
                 said.add(phase)
                 say(PHASES[phase])
-            if isinstance(stored, StoredRun) and phase == FITTING and (now := stored.choices()["stage"]) != stage:
-                stage = now
-                say(f"Stage {STAGES.index(stage) + 1} of {len(STAGES)}: {stage}.")
+            if isinstance(stored, StoredRun) and phase == FITTING:
+                stages_said = _say_stages(stored, stages_said)
             for event, offset in stored.log.read(heard):
                 heard = offset
                 if event["kind"] == events.WARNING and not owner.error:
@@ -150,10 +159,15 @@ def _print_result(stored: Stored, states: list[State] | None, as_json: bool) -> 
         print_json(summary)
         return summary
     from odtui.report.contents import make_report
-    from odtui.report.terminal import renderable
+    from odtui.report.terminal import renderable, rich_table
 
     report = make_report(stored, False, states)
-    print_rich(renderable(report))
+    for table in report.tables:
+        if table.name == CHOICES:  # with a fit's progress, so that they do not push its answer off the screen
+            with contextlib.suppress(OSError):
+                print_rich(rich_table(table), to_stderr=True)
+            say("")
+    print_rich(renderable(replace(report, tables=[table for table in report.tables if table.name != CHOICES])))
     return report.summary
 
 

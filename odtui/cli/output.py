@@ -47,11 +47,12 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def print_rich(renderable: Any) -> None:
+def print_rich(renderable: Any, to_stderr: bool = False) -> None:
     from rich.console import Console
     from rich.segment import Segment, Segments
 
-    console = Console(width=None if sys.stdout.isatty() else 120)
+    stream = sys.stderr if to_stderr else sys.stdout
+    console = Console(stderr=to_stderr, width=None if stream.isatty() else 120)
     console.print(Segments(Segment(without_controls(part.text), part.style) for part in console.render(renderable)))
 
 

@@ -12,6 +12,7 @@ from odtui.errors import InputError
 if TYPE_CHECKING:
     from odtui.running.owner import Owner
     from odtui.store.catalogue import Stored
+    from odtui.store.run import StoredRun
 
 
 def parse_speed(text: str) -> float | None:
@@ -24,6 +25,17 @@ def parse_speed(text: str) -> float | None:
     except ValueError:
         pass
     raise InputError(f"--speed {text}: this is not a speed. Give mission seconds a second, such as 3600, or max.")
+
+
+def _say_the_answer(run: "StoredRun") -> None:
+    """Leave the result of a fit in the terminal, where the closed monitor has left nothing."""
+    from odtui.analysis.summary import run_summary
+    from odtui.report.answers.fit import answer_of
+
+    if run.choices().get("rows"):
+        summary = run_summary(run)
+        if answer := answer_of(run, summary):
+            say("\n".join([*answer, *(f"Warning: {text}" for text in summary["filters"][0]["warnings"])]))
 
 
 def on_screen(
@@ -39,6 +51,7 @@ def on_screen(
     stored, code = show(stored, owner, low_bandwidth, replay_speed)
     if isinstance(stored, StoredRun):  # whoever closed the screen was there to see them
         mark_all_seen(stored)
+        _say_the_answer(stored)
     if stored:
         say(parting_advice(stored))
     if not code and stored and owner:

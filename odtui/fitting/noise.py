@@ -76,6 +76,10 @@ def learn_with_a_batch(draft: Draft, batch: Batch) -> None:
                 sigmas.setdefault("stations", {}).setdefault(station, {})[key] = _sigma(own, lost_share)
     if "stations" in sigmas:
         sigmas["stations"] = dict(sorted(sigmas["stations"].items()))
+    if by_key and not sigmas:
+        draft.find(
+            "noise", "not learned", "The values are too few, so tracking.noise is as you set it, or the default."
+        )
     _choose_sigmas(draft, sigmas, "From the residuals.")
     if "angle_arcsec" in sigmas and draft.chosen(_ANGLE_BIAS):
         reason = f"With this bias, a night counts for at most {_WORTH_A_NIGHT} values."

@@ -57,7 +57,7 @@ def _settle(reading: Reading, problem: Problem) -> Survey | Batch:
     if not set(problem.dataset.channels) <= set(ANGLE_CHANNELS):
         survey = _try_a_filter(reading, problem, fit_beginning(reading, problem))
         return survey or settle_with_a_batch(reading, problem, "The data is too sparse to teach a filter its noise.")
-    batch = settle_with_a_batch(reading, problem, "The forces fit the angles, which could not show a smaller one.")
+    batch = settle_with_a_batch(reading, problem, "The known forces fit the angles, so no process noise is needed.")
     if batch.has_fitted and not batch.warnings():
         return batch
     before = draft.choices()

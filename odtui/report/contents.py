@@ -7,15 +7,18 @@ from typing import Any
 from odtui.analysis.pooling import Pool
 from odtui.analysis.summary import run_summary
 from odtui.errors import InputError, suggest
+from odtui.report.answers.fit import answer_of
 from odtui.report.sweeps import SweepNames
 from odtui.report.table import Table
-from odtui.report.tables.run import run_tables
+from odtui.report.tables.run import run_tables, short_fit_tables
 from odtui.report.tables.study import study_tables
 from odtui.store.catalogue import Stored
 from odtui.store.filter import FINISHED, State
 from odtui.store.run import StoredRun
 from odtui.transliteration import printable
 from odtui.units import counted
+
+_AFTER_A_FIT = "`odtui export -o orbit.oem` saves the orbit, and `odtui report -o fit.html` has every table and figure."
 
 
 @dataclass(frozen=True)
@@ -83,11 +86,17 @@ def _lead(stored: Stored, pool: Pool | None, summary: dict[str, Any]) -> list[st
 def make_report(stored: Stored, in_full: bool = True, states: list[State] | None = None) -> Report:
     """The report of a run or a study. `states` are those of a run's owner, if that is this process."""
     notes = []
+    answer = []
     pool = None
     if isinstance(stored, StoredRun):
         summary = run_summary(stored, states)
-        tables = run_tables(stored, summary, in_full)
         rows = summary["filters"]
+        answer = answer_of(stored, summary)
+        if answer and len(rows) == 1 and not (in_full or stored.options.has_truth):
+            tables = short_fit_tables(stored, summary)
+            notes.append(_AFTER_A_FIT)
+        else:
+            tables = run_tables(stored, summary, in_full)
         if any(row["status"] != FINISHED for row in rows):
             notes.append("Figures cover only the steps that each filter has made.")
     else:
@@ -96,7 +105,7 @@ def make_report(stored: Stored, in_full: bool = True, states: list[State] | None
         tables = study_tables(pool, in_full)
         rows = summary["groups"]
     notes += [*_troubles(rows, stored.options.hybrids, SweepNames(stored.options.sweep)), *summary["notes"]]
-    lead = _lead(stored, pool, summary)
+    lead = _lead(stored, pool, summary) + answer
     shown = [table for table in tables if table and table.rows]
     warnings = tuple(
         printable(f"Warning on {row['filter']}: {text}") for row in rows for text in row.get("warnings", ())

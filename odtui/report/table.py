@@ -34,6 +34,7 @@ class Table:
     columns: list[Column]
     rows: list[dict[str, Any]]
     note: str = ""
+    is_a_list: bool = False  # of names and sentences, which a terminal does not put in columns
 
     @property
     def shown_columns(self) -> list[Column]:

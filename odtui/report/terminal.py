@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -87,10 +88,26 @@ class _Fitted:
             yield drawn
 
 
+class _Listed:
+    """Names, each with its sentence beside it if there is room, and else below."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        self._rows = rows
+
+    def __rich_console__(self, _: Console, options: ConsoleOptions) -> RenderResult:
+        for name, sentence in self._rows:
+            line = Text.assemble(name, (f"  – {sentence}", "dim"))
+            if line.cell_len <= options.max_width:
+                yield line
+            else:
+                yield Text(name)
+                yield Padding(Text(sentence, "dim"), (0, 0, 0, 2 * _GAP), expand=False)
+
+
 def rich_table(table: Table, row_limit: int | None = None) -> Group:
     rows = table.texts()
     shown = rows[:row_limit]
-    drawn = _Fitted(table.shown_columns, shown)
+    drawn = _Listed(shown) if table.is_a_list else _Fitted(table.shown_columns, shown)
     notes = []
     if len(shown) < len(rows):
         notes.append(f"And {len(rows) - len(shown):,} more rows, which a report file has.")
@@ -105,7 +122,8 @@ def renderable(report: Report, row_limit: int | None = _ROWS_SHOWN) -> Renderabl
         notes.insert(0, Text())
     tables = (rich_table(table, row_limit) for table in report.tables)
     warnings = [Text("\n" + spell(text), "bold") for text in report.warnings]
-    return Group(Text(report.title, "bold underline"), *map(Text, report.lead), *warnings, *tables, *notes)
+    lead = [Text(spell(line)) for line in report.lead]
+    return Group(Text(report.title, "bold underline"), *lead, *warnings, *tables, *notes)
 
 
 def as_svg(report: Report) -> str:

@@ -85,7 +85,7 @@ async def test_the_monitor_shows_the_stages_and_then_the_report():
         await user.sees("1  Data", "tracking.corrections", "5  Judgement")
         del session.start
         session.start()
-        await user.sees("Report", "Post-fit residuals")
+        await user.sees("Report", "above the Moon")
 
 
 @in_event_loop

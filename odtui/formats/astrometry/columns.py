@@ -7,6 +7,7 @@ _ACROSS = ("ra", "right_ascension")
 _UP = ("dec", "declination")
 _SIGMAS_ACROSS = ("sigma_ra", "ra_sigma", "sigma_right_ascension", "sigma_angle", "angle_sigma", "sigma")
 _SIGMAS_UP = ("sigma_dec", "dec_sigma", "sigma_declination", "sigma_angle", "angle_sigma", "sigma")
+_STATIONS = ("station", "stn", "observatory", "obscode", "site")
 _TARGETS = ("spacecraft", "permid", "artsat", "provid", "trksub")  # the first that a row fills names its object
 
 
@@ -24,7 +25,7 @@ class AngleColumns:
         self._is_horizontal = is_horizontal
         self._angles = [self._angle_column(stem) for stem in stems]
         self._sigmas = [self._sigma_column("rmsra", _SIGMAS_ACROSS), self._sigma_column("rmsdec", _SIGMAS_UP)]
-        self._station = table.column("station", TEXT) or table.column("stn", TEXT)
+        self._station = next(filter(None, (table.column(name, TEXT) for name in _STATIONS)), None)
         self._targets = [column for name in _TARGETS if (column := table.column(name, TEXT))]
         if not self._station:
             raise table.document.error(table.line, "angles need a station. Add a column `station`, of MPC codes.")

@@ -338,7 +338,10 @@ class Table:
             try:
                 text, notes = as_iso(text, self._date_order)
             except AmbiguousDate as error:
-                cause = f"{error}. Beside `file` in the scenario, set date_order to day_first or month_first."
+                cause = (
+                    f"{error}. Beside `file` in the scenario, set date_order to day_first or month_first; "
+                    "with `odtui fit`, add --set tracking.date_order=day_first, or the other."
+                )
                 raise self.document.error(self.rows[0][0], cause) from None
             for note in notes:
                 self.document.note(note)

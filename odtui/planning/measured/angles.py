@@ -12,7 +12,6 @@ from odtui.formats.ephemerides.reference_frames import transforms_to_j2000
 from odtui.formats.measurements import TrackingFile, is_angle
 from odtui.planning.links import meant_name
 from odtui.scenario.schema import Scenario
-from odtui.scenario.tracking import OWN_STATION
 from odtui.tracking.angles import angles_arcsec, unit_vectors
 from odtui.tracking.stations import Station, dsn_name, name_key, observatory
 from odtui.units import counted, listed
@@ -59,9 +58,11 @@ def _of_known_stations(scenario: Scenario, file: TrackingFile) -> TrackingFile:
     codes = listed(names[np.unique(file.rows["station"][unknown])].tolist())
     note = f"left out: {counted(unknown.sum() / 2, 'observation')} from {codes}, which the MPC's list does not place"
     if unknown.all() and len(scenario.tracking.file or ()) < 2:
+        place = f"{{name: {names[file.rows['station'][0]]}, latitude_deg: …, longitude_deg: …, height_m: …}}"
         raise InputError(
-            f"{file.place(file.rows['line'][0])}: unknown station {codes}. Use an MPC observatory code, or map "
-            f"the name to one in tracking.aliases. {OWN_STATION} in tracking.stations."
+            f"{file.place(file.rows['line'][0])}: unknown station {codes}. Use an MPC observatory code, or map the "
+            f"name to one in tracking.aliases. Or give its place, with the longitude to the east:\n"
+            f"  --set 'tracking.stations=[{place}]'"
         )
     return _keeping(file, ~unknown, f"{note}; give the place in tracking.stations")
 

@@ -1,1 +1,1 @@
-"""What the commands that store no run have to say."""
+"""What the commands that store no run have to say, and the answer of `odtui fit`."""

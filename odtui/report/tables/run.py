@@ -1,5 +1,6 @@
 """The tables of a run."""
 
+from dataclasses import replace
 from typing import Any
 
 from odtui.analysis import events
@@ -33,6 +34,8 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
 
     With no truth, the residuals and the final state come first. A terminal is spared them for a simulation.
     """
+    if run.is_drafting:
+        return [choice_table(summary["choices"])]
     rows = summary["filters"]
     options = run.options
     results = [
@@ -65,6 +68,28 @@ def run_tables(run: StoredRun, summary: dict[str, Any], in_full: bool) -> list[T
     of_the_orbit += approach_tables(run, rows)
     of_the_orbit.append(choice_table(summary["choices"]))
     return scores + of_the_orbit if options.has_truth else of_the_orbit + scores
+
+
+def _without(table: Table, *keys: str) -> Table:
+    """The table with no column of the filter's name, nor of these keys."""
+    return replace(table, columns=[column for column in table.columns if column.key not in (FILTER.key, *keys)])
+
+
+def short_fit_tables(run: StoredRun, summary: dict[str, Any]) -> list[Table | None]:
+    """What a terminal shows below the answer of a fit that has one filter."""
+    rows = summary["filters"]
+    solved_burns, _ = solved_burn_tables(run)
+    residuals, *_ = residual_tables(run, rows, in_full=False)
+    state, sigma, elements = final_state_tables(run, rows)
+    state = replace(state, title=f"State at {state.rows[0]['utc']} UTC, Moon-centred J2000")
+    tables = [
+        _without(state, "utc"),
+        _without(sigma),
+        _without(elements),
+        _without(solved_burns),
+        _without(residuals, "mean"),
+    ]
+    return [*tables, choice_table(summary["choices"])]
 
 
 def _search_table(found: dict[str, Any] | None) -> Table | None:
