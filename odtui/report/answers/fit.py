@@ -7,7 +7,7 @@ from odtui.analysis.residuals import first_rejected, rms_by_unit
 from odtui.dynamics.constants import DAY_S, MOON_RADIUS_KM
 from odtui.dynamics.timescales import format_epoch
 from odtui.planning.drafts.draft import COVARIANCE
-from  import FINISHED
+from odtui.store.filter import FINISHED
 from odtui.store.run import StoredRun
 from odtui.tracking.channels import OBSERVABLES
 from odtui.units import counted, duration, in_unit, length
