@@ -32,7 +32,7 @@ def _write_truth(
     if len(burns):
         parts = bridge_burns(*parts[0], burns, model)
     if for_gmat:
-        parts = [evenly_spaced(*part, model) for part in parts]
+        parts = [evenly_spaced(*part, burns, model) for part in parts]
     write = write_gmat_oem if for_gmat else write_oem
     write(paths[1], name, "MOON", [OemSegment(dataset.epoch_et_s + own_s, own) for own_s, own in parts])
 

@@ -56,14 +56,13 @@ def _segments(source: Source, times_s: Array, states: Array, covariances: Array)
     parts = [(times_s, states)]
     if dynamics.burns or source.for_gmat:
         from odtui.building.models import burn_table, force_model
-        from odtui.dynamics.forces.accelerations import with_thrusts
         from odtui.report.exports.oem_segments import bridge_burns, evenly_spaced
 
         model = force_model(dynamics, dataset, duration_s=times_s[-1])
         burns = burn_table(dynamics)
         parts = bridge_burns(times_s, states, burns, model)
         if source.for_gmat:
-            parts = [evenly_spaced(*part, with_thrusts(model, burns)) for part in parts]
+            parts = [evenly_spaced(*part, burns, model) for part in parts]
     firsts = np.searchsorted(times_s, [own_s[0] for own_s, _ in parts[1:]])
     segments = []
     for (own_s, own), steps in zip(parts, np.split(np.arange(len(times_s)), firsts), strict=True):

@@ -7,7 +7,6 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics import ephemeris
-from odtui.dynamics.burns import NO_BURNS
 from odtui.dynamics.constants import EARTH_GM, MOON_GM
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking.steps import blank_steps
@@ -69,7 +68,7 @@ def _even_step_s(times_s: Array, states: Array, model: Model) -> float:
     return max((each for each in _EVEN_STEPS_S if each <= _EVEN_STEP_RAD * radian_s), default=_EVEN_STEPS_S[0])
 
 
-def evenly_spaced(times_s: Array, states: Array, model: Model) -> tuple[Array, Array]:
+def evenly_spaced(times_s: Array, states: Array, burns: Array, model: Model) -> tuple[Array, Array]:
     """A segment at an even step from its start to its end. Each state is propagated from the last one before it."""
     length_s = times_s[-1] - times_s[0]
     if length_s < _LEAST_STATES * _APART_S:
@@ -77,8 +76,9 @@ def evenly_spaced(times_s: Array, states: Array, model: Model) -> tuple[Array, A
     count = max(math.ceil(length_s / _even_step_s(times_s, states, model) - 1e-6) + 1, _LEAST_STATES)
     steps = blank_steps(np.linspace(times_s[0], times_s[-1], count))
     latest = np.searchsorted(times_s, steps["time_s"] + 1e-6, "right") - 1
+    thrusts = burns[burns["duration_s"] > 0]  # no impulse falls within a segment
     firsts = np.flatnonzero(np.diff(latest, prepend=-1))
     for known, own in zip(latest[firsts], np.split(steps, firsts[1:]), strict=True):
-        propagate_truth(model, states[known], own, NO_BURNS, min(times_s[known], own["time_s"][0]))
+        propagate_truth(model, states[known], own, thrusts, min(times_s[known], own["time_s"][0]))
     steps = steps[np.isfinite(steps["truth"][:, 0])]  # a lost estimate may go through the Moon
     return steps["time_s"], steps["truth"]

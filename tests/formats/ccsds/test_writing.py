@@ -98,3 +98,11 @@ def test_an_oem_for_gmat_is_of_version_1_for_lagrange_s_method_at_an_even_step()
         found = read_trajectory([Path(name)])
         assert [(arc.lagrange_points, np.ptp(np.diff(arc.times_et_s)) < 1e-5) for arc in found.arcs] == [(8, True)] * 2
         assert np.abs(found.states_at(EPOCH + fine["time_s"]) - fine["truth"]).max() < within_km
+
+
+def test_a_truth_for_gmat_feels_a_thrust_between_its_steps():
+    keys = {"duration_days": 0.1, "burns": [{"day": 0.03, "delta_v_m_s": [5, 0, 0], "duration_s": 3000}]}
+    simulated(scenario(step_s=1800, **keys), for_gmat=True)
+    fine = simulate(plan_problem(scenario(step_s=60, **keys))).steps[:120]
+    found = read_trajectory([Path("truth.oem")]).states_at(EPOCH + fine["time_s"])
+    assert np.abs(found - fine["truth"]).max() < 1e-4
