@@ -54,7 +54,7 @@ def _scatter(series: _Series, across: str, axes: Axes) -> None:
     axes.axhline(0, color="#444444", linewidth=0.5)
     axes.set(ylim=(-limit, limit), ylabel=f"{series.type.replace('_', ' ')}, {unit}")
     axes.set_title(series.name, loc="right")
-    if series.type == "range_rate" and series.hz_per_km_s:
+    if OBSERVABLES[series.type].may_be_in_hz and series.hz_per_km_s:
         scale = 1e3 * series.hz_per_km_s / factor
         axes.secondary_yaxis(
             "right", (lambda mm_s: np.multiply(mm_s, scale), lambda mhz: np.divide(mhz, scale))

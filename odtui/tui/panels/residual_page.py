@@ -8,6 +8,7 @@ import numpy as np
 
 from odtui.analysis.residuals import HISTOGRAM_EDGES, SMOOTHED_FIT, expected_counts
 from odtui.dynamics.constants import DAY_S
+from odtui.tracking.channels import are_of_links
 from odtui.tui.drawing import scales
 from odtui.tui.drawing.axes import plot_rows
 from odtui.tui.drawing.cell_grid import SERIES_INKS, CellGrid, Ink, Span, series_ink
@@ -30,7 +31,9 @@ def _types(view: View) -> list[int]:
         return [view.channel]
     found = {row["type"] for row in feed.statistics.by_station()} if feed else set()
     channels = [index for index, name in enumerate(view.channels) if name in found]
-    return channels[:3] or [0]
+    if not are_of_links(view.channels):
+        channels = channels[:3]  # of a state, the position
+    return channels or [0]
 
 
 def _draw_type(view: View, grid: CellGrid, channel: int) -> None:
