@@ -69,7 +69,7 @@ class Scenario(Section):
     truth: Truth | None = None
     """What the estimates are scored against. Measured data needs none."""
     burns: Annotated[list[Burn], Field(max_length=1000)] = []
-    """Impulsive manoeuvres."""
+    """Manoeuvres, as impulses or as thrusts."""
     station_keeping: StationKeeping | None = None
     """Burns that each filter plans from its own estimate, to stay on a named orbit."""
     companions: Annotated[dict[Name, Companion], Field(max_length=MAX_SPACECRAFT - 1)] = {}

@@ -19,7 +19,6 @@ from odtui.tracking.stations import (
     suggest_station,
 )
 
-# The scenario's key for the σ of each measurement channel, and its size in the engine's units.
 BiasKind = Literal["constant", "per_pass", "white"]
 OWN_STATION = "Give your own as {name: …, latitude_deg: …, longitude_deg: …, height_m: …}"
 
@@ -71,27 +70,33 @@ def check_listed_once(stations: list[StationKeys], path: KeyPath) -> None:
             raise KeyProblem((*path, index), f"{stations[index].name} is listed twice. Keep one")
 
 
-class StationNoise(Section):
+class LinkNoise(Section):
     range_m: NonNegative | None = None
     """For this link, in place of the general one."""
     range_rate_mm_s: NonNegative | None = None
     """Likewise."""
     frequency_hz: NonNegative | None = None
     """Likewise."""
+
+
+class StationNoise(LinkNoise):
     angle_arcsec: NonNegative | None = None
     """Likewise."""
 
 
-class StationBias(Section):
+class _RadioBias(Section):
     range_m: NonNegative | None = None
     """For this link, in place of the general one."""
     range_rate_mm_s: NonNegative | None = None
     """Likewise."""
+
+
+class StationBias(_RadioBias):
     angle_arcsec: NonNegative | None = None
     """Likewise."""
 
 
-class LinkBias(StationBias):
+class LinkBias(_RadioBias):
     kind: BiasKind | None = None
     """Likewise."""
 
@@ -161,7 +166,7 @@ class Crosslink(Section):
     """`tracking`'s if left out."""
     light_time: bool | None = None
     """Likewise."""
-    noise: StationNoise | None = None
+    noise: LinkNoise | None = None
     """Laid over `tracking.noise`."""
     bias: LinkBias | None = None
     """Laid over `tracking.bias`."""
@@ -256,8 +261,10 @@ class Tracking(Section):
         if "state" in self.measure and self.crosslinks:
             raise KeyProblem(("measure",), "state cannot be mixed with crosslinks. Keep one kind")
         if not self.file and set(self.measure) == {"angles"}:
-            for index in (index for index, link in enumerate(self.crosslinks) if not link.measure):
-                raise KeyProblem(("crosslinks", index), "a crosslink measures no angles. Give it its own `measure`")
+            for index, link in enumerate(self.crosslinks):
+                if not link.measure:
+                    cause = "a crosslink measures no angles"
+                    raise KeyProblem(("crosslinks", index), f"{cause}. Give it its own `measure`")
         return self
 
     @model_validator(mode="after")
