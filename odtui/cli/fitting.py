@@ -53,7 +53,7 @@ def fit(
     ] = None,
     predict_days: Annotated[
         float | None,
-        Option(metavar="DAYS", help="Report the closest approach to the Moon, or an impact, so far ahead."),
+        Option(metavar="N", help="Report the closest approach to the Moon, or an impact, so far ahead."),
     ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the choices as a scenario.")

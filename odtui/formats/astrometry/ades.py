@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from xml.parsers import expat
 
 from odtui.errors import InputError
 from odtui.formats.astrometry import observations as kinds
@@ -11,6 +10,7 @@ from odtui.formats.astrometry.observations import Observation, check_count, rows
 from odtui.formats.measurements import TrackingFile
 from odtui.formats.tables.table import Table
 from odtui.formats.text import Document
+from odtui.formats.xml_reader import XmlReader, is_xml
 
 ADES_PSV, ADES_XML = "ADES PSV", "ADES XML"
 Lines = list[tuple[int, str]]
@@ -27,13 +27,9 @@ _XML_FIELDS = (
 )
 
 
-def _is_xml(document: Document) -> bool:
-    return document.text[:4096].lstrip().startswith("<")
-
-
 def is_ades(document: Document) -> bool:
     start = document.text[:65_536]
-    if _is_xml(document):
+    if is_xml(document):
         return _ROOT.search(start) is not None
     return _HEADER.search(start) is not None or (document.growing and start.startswith("# version="))
 
@@ -57,39 +53,20 @@ def _psv_blocks(document: Document) -> Iterator[Lines]:
         yield block
 
 
-class _XmlReader:
+class _XmlRows(XmlReader):
     """Turns XML into the rows that the same observations would have in PSV."""
 
     def __init__(self, document: Document) -> None:
-        self._document = document
-        self._text = document.text.lstrip()
-        self._skipped_lines = document.text[: -len(self._text)].count("\n")
+        super().__init__(document, "ADES")
         self._rows: Lines = [(1, "|".join(_XML_FIELDS))]
         self._fields: dict[str, str] = {}
         self._first_line = 0  # of the observation that is open
-        self._characters: list[str] = []
-        self._parser = expat.ParserCreate("utf-8")
-        self._parser.StartElementHandler = self._start
-        self._parser.EndElementHandler = self._end
-        self._parser.CharacterDataHandler = self._characters.append
-        self._parser.StartDoctypeDeclHandler = self._refuse_doctype
 
     def read(self) -> Lines:
-        try:
-            self._parser.Parse(self._text.encode(), not self._document.growing)
-        except expat.ExpatError as error:
-            cause = f"the XML is broken: {expat.ErrorString(error.code)}. Check that the file is whole."
-            raise self._document.error(error.lineno + self._skipped_lines, cause) from None
+        self._parse()
         return self._rows
 
-    @property
-    def _line(self) -> int:
-        return self._parser.CurrentLineNumber + self._skipped_lines
-
-    def _refuse_doctype(self, *_: object) -> None:
-        raise self._document.error(self._line, "ADES has no DOCTYPE or XML entities. Remove them.")
-
-    def _start(self, tag: str, _: dict[str, str]) -> None:
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._characters.clear()
         if tag.rpartition(":")[2] in _OBSERVATIONS:
             self._fields = {}
@@ -137,10 +114,10 @@ def _observations(table: Table, file: TrackingFile) -> Iterator[Observation]:
 
 
 def read_ades(document: Document, date_order: str | None) -> TrackingFile:
-    if _is_xml(document):
+    if is_xml(document):
         check_count(document, document.text.count("obsTime>") // 2)
         file = TrackingFile(document.path, ADES_XML, notes=document.notes)
-        blocks = [_XmlReader(document).read()]
+        blocks = [_XmlRows(document).read()]
     else:
         text = f"\n{document.text.rstrip()}"
         check_count(document, text.count("\n") - sum(map(text.count, ("\n!", "\n#", "obsTime"))))

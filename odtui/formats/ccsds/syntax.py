@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from xml.parsers import expat
 
 from odtui.dynamics.timescales import SYSTEMS, parse_epoch
 from odtui.errors import InputError
 from odtui.formats.text import Document, parse_number
+from odtui.formats.xml_reader import XmlReader, is_xml
 
 MAX_XML_DEPTH = 32
 _VERSION = re.compile(r"^\s*CCSDS_([A-Z]{3})_VERS\s*=|<(?:\w+:)?(oem|tdm|opm|omm|aem|cdm)[\s>]", re.I | re.M)
@@ -109,12 +109,12 @@ def message_kind(document: Document) -> str | None:
 
 
 def read_segments(document: Document) -> list[Segment]:
-    return _XmlReader(document).read() if document.text.lstrip().startswith("<") else _read_kvn(document)
+    return _XmlSegments(document).read() if is_xml(document) else _read_kvn(document)
 
 
 def read_entries(document: Document) -> list[Entry]:
     """Every keyword of a message that has no rows, as an OPM has none. A unit follows its value, in brackets."""
-    if document.text.lstrip().startswith("<"):
+    if is_xml(document):
         reader = _XmlEntries(document)
         reader.read()
         return reader.entries
@@ -185,71 +185,54 @@ def _add_line(document: Document, segments: list[Segment], block: str, number: i
         document.bad_row(number, f"{line.strip()[:40]!r} is outside any block of data, and is not metadata")
 
 
-class _XmlReader:
+class _XmlSegments(XmlReader):
     """Turns XML into the entries that the same message would have in KVN."""
 
     def __init__(self, document: Document) -> None:
-        self.document = document
+        super().__init__(document, "a CCSDS message")
         self.segments: list[Segment] = []
         self.open: list[str] = []
         self.fields: dict[str, Entry] = {}
-        self.characters: list[str] = []
         self.metadata_open = False
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.StartElementHandler = self._start
-        self.parser.EndElementHandler = self._end
-        self.parser.CharacterDataHandler = self.characters.append
-        self.parser.StartDoctypeDeclHandler = self._refuse_doctype
 
     def read(self) -> list[Segment]:
-        text = self.document.text.lstrip()
-        self.skipped_lines = self.document.text[: -len(text)].count("\n")
-        try:
-            self.parser.Parse(text.encode(), not self.document.growing)
-        except expat.ExpatError as error:
-            cause = f"the XML is broken: {expat.ErrorString(error.code)}. Check that the file is whole."
-            raise self.document.error(error.lineno + self.skipped_lines, cause) from None
+        self._parse()
         return self.segments[:-1] if self.metadata_open else self.segments
 
-    @property
-    def _line(self) -> int:
-        return self.parser.CurrentLineNumber + self.skipped_lines
-
-    def _refuse_doctype(self, *_: object) -> None:
-        raise self.document.error(self._line, "a CCSDS message has no DOCTYPE or XML entities. Remove them.")
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        self.open.append(name.rpartition(":")[2].upper())
-        self.characters.clear()
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.open.append(tag.rpartition(":")[2].upper())
+        self._characters.clear()
         if len(self.open) > MAX_XML_DEPTH:
-            raise self.document.error(self._line, f"the XML nests deeper than {MAX_XML_DEPTH}. Is this the right file?")
+            raise self._document.error(
+                self._line, f"the XML nests deeper than {MAX_XML_DEPTH}. Is this the right file?"
+            )
         if self.open[-1] == "SEGMENT":
-            self.segments.append(Segment(self.document, self._line))
+            self.segments.append(Segment(self._document, self._line))
             self.metadata_open = True
         units = attributes.get("units", "km")
         if self.open[-1] in (*STATE_TAGS, *COVARIANCE_TAGS) and not units.lower().startswith("km"):
-            raise self.document.error(self._line, f"{name} is in {units}. The standard asks for km and seconds.")
+            raise self._document.error(self._line, f"{tag} is in {units}. The standard asks for km and seconds.")
 
-    def _end(self, _: str) -> None:
+    def _end(self, tag: str) -> None:
         name = self.open.pop()
         if "SEGMENT" not in self.open or name in ("COMMENT", "DATA"):
             return
         segment = self.segments[-1]
-        entry = Entry(self._line, name, "".join(self.characters).strip())
+        entry = Entry(self._line, name, "".join(self._characters).strip())
         if name == "METADATA":
             self.metadata_open = False
         elif self.open[-1] == "METADATA":
             segment.add_metadata(entry)
         elif self.open[-1] != "DATA":
             if self.fields.setdefault(name, entry) is not entry:
-                self.document.bad_row(entry.line, f"{name} is given twice")
+                self._document.bad_row(entry.line, f"{name} is given twice")
         else:
             fields = self.fields
             self.fields = {}
             try:
                 self._add_row(segment, name, fields)
             except KeyError as missing:
-                self.document.bad_row(entry.line, f"this {name.lower()} has no {missing.args[0]}")
+                self._document.bad_row(entry.line, f"this {name.lower()} has no {missing.args[0]}")
 
     @staticmethod
     def _add_row(segment: Segment, name: str, fields: dict[str, Entry]) -> None:
@@ -266,7 +249,7 @@ class _XmlReader:
             segment.data += [Entry(entry.line, entry.key, f"{epoch.value} {entry.value}") for entry in values]
 
 
-class _XmlEntries(_XmlReader):
+class _XmlEntries(_XmlSegments):
     """Lists the elements of the segments that hold text, whatever holds them."""
 
     def __init__(self, document: Document) -> None:
@@ -274,13 +257,13 @@ class _XmlEntries(_XmlReader):
         self.entries: list[Entry] = []
         self.unit = ""
 
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        super()._start(name, attributes)
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        super()._start(tag, attributes)
         self.unit = f" [{attributes['units']}]" if "units" in attributes else ""
 
-    def _end(self, _: str) -> None:
+    def _end(self, tag: str) -> None:
         name = self.open.pop()
-        text = "".join(self.characters).strip()
-        self.characters.clear()
+        text = "".join(self._characters).strip()
+        self._characters.clear()
         if text and "SEGMENT" in self.open and name != "COMMENT":
             self.entries.append(Entry(self._line, name, text + self.unit))
