@@ -72,7 +72,7 @@ def _choose_gravity(draft: Draft, moon_km: float, earth_km: float) -> None:
     draft.choose(
         "estimation.forces.earth_degree",
         degree_for(earth_km, EARTH_RADIUS_KM, _EARTH_DEGREES),
-        f"Likewise, within {length(max(earth_km, 0.0))} of the Earth.",
+        f"The orbit comes within {length(max(earth_km, 0.0))} of the Earth.",
     )
     if earth_km < _DRAG_KM:
         draft.doubts.append(

@@ -120,7 +120,8 @@ def _searched(reading: Reading) -> FirstOrbit:
     best, *rivals = found["candidates"]
     data = f"{counted(found['values'], 'value')} over {duration(found['to_s'] - found['from_s'])}"
     outcome = f"{counted(len(rivals), 'rival')} fit nearly as well" if rivals else "no other orbit comes near"
-    draft.find("search", f"RMS {figure(best['weighted_rms'], 2)}σ", f"With no guess, from {data}; {outcome}.")
+    misfit = f"Before the forces and the noise are chosen, its RMS is {figure(best['weighted_rms'], 2)}σ."
+    draft.find("search", "an orbit", f"With no guess, from {data}; {outcome}. {misfit}")
     keys = state_keys(best["state"]) | {"fitted_days": round(max(found["to_s"], 1.0) / DAY_S + 1e-6, 6)}
     draft.choose("initial_state", keys, "The best orbit of the search.", "found")
     _take_as_a_guess(draft, best["state"], best["position_sigma_km"], best["velocity_sigma_km_s"])
