@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from odtui.arrays import Array
+from odtui.building.models import force_model
 from odtui.building.problem import Problem
+from odtui.dynamics.forces.model import with_memo
 from odtui.estimation import record
 from odtui.fitting.burns import MOST_BURNS, as_solved, list_burns, next_burn
 from odtui.fitting.noise import learn_with_a_filter
@@ -19,13 +22,13 @@ _BURN_NATS = 10.0  # that a burn must add to the likelihood, once the noise has 
 _CORRECTION_NATS = 5.0
 
 
-def _learned(reading: Reading, problem: Problem) -> Survey:
-    learn_with_a_filter(reading.draft, reading.replanned(problem))
-    survey = survey_of(reading.replanned(problem))
+def _learned(reading: Reading, problem: Problem, memo: Array) -> Survey:
+    learn_with_a_filter(reading.draft, reading.replanned(problem), memo)
+    survey = survey_of(reading.replanned(problem), memo)
     is_wide = np.nanmax(record.position_sigma_km(survey.filtered), initial=0.0) > _WIDE_KM
     if is_wide and reading.draft.chosen(_KIND) == "ekf":
         reading.draft.choose(_KIND, "ukf", "Position σ grows to kilometres, which an EKF may not hold.", stage=NOISE)
-        return survey_of(reading.replanned(problem))
+        return survey_of(reading.replanned(problem), memo)
     return survey
 
 
@@ -37,7 +40,7 @@ def _with_burns(reading: Reading, survey: Survey) -> Survey:
     while len(found) < MOST_BURNS and (burn := next_burn(survey)):
         before = draft.choices()
         list_burns(draft, known, [*found, burn])
-        trial = _learned(reading, survey.problem)
+        trial = _learned(reading, survey.problem, survey.memo)
         if not trial.gain_over(survey) > _BURN_NATS:
             draft.go_back_to(before)
             break
@@ -55,10 +58,10 @@ def _with_corrections(reading: Reading, survey: Survey) -> Survey:
     if draft.chosen(key) or not reading.may_be_corrected:
         return survey
     draft.choose(key, ALL_CORRECTIONS, "The data fits better with them, so it has not had them.", stage=DATA)
-    trial = survey_of(reading.replanned(reading.problem()))
+    trial = survey_of(reading.replanned(reading.problem()), survey.memo)
     gain = trial.gain_over(survey)
     if gain > _CORRECTION_NATS:
-        return _learned(reading, trial.problem)
+        return _learned(reading, trial.problem, survey.memo)
     reason = "The data fits worse with them." if gain < -_CORRECTION_NATS else "They make no difference to the fit."
     draft.choose(key, [], reason, stage=DATA)
     return survey
@@ -69,7 +72,8 @@ def settle_with_a_filter(reading: Reading, problem: Problem) -> Survey:
     draft = reading.draft
     draft.choose(_KIND, "ekf", "Its process noise allows for the forces that no model has.", stage=NOISE)
     draft.choose(f"filters.{FILTER_NAME}.smooth_in_place", True, "So each step has all the data in it.", stage=NOISE)
-    survey = _with_burns(reading, _with_corrections(reading, _learned(reading, problem)))
+    memo = with_memo(force_model(reading.plan(problem).dynamics, problem.dataset), problem.dataset.duration_s).memo
+    survey = _with_burns(reading, _with_corrections(reading, _learned(reading, problem, memo)))
     if len(survey.smoothed):
         start_from(draft, survey.smoothed[0])
     return survey

@@ -1,10 +1,12 @@
 """The noise that a draft states: learned by a filter, or else from the residuals of a batch."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from odtui.arrays import Array
 from odtui.building.problem import Problem
 from odtui.fitting.trials import Batch, Series
 from odtui.learning.allowance import correlation_factor
@@ -36,8 +38,9 @@ def _choose_sigmas(draft: Draft, sigmas: dict[str, Any], reason: str) -> None:
     draft.choose(f"{_NOISE}.stations", stations or None, "Those whose noise differs.", ", ".join(stations), NOISE)
 
 
-def learn_with_a_filter(draft: Draft, problem: Problem) -> None:
+def learn_with_a_filter(draft: Draft, problem: Problem, memo: Array) -> None:
     arc = arc_of(problem, FILTER_NAME)
+    arc = replace(arc, model=arc.model._replace(memo=memo))
     keys = learned_keys(arc, learn_noise(arc))
     reason = "The most likely, widened for any correlation of the residuals."
     _choose_sigmas(draft, keys.get("measurement_sigma", {}), reason)

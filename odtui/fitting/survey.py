@@ -33,6 +33,7 @@ class Survey(NamedTuple):
     filtered: Array  # records, as far as the covariance held
     smoothed: Array
     impulses: Impulses
+    memo: Array  # of the Moon's high degrees, for the next trial, whose path will lie within metres of this
 
     @property
     def is_whole(self) -> bool:
@@ -71,9 +72,11 @@ def _impulses(chunk: SmoothedChunk) -> Impulses:
     return Impulses((sizes * pulls).sum(axis=(1, 2)), sizes[:, :, 0] * sigmas[:, 3:6])
 
 
-def survey_of(problem: Problem) -> Survey:
+def survey_of(problem: Problem, memo: Array) -> Survey:
     plan = replace(next(iter(problem.filters.values())), smooths_in_place=False)
-    segments = EstimatorBuilder(plan, problem.dataset).segments(problem.dataset, problem.seed, solve_all=True)
+    builder = EstimatorBuilder(plan, problem.dataset)
+    builder.model = builder.model._replace(memo=memo)
+    segments = builder.segments(problem.dataset, problem.seed, solve_all=True)
     nothing = np.zeros(0, segments.layout.dtype)
     parts = [
         (chunk.records, as_records(chunk), *_impulses(chunk))
@@ -81,4 +84,4 @@ def survey_of(problem: Problem) -> Survey:
     ]
     parts.append((nothing, nothing, np.zeros(0), np.zeros((0, 3))))
     filtered, smoothed, *impulses = map(np.concatenate, zip(*reversed(parts), strict=True))
-    return Survey(problem, plan, filtered, smoothed, Impulses(*impulses))
+    return Survey(problem, plan, filtered, smoothed, Impulses(*impulses), memo)
