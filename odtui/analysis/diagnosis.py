@@ -18,7 +18,7 @@ from odtui.units import duration, figure, length
 
 LOOK_BACK_STEPS = 2000
 CARRIER_CAUSES = "a new carrier (carrier_per_pass) or one that drifts (solve_for: [carrier_drift])"
-_WIDE_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
+WIDE_FOR_AN_EKF_KM = 5.0  # a σ at which the range's curvature, σ²/2ρ, reaches centimetres
 _TOO_WIDE_KM = 500.0  # and one at which a cloud curves round the Moon at perilune
 
 _MISFIT = 4.0  # σ: a median innovation above this misfits
@@ -160,7 +160,7 @@ def _blame_gap(history: Array, trouble: Array) -> tuple[str, int] | None:
     sigmas_km = np.where(recent["measured"] == 0, record.position_sigma_km(recent), 0.0)
     widest_km = float(np.nanmax(sigmas_km, initial=0.0))
     kind = history["active"][-1]
-    limit_km = _WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
+    limit_km = WIDE_FOR_AN_EKF_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
     if widest_km <= limit_km:
         return None
     if kind in record.MIXTURES:
@@ -218,7 +218,7 @@ def _blame_start(settings: FilterSettings, history: Array) -> str | None:
         return None
     sigma_km = math.sqrt(settings.initial_covariance[:3, :3].trace())
     kind = history["active"][0]
-    limit_km = _WIDE_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
+    limit_km = WIDE_FOR_AN_EKF_KM if kind in record.WITH_JACOBIANS else _TOO_WIDE_KM
     has_grown = np.nanmax(record.position_sigma_km(history), initial=0.0) > 2 * sigma_km  # so a gap is to blame
     if kind == record.BATCH or sigma_km <= limit_km or has_grown:
         return None
@@ -281,7 +281,7 @@ def _indefinite_covariance(settings: FilterSettings, history: Array, trouble: Ar
     widest_km = float(np.nanmax(record.position_sigma_km(history), initial=0.0))
     if len(history) < LOOK_BACK_STEPS:  # the history reaches back to the start
         widest_km = max(widest_km, math.sqrt(settings.initial_covariance[:3, :3].trace()))
-    if widest_km > _WIDE_KM and history["active"][-1] == record.EKF:
+    if widest_km > WIDE_FOR_AN_EKF_KM and history["active"][-1] == record.EKF:
         steps_back = len(history) - 1
         advice = (
             f"Position σ was {length(widest_km)}, so wide beside the noise that the updates lost its digits. "

@@ -19,6 +19,7 @@ MOON_FIELD_RADIUS_KM = 1738.0  # GRGM1200A
 MOON_LOVE_K2 = 0.0241  # GRGM1200A
 EARTH_GM = 398_600.4415  # EGM2008
 EARTH_MOON_GM = MOON_GM + EARTH_GM
+SUN_GM = 132_712_440_041.279419  # DE440
 
 # The circular restricted three-body problem. The mass ratio is that of JPL's catalogue of periodic orbits.
 CR3BP_MASS_RATIO = 0.01215058560962404
@@ -32,7 +33,7 @@ class Body(NamedTuple):
 
 
 BODIES = {  # DE440; a planet stands for its whole system
-    "sun": Body(10, 132_712_440_041.279419),
+    "sun": Body(10, SUN_GM),
     "mercury": Body(1, 22_031.868551),
     "venus": Body(2, 324_858.592),
     "mars": Body(4, 42_828.375816),

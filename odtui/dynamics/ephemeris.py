@@ -53,7 +53,8 @@ def fit(samples: Array) -> Array:
 
 
 def evaluate(table: Array, times_s: Array, channel: int, count: int, rate: bool = False) -> Array:
-    """`count` channels at each time, or their rates."""
+    """`count` channels at each time, or their rates. The table may be flat, as a model holds it."""
+    table = table.reshape(-1, TERMS, table.shape[-1])
     piece = np.floor(times_s / PIECE_S).astype(int)
     x = (2 * (times_s / PIECE_S - piece) - 1)[:, None]
     total = np.zeros((len(times_s), count))
@@ -62,6 +63,13 @@ def evaluate(table: Array, times_s: Array, channel: int, count: int, rate: bool 
         weight = term * 2 / PIECE_S if rate else 1.0
         total = total * x + weight * table[piece + LEAD_PIECES, term, channel : channel + count]
     return total
+
+
+def earth_motion(table: Array, times_s: Array) -> Array:
+    """The Earth's position, velocity and acceleration, in a row for each time."""
+    around_s = np.add.outer([-1, 0, 1], times_s).ravel()
+    before, now, after = evaluate(table, around_s, EARTH, 3, rate=True).reshape(3, -1, 3)
+    return np.hstack([evaluate(table, times_s, EARTH, 3), now, (after - before) / 2])
 
 
 def circular_axes(span: Span) -> Array:

@@ -137,6 +137,11 @@ def flags(records: Array) -> Array:
     return records["flags"].astype(np.int64)
 
 
+def halting_flags(halt_on_alert: bool) -> int:
+    """Those after which an estimator makes no more records in this call."""
+    return ALERT if halt_on_alert else NON_FINITE
+
+
 def made_with_sigma_points(records: Array) -> Array:
     return _HAS_SIGMA_POINTS[records["active"].astype(np.intp)]
 

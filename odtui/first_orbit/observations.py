@@ -85,11 +85,10 @@ class Observations:
 
     def sight(self, model: Model) -> Sight:
         """A state that is measured directly counts as seen from the Earth's centre."""
-        table = model.table.reshape(-1, ephemeris.TERMS, model.table.shape[1])
         earth = []
         sites = []
         for rate in (False, True):
-            earth.append(ephemeris.evaluate(table, self.times_s, ephemeris.EARTH, 3, rate))
-            axes = ephemeris.evaluate(table, self.times_s, ephemeris.EARTH_AXES, 9, rate).reshape(-1, 3, 3)
+            earth.append(ephemeris.evaluate(model.table, self.times_s, ephemeris.EARTH, 3, rate))
+            axes = ephemeris.evaluate(model.table, self.times_s, ephemeris.EARTH_AXES, 9, rate).reshape(-1, 3, 3)
             sites.append(np.einsum("kij,ki->kj", axes, self.steps["receiver_km"]))
         return Sight(np.hstack(earth) + np.hstack(sites), np.hstack(earth))

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from odtui.arrays import Array
+from odtui.estimation.batch.least_squares import QUARTILE_SIGMA
 from odtui.first_orbit.moves import Chart
 from odtui.first_orbit.observations import Observations
 from odtui.first_orbit.paths import RESIDUAL, World, equations_of
 
 GATE = 5.0  # in scatters: a residual beyond this is a blunder
 _HUBER = 2.0  # and beyond this, its pull stops growing
-_QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
 _FIRST_RADIUS = 0.3  # of a step, in the chart's scales
 _LARGEST_RADIUS = 1.0
 _SMALLEST_RADIUS = 1e-10
@@ -80,7 +80,7 @@ class Refiner:
         for channel in np.unique(channels):
             sizes = np.sort(np.abs(fits.residuals[:, channels == channel]), axis=1)
             quartile = sizes[:, [(3 * sizes.shape[1] - 1) // 4]]
-            scatters[:, channels == channel] = np.maximum(quartile / _QUARTILE_SIGMA, 1.0)
+            scatters[:, channels == channel] = np.maximum(quartile / QUARTILE_SIGMA, 1.0)
         return scatters
 
     def _costs(self, fits: Fits, scatters: Array) -> Array:

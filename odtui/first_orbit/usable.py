@@ -7,7 +7,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, Exclusion, excluded_channels
 from odtui.tracking.channels import FREQUENCY, RANGE
-from odtui.tracking.steps import DIRECT_STATE, are_excluded, is_grounded, is_of_angles
+from odtui.tracking.steps import DIRECT_STATE, are_excluded, is_grounded, is_measured, is_of_angles
 
 LEAST_VALUES = 6
 _UNAMBIGUOUS_KM = 2e6  # a modulus beyond any range
@@ -24,7 +24,7 @@ def usable_steps(dataset: Dataset, exclusions: Sequence[Exclusion] = ()) -> Arra
     steps["values"][are_excluded(steps)] = np.nan
     steps["values"][is_grounded(steps) & ~is_of_angles(steps), FREQUENCY] = np.nan
     steps["values"][(steps["modulus_km"] > 0) & (steps["modulus_km"] < _UNAMBIGUOUS_KM), RANGE] = np.nan
-    return steps[~np.isnan(steps["values"]).all(axis=1)]
+    return steps[is_measured(steps)]
 
 
 def count_values(steps: Array) -> int:

@@ -13,9 +13,10 @@ from odtui.estimation.batch.rivals import LEAST_GAIN
 from odtui.estimation.parameters import OfBurn
 from odtui.fitting.survey import Survey
 from odtui.learning.arc import jumps_of
-from odtui.planning.drafts.draft import NOISE, Draft, rounded
+from odtui.planning.drafts.draft import NOISE, Draft
 from odtui.planning.world.burn_keys import keys_of_found
-from odtui.units import counted, listed, speed
+from odtui.tracking.steps import is_measured
+from odtui.units import counted, listed, rounded, speed
 
 MOST_BURNS = 8
 _NEARLY_AS_LIKELY = 4.0  # of χ²: the times within this of the best are taken as 2σ either side of it
@@ -54,7 +55,7 @@ def next_burn(survey: Survey) -> dict[str, Any] | None:
         fitted_s = records["fitted_s"][min(alert, len(records) - 1)]
         places.insert(0, (int(np.searchsorted(records["time_s"], fitted_s)), alert))
     problem = survey.problem
-    last_measured = np.flatnonzero(~np.isnan(problem.dataset.steps["values"]).all(axis=1))[-1]
+    last_measured = np.flatnonzero(is_measured(problem.dataset.steps))[-1]
     for began_step, step in places:
         step = min(step, last_measured)
         if found := suggested_burn(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from odtui.analysis.diagnosis import WIDE_FOR_AN_EKF_KM
 from odtui.arrays import Array
 from odtui.building.models import force_model
 from odtui.building.problem import Problem
@@ -17,7 +18,6 @@ from odtui.planning.drafts.draft import DATA, FILTER_NAME, NOISE
 from odtui.planning.drafts.reading import ALL_CORRECTIONS, Reading
 
 _KIND = f"filters.{FILTER_NAME}.kind"
-_WIDE_KM = 5.0  # a position σ beyond which an EKF's own errors would show
 _BURN_NATS = 10.0  # that a burn must add to the likelihood, once the noise has been learned with it
 _CORRECTION_NATS = 5.0
 
@@ -25,7 +25,7 @@ _CORRECTION_NATS = 5.0
 def _learned(reading: Reading, problem: Problem, memo: Array) -> Survey:
     learn_with_a_filter(reading.draft, reading.replanned(problem), memo)
     survey = survey_of(reading.replanned(problem), memo)
-    is_wide = np.nanmax(record.position_sigma_km(survey.filtered), initial=0.0) > _WIDE_KM
+    is_wide = np.nanmax(record.position_sigma_km(survey.filtered), initial=0.0) > WIDE_FOR_AN_EKF_KM
     if is_wide and reading.draft.chosen(_KIND) == "ekf":
         reading.draft.choose(_KIND, "ukf", "Position σ grows to kilometres, which an EKF may not hold.", stage=NOISE)
         return survey_of(reading.replanned(problem), memo)

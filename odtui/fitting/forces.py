@@ -41,7 +41,6 @@ def _heights_km(reading: Reading, problem: Problem) -> tuple[float, float]:
     dynamics = reading.plan(problem).dynamics
     rough = replace(dynamics, forces=replace(dynamics.forces, moon_degree=_MOON_DEGREES[0]))
     steps = blank_steps(np.linspace(0.0, dataset.duration_s, _LOOKS))
-    steps["truth"] = np.nan
     model = force_model(rough, dataset)
     propagate_truth(model, np.array(dataset.start), steps, burn_table(rough))
     earth = to_moon_j2000(np.zeros((_LOOKS, 6)), dataset.epoch_et_s + steps["time_s"], EARTH_ID, "J2000", rough.kernels)

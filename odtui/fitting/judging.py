@@ -9,8 +9,9 @@ from scipy.special import chdtrc
 from odtui.arrays import Array, Struct
 from odtui.building.problem import Dataset
 from odtui.estimation import record
+from odtui.estimation.batch.least_squares import LEAST_SEEN
+from odtui.tracking.steps import is_measured
 
-_LEAST_SEEN = 0.01  # of the first half's variance, what the second must take from a direction to be compared along it
 _LINEAR_SIGMA = 0.01  # of the size of the orbit
 _CHANCE = 0.01
 
@@ -31,7 +32,7 @@ class Halves(NamedTuple):
 
 def middle_step(dataset: Dataset) -> int:
     """The last step of the first half of the values."""
-    measured = np.flatnonzero(~np.isnan(dataset.steps["values"]).all(axis=1))
+    measured = np.flatnonzero(is_measured(dataset.steps))
     return int(measured[(len(measured) - 1) // 2])
 
 
@@ -46,7 +47,7 @@ def compare_halves(of_the_first: Struct, of_both: Struct) -> Halves | None:
     except np.linalg.LinAlgError:
         return None
     variances, axes = np.linalg.eigh(np.eye(6) - whitening @ record.covariances(of_both, 6) @ whitening.T)
-    seen = variances > _LEAST_SEEN
+    seen = variances > LEAST_SEEN
     differences = (whitening @ (of_both["state"][:6] - of_the_first["state"][:6])) @ axes[:, seen]
     return Halves(float(np.sum(differences**2 / variances[seen])), int(seen.sum())) if seen.any() else None
 

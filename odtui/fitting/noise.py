@@ -14,8 +14,9 @@ from odtui.learning.arc import arc_of
 from odtui.learning.lesson import learn_noise
 from odtui.learning.sources import FEWEST_VALUES
 from odtui.learning.summary import learned_keys
-from odtui.planning.drafts.draft import FILTER_NAME, NOISE, Draft, rounded
+from odtui.planning.drafts.draft import FILTER_NAME, NOISE, Draft
 from odtui.tracking.channels import ANGLE_CHANNELS
+from odtui.units import rounded
 
 _NOISE = "tracking.noise"
 _PSD = "estimation.process_noise.acceleration_psd_km2_s3"

@@ -13,10 +13,10 @@ from odtui.errors import InputError
 from odtui.estimation import record
 from odtui.first_orbit.search import find_orbits
 from odtui.first_orbit.wording import search_warnings
-from odtui.planning.drafts.draft import DATA, FIRST_ORBIT, Draft, rounded
+from odtui.planning.drafts.draft import DATA, FIRST_ORBIT, Draft
 from odtui.planning.drafts.reading import Reading
 from odtui.planning.measured.two_way import UnsaidTwoWay
-from odtui.units import counted, duration, figure
+from odtui.units import counted, duration, figure, rounded
 
 _TWO_WAY = "tracking.two_way"
 _SEARCH_FORCES = {"moon_degree": 64, "earth_degree": 8}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from odtui.analysis.diagnosis import WIDE_FOR_AN_EKF_KM
 from odtui.arrays import Array
 from odtui.building.estimators import EstimatorBuilder
 from odtui.building.models import joint_model
@@ -23,7 +24,6 @@ from odtui.formats.ephemerides.trajectory import position_jumps_km
 from odtui.learning.tuning import Tuning
 from odtui.tracking.steps import DIRECT_STATE, are_excluded
 
-_WIDE_KM = 5.0  # a position σ beyond which an EKF's own errors would pass for noise
 _NARROWEST_GATE = 5.0  # a narrower one would cut the tails by which noise is judged
 _START_WIDENING = 3.0  # of a batch's σ, so that its values, which the filter sees again, count only a tenth more
 
@@ -44,7 +44,7 @@ class Passed(NamedTuple):
     @property
     def is_wide(self) -> bool:
         """Whether the pass needs a UKF."""
-        return bool((self.position_sigmas_km > _WIDE_KM).any())
+        return bool((self.position_sigmas_km > WIDE_FOR_AN_EKF_KM).any())
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ _JUMP_TIME_S = 1e4  # two solutions that differ by a length differ in velocity b
 
 
 def empty_pass(arc: Arc, tuning: Tuning) -> Passed:
-    count, m = len(arc.steps), len(arc.settings.channels)
+    count = len(arc.steps)
+    m = len(arc.settings.channels)
     values, sigmas, residuals, noise_sigmas = np.full((4, count, m), np.nan)
     return Passed(
         values,
@@ -42,7 +43,8 @@ def _ready_for_a_jump(last: Array, jump_km: float) -> Array:
 def chunks_of(arc: Arc, tuning: Tuning, kind: int) -> Iterator[tuple[Array, Array]]:
     """The records, and what a smoother would need of each, until the end or a failure. The latter is written over."""
     kalman = arc.filter(tuning, kind)
-    count, n, m = len(arc.steps), len(kalman.settings.states), len(kalman.settings.channels)
+    count = len(arc.steps)
+    n, m = len(kalman.settings.states), len(kalman.settings.channels)
     predictions = np.zeros((min(count, CHUNK_STEPS), 2 * n + 1 + m, n))
     last = kalman.prior
     done = 0

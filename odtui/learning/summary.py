@@ -7,12 +7,10 @@ from odtui.learning.arc import Arc
 from odtui.learning.lesson import REFUSED, Lesson
 from odtui.learning.sources import all_sources
 from odtui.store.files import plain
+from odtui.units import rounded
 
+_NOISE_DIGITS = 3
 _TERM_DIGITS = 7  # a tide can be known to five
-
-
-def _rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _noise_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
@@ -21,7 +19,7 @@ def _noise_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
     stations: dict[int, dict[str, float]] = {}
     for source in all_sources(arc):
         key = source.observable.sigma_key
-        sigma = _rounded(source.sigma(lesson.tuning) / source.observable.key_scale)
+        sigma = rounded(source.sigma(lesson.tuning) / source.observable.key_scale, _NOISE_DIGITS)
         if source.has_enough:
             general[key] = max(general.get(key, 0.0), sigma)
         if source.observable.is_of_a_link:
@@ -34,7 +32,7 @@ def _noise_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
 
 def _term_keys(lesson: Lesson) -> list[dict[str, Any]]:
     return [
-        {"name": each.name, "value": _rounded(each.value, _TERM_DIGITS), "sigma": _rounded(each.sigma, 2)}
+        {"name": each.name, "value": rounded(each.value, _TERM_DIGITS), "sigma": rounded(each.sigma)}
         for each in lesson.tuning.terms
     ]
 
@@ -42,9 +40,12 @@ def _term_keys(lesson: Lesson) -> list[dict[str, Any]]:
 def learned_keys(arc: Arc, lesson: Lesson) -> dict[str, Any]:
     """The keys of `estimation` that hold the lesson. Known terms stay, and the learned ones follow them."""
     tuning = lesson.tuning
-    keys: dict[str, Any] = {"process_noise": {"acceleration_psd_km2_s3": _rounded(tuning.acceleration_psd)}}
+    keys: dict[str, Any] = {
+        "process_noise": {"acceleration_psd_km2_s3": rounded(tuning.acceleration_psd, _NOISE_DIGITS)}
+    }
     if tuning.markov_decay_s:
-        sigma, decay_s = _rounded(tuning.markov_sigma_km_s2), _rounded(tuning.markov_decay_s)
+        sigma = rounded(tuning.markov_sigma_km_s2, _NOISE_DIGITS)
+        decay_s = rounded(tuning.markov_decay_s, _NOISE_DIGITS)
         keys["gauss_markov"] = {"sigma_km_s2": sigma, "decay_s": decay_s}
     if noise := _noise_keys(arc, lesson):
         keys["measurement_sigma"] = noise

@@ -8,7 +8,7 @@ from odtui.arrays import Array
 from odtui.compiled.jit import entry_point
 from odtui.compiled.simd import WIDTH, store
 from odtui.dynamics.ensemble import ENSEMBLE, FIRST_DEVIATION, WEIGHTS
-from odtui.dynamics.ephemeris import EARTH, TERMS, evaluate
+from odtui.dynamics.ephemeris import earth_motion
 from odtui.dynamics.forces.accelerations import Model, set_weights
 from odtui.dynamics.frames import rotating_transform
 from odtui.dynamics.integrator import propagate
@@ -49,17 +49,6 @@ def fly(model: Model, states: Array, from_s: Array, to_s: Array) -> tuple[Array,
     return (ends, transitions) if outcome == ARRIVED else None
 
 
-def body_positions(model: Model, channel: int, times_s: Array, rate: bool = False) -> Array:
-    return evaluate(model.table.reshape(-1, TERMS, model.table.shape[1]), times_s, channel, 3, rate)
-
-
-def earth_motion(model: Model, times_s: Array) -> Array:
-    """The Earth's position, velocity and acceleration, in a row for each time."""
-    around_s = np.add.outer([-1, 0, 1], times_s).ravel()
-    before, now, after = body_positions(model, EARTH, around_s, rate=True).reshape(3, -1, 3)
-    return np.hstack([body_positions(model, EARTH, times_s), now, (after - before) / 2])
-
-
 class PlaneCrossing(NamedTuple):
     time_s: float
     vx_km_s: float  # in the rotating frame
@@ -84,7 +73,7 @@ def crossing_near(model: Model, state: Array, from_s: float, about_s: float, wit
         state = ends[0]
         transition = transitions[0] @ transition
         time_s = to_s
-        turns = rotating_transform(earth_motion(model, times_s[1:]))
+        turns = rotating_transform(earth_motion(model.table, times_s[1:]))
         now = turns[0] @ state
         next_second = turns[1] @ ends_a_second_later[0]
         wait_s = -now[_Y] / now[_VY]

@@ -6,19 +6,18 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import DAY_S, EARTH_RADIUS_KM, MOON_RADIUS_KM, SUN_RADIUS_KM
-from odtui.dynamics.ephemeris import EARTH, SUN
+from odtui.dynamics.ephemeris import EARTH, SUN, evaluate
 from odtui.dynamics.forces.accelerations import Model
-from odtui.orbits.arcs import body_positions
 
 
 def eclipses(model: Model, times_s: Array, positions_km: Array) -> list[dict[str, Any]]:
     """The body, day and duration of each eclipse, to within the spacing of the times, which must be even."""
-    to_sun = body_positions(model, SUN, times_s) - positions_km
+    to_sun = evaluate(model.table, times_s, SUN, 3) - positions_km
     found = []
     sun_km = np.linalg.norm(to_sun, axis=1)
     for name, place, radius_km in (
         ("moon", 0, MOON_RADIUS_KM),
-        ("earth", body_positions(model, EARTH, times_s), EARTH_RADIUS_KM),
+        ("earth", evaluate(model.table, times_s, EARTH, 3), EARTH_RADIUS_KM),
     ):
         to_body = place - positions_km
         distance_km = np.linalg.norm(to_body, axis=1)

@@ -15,7 +15,7 @@ from odtui.dynamics.forces.accelerations import Model, with_thrusts
 from odtui.dynamics.outcomes import FAILURES, describe_ending
 from odtui.orbits.control import Control
 from odtui.tracking import noise
-from odtui.tracking.schedule import ROUNDING_S, SimulatedTracking
+from odtui.tracking.schedule import ROUNDING_S, SCHEDULED_FIELDS, SimulatedTracking
 from odtui.tracking.simulation import track
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
@@ -82,8 +82,8 @@ class Flight:
         first = int(np.searchsorted(times_s, times_s[max(self.known - 1, 0)]))
         stop = self.plan_steps[leg] + 1 if leg < len(self.plan_steps) else len(self.steps)
         part = blank_steps(times_s[first:stop])
-        for end in ("spacecraft", "observer"):
-            part[end] = world.reference[end][first:stop]
+        for field in SCHEDULED_FIELDS:
+            part[field] = world.reference[field][first:stop]
         source = self.steps if self.known else world.reference
         start_s = part["time_s"][0]
         burns = not_over(self._executed, start_s)

@@ -15,9 +15,10 @@ from scipy.sparse.linalg import spsolve
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import CR3BP_LENGTH_KM, CR3BP_TIME_S, DAY_S
+from odtui.dynamics.ephemeris import earth_motion
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.frames import rotating_transform
-from odtui.orbits.arcs import crossing_near, earth_motion, fly
+from odtui.orbits.arcs import crossing_near, fly
 from odtui.orbits.families import Orbit
 from odtui.orbits.names import OrbitError
 from odtui.orbits.sliding import shoot_sliding
@@ -45,7 +46,7 @@ def _first_guess(model: Model, orbit: Orbit, revolutions: int) -> Array:
     """Copies of the orbit at the patch times, scaled to the Earth's real distance and turned into J2000."""
     times_s = patch_times_s(orbit, revolutions)
     per_revolution = (len(times_s) - 1) // revolutions
-    earth = earth_motion(model, times_s)
+    earth = earth_motion(model.table, times_s)
     one_revolution = orbit.path(np.arange(per_revolution) / per_revolution)
     states = np.resize(one_revolution, (len(times_s), 6)) - np.append(MOON, np.zeros(3))
     distance_km = np.linalg.norm(earth[:, :3], axis=1, keepdims=True)

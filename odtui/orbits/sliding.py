@@ -15,9 +15,10 @@ from scipy.sparse.linalg import spsolve
 
 from odtui.arrays import Array
 from odtui.dynamics.constants import CR3BP_LENGTH_KM, CR3BP_TIME_S, DAY_S
+from odtui.dynamics.ephemeris import earth_motion
 from odtui.dynamics.forces.accelerations import Model
 from odtui.dynamics.frames import rotating_transform
-from odtui.orbits.arcs import earth_motion, fly
+from odtui.orbits.arcs import fly
 from odtui.orbits.families import Orbit
 from odtui.orbits.three_body import MOON
 
@@ -45,7 +46,7 @@ class _Arcs(NamedTuple):
 
 def _from_pulsating(model: Model, times_s: Array) -> Array:
     """The matrices into J2000 from the frame whose units follow the Earth's distance, by Kepler's third law."""
-    earth = earth_motion(model, times_s)
+    earth = earth_motion(model.table, times_s)
     distance_km = np.linalg.norm(earth[:, :3], axis=1)
     receding_km_s = np.vecdot(earth[:, :3], earth[:, 3:6]) / distance_km
     speed_km_s = distance_km / CR3BP_TIME_S * (CR3BP_LENGTH_KM / distance_km) ** 1.5

@@ -21,13 +21,14 @@ from odtui.running.worker import Worker
 from odtui.store.filter import PAUSED, STOPPED, State, StoredFilter
 from odtui.store.locks import Lock
 from odtui.store.run import StoredRun
+from odtui.units import rounded
 
 _DEFAULT_PACE_S = 60.0  # how long the monitor takes over a run
 _LEAVE_WITHIN_S = 3.0
 
 
 def default_speed(duration_s: float) -> float:
-    return max(float(f"{duration_s / _DEFAULT_PACE_S:.2g}"), 1.0)
+    return max(rounded(duration_s / _DEFAULT_PACE_S), 1.0)
 
 
 class Session(Owner):

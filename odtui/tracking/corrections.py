@@ -8,7 +8,7 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import Scalar, Vector, broadcast, broadcast_vector, dot, exceeds, first, lane, load, log, sqrt
-from odtui.dynamics.constants import BODIES, EARTH_FLATTENING, EARTH_GM, EARTH_RADIUS_KM, LIGHT_KM_S, MOON_GM
+from odtui.dynamics.constants import EARTH_FLATTENING, EARTH_GM, EARTH_RADIUS_KM, LIGHT_KM_S, MOON_GM, SUN_GM
 from odtui.dynamics.ephemeris import EARTH, EARTH_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import RATE, VALUE
 from odtui.tracking.light_time import Motion, advanced, count_legs
@@ -19,7 +19,6 @@ _TIMES_S = np.array([[0.0, -_APART_S, _APART_S, 0.0]])
 _EARLIER, _LATER = 1, 2  # lanes of those times
 _DOWNLINK = 0  # the first leg; the second is the uplink
 _DRY, _WET = 0, 1  # of a leg's zenith delays
-_SUN_GM = BODIES["sun"].gm
 _C_SQUARED = LIGHT_KM_S**2
 _L_C = 1.48082686741e-8  # the mean rate of TCB over TCG (IERS Conventions 2010), by which their lengths differ
 _L_G = 6.969290134e-10  # that of TCG over TT, which the stations' clocks keep
@@ -73,8 +72,8 @@ def _frame_shift_km(craft: Vector, velocity: Vector, sun: Vector, earth_velocity
     This is what stands, in an Earth-centred solution, for the Sun's Shapiro delay and the daily term of TDB − TT.
     """
     distance = _length(sun)
-    acceleration = sun * (_SUN_GM / (distance * distance * distance))
-    shift = craft * (_SUN_GM / distance + dot(acceleration, craft)) - acceleration * (dot(craft, craft) * 0.5)
+    acceleration = sun * (SUN_GM / (distance * distance * distance))
+    shift = craft * (SUN_GM / distance + dot(acceleration, craft)) - acceleration * (dot(craft, craft) * 0.5)
     shift += (earth_velocity * 0.5 + velocity) * dot(earth_velocity, craft)
     return craft * _L_C + shift * (1 / _C_SQUARED)
 
@@ -115,7 +114,7 @@ def path_correction(
             sine = sine_of_elevation(ephemeris, station, line)
             total += _troposphere_km(sine, step.zenith_delays_km[leg, _DRY], step.zenith_delays_km[leg, _WET])
         if step.corrections & EARTH_TIDES:
-            total -= dot(along, _tide_km(station, moon, MOON_GM) + _tide_km(station, sun, _SUN_GM))
+            total -= dot(along, _tide_km(station, moon, MOON_GM) + _tide_km(station, sun, SUN_GM))
         if step.corrections & RELATIVITY:
             total += _shapiro_km(station, position, EARTH_GM) + _shapiro_km(station - moon, position - moon, MOON_GM)
             total += dot(along, _frame_shift_km(position, velocity, sun, earth_velocity))

@@ -129,7 +129,8 @@ def _solve(
         perturbation = _perturbation(model, ensemble, POSITION, time_s, is_known)
     look_up_motion(model.table, time_s, ephemeris)
     if not crosslink:
-        origin, origin_velocity = broadcast_vector(ephemeris, VALUE, EARTH), broadcast_vector(ephemeris, RATE, EARTH)
+        origin = broadcast_vector(ephemeris, VALUE, EARTH)
+        origin_velocity = broadcast_vector(ephemeris, RATE, EARTH)
         perturbation -= broadcast_vector(ephemeris, SECOND_RATE, EARTH)
     receiver = _receiver(ephemeris, step, origin, origin_velocity)
     transmitter = _ground_station(ephemeris, step.transmitter_km) if step.link == THREE_WAY else receiver

@@ -11,6 +11,7 @@ from odtui.tracking.stations import Station, name_key
 from odtui.tracking.steps import blank_steps
 
 ROUNDING_S = 1e-5  # how far a time printed to the microsecond may be from the one meant
+SCHEDULED_FIELDS = ("spacecraft", "observer", "angle_channels")  # those that say which tracker a step is for
 
 
 class Interval(NamedTuple):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from odtui.arrays import Array
-from odtui.dynamics.ephemeris import TERMS
 from odtui.dynamics.forces.accelerations import Model
 from odtui.tracking import steps as kinds
 from odtui.tracking.angles import in_a_dark_sky, set_sun_velocity
@@ -36,14 +35,13 @@ def track(
     longest_step_s: float,
 ) -> None:
     """Choose who measures at each step, and fill in the values without noise. `companions` are their true states."""
-    table = model.table.reshape(-1, TERMS, model.table.shape[1])
     wanted = np.zeros(steps["values"].shape, bool)
     if companions is not None:
         kinds.give_states(steps, companions, np.ones(1 + companions.shape[1], bool))
     for tracker in tracking.trackers:
         has_its_ends = (steps["spacecraft"] == tracker.spacecraft) & (steps["observer"] == tracker.observer)
         own = np.flatnonzero(has_its_ends & (kinds.is_of_angles(steps) == bool(tracker.darkness)))
-        chosen = _links(tracking, tracker, table, steps if len(own) == len(steps) else steps[own])
+        chosen = _links(tracking, tracker, model.table, steps if len(own) == len(steps) else steps[own])
         own = own[chosen >= 0]
         chosen = chosen[chosen >= 0]
         steps["link"][own] = tracker.link

@@ -68,6 +68,10 @@ def blank_steps(times_s: Array) -> Array:
     return steps
 
 
+def is_measured(steps: Array) -> Array:
+    return ~np.isnan(steps["values"]).all(axis=1)
+
+
 def are_excluded(steps: Array) -> Array:
     """By step and channel, whether this filter leaves it out."""
     return (steps["excluded"][:, None] >> np.arange(MAX_CHANNELS) & 1).astype(bool)

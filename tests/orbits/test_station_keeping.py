@@ -151,3 +151,11 @@ def test_a_plan_allows_for_a_burn_announced_before_it():
     calm, kicked = (records("gateway", **keys, burns=burns)["ukf"] for burns in ([], kick))
     assert record.flags(calm)[0] & record.PLANNED
     assert np.linalg.norm(kicked["planned_km_s"][0] - calm["planned_km_s"][0]) > 5e-5
+
+
+def test_a_flight_is_measured_in_angles_as_often_as_by_radio():
+    tracking = {"measure": ["range", "range_rate", "angles"], "sun_below_deg": -90, "moon_glare_deg": 0}
+    rows = records("gateway", duration_days=1, tracking=tracking)["ukf"]
+    ranges, *others = np.isfinite(rows["innovation"]).sum(axis=0)
+    assert ranges > 0
+    assert others == [ranges] * 3

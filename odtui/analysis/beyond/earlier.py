@@ -87,12 +87,6 @@ def _own_noise(settings: FilterSettings, spacecraft: int) -> OrbitNoise:
     return settings.companions[spacecraft - 1].noise if spacecraft else settings.noise
 
 
-def _earth_motion(model: Model, times_s: Array) -> Array:
-    table = model.table.reshape(-1, ephemeris.TERMS, model.table.shape[1])
-    before, now, after = (ephemeris.evaluate(table, times_s + s, ephemeris.EARTH, 3, rate=True) for s in (-1, 0, 1))
-    return np.hstack([ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3), now, (after - before) / 2])
-
-
 def _unmeasured(first: Array, count: int, companion_blocks: list[int]) -> Array:
     records = np.zeros(count, first.dtype)
     for name in ("active", "state", "covariance"):
@@ -124,7 +118,7 @@ def earlier_records(run: StoredRun, stored: StoredFilter, days: float) -> Array:
 
     records = _unmeasured(first, len(times_s), stored.layout.blocks[1:])
     records["time_s"] = start_s + times_s
-    records["earth"] = _earth_motion(model, times_s)
+    records["earth"] = ephemeris.earth_motion(model.table, times_s)
     records["state"][:, :6] = _path(model, terms, first["state"], times_s)
     transitions = _transitions(model, terms, first, times_s)
     with_states = transitions @ record.covariances(first)

@@ -15,6 +15,7 @@ from odtui.estimation.batch.hunt import BurnHunt
 from odtui.estimation.batch.iteration import ITERATING
 from odtui.estimation.estimator import Estimator
 from odtui.estimation.settings import FilterSettings, Switching
+from odtui.tracking.steps import is_measured
 
 _BEFORE = 60  # steps with a measurement that are fitted before a filter's trouble began, and after its alert
 _AFTER = 200
@@ -51,7 +52,7 @@ def _hunt_near(
     builder: EstimatorBuilder, dataset: Dataset, read: Callable[[int, int], Array], began_step: int, step: int
 ) -> BurnHunt | None:
     """A hunt in the data round a filter's trouble, from its estimate before that. None if the start is as near."""
-    measured = np.flatnonzero(~np.isnan(dataset.steps["values"]).all(axis=1))
+    measured = np.flatnonzero(is_measured(dataset.steps))
     earlier = measured[measured < began_step]
     if len(earlier) < 2:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from odtui.arrays import Array, Struct
 from odtui.compiled.jit import compiled
 from odtui.compiled.simd import Vector, broadcast_vector, cross, dot, first, load_vector, sqrt
-from odtui.dynamics.constants import AU_KM, BODIES, MOON_RADIUS_KM
+from odtui.dynamics.constants import AU_KM, MOON_RADIUS_KM, SUN_GM
 from odtui.dynamics.ensemble import POSITION, VELOCITY
 from odtui.dynamics.ephemeris import EARTH, MOON_AXES, SUN
 from odtui.dynamics.ephemeris_lookup import VALUE
@@ -21,7 +21,6 @@ _LAWS = np.array([each.law for each in named.NAMED_SHAPES.values()])
 _STAR_AXES = np.eye(3)
 _OBLIQUITY_RAD = math.radians(84_381.448 / 3600)  # at J2000
 _ECLIPTIC_POLE = np.array([[0.0, -math.sin(_OBLIQUITY_RAD), math.cos(_OBLIQUITY_RAD)]])
-_SUN_GM = BODIES["sun"].gm
 
 
 @compiled
@@ -92,7 +91,7 @@ def named_acceleration(shape: int, physics: Struct, ensemble: Struct) -> Vector:
     law = _LAWS[shape - FIRST_NAMED]
     if law == named.SUN_TIDE:
         sun_km = broadcast_vector(ephemeris, VALUE, SUN)
-        return inverse_square(sun_km - position_km, _SUN_GM) - inverse_square(sun_km, _SUN_GM)
+        return inverse_square(sun_km - position_km, SUN_GM) - inverse_square(sun_km, SUN_GM)
     axis = _direction(_DIRECTIONS[shape - FIRST_NAMED], ephemeris, position_km, velocity_km_s)
     if law == named.STEADY:
         return axis

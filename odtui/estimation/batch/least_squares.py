@@ -16,8 +16,8 @@ from odtui.estimation.alert_limits import NEVER_S, REJECTIONS_ALERT
 from odtui.estimation.batch.arc import Block, Unknowns, inverse_of, triangle_of
 
 _LEVELS = 80  # each holds residuals up to √2 times those of the last, from the gate up
-_QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
-_LEAST_SEEN = 0.01  # of its variance, what the data must take from a direction for the fit's move along it to count
+QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
+LEAST_SEEN = 0.01  # of its variance, what the data must take from a direction for the fit's move along it to count
 
 
 class Solution(NamedTuple):
@@ -76,7 +76,7 @@ class LinearProblem:
         self._levels[-1][included, channel] = own
         self._counts[group] += np.bincount(own, minlength=_LEVELS)
         self._squares[group] += np.bincount(own, np.minimum(residuals, 1e100) ** 2, _LEVELS)
-        self._by_size[group] += np.bincount(levels(np.abs(residuals), _QUARTILE_SIGMA), minlength=_LEVELS)
+        self._by_size[group] += np.bincount(levels(np.abs(residuals), QUARTILE_SIGMA), minlength=_LEVELS)
         for level in np.unique(own[own < _LEVELS - 1]).tolist():
             earlier = self._triangles.get((group, level), rows[:0])
             self._triangles[group, level] = triangle_of(earlier, rows[own == level])
@@ -111,7 +111,7 @@ class LinearProblem:
         if not np.isfinite(factor).all():
             return []
         variances, axes = np.linalg.eigh(np.eye(solved) - factor @ factor.T)
-        seen = variances > _LEAST_SEEN
+        seen = variances > LEAST_SEEN
         offset = (self._offset + solution.correction)[:solved] @ axes[:, seen]
         return [float(np.sum(offset**2 / variances[seen])), int(seen.sum())]
 

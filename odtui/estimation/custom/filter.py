@@ -50,7 +50,7 @@ def _called(method: Any, name: str, state: Array, covariance: Array, step: Step)
 
 def _first_halt(records: Array, halt_on_alert: bool) -> int | None:
     """The first of these records at which a filter must come back to its worker."""
-    halts = np.flatnonzero(record.flags(records) & (record.ALERT if halt_on_alert else record.NON_FINITE))
+    halts = np.flatnonzero(record.flags(records) & record.halting_flags(halt_on_alert))
     return int(halts[0]) if len(halts) else None
 
 
@@ -94,7 +94,7 @@ class CustomFilter:
             return Chunk(ahead.copy() if halt is None else ahead[: halt + 1].copy())
         records = np.zeros(min(count, len(self.steps) - done), self.layout.dtype)
         rows = record.as_rows(records)
-        halting_flags = record.ALERT if halt_on_alert else record.NON_FINITE
+        halting_flags = record.halting_flags(halt_on_alert)
         made = 0
         try:
             if done != self._reached:

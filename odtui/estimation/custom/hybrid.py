@@ -52,7 +52,7 @@ class CustomHybrid:
         def recall_any(step: int) -> Array:
             return recall(step) if step < done else records[step - done : step - done + 1]
 
-        halting_flags = record.ALERT if halt_on_alert else record.NON_FINITE
+        halting_flags = record.halting_flags(halt_on_alert)
         for made, index in enumerate(range(done, done + len(records))):
             last = recall_any(index - 1).copy() if index else self._kalman.prior
             try:

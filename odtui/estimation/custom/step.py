@@ -140,7 +140,9 @@ class Step:
         if not self._observed or self._observed[0] != key:
             ekf = self._ekf
             m = len(ekf.layout.channels)
-            values, jacobian, variances = np.zeros((len(states), m)), np.zeros((m, self._n)), np.zeros((m, m))
+            values = np.zeros((len(states), m))
+            jacobian = np.zeros((m, self._n))
+            variances = np.zeros((m, m))
             if self._has_link:
                 observe_states(ekf.model, ekf.compiled, self._steps, states, values, jacobian, variances)
             self._observed = key, values, jacobian, variances

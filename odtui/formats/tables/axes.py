@@ -8,7 +8,7 @@ import numpy as np
 from odtui.arrays import Array
 from odtui.dynamics.spice import MOON_ID
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name, frame_notes, to_moon_j2000
-from odtui.formats.tables.table import Table
+from odtui.formats.tables.table import TEXT, Table
 from odtui.tracking.steps import DIRECT_STATE
 
 
@@ -17,8 +17,8 @@ class StatedAxes:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._center = table.column("center", {"": 1.0}) or table.column("centre", {"": 1.0})
-        self._frame = table.column("frame", {"": 1.0})
+        self._center = table.column("center", TEXT) or table.column("centre", TEXT)
+        self._frame = table.column("frame", TEXT)
         self._lines: dict[tuple[int, str], list[int]] = defaultdict(list)
 
     def read(self, line: int, cells: list[str], components: Collection[int]) -> None:

@@ -14,7 +14,7 @@ from odtui.formats.dropouts import describe_dropouts, no_signal
 from odtui.formats.ephemerides.reference_frames import center_id, frame_name
 from odtui.formats.measurements import MEASUREMENT, Measurement, TrackingFile
 from odtui.formats.tables.axes import StatedAxes
-from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, Column, Table
+from odtui.formats.tables.table import FREQUENCIES, LENGTHS, SPEEDS, TEXT, Column, Table
 from odtui.tracking.channels import FREQUENCY, RANGE, RANGE_RATE
 from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY, TWO_WAY
 
@@ -71,7 +71,7 @@ def read_axes(table: Table, center: str | None, frame: str | None) -> tuple[str 
     """The centre and frame that the file's own columns give, as an export's do; or else the scenario's."""
     axes = {"center": center, "frame": frame}
     for key, meaning in (("center", center_id), ("frame", frame_name)):
-        column = table.column(key, {"": 1.0})
+        column = table.column(key, TEXT)
         if column is None:
             continue
         for line, cells in table.rows:
@@ -107,8 +107,8 @@ def _tracking_columns(table: Table) -> _TrackingColumns:
     if direct:
         values = dict(enumerate(table.position_columns() if table.lacks_velocities() else table.state_columns()))
     observer = table.state_columns("observer_")
-    station = table.column("station", {"": 1.0})
-    spacecraft = table.column("spacecraft", {"": 1.0})
+    station = table.column("station", TEXT)
+    spacecraft = table.column("spacecraft", TEXT)
     if not (values or angles):
         cause = "there is no range_km, range_rate_km_s or frequency_hz column, nor both ra_deg and dec_deg. Add one."
         raise table.document.error(table.line, cause)

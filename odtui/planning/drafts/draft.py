@@ -141,13 +141,11 @@ class Draft:
         final, _ = self._document()
         rows = []
         for subject, choice in sorted(self._choices.items(), key=lambda each: STAGES.index(each[1].stage)):
-            value, reason = choice.summary or _in_words(choice.value), choice.reason
+            value = choice.summary or _in_words(choice.value)
+            reason = choice.reason
             if choice.key and _value_at(final, choice.key) != _value_at(ours, choice.key):
-                value, reason = _in_words(_value_at(final, choice.key)), _SET_BY_THE_USER
+                value = _in_words(_value_at(final, choice.key))
+                reason = _SET_BY_THE_USER
             key = choice.key or None
             rows.append({"stage": choice.stage, "subject": subject, "key": key, "value": value, "reason": reason})
         return rows
-
-
-def rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")

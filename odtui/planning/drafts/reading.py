@@ -23,10 +23,10 @@ from odtui.planning.planner import Planner
 from odtui.planning.searching import needs_a_search, start_fits_s
 from odtui.planning.world.origin import Origin
 from odtui.tracking.channels import FREQUENCY, RANGE
-from odtui.tracking.steps import DIRECT_STATE, FROM_OBSERVER, ONE_WAY
+from odtui.tracking.steps import CORRECTIONS, FROM_OBSERVER, ONE_WAY
 from odtui.units import counted, listed
 
-ALL_CORRECTIONS = ["troposphere", "relativity", "earth_tides"]
+ALL_CORRECTIONS = list(CORRECTIONS)
 _COUNTS_S = (60.0, 10.0)
 _FEWEST_COUNTS = 100
 
@@ -91,7 +91,7 @@ class Reading:
     @property
     def _radio(self) -> Array:
         rows = self._rows
-        return rows[(rows["link"] > FROM_OBSERVER) & (rows["link"] != DIRECT_STATE) & ~is_angle(rows)]
+        return rows[(rows["link"] > FROM_OBSERVER) & ~is_angle(rows)]
 
     def _within_the_span(self, rows: Array) -> Array:
         request = self.draft.request

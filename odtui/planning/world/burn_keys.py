@@ -16,7 +16,7 @@ from odtui.planning.world.file_burns import BurnKeys, with_burns
 from odtui.scenario.estimation import Filter
 from odtui.scenario.schema import Scenario
 from odtui.scenario.world import Burn
-from odtui.units import counted, duration
+from odtui.units import counted, duration, rounded
 
 _MOST_IN_A_FILTER = 24  # states of burns, which make every step dearer
 
@@ -75,17 +75,13 @@ def burn_notes(name: str, plan: FilterPlan, dataset: Dataset) -> Iterator[str]:
             )
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
-
-
 def keys_of_found(found: dict[str, Any], widened: float) -> BurnKeys:
     """The keys of a burn that was found, with errors of so many σ, since the same data will be fitted again."""
     return {
         "epoch": f"{found['utc']} UTC",
         "delta_v_m_s": [round(part, 7) for part in found["delta_v_m_s"]],
-        "error_mm_s": _rounded(widened * 1e3 * max(found["sigma_m_s"])),
-        "time_sigma_s": _rounded(min(widened * found["time_sigma_s"], 1e6)),
+        "error_mm_s": rounded(widened * 1e3 * max(found["sigma_m_s"])),
+        "time_sigma_s": rounded(min(widened * found["time_sigma_s"], 1e6)),
     }
 
 
@@ -101,7 +97,7 @@ def changes_to_solve(
     if keys["kind"] == "batch":
         return {"find_burns": True}
     burn = keys_of_found(found, 3.0)
-    burn["error_mm_s"] = max(burn["error_mm_s"], _rounded(1e3 * math.hypot(*found["delta_v_m_s"])))
+    burn["error_mm_s"] = max(burn["error_mm_s"], rounded(1e3 * math.hypot(*found["delta_v_m_s"])))
     return {"burns": [*(each.given() for each in _listed(scenario, dataset, keys)), burn], "solve_burns": True}
 
 

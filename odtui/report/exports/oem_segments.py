@@ -59,8 +59,7 @@ def bridge_burns(times_s: Array, states: Array, burns: Array, model: Model) -> l
 
 def _even_step_s(times_s: Array, states: Array, model: Model) -> float:
     """The longest round step that suits the path where it turns fastest."""
-    table = model.table.reshape(-1, ephemeris.TERMS, model.table.shape[1])
-    from_earth_km = states[:, :3] - ephemeris.evaluate(table, times_s, ephemeris.EARTH, 3)
+    from_earth_km = states[:, :3] - ephemeris.evaluate(model.table, times_s, ephemeris.EARTH, 3)
     radian_s = math.inf
     for positions_km, gm in ((states[:, :3], MOON_GM), (from_earth_km, EARTH_GM)):
         nearest_km = np.linalg.norm(positions_km, axis=1).min()

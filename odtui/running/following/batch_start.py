@@ -12,6 +12,7 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Dataset, FilterPlan
+from odtui.tracking.steps import is_measured
 
 if TYPE_CHECKING:
     from odtui.estimation.batch.fit import BatchFit
@@ -24,7 +25,7 @@ _MOST_FAILURES = 4  # in a row, over which the data doubles; the last stands, an
 
 def _measured_steps(dataset: Dataset) -> Array:
     """The steps with a measurement. The newest step is left out, since more of its values may be on their way."""
-    return np.flatnonzero(~np.isnan(dataset.steps["values"][:-1]).all(axis=1))
+    return np.flatnonzero(is_measured(dataset.steps[:-1]))
 
 
 class StartSearch:

@@ -13,6 +13,7 @@ from odtui.tui import keys
 from odtui.tui.open_runs import OpenRuns
 from odtui.tui.panels.view import Replay
 from odtui.tui.screens.browsing import Browsing
+from odtui.units import rounded
 
 _FASTEST_PACE = 64  # times the default, beyond which there is no pacing
 _ANSWERED_WITHIN_S = (0.015, 0.04, 0.12)
@@ -137,7 +138,7 @@ class Monitor(Browsing):
         fastest = self._default_speed * _FASTEST_PACE
         scaled = (speed or 2 * fastest) * factor
         if factor and scaled <= 1.01 * fastest:
-            return max(float(f"{scaled:.3g}"), 1.0)
+            return max(rounded(scaled, 3), 1.0)
         return math.inf
 
     def action_speed(self, factor: float) -> None:
