@@ -2,6 +2,8 @@
 
 import math
 import os
+import shutil
+import textwrap
 from typing import TYPE_CHECKING
 
 from typer import Exit
@@ -28,14 +30,17 @@ def parse_speed(text: str) -> float | None:
 
 
 def _say_the_answer(run: "StoredRun") -> None:
-    """Leave the result of a fit in the terminal, where the closed monitor has left nothing."""
+    """Leave a fit's result, or why it has none, in the terminal, where the closed monitor has left nothing."""
     from odtui.analysis.summary import run_summary
     from odtui.report.answers.fit import answer_of
 
-    if run.choices().get("rows"):
-        summary = run_summary(run)
-        if answer := answer_of(run, summary):
-            say("\n".join([*answer, *(f"Warning: {text}" for text in summary["filters"][0]["warnings"])]))
+    if not run.choices().get("rows"):
+        return
+    summary = run_summary(run)
+    first = summary["filters"][0]
+    lines = answer_of(run, summary) or (first["message"] or "").splitlines()
+    for line in [*lines, *(f"Warning: {text}" for text in first["warnings"])]:
+        say(textwrap.fill(line, shutil.get_terminal_size().columns, break_long_words=False))
 
 
 def on_screen(

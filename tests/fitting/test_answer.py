@@ -17,6 +17,8 @@ from tests.fitting.arcs import fitted, simulated
 from tests.support import command
 from tests.terminal import Terminal
 
+ONE_NIGHT = ["--to", "2024-01-01T04:00"]
+
 
 def three_nights(step_s=3600):
     tracking = {"measure": ["angles"], "stations": ["K19"], "noise": {"angle_arcsec": 1}}
@@ -43,12 +45,13 @@ def test_the_answer_comes_first_and_names_a_blunder():
     assert all(text in Path("all.md").read_text() for text in ("above the Moon", "Parameters", "filters.fit.kind"))
 
 
-def test_the_answer_stays_in_the_terminal_when_the_monitor_closes():
-    with Terminal("fit", three_nights()) as terminal:
-        terminal.expect("above the Moon")
+@pytest.mark.parametrize(("dates", "said", "code"), [([], "above the Moon", 0), (ONE_NIGHT, "determines no orbit", 1)])
+def test_the_outcome_stays_in_the_terminal_when_the_monitor_closes(dates, said, code):
+    with Terminal("fit", three_nights(), *dates) as terminal:
+        terminal.expect(said)
         terminal.press("q")
-        assert terminal.exit_code() == 0
-    assert b"above the Moon" in terminal.output.rpartition(b"\x1b[?1049l")[2]
+        assert terminal.exit_code() == code
+    assert said.encode() in terminal.output.rpartition(b"\x1b[?1049l")[2]
 
 
 def test_noise_that_is_only_assumed_is_said_to_be():

@@ -82,10 +82,11 @@ def short_fit_tables(run: StoredRun, summary: dict[str, Any]) -> list[Table | No
     residuals, *_ = residual_tables(run, rows, in_full=False)
     state, sigma, elements = final_state_tables(run, rows)
     state = replace(state, title=f"State at {state.rows[0]['utc']} UTC, Moon-centred J2000")
+    elements = replace(elements, title=f"Its osculating elements about the {rows[0]['central_body'].capitalize()}")
     tables = [
         _without(state, "utc"),
         _without(sigma),
-        _without(elements),
+        _without(elements, "central_body"),
         _without(solved_burns),
         _without(residuals, "mean"),
     ]
