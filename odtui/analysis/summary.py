@@ -6,7 +6,7 @@ import numpy as np
 
 from odtui.analysis.events import ALERT
 from odtui.analysis.evidence import Evidence
-from odtui.analysis.manoeuvres.stored import PUBLIC_KEYS, own_solved_burns
+from odtui.analysis.manoeuvres.stored import PUBLIC_KEYS, burn_warnings, own_solved_burns
 from odtui.analysis.residuals import Residuals
 from odtui.analysis.scores import (
     JointScores,
@@ -112,7 +112,7 @@ def _warnings(run: StoredRun, stored: StoredFilter, evidence: Evidence) -> list[
     misfits = find_warnings(evidence, fits[-1] if fits else None, considers)
     if misfits and not found and not run.options.has_truth:
         misfits[-1] += sunlight_advice(evidence, stored.layout.states)
-    found += misfits + run.choices().get("doubts", [])
+    found += misfits + burn_warnings(stored) + run.choices().get("doubts", [])
     if evidence.last is not None and evidence.last["alarms"][0]:
         alerts = [event["text"] for event in stored.events.entries() if event["kind"] == ALERT]
         found = [f"It {text.removeprefix(stored.name + ' ')}" for text in alerts[-1:]] + found

@@ -219,9 +219,10 @@ def _on_the_prior(fit: dict[str, Any] | None) -> str | None:
         return None
     of_the_orbit = np.abs(offset[:6]).max() >= np.abs(offset[6:]).max(initial=0)
     what = "the start" if of_the_orbit else "the a priori of a parameter"
+    remedy = "leave out use_covariance" if of_the_orbit else "the errors of a listed burn, time_sigma_s among them"
     return (
         f"The fit is {figure(math.sqrt(squares), 2)}σ from {what}, which holds it back, {_TOO_SMALL}. "
-        f"Widen initial_sigma, or {'leave out use_covariance' if of_the_orbit else 'the errors of a listed burn'}."
+        f"Widen initial_sigma, or {remedy}."
     )
 
 

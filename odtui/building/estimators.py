@@ -55,7 +55,7 @@ def make_estimator(
         fitted = steps[: iterations[0].get("followed_steps")] if iterations else steps  # more may have come since
         return BatchFit(settings, model, fitted, state, burns, then, iterations[-1] if iterations else None)
     if not settings.keeps_station:  # whose steps are yet to be filled in, and are left out as they are
-        steps = without_values_near_burns(settings, steps, burns)
+        steps = without_values_near_burns(steps, burns)
     if settings.custom:
         from odtui.estimation.custom.filter import CustomFilter
 

@@ -46,7 +46,7 @@ def burn_table(dynamics: Dynamics, block: int = 0) -> Array:
     table = np.zeros(len(dynamics.burns), BURN)
     table["block"] = block
     for row, burn in zip(table, dynamics.burns, strict=True):
-        for name in ("time_s", "duration_s", "delta_v_km_s", "vnb", "error_km_s", "sigma_km_s"):
+        for name in ("time_s", "duration_s", "delta_v_km_s", "vnb", "error_km_s", "sigma_km_s", "time_sigma_s"):
             row[name] = getattr(burn, name)
     return table
 
@@ -80,7 +80,7 @@ def true_burns(truth: Truth, dataset: Dataset, seed: int, spacecraft: int = 0) -
     burns = burn_table(truth.dynamics)
     random = noise.stream(seed, noise.BURN_EXECUTION, spacecraft)
     burns["delta_v_km_s"] += random.standard_normal((len(burns), 3)) * burns["sigma_km_s"][:, None]
-    delays_s = random.standard_normal(len(burns)) * [burn.time_sigma_s for burn in truth.dynamics.burns]
+    delays_s = random.standard_normal(len(burns)) * burns["time_sigma_s"]
     burns["time_s"] = delayed_s(burns["time_s"], delays_s)
     vents_s = []
     vents_km_s = []

@@ -15,6 +15,7 @@ BURN = np.dtype(
         ("vnb", "i8"),  # whether that is in velocity, normal and binormal axes
         ("error_km_s", "f8", (3,)),  # what an estimate adds to it, in J2000
         ("sigma_km_s", "f8"),  # of its execution, on each axis
+        ("time_sigma_s", "f8"),
         ("block", "i8"),  # which of the spacecraft whose states a filter carries
         # Where an estimator solves for them, the first state of its error, its delay and its jump; else 0.
         ("error_at", "i8"),

@@ -48,7 +48,7 @@ class ClosedLoop:
             self.steps[new] = flight.steps[new]
             burns = in_order(self._announced, flight.burns)
             self.steps["excluded"][new] = self._excluded(self.steps[new])
-            self.steps[new] = without_values_near_burns(self.settings, self.steps[new], self._announced)
+            self.steps[new] = without_values_near_burns(self.steps[new], self._announced)
             self._burns[:] = 0
             self._burns["time_s"] = np.inf
             self._burns[: len(burns)] = burns

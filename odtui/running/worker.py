@@ -326,12 +326,12 @@ class Worker:
 
     def _finish(self) -> None:
         self._steps_owed = 0
+        if self._burn_solutions:  # a warning may be of one of them, and a followed run may now rest for long
+            self._save(replace(self.state, steps=self._done))
         if not self._dataset.growing or self._done > _JUDGED_AGAIN * self._judged_steps:
             self._judged_steps = self._done
             self.stored.save_warnings(warnings_of(self._run, self.stored), self._done)
         if self._dataset.growing:
-            if self._burn_solutions:  # it has caught up, and may rest for long
-                self._save(replace(self.state, steps=self._done))
             return
         if record.flags(self.stored.records.read(self._done - 1))[0] & record.NON_FINITE:
             self._settle(FAILED, "the estimate is no longer finite")

@@ -11,7 +11,7 @@ from odtui.planning.planner import plan_problem
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 from tests.burns.hunting import NO_BIAS, PLAIN
-from tests.support import DAY, NEAR_MOON, model_of, scenario, summaries
+from tests.support import DAY, NEAR_MOON, filter_segments, model_of, scenario, summaries
 
 KINDS = {kind: {"kind": kind} for kind in ("batch", "ekf", "ukf", "lkf", "iekf", "ud", "srif", "srckf", "gmm")}
 KINDS |= {"started": {"kind": "ekf", "start": "batch", "smooth": True}}
@@ -89,3 +89,33 @@ def test_a_companion_s_thrust_is_seen_over_a_crosslink_and_solved_for():
     found = summaries("liaison", duration_days=1.5, companions={"DRO": {"burns": [burn]}})["both"]
     assert (found["status"], found["measurements_rejected"], found["solved_burns"]) == ("finished", 0, [])
     assert max(found["companions"]["DRO"]["solved_burns"][0]["sigma_m_s"]) < 0.01
+
+
+LOW = {"elements": {"semi_major_axis_km": 1940, "inclination_deg": 85, "node_deg": 90}}
+
+
+@pytest.mark.parametrize("kind", ["ekf", "ud"])
+@pytest.mark.parametrize(
+    ("solve_burns", "duration_s"), [(False, 0), (False, 600), (True, 0)], ids=["noise", "thrust as noise", "solved"]
+)
+def test_a_filter_s_sigma_allows_for_the_delay_of_a_burn_whose_axes_turn(kind, solve_burns, duration_s):
+    burn = {"day": 0.1, "delta_v_m_s": [2, 0, 0], "axes": "vnb", "error_mm_s": 2, "time_sigma_s": 20}
+    keys = SHORT | {"duration_days": 0.14, "step_s": 120, "initial_state": LOW}
+    keys |= {"burns": [burn | {"duration_s": duration_s}], "filters": {"f": {"kind": kind, "solve_burns": solve_burns}}}
+    keys["tracking"] = NO_BIAS | {"elevation_mask_deg": -90}
+    last = [filter_segments(scenario(seed=seed, **keys))["f"].records()[-1] for seed in range(6)]
+    assert np.mean([row["nees"] for row in last]) / 6 < 2  # χ² of 36 degrees is above 72 once in 3,000
+
+
+def test_a_delta_v_is_doubted_where_adaptation_took_up_a_burn_s_lateness():
+    flown = {"day": 0.71, "delta_v_m_s": [0.5, 0.1, 0], "announced": False}
+    planned = {"day": 0.7, "delta_v_m_s": [0.45, 0, 0], "error_mm_s": 150}
+    vent = {"day": 1.6, "delta_v_m_s": [0.05, 0.05, 0.05], "announced": False}
+    filters = {
+        "untimed": {"kind": "ekf", "adaptive": True, "burns": [planned]},
+        "timed": {"kind": "ekf", "adaptive": True, "burns": [planned | {"time_sigma_s": 900}]},
+    }
+    untimed, timed = summaries(burns=[flown, vent], filters=filters, **SHORT).values()
+    assert "beside the listed burn on day 0.700" in " ".join(untimed["warnings"])
+    assert timed["adaptations"]
+    assert "listed burn" not in " ".join(timed["warnings"])

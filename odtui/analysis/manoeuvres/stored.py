@@ -7,9 +7,12 @@ import numpy as np
 
 from odtui.arrays import Array
 from odtui.building.problem import Burn, Dynamics, FilterPlan
+from odtui.dynamics.constants import DAY_S
+from odtui.estimation import record
 from odtui.store.filter import StoredFilter
 
 PUBLIC_KEYS = ("day", "utc", "time_sigma_s", "delta_v_m_s", "sigma_m_s", "listed")
+_BESIDE = 30  # steps with a measurement, on either side of a burn, from which a filter has most of its Δv
 
 
 def own_solved_burns(stored: StoredFilter) -> list[dict[str, Any]]:
@@ -50,3 +53,35 @@ def awaits_a_burn(stored: StoredFilter, times_s: Array) -> Array:
             first_s, last_s = sorted((each["time_s"], each["planned_time_s"]))
             between |= (times_s >= first_s) & (times_s <= last_s + each["duration_s"])
     return between
+
+
+def _times_of_trouble(stored: StoredFilter) -> tuple[Array, Array]:
+    """The times of the steps that have a measurement, and of those at which a filter adapted or raised an alert."""
+    measured_s = []
+    troubled_s = []
+    for records in stored.records.chunks():
+        measured_s.append(records["time_s"][~np.isnan(records["innovation"]).all(axis=1)])
+        troubled_s.append(records["time_s"][record.flags(records) & (record.ADAPTED | record.ALERT) != 0])
+    return np.concatenate(measured_s), np.concatenate(troubled_s)
+
+
+def burn_warnings(stored: StoredFilter) -> list[str]:
+    """Of listed burns beside which the data did not fit. What adaptation takes up is in no Δv, and in no residual."""
+    listed = [each for each in stored.solved_burns() if each["listed"]]
+    if not listed or not len(stored.records):
+        return []
+    measured_s, troubled_s = _times_of_trouble(stored)
+    troubles = np.searchsorted(measured_s, troubled_s)
+    days = []
+    for burn in listed:
+        first, last = np.searchsorted(measured_s, [burn["time_s"], burn["time_s"] + burn["duration_s"]])
+        if ((troubles >= first - _BESIDE) & (troubles <= last + _BESIDE)).any():
+            days.append(burn["planned_time_s"] / DAY_S)
+    if not days:
+        return []
+    others = f", and {len(days) - 1} more" if len(days) > 1 else ""
+    return [
+        f"The data stopped fitting beside the listed burn on day {days[0]:.3f}{others}, so the Δv that is given may be "
+        "far outside its σ. The burn may have been early, late or long: give it time_sigma_s or duration_s, or widen "
+        "its errors."
+    ]

@@ -101,7 +101,7 @@ class BatchFit:
         return self.search.status == FAILED or self._last["weighted_rms"] > UNFITTED_RMS or leaves_an_end
 
     def _is_narrow(self, solution: Solution) -> bool:
-        if near_burns(self.settings, self.steps["time_s"][[self._pass.done - 1]], self._burns).any():
+        if near_burns(self.steps["time_s"][[self._pass.done - 1]], self._burns).any():
             return False  # the filter might make the burn a second time
         factor = (self.unknowns.prior_factor @ solution.factor)[self.unknowns.columns_at(self._pass.done - 1)]
         return all(

@@ -75,6 +75,23 @@ def _add_gauss_markov(settings: Struct, covariance: Array, at: int, state: int, 
 
 
 @compiled
+def _add_timing_noise(noise: Struct, at: int, covariance: Array) -> None:
+    shift = noise.shift
+    for i in range(6):
+        for j in range(6):
+            covariance[at + i, at + j] += shift[i] * shift[j]
+    for i in range(3):
+        covariance[at + i, at + i] += noise.jump_variance
+    if noise.error_at:
+        for i in range(3):
+            for j in range(6):
+                covariance[noise.error_at + i, at + j] += shift[3 + i] * shift[j]
+                covariance[at + j, noise.error_at + i] += shift[3 + i] * shift[j]
+            for j in range(3):
+                covariance[noise.error_at + i, noise.error_at + j] += shift[3 + i] * shift[3 + j]
+
+
+@compiled
 def add_process_noise(settings: Struct, span_s: float, prediction: Struct, covariance: Array, row: Array) -> None:
     """All that a span adds, with that of any burn at its end."""
     for block in range(settings.blocks):
@@ -83,6 +100,8 @@ def add_process_noise(settings: Struct, span_s: float, prediction: Struct, covar
         add_white_acceleration(covariance, at, psd * span_s, span_s)
         if prediction.execution_variance[block]:
             add_white_acceleration(covariance, at, prediction.execution_variance[block], 0.0)
+        if prediction.timing_noise[block].is_set:
+            _add_timing_noise(prediction.timing_noise[block], at, covariance)
         for state in range(at + 6, at + settings.block):
             if settings.decay_s[state]:
                 _add_gauss_markov(settings, covariance, at, state, span_s)

@@ -3,6 +3,9 @@
 A burn's error is added to its Δv. A batch moves the burn by its delay. A filter cannot, since the burn may be past by
 the time that it is seen, so it shifts the orbit as a delay would, to first order. The product of the error and the
 delay is then missed, and has three states of its own: the jump in position.
+
+What a delay does that no state describes is noise. That is all of it for a burn that is not solved for. For an impulse
+that is, it is the turn of the burn's own axes meanwhile, which becomes a part of the error.
 """
 
 import math
@@ -17,6 +20,7 @@ from odtui.tracking.channels import RANGE
 from odtui.tracking.steps import ONE_WAY
 
 _LONGEST_THRUST_S = 120.0  # a span in which gravity has no time to turn what an error of the thrust does
+_TURN_S = 0.01  # over which the turning of a burn's axes is differenced
 
 
 @compiled
@@ -27,7 +31,7 @@ def next_stop_s(burns: Array, time_s: float, to_s: float) -> float:
         if burn.time_s > time_s:
             return min(burn.time_s, to_s)
         left_s = burn.time_s + burn.duration_s - time_s
-        if left_s > _LONGEST_THRUST_S and (burn.error_at or burn.sigma_km_s):
+        if left_s > _LONGEST_THRUST_S and (burn.error_at or burn.sigma_km_s or burn.time_sigma_s):
             to_s = min(time_s + left_s / math.ceil(left_s / _LONGEST_THRUST_S), to_s)
         elif left_s > 0.0:
             to_s = min(burn.time_s + burn.duration_s, to_s)
@@ -44,6 +48,41 @@ def adopt_errors(burns: Array, state: Array) -> None:
 
 
 @compiled
+def _add_to_shift(shift: Array, row: int, change: Vector) -> None:
+    shift[row] += first(change.x)
+    shift[row + 1] += first(change.y)
+    shift[row + 2] += first(change.z)
+
+
+@compiled
+def _note_timing_noise(burn: Struct, share: float, ensemble: Struct, noise: Struct) -> None:
+    """Note what a delay does to the share of a burn that is made now.
+
+    One delay moves all the shares of a thrust. Each takes its share of the whole variance, which is a bound on that.
+    """
+    position = load_vector(ensemble.points, POSITION, 0)
+    velocity = load_vector(ensemble.points, VELOCITY, 0)
+    acceleration = load_vector(ensemble.centre_acceleration, 0, 0)
+    now = delta_v(burn, position, velocity)
+    later = delta_v(burn, position + velocity * _TURN_S, velocity + acceleration * _TURN_S)
+    sigma_s = burn.time_sigma_s * math.sqrt(share)
+    _add_to_shift(noise.shift, VELOCITY, (later - now) * (sigma_s / _TURN_S))
+    if not burn.delay_at:
+        _add_to_shift(noise.shift, POSITION, now * -sigma_s)
+        noise.jump_variance += (burn.sigma_km_s * sigma_s) ** 2
+    noise.error_at = burn.error_at
+    noise.is_set = True
+
+
+@compiled
+def _clear_timing_noise(noise: Struct) -> None:
+    for i in range(6):
+        noise.shift[i] = 0.0
+    noise.jump_variance = 0.0
+    noise.is_set = False
+
+
+@compiled
 def make_burns(burns: Array, time_s: float, end_s: float, block: int, ensemble: Struct, prediction: Struct) -> Vector:
     """Apply a block's impulses at a span's end, and note the noise of the burns that are not solved for.
 
@@ -51,18 +90,26 @@ def make_burns(burns: Array, time_s: float, end_s: float, block: int, ensemble: 
     """
     delayed = make_vector(0.0, 0.0, 0.0)
     variance = 0.0
+    timing = prediction.timing_noise[block]
+    if timing.is_set:
+        _clear_timing_noise(timing)
     for k in range(len(burns)):
         burn = burns[k]
         ends_now = burn.block == block and burn.time_s + burn.duration_s == end_s
         if ends_now:
             prediction.burned = True
         if ends_now and not burn.duration_s:
+            if burn.time_sigma_s:
+                _note_timing_noise(burn, 1.0, ensemble, timing)
             made = apply_impulse(burn, ensemble)
             variance += burn.sigma_km_s**2
             if burn.delay_at:
                 delayed = made
         elif is_thrusting(burn, block, end_s):
-            variance += burn.sigma_km_s**2 * (end_s - time_s) / burn.duration_s
+            share = (end_s - time_s) / burn.duration_s
+            variance += burn.sigma_km_s**2 * share
+            if burn.time_sigma_s and not burn.delay_at:
+                _note_timing_noise(burn, share, ensemble, timing)
     prediction.execution_variance[block] = variance
     return delayed
 

@@ -23,10 +23,21 @@ LINEARISATION = np.dtype(
     align=True,
 )
 
+TIMING_NOISE = np.dtype(
+    [
+        ("is_set", "i8"),  # whether the span has any
+        ("shift", "f8", (6,)),  # of position and velocity, by a delay of 1σ
+        ("jump_variance", "f8"),  # of position on each axis, from the product of that delay and the burn's error
+        ("error_at", "i8"),  # the first state of the burn's error, which shifts as the velocity does; or 0
+    ],
+    align=True,
+)
+
 PREDICTION = np.dtype(
     [
         ("linearisation", LINEARISATION),
         ("execution_variance", "f8", (MAX_SPACECRAFT,)),  # of each block's burns in the span, unless solved for
+        ("timing_noise", TIMING_NOISE, (MAX_SPACECRAFT,)),  # what their delays do that no state describes
         ("burned", "i8"),  # whether a burn has ended since this was last cleared
         ("mapped", *STATE_MATRIX),  # Φ times a covariance or an offset, on its way back there
         ("for_smoother", "i8"),  # whether `cross_covariance` is kept

@@ -64,15 +64,16 @@ def burn_notes(name: str, plan: FilterPlan, dataset: Dataset) -> Iterator[str]:
         if (burn.sigma_km_s or burn.time_sigma_s) and (dataset.growing or burn.time_s < dataset.duration_s)
     ]
     if unsolved := [burn for number, burn in unsure if (0, number) not in solved]:
-        fate = "ignores their errors" if settings.stable == BATCH else "takes the errors of their Δv as noise"
+        fate = "ignores their errors" if settings.stable == BATCH else "takes their errors as noise"
         which = f"{counted(len(unsolved), 'burn')}, from day {unsolved[0].time_s / DAY_S:g}"
         yield f"{name} does not solve for {which}; it {fate}"
-    for number, burn in unsure:
-        if burn.time_sigma_s and (0, number) in solved and settings.stable != BATCH:
-            yield (
-                f"a filter leaves out the data within {duration(3 * burn.time_sigma_s)} of the burn on day "
-                f"{burn.time_s / DAY_S:g}, since it cannot tell which side of the burn that is on"
-            )
+    timed = [burn for _, burn in unsure if burn.time_sigma_s]
+    if timed and settings.stable != BATCH:
+        within = duration(3 * max(burn.time_sigma_s for burn in timed))
+        near = f"{within} of the burn on day {timed[0].time_s / DAY_S:g}"
+        if len(timed) > 1:
+            near = f"3σ of the times of {len(timed)} burns, which is up to {within}"
+        yield f"a filter leaves out the data within {near}, since it cannot tell which side of the burn that is on"
 
 
 def keys_of_found(found: dict[str, Any], widened: float) -> BurnKeys:
