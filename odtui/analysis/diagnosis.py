@@ -309,7 +309,7 @@ def diagnose(settings: FilterSettings, history: Array, stations: list[str]) -> D
     cause = "rejections" if flags & record.REJECTING else "innovations"
     seen = _innovations_seen(settings, history, trouble)
     advice, steps_back, suspect = _explain(settings, history, trouble, stations)
-    if any(term.shape in SHAPE_OF_NAME.values() for term in settings.terms):
+    if any(term.weight and term.shape in SHAPE_OF_NAME.values() for term in settings.terms):  # 0 was never learned
         advice += " Or the terms of its forces have gone stale: run `odtui learn` again, on recent data."
     return Diagnosis(cause, seen, advice, steps_back, suspect)
 

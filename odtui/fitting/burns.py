@@ -84,6 +84,8 @@ def as_solved(survey: Survey, found: list[dict[str, Any]]) -> list[dict[str, Any
 
 def _keys(found: dict[str, Any]) -> dict[str, Any]:
     keys = keys_of_found(found, _WIDENING)
+    if "duration_s" in found:
+        keys["duration_s"] = found["duration_s"]
     size_m_s = math.hypot(*found["delta_v_m_s"])
     least_mm_s = rounded(1e3 * max(_LEAST_SHARE * size_m_s, min(size_m_s, _SMALL_M_S)))
     return keys | {"error_mm_s": max(keys["error_mm_s"], least_mm_s)}
@@ -103,6 +105,8 @@ def list_burns(draft: Draft, known: list[dict[str, Any]], found: list[dict[str, 
     key = "burns" if own is None else "estimation.burns"
     if found:
         reason = f"Found in the data, and solved for: {listed(sizes)}."
+        if any("duration_s" in each for each in found):
+            reason += " A duration is the span of the values that fit neither orbit. Its thrust is taken as steady."
         draft.choose(key, [*(own or known), *burns], reason, counted(len(found), "burn"), NOISE)
     elif known:
         draft.choose("burns", known, "From the file of your start.", counted(len(known), "burn"), NOISE)

@@ -11,9 +11,10 @@ from odtui.building.problem import Problem
 from odtui.dynamics.forces.model import with_memo
 from odtui.estimation import record
 from odtui.fitting.burns import MOST_BURNS, as_solved, list_burns, next_burn
-from odtui.fitting.noise import learn_with_a_filter
+from odtui.fitting.noise import forget_measurement_noise, learn_with_a_filter
 from odtui.fitting.start import start_from
 from odtui.fitting.survey import Survey, survey_of
+from odtui.fitting.thrusts import GAP_TIME_SIGMA_S, as_thrust, centred, has_data_round
 from odtui.planning.drafts.draft import DATA, FILTER_NAME, NOISE
 from odtui.planning.drafts.reading import ALL_CORRECTIONS, Reading
 
@@ -23,6 +24,7 @@ _CORRECTION_NATS = 5.0
 
 
 def _learned(reading: Reading, problem: Problem, memo: Array) -> Survey:
+    forget_measurement_noise(reading.draft)
     learn_with_a_filter(reading.draft, reading.replanned(problem), memo)
     survey = survey_of(reading.replanned(problem), memo)
     is_wide = np.nanmax(record.position_sigma_km(survey.filtered), initial=0.0) > WIDE_FOR_AN_EKF_KM
@@ -30,6 +32,31 @@ def _learned(reading: Reading, problem: Problem, memo: Array) -> Survey:
         reading.draft.choose(_KIND, "ukf", "Position σ grows to kilometres, which an EKF may not hold.", stage=NOISE)
         return survey_of(reading.replanned(problem), memo)
     return survey
+
+
+def _with_duration(
+    reading: Reading, survey: Survey, known: list[dict[str, Any]], found: list[dict[str, Any]], burn: dict[str, Any]
+) -> tuple[Survey, dict[str, Any]]:
+    """The trial and its newest burn, made a thrust if the data round that burn shows one."""
+    draft = reading.draft
+    if not has_data_round(survey, burn):
+        return survey, burn
+    before = draft.choices()
+    if burn["time_sigma_s"] < GAP_TIME_SIGMA_S:
+        in_a_gap = burn | {"time_sigma_s": GAP_TIME_SIGMA_S}
+        list_burns(draft, known, [*found, in_a_gap])
+        trial = _learned(reading, survey.problem, survey.memo)
+        if not trial.gain_over(survey) > _BURN_NATS:
+            draft.go_back_to(before)
+            return survey, burn
+        survey, burn, before = trial, in_a_gap, draft.choices()
+    moved = centred(survey, burn)
+    list_burns(draft, known, [*found, moved])
+    if thrust := as_thrust(survey_of(reading.replanned(survey.problem), survey.memo), moved):
+        list_burns(draft, known, [*found, thrust])
+        return _learned(reading, survey.problem, survey.memo), thrust
+    draft.go_back_to(before)
+    return survey, burn
 
 
 def _with_burns(reading: Reading, survey: Survey) -> Survey:
@@ -44,6 +71,7 @@ def _with_burns(reading: Reading, survey: Survey) -> Survey:
         if not trial.gain_over(survey) > _BURN_NATS:
             draft.go_back_to(before)
             break
+        trial, burn = _with_duration(reading, trial, known, found, burn)
         survey = _with_corrections(reading, trial)  # which the burn's misfit may have hidden
         found = as_solved(survey, [*found, burn])
         list_burns(draft, known, found)

@@ -49,6 +49,13 @@ def learn_with_a_filter(draft: Draft, problem: Problem, memo: Array) -> None:
     draft.choose(_PSD, psd, "The most likely, or the most that the data could hide.", stage=NOISE)
 
 
+def forget_measurement_noise(draft: Draft) -> None:
+    """What was learned before a burn was known may be so wide that no range is placed in its modulus, or used again."""
+    for key in draft.chosen_keys():
+        if key.startswith(_NOISE):
+            draft.choose(key, None, "")
+
+
 def forget_process_noise(draft: Draft) -> None:
     draft.choose(_PSD, None, "")
 

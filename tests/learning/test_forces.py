@@ -45,10 +45,12 @@ def test_a_week_of_three_passes_is_refused_for_forces():
     assert "3 separate looks" in lesson.verdict
 
 
-@pytest.mark.parametrize("terms", [[], [{"name": "earth_radial", "value": 1e-10, "sigma": 1e-13}]])
-def test_an_alert_suggests_learning_again_only_to_a_filter_with_terms(terms):
+@pytest.mark.parametrize(
+    "terms", [[], *([{"name": "earth_radial", "value": value, "sigma": 1e-13}] for value in (0, 1e-10))]
+)
+def test_an_alert_suggests_learning_again_only_to_a_filter_with_learned_terms(terms):
     truth = {"forces": {"terms": [{"name": "earth_radial", "value": -1e-9}]}}
     case = scenario(duration_days=2, step_s=900, truth=truth, estimation={"forces": {"terms": terms}}, filters=EKF)
     (row,) = odtui.run(case).summary()["filters"]
     assert row["divergence_alerts"]
-    assert ("`odtui learn` again" in row["message"]) == bool(terms)
+    assert ("`odtui learn` again" in row["message"]) == any(term["value"] for term in terms)
