@@ -14,6 +14,7 @@ from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
 from odtui.fitting.survey import Survey
 from odtui.planning.drafts.draft import rounded
+from odtui.tracking.steps import is_measured
 
 GAP_TIME_SIGMA_S = 100.0  # which is widened, and then leaves out a quarter of an hour on each side
 _REACH_S = 900.0
@@ -25,7 +26,7 @@ _FEWEST_MISFITS = 3  # steps
 def has_data_round(survey: Survey, burn: dict[str, Any]) -> bool:
     steps = survey.problem.dataset.steps
     near = steps[np.abs(steps["time_s"] - burn["day"] * DAY_S) < _REACH_S]
-    return bool(np.count_nonzero(~np.isnan(near["values"]).all(axis=1)) > 2 * _FEWEST_MISFITS)
+    return bool(np.count_nonzero(is_measured(near)) > 2 * _FEWEST_MISFITS)
 
 
 def centred(survey: Survey, burn: dict[str, Any]) -> dict[str, Any]:

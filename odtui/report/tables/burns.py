@@ -21,6 +21,7 @@ def _to_its_sigma(key: str, title: str) -> Column:
 def burn_row(burn: dict[str, Any]) -> dict[str, Any]:
     row = {key: burn[key] for key in ("day", "utc")} | {
         "time_sigma_s": burn["time_sigma_s"] or None,
+        "duration_s": burn.get("duration_s") or None,
         "source": "listed" if burn["listed"] else "found",
         "delta_v_m_s": math.hypot(*burn["delta_v_m_s"]),
         "sigma_m_s": max(burn["sigma_m_s"]),
@@ -43,6 +44,7 @@ def solved_burn_tables(run: StoredRun) -> list[Table]:
     solution = [
         Column("utc", "UTC", lambda text: text),  # not `str`, which would make it a label of the rows
         Column("time_sigma_s", "time σ", duration),
+        Column("duration_s", "lasts", duration),
         Column("source", "source", str),
         _to_its_sigma("delta_v_m_s", "Δv"),
         _speed("sigma_m_s", "σ"),

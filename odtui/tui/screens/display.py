@@ -228,7 +228,7 @@ class Display(WorkScreen):
         if state.held:
             answers = _HELD_KEYS if state.status == PAUSED else "p resume"
             if "burn" in (self.view.filter_feed.latest_alert or {}):
-                answers = "B solve for the burn  p resume"
+                answers = "B solve for burn  p resume"
             return state.message, f"{answers}  {_ALERT_KEYS}"
         if state.status == FAILED:
             return f"{name} failed: {state.message.rstrip('.')}.", "space try again   r retune   enter details"
