@@ -47,8 +47,8 @@ def next_burn(survey: Survey) -> dict[str, Any] | None:
     gains = np.nan_to_num(survey.impulses.gains)
     if len(records) < 2:
         return None
-    if jumps_of(survey.problem.dataset.steps):  # the scan would take a splice in an ephemeris for several burns
-        gains[:] = 0.0
+    if jumps_of(survey.problem.dataset.steps):  # the scan would take a splice in an ephemeris for small burns
+        gains[1e3 * np.linalg.norm(survey.impulses.delta_v_km_s, axis=1) < _SMALL_M_S] = 0.0
     best = int(gains.argmax())
     places = [(best, best)] if gains[best] > LEAST_GAIN else []
     if (alert := survey.first_alert) is not None:

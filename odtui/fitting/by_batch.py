@@ -3,14 +3,19 @@
 from odtui.analysis.manoeuvres.solved import describe_found
 from odtui.building.problem import Problem
 from odtui.dynamics.constants import DAY_S
+from odtui.dynamics.timescales import format_epoch
+from odtui.errors import InputError
 from odtui.fitting.burns import list_burns
 from odtui.fitting.judging import Halves, compare_halves, middle_step
 from odtui.fitting.noise import forget_process_noise, learn_with_a_batch
 from odtui.fitting.trials import Batch, fit_batch
 from odtui.planning.drafts.draft import FILTER_NAME, NOISE
 from odtui.planning.drafts.reading import Reading
+from odtui.tracking.steps import is_measured
+from odtui.units import duration
 
 _ROUNDS = 3
+_LONG_ARC_S = 60 * DAY_S
 
 
 def _learned(reading: Reading, problem: Problem) -> Batch:
@@ -23,12 +28,27 @@ def _learned(reading: Reading, problem: Problem) -> Batch:
     return batch
 
 
+def _refuse_too_long_an_arc(name: str, batch: Batch) -> None:
+    """Over months, what no model has adds up until no orbit fits, and a hunt for burns would be slow and in vain."""
+    dataset = batch.dataset
+    if batch.iteration.get("action") == "converged" or dataset.duration_s < _LONG_ARC_S:
+        return
+    times_s = dataset.steps["time_s"][is_measured(dataset.steps)]
+    latest_s = times_s[times_s > times_s[-1] - _LONG_ARC_S / 2][0]
+    latest = format_epoch(dataset.epoch_et_s + latest_s)[:10]
+    raise InputError(
+        f"{name}: no one orbit fits all {duration(dataset.duration_s)} of the data, as over months small forces "
+        f"change. Fit a part, with --from and --to. The last month's data is --from {latest}."
+    )
+
+
 def settle_with_a_batch(reading: Reading, problem: Problem, reason: str) -> Batch:
     """Choose the noise and the burns. Burns are kept only if they leave a fit that nothing speaks against."""
     draft = reading.draft
     draft.choose(f"filters.{FILTER_NAME}.kind", "batch", reason, stage=NOISE)
     forget_process_noise(draft)
     batch = _learned(reading, problem)
+    _refuse_too_long_an_arc(draft.request.name, batch)
     if not batch.has_fitted or batch.warnings():
         hunt = fit_batch(reading, reading.replanned(problem), find_burns=True)
         if hunt.burns and hunt.has_fitted and not hunt.warnings():

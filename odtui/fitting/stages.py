@@ -105,8 +105,7 @@ def _judge(reading: Reading, problem: Problem, trial: Survey | Batch) -> None:
     if not len(records):
         return
     describe_sunlight(draft, trial.plan, records[-1])
-    if reading.is_ephemeris and (misfit := misfit_to_an_ephemeris(records)) > 1:
-        widen(draft, misfit)
+    if reading.is_ephemeris and (misfit := misfit_to_an_ephemeris(records)) > 1 and widen(draft, misfit):
         reason = "The noise above has been widened by that. The error of the ephemeris itself is not known."
         draft.find("the ephemeris", f"was missed by {figure(misfit, 2)}σ", reason)
         halves = halves and halves._replace(chi_square=halves.chi_square / misfit**2)

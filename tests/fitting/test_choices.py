@@ -7,6 +7,7 @@ import pytest
 
 from odtui.errors import InputError
 from odtui.estimation import record
+from odtui.fitting import by_batch
 from odtui.fitting.forces import degree_for
 from odtui.fitting.judging import compare_halves
 from tests.fitting.arcs import fitted, simulated
@@ -91,6 +92,15 @@ def test_halves_give_the_chi_square_of_two_independent_estimates():
         6,
     )
     assert halves.agree and not halves._replace(chi_square=20).agree
+
+
+def test_months_that_no_orbit_fits_are_refused_with_the_span_to_try(monkeypatch):
+    file = simulated(**SHORT, tracking={"measure": ["angles"], "stations": ["K19", "Q62"]})
+    monkeypatch.setattr(by_batch, "_LONG_ARC_S", 86_400)
+    fit_batch = by_batch.fit_batch
+    monkeypatch.setattr(by_batch, "fit_batch", lambda *given: fit_batch(*given)._replace(iteration={}))
+    with pytest.raises(InputError, match=r"no one orbit fits all .* --from 2024-01-0[23]"):
+        fitted(file, start="sim/truth.oem")
 
 
 @needs_data
