@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from typer import Exit
 
-from odtui.cli.output import print_json, say
+from odtui.cli.output import BAD_INPUT, print_json, say
 from odtui.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def on_screen(
     if stored:
         say(parting_advice(stored))
     if not code and stored and owner:
-        code = exit_code(stored)
+        code = BAD_INPUT if isinstance(owner.error, InputError) else exit_code(stored)
     raise Exit(code)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+from tests.fitting.grail import file_of
 from tests.formats.test_grail import day_100
 from tests.support import DATA, PROGRAM
 from tests.terminal import Terminal
@@ -48,6 +49,8 @@ def figures():
     if DATA.is_dir():
         write_grail()
         yield "a batch on GRAIL-B", f"{statistics.median(cost('run grail.yaml')[0] for _ in range(5)):.1f} s"
+        whole_day = f"fit {file_of('100')}"
+        yield "odtui fit on that day's whole file", f"{statistics.median(cost(whole_day)[0] for _ in range(3)):.1f} s"
     yield "odtui study thesis", f"{cost('study thesis')[0]:.1f} s"
     for trials in (1000, 5000):
         seconds, megabytes = cost(f"study nrho --filter ekf --steps 3000 --trials {trials}")
