@@ -1,12 +1,13 @@
 import gc
 import os
+import subprocess
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from odtui.building.compiling import compile_engine
-from odtui.estimation.record import UD
-from tests.estimation import linear
+from tests.support import PROGRAM
 
 settings.register_profile(
     "seeded",
@@ -19,6 +20,11 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # sweeps of what imports and the compiler leave would take an eighth of the time
 
 
+def pytest_xdist_setupnodes():
+    """Compile every family before the workers start, or each of them would. A single process compiles what it needs."""
+    subprocess.run([*PROGRAM, "compile"], check=True)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def engine(tmp_path_factory):
     """Compiled once, and cached for the processes that tests start."""
@@ -28,10 +34,14 @@ def engine(tmp_path_factory):
         patch.setenv("LC_ALL", "C.UTF-8")
         for name in ("NO_COLOR", "FORCE_COLOR", "COLUMNS", "LINES", "COLORFGBG", "ODTUI_ON_ALERT"):
             patch.delenv(name, raising=False)
-        if os.environ.get("PYTEST_XDIST_WORKER") == "gw1":  # while the first worker compiles the plain filters
-            steps = linear.measured_steps()
-            linear.free_flight(steps, stable=UD).records()
         compile_engine()
+        yield
+
+
+@pytest.fixture(autouse=True)
+def own_environment():
+    """A Dask cluster leaves variables behind, after which `run_program` could fork no command."""
+    with mock.patch.dict(os.environ):
         yield
 
 

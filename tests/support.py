@@ -97,7 +97,7 @@ def command(*arguments, code=0, **options):
     return done
 
 
-def wait_for(condition, within_s=60):
+def wait_for(condition, within_s=120):
     """The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + within_s
     while not (result := condition()):

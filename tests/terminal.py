@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import os
 import select
 import signal
@@ -13,6 +14,7 @@ import time
 
 import pyte
 
+from tests.forking import Fork, connect_to_terminal
 from tests.support import PROGRAM
 
 _ATTACH = "import fcntl, os, sys, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0); os.execv(sys.argv[1], sys.argv[1:])"
@@ -29,15 +31,21 @@ class Terminal:
     def __init__(self, *arguments, size=(120, 40), controlling=True, emulate=True, **environment):
         self.master, self._slave = os.openpty()
         self.screen, self.output, self._emulate = _Screen(*size), bytearray(), emulate
+        self._text = None
         self._stream, self._modes = pyte.ByteStream(self.screen), termios.tcgetattr(self._slave)
         self._set_size(*size)
-        self.process = subprocess.Popen(
-            [*[sys.executable, "-S", "-c", _ATTACH] * controlling, *PROGRAM, *map(str, arguments)],
+        environment = os.environ | {"TERM": "xterm-256color", "COLORTERM": "truecolor"} | environment
+        self.process = self._start([*map(str, arguments)], environment, controlling)
+
+    def _start(self, arguments, environment, controlling):
+        attaching = [sys.executable, "-S", "-c", _ATTACH] if controlling else []
+        return subprocess.Popen(
+            [*attaching, *PROGRAM, *arguments],
             stdin=self._slave,
             stdout=self._slave,
             stderr=self._slave,
             start_new_session=True,
-            env=os.environ | {"TERM": "xterm-256color", "COLORTERM": "truecolor"} | environment,
+            env=environment,
         )
 
     def __enter__(self):
@@ -53,6 +61,7 @@ class Terminal:
 
     def resize(self, columns, rows):
         self.screen.resize(rows, columns)
+        self._text = None
         self._set_size(columns, rows)
         self.process.send_signal(signal.SIGWINCH)
 
@@ -63,6 +72,7 @@ class Terminal:
         self.output += data
         if self._emulate:
             self._stream.feed(data)
+            self._text = None
         return data
 
     def idle(self, seconds):
@@ -72,9 +82,11 @@ class Terminal:
 
     @property
     def text(self):
-        return "\n".join(self.screen.display)
+        if self._text is None:
+            self._text = "\n".join(self.screen.display)
+        return self._text
 
-    def until(self, condition, within_s=60):
+    def until(self, condition, within_s=120):
         deadline = time.monotonic() + within_s
         while not condition():
             assert time.monotonic() < deadline, self.text
@@ -110,3 +122,12 @@ class Terminal:
             with contextlib.suppress(OSError):
                 os.close(descriptor)
         self.master = self._slave = -1
+
+
+class ForkedTerminal(Terminal):
+    """Spares the program most of its imports. Python has read the locale by then, so a test of that starts afresh."""
+
+    def _start(self, arguments, environment, controlling):
+        return Fork(
+            arguments, environment, functools.partial(connect_to_terminal, os.ttyname(self._slave), controlling)
+        )

@@ -15,7 +15,7 @@ from odtui.report.tables.choices import choice_table
 from odtui.report.terminal import rich_table
 from tests.fitting.arcs import fitted, simulated
 from tests.support import command
-from tests.terminal import Terminal
+from tests.terminal import ForkedTerminal
 
 ONE_NIGHT = ["--to", "2024-01-01T04:00"]
 
@@ -47,7 +47,7 @@ def test_the_answer_comes_first_and_names_a_blunder():
 
 @pytest.mark.parametrize(("dates", "said", "code"), [([], "above the Moon", 0), (ONE_NIGHT, "determines no orbit", 1)])
 def test_the_outcome_stays_in_the_terminal_when_the_monitor_closes(dates, said, code):
-    with Terminal("fit", three_nights(), *dates) as terminal:
+    with ForkedTerminal("fit", three_nights(), *dates) as terminal:
         terminal.expect(said)
         terminal.press("q")
         assert terminal.exit_code() == code

@@ -20,7 +20,7 @@ from odtui.store.files import LineLog
 from tests.running.test_following import append
 from tests.store.test_store import finish
 from tests.support import EKF, ROOT, command, scenario, wait_for, write_scenario
-from tests.terminal import Terminal
+from tests.terminal import ForkedTerminal
 from tests.tui.piloting import in_event_loop, opened
 
 BURN = {"duration_days": 1, "step_s": 600, "burns": [{"day": 0.5, "delta_v_m_s": [0, 0.2, 0], "announced": False}]}
@@ -74,7 +74,7 @@ def test_a_detached_followed_run_meets_a_burn(lines):
     command("run", case, "--follow", "--detach", "--on-alert", RECORD)
     stored = find()
     wait_for(lambda: len(stored.filters()[0].records))
-    with Terminal("wait") as waiting:
+    with ForkedTerminal("wait") as waiting:
         append("".join(lines[20:100]))
         assert waiting.exit_code() == 3
         assert "ekf diverged on day 0.5" in waiting.text
@@ -84,7 +84,7 @@ def test_a_detached_followed_run_meets_a_burn(lines):
     assert [{"run": stored.id, **alert} for alert in row["alerts"]] == [call]
     assert (set(call), row["live"]) == ({"run", "filter", "utc", "cause", "text"}, True)
     assert "1 alert, 1 unseen: innovations in ekf, 2024-01-01 12:" in command("runs").stdout
-    with Terminal("watch") as watching:
+    with ForkedTerminal("watch") as watching:
         watching.expect("ekf diverged on day 0.5")
         watching.press("q")
         assert watching.exit_code() == 0

@@ -15,7 +15,7 @@ from odtui.store.catalogue import find, stored_paths
 from odtui.tui.terminal_title import title_sequence
 from tests.store.test_store import contents
 from tests.support import EKF, PROGRAM, command, scenario, wait_for
-from tests.terminal import Terminal
+from tests.terminal import ForkedTerminal, Terminal
 
 SLOW = ("run", "nrho", "--speed", 2000)
 
@@ -44,7 +44,7 @@ def under_way(terminal):
 
 @pytest.mark.parametrize("controlling", [True, False], ids=["with SIGHUP", "without SIGHUP"])
 def test_when_the_terminal_closes_the_run_goes_on_to_its_end(controlling):
-    with Terminal(*SLOW, controlling=controlling) as terminal:
+    with ForkedTerminal(*SLOW, controlling=controlling) as terminal:
         under_way(terminal)
         terminal.close()
         time.sleep(1)  # long enough for it to notice
@@ -55,7 +55,7 @@ def test_when_the_terminal_closes_the_run_goes_on_to_its_end(controlling):
 
 
 def test_a_hang_up_gives_the_terminal_back_and_saves_a_paused_filter_as_paused():
-    with Terminal("run", "outage", "--speed", 400_000) as terminal:
+    with ForkedTerminal("run", "outage", "--speed", 400_000) as terminal:
         terminal.expect("ekf diverged on day")
         terminal.until(lambda: b"\a" in terminal.output)
         terminal.until(lambda: terminal.screen.title == "ALERT ekf - outage - odtui")
@@ -66,7 +66,7 @@ def test_a_hang_up_gives_the_terminal_back_and_saves_a_paused_filter_as_paused()
 
 
 def test_output_that_stalls_holds_up_no_filter():
-    with Terminal(*SLOW) as terminal:
+    with ForkedTerminal(*SLOW) as terminal:
         under_way(terminal)
         terminal.stall()
         terminal.press("\t" * 100)  # enough frames to fill every buffer
@@ -79,7 +79,7 @@ def test_output_that_stalls_holds_up_no_filter():
 
 @pytest.mark.parametrize("stalled", [False, True])
 def test_sigterm_stops_the_run_and_restores_the_terminal(stalled):
-    with Terminal(*SLOW) as terminal:
+    with ForkedTerminal(*SLOW) as terminal:
         under_way(terminal)
         if stalled:
             terminal.stall()
@@ -104,14 +104,14 @@ def test_quitting_while_paused_asks_nothing():
 
 
 def test_a_detached_run_can_be_watched_and_steered_by_two():
-    with Terminal(*SLOW) as terminal:
+    with ForkedTerminal(*SLOW) as terminal:
         under_way(terminal)
         terminal.press("q")
         terminal.expect("It is still running")
         terminal.press("d")
         assert terminal.exit_code() == 0
     assert json.loads(command("runs", "--json").stdout)["runs"][0]["live"]
-    with Terminal("watch") as first, Terminal("watch", size=(80, 24)) as second:
+    with ForkedTerminal("watch") as first, ForkedTerminal("watch", size=(80, 24)) as second:
         first.expect("RUNNING")
         first.press(" ")
         second.until(lambda: second.text.count("paused") == 4)
@@ -130,7 +130,7 @@ def test_a_detached_run_can_be_watched_and_steered_by_two():
 
 def test_watch_shows_a_finished_run_at_its_end_and_y_replays_it():
     odtui.run(scenario(duration_days=1, filters=EKF))
-    with Terminal("watch", size=(80, 24)) as terminal:
+    with ForkedTerminal("watch", size=(80, 24)) as terminal:
         terminal.expect("day 1.00 of 1")
         terminal.expect("y replay")
         assert b"REPLAY" not in terminal.output
@@ -143,7 +143,7 @@ def test_watch_shows_a_finished_run_at_its_end_and_y_replays_it():
 
 
 def test_a_new_title_does_not_send_the_screen_again():
-    with Terminal("run", "nrho", "--speed", 40_000) as terminal:
+    with ForkedTerminal("run", "nrho", "--speed", 40_000) as terminal:
         terminal.until(lambda: re.match(r"running [1-9]\d*% - nrho", terminal.screen.title))
         seen = len(terminal.output)
         terminal.until(lambda: terminal.output[seen:].count(b"\x1b]2;running") >= 3)
@@ -159,7 +159,7 @@ def test_no_name_can_end_the_title_and_steer_the_terminal(ending):
 def test_kill_9_at_random_moments_then_resume_gives_the_unbroken_result():
     random, arguments = np.random.default_rng(9), ["run", "thesis", "--speed", 500_000]
     for share in np.sort(random.uniform(0, 0.8, 3)):
-        with Terminal(*arguments, emulate=False) as terminal:
+        with ForkedTerminal(*arguments, emulate=False) as terminal:
             terminal.until(lambda share=share: stored_paths() and len(find().filters()[-1].records) > share * 4750)
             terminal.idle(random.uniform(0, 0.1))
         assert "interrupted" in statuses()
@@ -174,7 +174,7 @@ def test_kill_9_at_random_moments_then_resume_gives_the_unbroken_result():
 
 
 def test_headless_shows_progress_and_an_interrupt_saves_the_run():
-    with Terminal(*SLOW, "--headless") as terminal:
+    with ForkedTerminal(*SLOW, "--headless") as terminal:
         terminal.until(lambda: re.search(r"ekf .* 0% +running", terminal.text))
         terminal.press("\x03")
         assert terminal.exit_code() == 128 + signal.SIGINT
@@ -207,7 +207,8 @@ def test_a_closed_pipe_is_no_crash():
     ],
 )
 def test_a_plain_terminal_gets_only_what_it_can_show(options, environment, unwanted):
-    with Terminal(
+    start = Terminal if "LC_ALL" in environment else ForkedTerminal
+    with start(
         "run", "outage", "--speed", "max", *options, size=(80, 24), controlling=False, **environment
     ) as terminal:
         terminal.expect("space resume")
