@@ -41,11 +41,17 @@ def test_the_json_schema_takes_what_ships_and_refuses_a_wrong_key():
         assert not validator.is_valid(wrong)
 
 
+def shortened(line):
+    """A study with one trial and long steps. tests/cli runs the whole of `thesis`."""
+    line = re.sub(r"--trials \d+", "--trials 1", line)
+    line = line.replace("--steps 3000,300 ", "--steps 3000,1500 ")
+    return line.replace("study thesis ", "study thesis --steps 3000 ")
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```sh\nodtui" in page.read_text()], ids=lambda page: page.name
 )
 def test_the_examples_run(page):
-    """With one trial in place of hundreds."""
     text = page.read_text()
     for name, source in DOWNLOADS.items():
         if re.search(rf"(file:|odtui fit) {name}", text) and not DATA.is_dir():
@@ -56,9 +62,10 @@ def test_the_examples_run(page):
             Path(block.split()[1]).write_text(block)
         elif language == "python":
             exec(block, {})
-        for line in re.findall(r"^odtui (.*)", re.sub(r"--trials \d+", "--trials 1", block), re.M) * (language == "sh"):
-            done = run_program(shlex.split(line))
-            assert done.returncode == (3 if line == "run outage" else 0), (line, done.stderr)
+        elif language == "sh":
+            for line in re.findall(r"^odtui (.*)", block, re.M):
+                done = run_program(shlex.split(shortened(line)))
+                assert done.returncode == (3 if line == "run outage" else 0), (line, done.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
