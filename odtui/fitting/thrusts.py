@@ -13,8 +13,8 @@ from odtui.building.estimators import EstimatorBuilder
 from odtui.dynamics.constants import DAY_S
 from odtui.dynamics.timescales import format_epoch
 from odtui.fitting.survey import Survey
-from odtui.planning.drafts.draft import rounded
 from odtui.tracking.steps import is_measured
+from odtui.units import rounded
 
 GAP_TIME_SIGMA_S = 100.0  # which is widened, and then leaves out a quarter of an hour on each side
 _REACH_S = 900.0
