@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -11,7 +13,7 @@ from odtui.planning.planner import plan_problem
 from odtui.tracking.steps import blank_steps
 from odtui.tracking.trajectory import propagate_truth
 from tests.burns.hunting import NO_BIAS, PLAIN
-from tests.support import DAY, NEAR_MOON, filter_segments, model_of, scenario, summaries
+from tests.support import DAY, NEAR_MOON, command, filter_segments, model_of, scenario, summaries
 
 KINDS = {kind: {"kind": kind} for kind in ("batch", "ekf", "ukf", "lkf", "iekf", "ud", "srif", "srckf", "gmm")}
 KINDS |= {"started": {"kind": "ekf", "start": "batch", "smooth": True}}
@@ -119,3 +121,13 @@ def test_a_delta_v_is_doubted_where_adaptation_took_up_a_burn_s_lateness():
     assert "beside the listed burn on day 0.700" in " ".join(untimed["warnings"])
     assert timed["adaptations"]
     assert "listed burn" not in " ".join(timed["warnings"])
+
+
+def test_the_notes_count_a_companion_s_burn_and_the_report_says_how_long_a_burn_lasts():
+    burn = {"day": 0.2, "delta_v_m_s": [0.3, 0.1, 0], "error_mm_s": 20, "duration_s": 600, "time_sigma_s": 60}
+    filters = {"noise": {"kind": "ekf", "solve_burns": False}, "solved": {"kind": "ekf"}}
+    run = odtui.run(scenario("liaison", duration_days=0.4, companions={"DRO": {"burns": [burn]}}, filters=filters))
+    notes = " ".join(run.summary()["notes"])
+    assert "noise does not solve for 1 burn, from day 0.2, whose errors it takes as noise" in notes
+    assert "leaves out the data within 3.00 min" in notes
+    assert re.search(r"lasts.*\n.*\n.* 10.0 min +listed", command("report").stdout)

@@ -58,16 +58,18 @@ def burn_notes(name: str, plan: FilterPlan, dataset: Dataset) -> Iterator[str]:
     solved = {
         (each.effect.spacecraft, each.effect.burn) for each in settings.parameters if isinstance(each.effect, OfBurn)
     }
-    unsure = [
-        (number, burn)
-        for number, burn in enumerate(plan.dynamics.burns)
+    unsure = {
+        (spacecraft, number): burn
+        for spacecraft, dynamics in enumerate([plan.dynamics, *(each.dynamics for each in plan.companions)])
+        if settings.layout.orbit_at(spacecraft) is not None
+        for number, burn in enumerate(dynamics.burns)
         if (burn.sigma_km_s or burn.time_sigma_s) and (dataset.growing or burn.time_s < dataset.duration_s)
-    ]
-    if unsolved := [burn for number, burn in unsure if (0, number) not in solved]:
-        fate = "ignores their errors" if settings.stable == BATCH else "takes their errors as noise"
-        which = f"{counted(len(unsolved), 'burn')}, from day {unsolved[0].time_s / DAY_S:g}"
-        yield f"{name} does not solve for {which}; it {fate}"
-    timed = [burn for _, burn in unsure if burn.time_sigma_s]
+    }
+    if unsolved_s := [burn.time_s for key, burn in unsure.items() if key not in solved]:
+        fate = "ignores" if settings.stable == BATCH else "takes as noise"
+        which = f"{counted(len(unsolved_s), 'burn')}, from day {min(unsolved_s) / DAY_S:g}"
+        yield f"{name} does not solve for {which}, whose errors it {fate}"
+    timed = [burn for burn in unsure.values() if burn.time_sigma_s]
     if timed and settings.stable != BATCH:
         within = duration(3 * max(burn.time_sigma_s for burn in timed))
         near = f"{within} of the burn on day {timed[0].time_s / DAY_S:g}"

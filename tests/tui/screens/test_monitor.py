@@ -99,6 +99,17 @@ async def test_pausing_and_resuming_all_leaves_a_stopped_filter_stopped():
 
 
 @in_event_loop
+async def test_a_narrow_screen_shows_every_answer_to_an_alert_and_the_burn_that_one_of_them_solves_for():
+    burns = [{"day": 1.2, "delta_v_m_s": [0.1, -0.2, 0.05], "announced": False}]
+    async with opened(stored_run(duration_days=2, step_s=600, burns=burns, filters=EKF), size=(80, 24)) as user:
+        await user.sees("B solve for burn", "enter details")
+        await user.press("B")
+        await user.until(lambda: re.search(r"▶2 ekf\.2 +finished", user.text))
+        await user.press("w", "w")
+        await user.sees("Burns solved for", "01-02 04:4")
+
+
+@in_event_loop
 async def test_one_key_recovers_from_a_burn_and_another_smooths():
     stored = stored_run("burn", filters=EKF)
     async with opened(stored) as user:
