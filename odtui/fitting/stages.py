@@ -12,6 +12,7 @@ from odtui.fitting.judging import Halves, compare_halves, middle_step, misfit_to
 from odtui.fitting.noise import widen
 from odtui.fitting.start import find_start, start_from
 from odtui.fitting.survey import Survey
+from odtui.fitting.thrusts import doubts_on_thrusts
 from odtui.fitting.trials import Batch, fit_beginning
 from odtui.planning.drafts.draft import COVARIANCE, FILTER_NAME, FIRST_ORBIT, FORCES, JUDGEMENT, NOISE, Draft
 from odtui.planning.drafts.reading import Reading
@@ -96,6 +97,7 @@ def _judge(reading: Reading, problem: Problem, trial: Survey | Batch) -> None:
     draft = reading.draft
     if isinstance(trial, Survey):
         records = trial.smoothed
+        draft.doubts += doubts_on_thrusts(trial)
         step = middle_step(trial.problem.dataset)
         halves = compare_halves(trial.filtered[step], records[step])
     else:

@@ -4,6 +4,7 @@ A filter leaves out the data round a burn whose time is unsure, and solves for t
 that gap. So the orbits on both sides hold, whatever the thrust did, and the values that fit neither show when it ran.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -52,3 +53,16 @@ def as_thrust(survey: Survey, burn: dict[str, Any]) -> dict[str, Any] | None:
     start_s = burn["day"] * DAY_S - duration_s / 2
     utc = format_epoch(survey.problem.dataset.epoch_et_s + start_s, "UTC", 3)
     return burn | {"day": start_s / DAY_S, "utc": utc, "duration_s": duration_s}
+
+
+def doubts_on_thrusts(survey: Survey) -> Iterator[str]:
+    """A sentence for each thrust during which the values that were left out do not fit."""
+    records = survey.smoothed
+    for burn in survey.plan.dynamics.burns:
+        during = records[(records["time_s"] > burn.time_s) & (records["time_s"] < burn.time_s + burn.duration_s)]
+        sizes = np.nan_to_num(np.abs(during["residual"]) / during["noise_sigma"])
+        if sizes.max(initial=0.0) > _MISFIT_SIGMA:
+            yield (
+                f"During the burn on day {burn.time_s / DAY_S:.3f}, the data misfits by up to {sizes.max():,.0f}σ, "
+                "so the σ given is too small then. If you know how the thrust turned, list it under burns."
+            )

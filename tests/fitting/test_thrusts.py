@@ -34,3 +34,15 @@ def test_a_burn_of_ten_minutes_is_found_as_one_and_the_ranges_after_it_are_used(
     assert burn["delta_v_m_s"] == pytest.approx([9, -3, 12], abs=0.2)
     assert np.nanmax(found.records["noise_sigma"][:, 0]) < 0.002
     assert found.against("sim/truth.oem")[0] < 0.05
+
+
+def test_a_thrust_that_turns_draws_a_warning_for_its_own_minutes():
+    file = simulated(
+        duration_days=0.46,
+        step_s=60,
+        initial_state={"elements": {"semi_major_axis_km": 1890, "inclination_deg": 87, "node_deg": 50}},
+        truth={"forces": {"moon_degree": 2}},
+        burns=[{"day": 0.33, "delta_v_m_s": [15, 0, 0], "axes": "vnb", "duration_s": 600, "announced": False}],
+    )
+    found = fitted(file, "tracking.corrections=[]", "estimation.forces.moon_degree=2", start="sim/truth.oem")
+    assert any(text.startswith("During the burn on day 0.33") for text in found.draft.doubts)
