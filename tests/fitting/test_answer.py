@@ -45,7 +45,7 @@ def test_the_answer_comes_first_and_names_a_blunder():
     assert all(text in Path("all.md").read_text() for text in ("above the Moon", "Parameters", "filters.fit.kind"))
 
 
-@pytest.mark.parametrize(("dates", "said", "code"), [([], "above the Moon", 0), (ONE_NIGHT, "determines no orbit", 1)])
+@pytest.mark.parametrize(("dates", "said", "code"), [([], "above the Moon", 0), (ONE_NIGHT, "determines no orbit", 2)])
 def test_the_outcome_stays_in_the_terminal_when_the_monitor_closes(dates, said, code):
     with ForkedTerminal("fit", three_nights(), *dates) as terminal:
         terminal.expect(said)
