@@ -103,12 +103,7 @@ def list_burns(draft: Draft, known: list[dict[str, Any]], found: list[dict[str, 
         burns = [{key: value for key, value in each.items() if key != "time_sigma_s"} for each in burns]
     sizes = [f"{speed(math.hypot(*each['delta_v_m_s']) / 1e3)} on day {each['day']:.3f}" for each in found]
     key = "burns" if own is None else "estimation.burns"
-    if found:
-        reason = f"Found in the data, and solved for: {listed(sizes)}."
-        if any("duration_s" in each for each in found):
-            reason += " A duration is the span of the values that fit neither orbit. Its thrust is taken as steady."
-        draft.choose(key, [*(own or known), *burns], reason, counted(len(found), "burn"), NOISE)
-    elif known:
-        draft.choose("burns", known, "From the file of your start.", counted(len(known), "burn"), NOISE)
-    else:
-        draft.choose(key, None, "")
+    reason = f"Found in the data, and solved for: {listed(sizes)}."
+    if any("duration_s" in each for each in found):
+        reason += " A duration is the span of the values that fit neither orbit. Its thrust is taken as steady."
+    draft.choose(key, [*(own or known), *burns], reason, counted(len(found), "burn"), NOISE)

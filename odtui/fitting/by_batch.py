@@ -7,7 +7,7 @@ from odtui.dynamics.timescales import format_epoch
 from odtui.errors import InputError
 from odtui.fitting.burns import list_burns
 from odtui.fitting.judging import Halves, compare_halves, middle_step
-from odtui.fitting.noise import forget_process_noise, learn_with_a_batch
+from odtui.fitting.noise import learn_with_a_batch
 from odtui.fitting.trials import Batch, fit_batch
 from odtui.planning.drafts.draft import FILTER_NAME, NOISE
 from odtui.planning.drafts.reading import Reading
@@ -21,7 +21,7 @@ _LONG_ARC_S = 60 * DAY_S
 def _learned(reading: Reading, problem: Problem) -> Batch:
     batch = fit_batch(reading, reading.replanned(problem))
     for _ in range(_ROUNDS):
-        if batch.iteration.get("action") != "converged":
+        if not batch.has_converged:
             break
         learn_with_a_batch(reading.draft, batch)
         batch = fit_batch(reading, reading.replanned(problem))
@@ -31,7 +31,7 @@ def _learned(reading: Reading, problem: Problem) -> Batch:
 def _refuse_too_long_an_arc(name: str, batch: Batch) -> None:
     """Over months, what no model has adds up until no orbit fits, and a hunt for burns would be slow and in vain."""
     dataset = batch.dataset
-    if batch.iteration.get("action") == "converged" or dataset.duration_s < _LONG_ARC_S:
+    if batch.has_converged or dataset.duration_s < _LONG_ARC_S:
         return
     times_s = dataset.steps["time_s"][is_measured(dataset.steps)]
     latest_s = times_s[times_s > times_s[-1] - _LONG_ARC_S / 2][0]
@@ -46,7 +46,6 @@ def settle_with_a_batch(reading: Reading, problem: Problem, reason: str) -> Batc
     """Choose the noise and the burns. Burns are kept only if they leave a fit that nothing speaks against."""
     draft = reading.draft
     draft.choose(f"filters.{FILTER_NAME}.kind", "batch", reason, stage=NOISE)
-    forget_process_noise(draft)
     batch = _learned(reading, problem)
     _refuse_too_long_an_arc(draft.request.name, batch)
     if not batch.has_fitted or batch.warnings():

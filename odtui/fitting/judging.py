@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from odtui.arrays import Array, Struct
 from odtui.building.problem import Dataset
 from odtui.estimation import record
-from odtui.estimation.batch.least_squares import LEAST_SEEN
+from odtui.estimation.batch.least_squares import chi_square_of_move
 from odtui.tracking.steps import is_measured
 
 _LINEAR_SIGMA = 0.01  # of the size of the orbit
@@ -46,10 +46,9 @@ def compare_halves(of_the_first: Struct, of_both: Struct) -> Halves | None:
         whitening = np.linalg.inv(np.linalg.cholesky(first / np.outer(sigmas, sigmas))) / sigmas
     except np.linalg.LinAlgError:
         return None
-    variances, axes = np.linalg.eigh(np.eye(6) - whitening @ record.covariances(of_both, 6) @ whitening.T)
-    seen = variances > LEAST_SEEN
-    differences = (whitening @ (of_both["state"][:6] - of_the_first["state"][:6])) @ axes[:, seen]
-    return Halves(float(np.sum(differences**2 / variances[seen])), int(seen.sum())) if seen.any() else None
+    move = whitening @ (of_both["state"][:6] - of_the_first["state"][:6])
+    halves = Halves(*chi_square_of_move(move, whitening @ record.covariances(of_both, 6) @ whitening.T))
+    return halves if halves.degrees else None
 
 
 def misfit_to_an_ephemeris(records: Array) -> float:

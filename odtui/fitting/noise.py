@@ -36,7 +36,10 @@ def _choose_sigmas(draft: Draft, sigmas: dict[str, Any], reason: str) -> None:
     }
     for key, value in general.items():
         draft.choose(f"{_NOISE}.{key}", value, reason, stage=NOISE)
-    draft.choose(f"{_NOISE}.stations", stations or None, "Those whose noise differs.", ", ".join(stations), NOISE)
+    if stations:
+        draft.choose(f"{_NOISE}.stations", stations, "Those whose noise differs.", ", ".join(stations), NOISE)
+    else:
+        draft.take_back(f"{_NOISE}.stations")
 
 
 def learn_with_a_filter(draft: Draft, problem: Problem, memo: Array) -> None:
@@ -53,11 +56,7 @@ def forget_measurement_noise(draft: Draft) -> None:
     """What was learned before a burn was known may be so wide that no range is placed in its modulus, or used again."""
     for key in draft.chosen_keys():
         if key.startswith(_NOISE):
-            draft.choose(key, None, "")
-
-
-def forget_process_noise(draft: Draft) -> None:
-    draft.choose(_PSD, None, "")
+            draft.take_back(key)
 
 
 def _sigma(series: list[Series], lost_share: float) -> float:

@@ -36,8 +36,8 @@ BY_BATCH = (
 def _try_a_filter(reading: Reading, problem: Problem, beginning: Batch) -> Survey | None:
     """None, with the draft as it was, if the data cannot start a filter or teach it its noise."""
     draft = reading.draft
-    has_converged = beginning.iteration.get("action") == "converged" and len(beginning.records)
-    if not (has_converged and record.relative_sigma(beginning.records[0]) < _LINEAR_SIGMA):
+    has_a_start = beginning.has_converged and len(beginning.records)
+    if not (has_a_start and record.relative_sigma(beginning.records[0]) < _LINEAR_SIGMA):
         return None
     before = draft.choices()
     start_from(draft, beginning.records[0], _FIRST_WIDENING * max(beginning.iteration["weighted_rms"], 1.0))

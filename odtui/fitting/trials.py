@@ -14,6 +14,7 @@ from odtui.building.estimators import EstimatorBuilder
 from odtui.building.problem import Dataset, FilterPlan, Problem
 from odtui.estimation import record
 from odtui.estimation.batch.hunt import BurnHunt, FoundBurn
+from odtui.estimation.batch.iteration import CONVERGED
 from odtui.planning.drafts.reading import Reading
 from odtui.tracking.channels import OBSERVABLES, Observable
 
@@ -32,6 +33,10 @@ class Batch(NamedTuple):
     records: Array
     iteration: dict[str, Any]  # the last
     burns: list[FoundBurn]
+
+    @property
+    def has_converged(self) -> bool:
+        return self.iteration.get("action") == CONVERGED
 
     @property
     def has_fitted(self) -> bool:

@@ -17,7 +17,7 @@ from odtui.estimation.batch.arc import Block, Unknowns, inverse_of, triangle_of
 
 _LEVELS = 80  # each holds residuals up to √2 times those of the last, from the gate up
 QUARTILE_SIGMA = 1.1503  # three quarters of normal values are within this
-LEAST_SEEN = 0.01  # of its variance, what the data must take from a direction for the fit's move along it to count
+_LEAST_SEEN = 0.01  # of its variance, what the data must take from a direction for the fit's move along it to count
 
 
 class Solution(NamedTuple):
@@ -36,6 +36,16 @@ def levels(sizes: Array, gate_sigma: float) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         found = np.ceil(2 * np.log2(sizes / gate_sigma))
     return np.clip(np.nan_to_num(found, nan=_LEVELS), 0, _LEVELS - 1).astype(int)
+
+
+def chi_square_of_move(move: Array, covariance: Array) -> tuple[float, int]:
+    """The χ² of the move that more data gave an estimate, and its degrees of freedom.
+
+    Both arguments are in units of the earlier estimate's σ. With P the later covariance, the move's is then I − P.
+    """
+    variances, axes = np.linalg.eigh(np.eye(len(move)) - covariance)
+    seen = variances > _LEAST_SEEN
+    return float(np.sum((move @ axes[:, seen]) ** 2 / variances[seen])), int(seen.sum())
 
 
 def _edited_run(edited: Array) -> int:
@@ -103,17 +113,13 @@ class LinearProblem:
     def from_prior(self, solution: Solution) -> list[float]:
         """The χ² of the solution's distance from the a priori, and its degrees of freedom.
 
-        In units of the a priori, that distance has the covariance I − P. So a start that holds the fit back shows here,
-        though the fit has hardly moved from it.
+        A start that holds the fit back shows here, though the fit has hardly moved from it.
         """
         solved = self._unknowns.solved
         factor = solution.factor[:solved, :solved]
         if not np.isfinite(factor).all():
             return []
-        variances, axes = np.linalg.eigh(np.eye(solved) - factor @ factor.T)
-        seen = variances > LEAST_SEEN
-        offset = (self._offset + solution.correction)[:solved] @ axes[:, seen]
-        return [float(np.sum(offset**2 / variances[seen])), int(seen.sum())]
+        return list(chi_square_of_move((self._offset + solution.correction)[:solved], factor @ factor.T))
 
     def solve(self) -> Solution:
         """Edit, and solve. The gate is widened by as much as the residuals are, so a poor fit edits no good data."""

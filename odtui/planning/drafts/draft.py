@@ -75,11 +75,12 @@ class Draft:
         self.on_change(self)
 
     def choose(self, key: str, value: Any, reason: str, summary: str = "", stage: str = "") -> None:
-        """Set a key, in place of any earlier choice of it. A value of None takes that choice back."""
-        if value is None:
-            self._choices.pop(key, None)
-        else:
-            self._choices[key] = Choice(stage or self.stage, key, value, reason, summary)
+        """Set a key, in place of any earlier choice of it."""
+        self._choices[key] = Choice(stage or self.stage, key, value, reason, summary)
+        self.on_change(self)
+
+    def take_back(self, key: str) -> None:
+        self._choices.pop(key, None)
         self.on_change(self)
 
     def find(self, subject: str, summary: str, reason: str) -> None:
